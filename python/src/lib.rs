@@ -1,0 +1,19 @@
+//! The native half of the Python package. `python/stiffsweep` gives it its public, typed form.
+
+mod convert;
+mod methods;
+mod study;
+mod supervise;
+
+#[pyo3::pymodule]
+mod _native {
+    #[pymodule_export]
+    use crate::convert::{AccuracyError, DeviceError, StudyError};
+    #[pymodule_export]
+    use crate::methods::{devices, method_names, optimize, scan, stability, tableau};
+    #[pymodule_export]
+    use crate::study::{Ensemble, Study, Summary, merge_reports, report_messages};
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

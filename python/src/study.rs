@@ -1,0 +1,228 @@
+//! Studies, and running them. Reports cross to Python as JSON.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use stiffsweep::{Cancel, Outcome, Report, Solution};
+
+use crate::convert::{columns, exception};
+use crate::supervise::supervise;
+
+type Progress<'a, 'py> = Option<&'a Bound<'py, PyAny>>;
+
+#[pyclass]
+pub struct Study(stiffsweep::Study);
+
+#[pymethods]
+impl Study {
+    #[staticmethod]
+    fn load(path: PathBuf) -> PyResult<Self> {
+        stiffsweep::Study::load(path).map(Self).map_err(exception)
+    }
+
+    #[staticmethod]
+    fn from_toml(text: &str) -> PyResult<Self> {
+        stiffsweep::Study::from_toml(text).map(Self).map_err(exception)
+    }
+
+    #[staticmethod]
+    fn from_json(text: &str) -> PyResult<Self> {
+        stiffsweep::Study::from_json(text).map(Self).map_err(exception)
+    }
+
+    fn to_json(&self) -> PyResult<String> {
+        self.0.to_json().map_err(exception)
+    }
+
+    fn copy(&self) -> Self {
+        Self(self.0.clone())
+    }
+
+    fn set(&mut self, name: &str, value: &str) -> PyResult<()> {
+        self.0.set(name, value).map(drop).map_err(exception)
+    }
+
+    fn vary(&mut self, name: &str, values: &str) -> PyResult<()> {
+        self.0.vary(name, values).map(drop).map_err(exception)
+    }
+
+    fn vary_by_member(&mut self, name: &str, values: PyReadonlyArray1<f64>) -> PyResult<()> {
+        self.0.vary_by_member(name, values.as_slice()?).map(drop).map_err(exception)
+    }
+
+    fn option(&mut self, key: &str, value: &str) -> PyResult<()> {
+        self.0.option(key, value).map(drop).map_err(exception)
+    }
+
+    fn starting_values(&mut self, values: Vec<Vec<f64>>) {
+        self.0.starting_values(&values);
+    }
+
+    fn n_members(&self) -> PyResult<u64> {
+        self.0.n_members().map_err(exception)
+    }
+
+    fn empty_summary(&self) -> PyResult<Summary> {
+        self.0.empty_summary().map(Summary).map_err(exception)
+    }
+
+    fn compile(&self, py: Python<'_>) -> PyResult<Ensemble> {
+        let (study, cancel) = (self.0.clone(), Cancel::default());
+        let token = cancel.clone();
+        let ensemble = supervise(py, &cancel, None, move |_| study.compile_with(&token))?;
+        Ok(Ensemble { ensemble: Arc::new(ensemble), cancel })
+    }
+
+    fn sensitivity<'py>(
+        &self,
+        py: Python<'py>,
+        progress: Progress<'_, 'py>,
+    ) -> PyResult<(Sensitivity, Bound<'py, PyDict>, String)> {
+        let (study, cancel) = (self.0.clone(), Cancel::default());
+        let token = cancel.clone();
+        let found = supervise(py, &cancel, progress, move |counter| {
+            study.sensitivity(&token, |done, total| counter.set(done, total))
+        })?;
+        let (table, report) = (columns(py, found.table())?, to_json(found.report()));
+        Ok((Sensitivity(found), table, report))
+    }
+}
+
+#[pyclass(frozen)]
+pub struct Ensemble {
+    ensemble: Arc<stiffsweep::Ensemble>,
+    cancel: Cancel,
+}
+
+#[pymethods]
+impl Ensemble {
+    #[getter]
+    fn n_members(&self) -> u64 {
+        self.ensemble.n_members()
+    }
+
+    /// Flat arrays, the names that give them their shapes, and the report.
+    fn solve<'py>(
+        &self,
+        py: Python<'py>,
+        first: u64,
+        end: u64,
+        progress: Progress<'_, 'py>,
+    ) -> PyResult<Bound<'py, PyDict>> {
+        let ensemble = self.ensemble.clone();
+        let solve = move |counter: &crate::supervise::Counter| {
+            ensemble.solve_range(first..end, |done| counter.set(done, end - first))
+        };
+        let Solution { results, report, .. } = supervise(py, &self.cancel, progress, solve)?;
+        let (ensemble, outcomes, part) = (&self.ensemble, results.outcomes(), PyDict::new(py));
+        let counts = |count: fn(&Outcome) -> u32| {
+            PyArray1::from_iter(py, outcomes.iter().map(|outcome| i64::from(count(outcome))))
+        };
+        let status_names: std::collections::BTreeMap<u32, &str> =
+            outcomes.iter().map(|outcome| (outcome.status as u32, outcome.status.name())).collect();
+        part.set_item("report", to_json(&report))?;
+        part.set_item("t", PyArray1::from_slice(py, ensemble.times()))?;
+        part.set_item("state_names", ensemble.state_names())?;
+        part.set_item("varied_names", ensemble.varied_names())?;
+        part.set_item("measure_names", ensemble.measure_names())?;
+        part.set_item("status_names", status_names)?;
+        part.set_item("labels", results.labels())?;
+        part.set_item("status", counts(|outcome| outcome.status as u32))?;
+        part.set_item("steps", counts(|outcome| outcome.steps))?;
+        part.set_item("rejected", counts(|outcome| outcome.rejected))?;
+        part.set_item(
+            "ok",
+            PyArray1::from_iter(py, outcomes.iter().map(|outcome| outcome.status.is_success())),
+        )?;
+        part.set_item("rescued", PyArray1::from_iter(py, outcomes.iter().map(|outcome| outcome.rescued)))?;
+        part.set_item(
+            "time_reached",
+            PyArray1::from_iter(py, outcomes.iter().map(|outcome| outcome.time_reached)),
+        )?;
+        part.set_item("varied", PyArray1::from_slice(py, results.varied()))?;
+        part.set_item("measures", PyArray1::from_slice(py, results.measures()))?;
+        part.set_item("y", results.into_states().into_pyarray(py))?;
+        Ok(part)
+    }
+
+    /// `empty` with the members added, and the report.
+    fn summarize(
+        &self,
+        py: Python<'_>,
+        empty: &Summary,
+        first: u64,
+        end: u64,
+        progress: Progress,
+    ) -> PyResult<(Summary, String)> {
+        let (ensemble, mut summary) = (self.ensemble.clone(), empty.0.clone());
+        supervise(py, &self.cancel, progress, move |counter| {
+            let report = ensemble.run(first..end, |results| {
+                summary.add(&results);
+                counter.set(results.members().end - first, end - first);
+                Ok(())
+            })?;
+            Ok((Summary(summary), to_json(&report)))
+        })
+    }
+}
+
+#[pyclass]
+pub struct Summary(stiffsweep::Summary);
+
+#[pymethods]
+impl Summary {
+    #[classattr]
+    const QUANTILES: [f64; 5] = stiffsweep::Summary::QUANTILES;
+
+    fn to_bytes(&self) -> Vec<u8> {
+        self.0.to_bytes()
+    }
+
+    fn merge_bytes(&mut self, py: Python<'_>, bytes: &[u8]) -> PyResult<()> {
+        py.detach(|| self.0.merge_bytes(bytes)).map_err(exception)
+    }
+
+    fn table<'py>(&self, py: Python<'py>, quantiles: Vec<f64>) -> PyResult<Bound<'py, PyDict>> {
+        columns(py, py.detach(|| self.0.table(&quantiles)).map_err(exception)?)
+    }
+
+    fn plot(&self, py: Python<'_>, path: PathBuf, show: Vec<String>) -> PyResult<()> {
+        py.detach(|| self.0.plot(path, &show)?.commit()).map_err(exception)
+    }
+}
+
+#[pyclass(frozen)]
+pub struct Sensitivity(stiffsweep::Sensitivity);
+
+#[pymethods]
+impl Sensitivity {
+    fn plot(&self, py: Python<'_>, path: PathBuf, show: Vec<String>) -> PyResult<()> {
+        py.detach(|| self.0.plot(path, &show)?.commit()).map_err(exception)
+    }
+}
+
+fn to_json(report: &Report) -> String {
+    serde_json::json!(report).to_string()
+}
+
+fn from_json(text: &str) -> PyResult<Report> {
+    serde_json::from_str(text).map_err(|error| PyValueError::new_err(format!("not a report: {error}")))
+}
+
+#[pyfunction]
+pub fn merge_reports(first: &str, others: Vec<String>) -> PyResult<String> {
+    let mut report = from_json(first)?;
+    others.iter().try_for_each(|other| from_json(other).map(|other| report.merge(other)))?;
+    Ok(to_json(&report))
+}
+
+/// The warnings, and a sentence for each cause of failure.
+#[pyfunction]
+pub fn report_messages(report: &str) -> PyResult<Vec<String>> {
+    let report = from_json(report)?;
+    Ok(report.warnings.into_iter().chain(report.failures.iter().map(ToString::to_string)).collect())
+}

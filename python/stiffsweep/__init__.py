@@ -1,0 +1,39 @@
+"""Integrates large ensembles of small stiff ODE systems on any GPU, or on the CPU.
+
+A member is right, or it is flagged. Start from `Study`.
+"""
+
+import os as _os
+
+from . import _native
+from ._feedback import SolverWarning
+from ._methods import Device, Optimum, Scan, Stability, devices, methods, optimize, scan, stability, tableau
+from ._native import AccuracyError, DeviceError, StudyError
+from ._results import Result, Sensitivity, Summary
+from ._study import Study
+
+__version__ = _native.VERSION
+__all__ = [
+    "AccuracyError",
+    "Device",
+    "DeviceError",
+    "Optimum",
+    "Result",
+    "Scan",
+    "Sensitivity",
+    "SolverWarning",
+    "Stability",
+    "Study",
+    "StudyError",
+    "Summary",
+    "devices",
+    "methods",
+    "optimize",
+    "scan",
+    "stability",
+    "tableau",
+]
+
+# With no desktop session, Mesa's layer for choosing a display's GPU only prints errors.
+if "XDG_RUNTIME_DIR" not in _os.environ:
+    _os.environ.setdefault("NODEVICE_SELECT", "1")

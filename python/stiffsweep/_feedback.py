@@ -1,0 +1,53 @@
+"""Progress and warnings."""
+
+import json
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from . import _native
+
+Callback = Callable[[int, int], object]
+
+QUIET_SECONDS = 2.0
+
+
+class SolverWarning(UserWarning):
+    """Some members failed, the audit found large errors, or the run did not go as asked."""
+
+
+def announce(report: str) -> dict[str, Any]:
+    """Warns the caller of a public method about what the report holds, and parses it."""
+    for message in _native.report_messages(report):
+        warnings.warn(message, SolverWarning, stacklevel=3)
+    parsed: dict[str, Any] = json.loads(report)
+    return parsed
+
+
+@contextmanager
+def progress_callback(progress: bool | Callback | None) -> Iterator[Callback | None]:
+    """The caller's function, or one that keeps a line on standard error."""
+    if callable(progress):
+        yield progress
+        return
+    is_watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if not (is_watched if progress is None else progress):
+        yield None
+        return
+    show_from = time.monotonic() + (QUIET_SECONDS if progress is None else 0.0)
+    has_shown = False
+
+    def show(done: int, total: int) -> None:
+        nonlocal has_shown
+        if time.monotonic() >= show_from:
+            has_shown = True
+            print(f"\r{done:,} of {total:,} members ({done / total:.0%})", end="", file=sys.stderr, flush=True)
+
+    try:
+        yield show
+    finally:
+        if has_shown:
+            print(file=sys.stderr)

@@ -1,0 +1,162 @@
+// The integrator: one thread takes one member through a bounded slice of work, stores it, and
+// queues it again if it is unfinished. Twin of `cpu/integrate.rs`.
+//
+// These files are MiniJinja templates, which unroll the arithmetic for a model and a method.
+
+{% include "real.wgsl" %}
+{% include "elementary.wgsl" %}
+{% include "bindings.wgsl" %}
+{% include "vector.wgsl" %}
+{% include "model.wgsl" %}
+{% include "linear.wgsl" %}
+{% include "clock.wgsl" %}
+{% include "control.wgsl" %}
+{% include "restart.wgsl" %}
+{% if method.is_rosenbrock %}
+{% include "rosenbrock.wgsl" %}
+{% else %}
+{% include "newton.wgsl" %}
+{% include "ladder.wgsl" %}
+{% include "general_linear.wgsl" %}
+{% endif %}
+{% if model.probe %}
+{% include "scan.wgsl" %}
+{% endif %}
+
+var<private> next_save: Pair;
+
+fn read_next_save() {
+{% if is_f64 %}
+    next_save = Pair(tables[dispatch.save_times + member.n_saved], ZERO);
+{% else %}
+    let first = dispatch.save_times + 2u * member.n_saved;
+    next_save = Pair(tables[first], tables[first + 1u]);
+{% endif %}
+}
+
+fn has_due_save() -> bool {
+    return (member.n_saved < dispatch.n_saves) & is_due(next_save);
+}
+
+fn write_save(index: u32) {
+    let is_interpolated = member.phase == RESTARTING || member.phase == STEPPING;
+    let y = interpolate(select(ZERO, member.cut + until(member.clock, next_save) / member.h, is_interpolated));
+    let first = (index * dispatch.n_saves + member.n_saved) * {{ n_saved }}u;
+{% for i in range(n_saved) %}
+    saves[first + {{ i }}u] = y[{{ i }}];
+{% endfor %}
+    member.n_saved += 1u;
+    read_next_save();
+}
+
+fn take_step() {
+    let remaining = until(member.clock, member.horizon);
+    let wanted = min(member.next_h, settings.max_step);
+    let lands = wanted * STRETCH >= remaining;
+    let h = select(wanted, remaining, lands);
+    let error = attempt(member.clock.high, h, h / member.h);
+    let ideal = ideal_ratio(error, member.rung);
+    var rung = member.rung;
+    if passes(error) {
+        accept(h, lands);
+{% if model.probe %}
+        scan();
+{% endif %}
+{% if not is_fixed %}
+        var best = ZERO;
+{% if method.ladder %}
+        if may_change() && member.phase == STEPPING {
+            let choice = choose_rung(ideal);
+            rung = choice.rung;
+            best = choice.best;
+        }
+{% endif %}
+        adapt(ideal, best);
+{% endif %}
+        check_progress();
+    } else {
+        reject(h, error, ideal);
+        rung -= u32(member.failures >= REJECTIONS_PER_ORDER && rung > 0u);
+    }
+{% if method.ladder %}
+    shift(rung);
+{% endif %}
+}
+
+fn load(index: u32) {
+{% for field in layout.reals %}
+    {{ field }} = reals[{{ loop.index0 }}u * dispatch.n_members + index];
+{% endfor %}
+{% for field in layout.counts %}
+    {{ field }} = counts[{{ loop.index0 }}u * dispatch.n_members + index];
+{% endfor %}
+{% if has_history %}
+    if member.steps + member.rejected == 0u {
+        member.clock = Pair(settings.begin_high, settings.begin_low);
+        member.horizon = end_time();
+        member.phase = select(RESTARTING, STEPPING, until(member.clock, end_time()) > 0.0);
+        member.h = settings.max_step;
+        member.next_h = member.h;
+    }
+{% endif %}
+    read_next_save();
+}
+
+fn store(index: u32) {
+{% for field in layout.reals %}
+{% if loop.index0 >= model.n_constants %}
+    reals[{{ loop.index0 }}u * dispatch.n_members + index] = {{ field }};
+{% endif %}
+{% endfor %}
+{% for field in layout.counts %}
+    counts[{{ loop.index0 }}u * dispatch.n_members + index] = {{ field }};
+{% endfor %}
+}
+
+// Some drivers silently end every loop once a thread has made too many trips.
+fn loops_still_run() -> bool {
+    var trips = dispatch.zero;
+    while trips * trips < 9u {
+        trips += 1u;
+    }
+    return trips == 3u;
+}
+
+@compute @workgroup_size({{ workgroup_size }})
+fn main(@builtin(global_invocation_id) id: vec3<u32>) {
+    if id.x >= dispatch.n_queued {
+        return;
+    }
+    let index = select(queue[1u + id.x], id.x, dispatch.n_queued == dispatch.n_members);
+    load(index);
+    var trips = 0u;
+    // Restarts and saves stand outside the innermost loop: drivers that run both sides of every
+    // branch would otherwise pay for them at each step.
+    while member.status == RUNNING && trips < dispatch.slice {
+        if member.phase == RESTARTING && !has_due_save() {
+            restart();
+        }
+        loop {
+            trips += 1u;
+            for (var written = 0u; written < SAVES_PER_TRIP && member.status != NOT_FINITE && has_due_save(); written++) {
+                write_save(index);
+            }
+            let is_idle = member.status == RUNNING && !has_due_save();
+            if is_idle && member.phase >= ENDING {
+                member.status = select(OK, STOPPED, member.phase == STOPPING);
+            }
+            if !is_idle || member.phase == RESTARTING || member.phase >= ENDING {
+                break;
+            }
+            take_step();
+            if member.status != RUNNING || trips >= dispatch.slice {
+                break;
+            }
+        }
+    }
+    member.status = select(CUT_SHORT, member.status, loops_still_run());
+    store(index);
+    if member.status == RUNNING {
+        next_queue.members[atomicAdd(&next_queue.length, 1u)] = index;
+    }
+}

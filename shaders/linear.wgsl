@@ -1,0 +1,43 @@
+// The LU factorisation and its solves, as `elimination.rs` planned them. Twin of `cpu/linear.rs`.
+
+alias Coupling = array<real, {{ width * width }}>;
+alias Unknowns = array<real, {{ width * states | length }}>;
+alias Entries = array<real, {{ elimination.entries | length }}>;
+
+struct Factors {
+    // Pivots are stored inverted.
+    entries: Entries,
+    is_singular: bool,
+}
+
+// Factors I - coupling ⊗ J, with h already in the coupling.
+fn factor(coupling: Coupling, j: Jacobian) -> Factors {
+    let least = {{ "LEAST_FIXED_PIVOT" if is_fixed else "LEAST_PIVOT" }};
+    var is_singular = false;
+{% for entry in elimination.entries %}
+{% set e = "e" ~ loop.index0 %}
+{% set value -%}
+{{ "ONE" if entry.is_diagonal else "ZERO" }}
+{%- if entry.initial %} - coupling[{{ entry.initial[0] }}] * j[{{ entry.initial[1] }}]{% endif %}
+{%- for lower, upper in entry.products %} - e{{ lower }} * e{{ upper }}{% endfor %}
+{%- endset %}
+{% if entry.is_diagonal %}
+    let {{ e }}_pivot = {{ value }};
+    is_singular |= abs({{ e }}_pivot) < least;
+    let {{ e }} = 1.0 / select({{ e }}_pivot, least, abs({{ e }}_pivot) < least);
+{% else %}
+    let {{ e }} = ({{ value }}){{ " * e" ~ entry.pivot if entry.pivot is not none }};
+{% endif %}
+{% endfor %}
+    return Factors(Entries({% for _ in elimination.entries %}e{{ loop.index0 }}, {% endfor %}), is_singular);
+}
+
+fn solve(lu: Factors, right_side: Unknowns) -> Unknowns {
+    var x = right_side;
+{% for step in elimination.substitutions %}
+    x[{{ step.unknown }}] = (x[{{ step.unknown }}]
+{%- for entry, other in step.products %} - lu.entries[{{ entry }}] * x[{{ other }}]{% endfor -%}
+){{ " * lu.entries[" ~ step.pivot ~ "]" if step.pivot is not none }};
+{% endfor %}
+    return x;
+}

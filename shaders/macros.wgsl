@@ -1,0 +1,22 @@
+{# Unrolling. Loops over states would index arrays at run time, which keeps them out of registers. #}
+
+{# The vector whose entry i is `pattern` with i in the place of each `#`. #}
+{% macro each(pattern) -%}
+Vector({% for i in states %}{{ pattern | replace("#", i | string) }}, {% endfor %})
+{%- endmacro %}
+
+{# Entry `#` of a scheme's row, for use with `each`. #}
+{% macro sum(row) -%}
+({% for term in row %}{{ " + " if not loop.first }}{{ term.weight ~ " * " if term.weight }}{{ term.vector }}[#]{% else %}ZERO{% endfor %})
+{%- endmacro %}
+
+{% macro combine(row) -%}
+{{ each(sum(row)) }}
+{%- endmacro %}
+
+{# The body of one of the model's programs. #}
+{% macro statements(program) -%}
+{% for statement in program.statements %}
+    {{ statement }}
+{% endfor %}
+{%- endmacro %}

@@ -1,0 +1,55 @@
+// Starts a member, or starts it again after a switch or an event. Twin of `cpu/restart.rs`.
+{% from "macros.wgsl" import each %}
+
+// A step over which a straight line stays within the tolerance.
+fn first_step(now: real, fresh: Restarted) -> real {
+    var speed = ZERO;
+    var bend = ZERO;
+{% for i in states %}
+    let weight_{{ i }} = 1.0 / (settings.atol_{{ i }} + settings.rtol * abs(fresh.state[{{ i }}]));
+    speed = max(speed, abs(fresh.slope[{{ i }}]) * weight_{{ i }});
+    bend = max(bend, abs(fresh.curvature[{{ i }}]) * weight_{{ i }});
+{% endfor %}
+    // The second bound is for a curvature that happens to vanish.
+    let rate = max(sqrt(bend), speed * settings.rtol);
+    let h = 1.0 / max(rate, 1.0 / (FIRST_STEP_FRACTION * settings.max_step));
+    let chosen = max(h, max(EPSILON * now, LEAST_NORMAL));
+    return select(chosen, min(settings.first_step, settings.max_step), settings.first_step > 0.0);
+}
+
+fn restart() {
+    let now = member.clock.high;
+    let fresh = restarted(now, interpolate(member.cut));
+    memory = fresh.memory;
+
+    let was_cut = member.cut != 0.0 && now - member.last_restart <= max(HASTY_FRACTION, 64.0 * EPSILON) * max(now, member.h);
+    member.hasty_restarts = select(0u, member.hasty_restarts + 1u, was_cut || fresh.is_due != 0.0);
+    member.h = first_step(now, fresh);
+    member.next_h = member.h;
+    member.horizon = Pair(min(fresh.horizon, settings.end_high), select(settings.end_low, ZERO, fresh.horizon < settings.end_high));
+    member.cut = ZERO;
+    member.last_ideal = ZERO;
+    member.last_restart = now;
+    member.rate = FIRST_RATE;
+    member.rung = 0u;
+    member.held = 0u;
+    member.failures = 0u;
+    member.rhs_evals += 1u;
+    member.phase = select(FRESH, ENDING, until(member.clock, end_time()) <= 0.0);
+    member.phase = select(member.phase, RESTARTING, fresh.is_due != 0.0);
+    member.phase = select(member.phase, STOPPING, fresh.stops != 0.0);
+    if !all_finite(fresh.state) || (member.phase == FRESH && !all_finite(fresh.slope)) {
+        member.status = NOT_FINITE;
+    } else if member.hasty_restarts >= CHATTER_RESTARTS + {{ model.n_memory }}u {
+        member.status = CHATTER;
+    }
+
+    history[0] = fresh.state;
+    history[1] = {{ each("select(ZERO, member.h * fresh.slope[#], member.phase == FRESH)") }};
+{% for m in range(2, n_rows) %}
+    history[{{ m }}] = Vector();
+{% endfor %}
+{% if method.ladder %}
+    top = Vector();
+{% endif %}
+}

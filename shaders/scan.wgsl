@@ -1,0 +1,61 @@
+// Searches a step's interpolant for flipped switches and for the measures' extremes.
+// Twin of `cpu/scan.rs`. The step just taken spans -1 to 0 on the history polynomial.
+//
+// The turning points of every watched value are visited too. A value is monotonic between them,
+// so a threshold that is crossed twice within one piece is still found.
+{% from "macros.wgsl" import each %}
+
+fn probe_at(x: real) -> Probe {
+    var y = history[{{ n_rows - 1 }}];
+    var slope: Vector;
+{% for m in range(n_rows - 1) | reverse %}
+    slope = {{ each("slope[#] * x + y[#]") }};
+    y = {{ each("y[#] * x + history[" ~ m ~ "][#]") }};
+{% endfor %}
+    let per_time = 1.0 / member.h;
+    return probe(member.clock.high + x * member.h, y, {{ each("slope[#] * per_time") }});
+}
+
+fn differs(found: Probe, signs: Signs, minds_turns: bool) -> bool {
+    let has_turned = false{% for k in range(model.n_signs) %} | (found.signs[{{ k }}] != signs[{{ k }}]){% endfor %};
+    return found.is_urgent | (minds_turns & has_turned);
+}
+
+// Cuts the step short where a switch flips.
+fn scan() {
+    var left = -ONE;
+    var signs = probe_at(left).signs;
+    var turns = 0u;
+    var piece = 1u;
+    while piece <= SCAN_PIECES && member.cut == 0.0 {
+        let piece_end = real(piece) / real(SCAN_PIECES) - 1.0;
+        let minds_turns = turns < SCAN_TURNS;
+        var low = left;
+        var high = piece_end;
+        var found = probe_at(high);
+        let has_news = differs(found, signs, minds_turns);
+        // Bisect for the earliest point past which the probe differs from the left end.
+        while has_news && high - low > select(TURN_WIDTH, ZERO, found.is_urgent) + EPSILON {
+            let middle = 0.5 * (low + high);
+            let tried = probe_at(middle);
+            if differs(tried, signs, minds_turns) {
+                high = middle;
+                found = tried;
+            } else {
+                low = middle;
+            }
+        }
+        turns += u32(has_news);
+{% for slot in model.observed %}
+        memory[{{ slot }}] = found.observed[{{ loop.index0 }}];
+{% endfor %}
+        signs = found.signs;
+        left = high;
+        piece += u32(left >= piece_end);
+        if found.has_flipped {
+            member.cut = left;
+            member.clock = advanced(member.clock, left * member.h);
+            member.phase = RESTARTING;
+        }
+    }
+}

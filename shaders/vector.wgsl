@@ -1,0 +1,34 @@
+// State vectors, the history polynomial, and norms. Twin of `cpu/vector.rs`.
+{% from "macros.wgsl" import each %}
+
+alias Vector = array<real, {{ states | length }}>;
+alias History = array<Vector, {{ n_rows }}>;
+
+// y(t + x h) = Σ history[m] x^m.
+var<private> history: History;
+// The reciprocal tolerances.
+var<private> weights: Vector;
+
+fn interpolate(x: real) -> Vector {
+    var y = history[{{ n_rows - 1 }}];
+{% for m in range(n_rows - 1) | reverse %}
+    y = {{ each("y[#] * x + history[" ~ m ~ "][#]") }};
+{% endfor %}
+    return y;
+}
+
+// Sets the weights from the larger of the current solution and `other`.
+fn weigh(other: Vector) {
+    weights = {{ each("1.0 / (settings.atol_# + settings.rtol * max(abs(history[0][#]), abs(other[#])))") }};
+}
+
+// The squared Euclidean norm, in tolerances. Unlike a mean it is not diluted by quiet states,
+// and unlike a maximum it keeps a NaN.
+fn squared_norm(v: Vector) -> real {
+    let scaled = {{ each("v[#] * weights[#]") }};
+    return {% for i in states %}{{ " + " if i }}scaled[{{ i }}] * scaled[{{ i }}]{% endfor %};
+}
+
+fn all_finite(v: Vector) -> bool {
+    return is_finite({% for i in states %}{{ " + " if i }}v[{{ i }}]{% endfor %});
+}

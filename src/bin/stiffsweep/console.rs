@@ -1,0 +1,131 @@
+//! Standard output for data, and standard error for progress and messages.
+
+use std::fmt::Display;
+use std::io::Write;
+use std::time::Duration;
+
+use clap::CommandFactory;
+use indicatif::{ProgressBar, ProgressStyle};
+use stiffsweep::{PendingFile, Report, Result};
+
+/// Unlike `print!`, this does not panic on a closed pipe.
+pub fn print(text: &str) -> Result<()> {
+    PendingFile::containing("-", text.as_bytes())?.commit()
+}
+
+pub fn note(message: impl Display) {
+    // There is nowhere left to report a failure.
+    let _ = writeln!(std::io::stderr(), "{message}");
+}
+
+pub fn warn(message: impl Display) {
+    note(format_args!("warning: {message}"));
+}
+
+/// Exits with status 2, as for any wrong command line.
+pub fn usage_error(message: impl Display) -> ! {
+    crate::Arguments::command().error(clap::error::ErrorKind::ArgumentConflict, message).exit()
+}
+
+/// Ends the process without a driver's exit handlers, which can wait on, or crash under, its busy threads.
+pub fn exit_now(status: u8) -> ! {
+    signal_hook::low_level::exit(status.into())
+}
+
+/// Columns padded to their widest cell.
+pub fn aligned(rows: &[Vec<String>]) -> String {
+    let width = |column: usize| {
+        rows.iter().filter_map(|row| Some(row.get(column)?.chars().count())).max().unwrap_or(0)
+    };
+    let widths: Vec<usize> = (0..rows.first().map_or(0, Vec::len)).map(width).collect();
+    let line = |row: &Vec<String>| {
+        row.iter()
+            .zip(&widths)
+            .map(|(cell, width)| format!("{cell:<width$}  "))
+            .collect::<String>()
+            .trim_end()
+            .to_owned()
+            + "\n"
+    };
+    rows.iter().map(line).collect()
+}
+
+/// Six significant digits, and nothing for a value that was not computed.
+pub fn short(x: f64) -> String {
+    match format!("{x:.5e}").parse().unwrap_or(x) {
+        _ if x.is_nan() => String::new(),
+        rounded if rounded == 0.0 || (1e-4..1e6).contains(&x.abs()) => format!("{rounded}"),
+        rounded => format!("{rounded:e}"),
+    }
+}
+
+/// Tells the user about one run as it goes. The bar shows only on a terminal.
+pub struct Narrator {
+    bar: ProgressBar,
+    /// `None` until the run has been introduced.
+    n_warned: Option<usize>,
+}
+
+impl Narrator {
+    pub fn new() -> Self {
+        let bar =
+            ProgressBar::no_length().with_style(ProgressStyle::default_spinner()).with_message("compiling");
+        bar.enable_steady_tick(Duration::from_millis(120));
+        Self { bar, n_warned: None }
+    }
+
+    pub fn advance(&self, done: u64, total: u64) {
+        if self.bar.length().is_none() {
+            let style =
+                ProgressStyle::with_template("{wide_bar} {human_pos}/{human_len} members, {eta} left");
+            self.bar.set_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
+            self.bar.update(|state| (state.set_len(total), state.set_pos(done)).0);
+            self.bar.reset_eta();
+        }
+        self.bar.set_position(done);
+    }
+
+    /// Says where the run takes place and what the audit found, once, and any new warnings.
+    pub fn introduce(&mut self, report: &Report) {
+        self.bar.suspend(|| {
+            if self.n_warned.is_none() {
+                let place = if report.device == "cpu" { "the CPU" } else { &report.device };
+                note(format_args!(
+                    "{} on {place} in {} ({})",
+                    report.method, report.precision, report.reason
+                ));
+                if let Some(audit) = report.audit.as_ref().filter(|audit| audit.members > 0 && audit.passed) {
+                    note(format_args!(
+                        "audit of {} member(s): the largest error is {:.2} tolerances",
+                        audit.members, audit.max_error
+                    ));
+                }
+            }
+            report.warnings.iter().skip(self.n_warned.unwrap_or(0)).for_each(warn);
+        });
+        self.n_warned = Some(report.warnings.len());
+    }
+
+    pub fn conclude(mut self, report: &Report) {
+        self.bar.finish_and_clear();
+        self.introduce(report);
+        let counts = [
+            (report.failed, "failed"),
+            (report.stopped, "stopped by an event"),
+            (report.rescued, "rescued on the CPU"),
+        ];
+        let details: String = counts
+            .iter()
+            .filter(|count| count.0 > 0)
+            .map(|(count, what)| format!(", {count} {what}"))
+            .collect();
+        note(format_args!("{} member(s) in {:.3} s{details}", report.members, report.solve_seconds));
+        report.failures.iter().for_each(warn);
+    }
+}
+
+impl Drop for Narrator {
+    fn drop(&mut self) {
+        self.bar.finish_and_clear();
+    }
+}

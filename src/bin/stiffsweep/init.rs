@@ -1,0 +1,35 @@
+//! `stiffsweep init`.
+
+use std::path::PathBuf;
+
+use stiffsweep::{PendingFile, Result};
+
+use crate::console::note;
+
+const STARTER: &str = include_str!("../../../examples/robertson.toml");
+
+/// Write a study file to start from
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  stiffsweep init study.toml")]
+pub struct Init {
+    /// The file to write, or - for standard output
+    #[arg(value_name = "STUDY.toml", default_value = "study.toml")]
+    path: PathBuf,
+}
+
+impl Init {
+    pub fn execute(self) -> Result<()> {
+        if self.path.exists() {
+            let exists = std::io::Error::new(
+                std::io::ErrorKind::AlreadyExists,
+                "it exists already; choose another name",
+            );
+            return Err(stiffsweep::Error::file(&self.path, exists));
+        }
+        PendingFile::containing(&self.path, STARTER.as_bytes())?.commit()?;
+        if self.path.as_os_str() != "-" {
+            note(format_args!("wrote {0}; now try: stiffsweep run {0}", self.path.display()));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,168 @@
+//! The flags that several commands share.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use stiffsweep::{Backend, Outputs, Precision, Result, Study};
+
+pub const MOST_THREADS: i64 = 1024;
+
+#[derive(Args)]
+#[command(next_help_heading = "Machine")]
+pub struct MachineOptions {
+    /// Where to compute: auto, gpu (the WGSL kernels, even on a software adapter) or cpu
+    #[arg(long)]
+    pub backend: Option<Backend>,
+    /// An adapter from `stiffsweep devices`, by index or part of its name
+    #[arg(long, value_name = "NAME")]
+    pub device: Option<String>,
+    /// The GPU's precision: auto, f32 or f64
+    #[arg(long)]
+    pub precision: Option<Precision>,
+    /// How many CPU threads to use [default: all]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=MOST_THREADS))]
+    pub threads: Option<u16>,
+}
+
+#[derive(Args)]
+pub struct StudyOptions {
+    /// The study file
+    #[arg(value_name = "STUDY.toml")]
+    path: PathBuf,
+    /// A name from `stiffsweep methods`, a tableau file, or auto
+    #[arg(long, value_name = "NAME|TABLEAU.toml", help_heading = "Solver")]
+    method: Option<String>,
+    /// The relative tolerance
+    #[arg(long, value_name = "X", help_heading = "Solver", allow_hyphen_values = true)]
+    rtol: Option<f64>,
+    /// The absolute tolerance, for all states
+    #[arg(long, value_name = "X", help_heading = "Solver", allow_hyphen_values = true)]
+    atol: Option<f64>,
+    /// A fixed step size
+    #[arg(long, value_name = "H", help_heading = "Solver", allow_hyphen_values = true, conflicts_with_all = ["first_step", "max_step"])]
+    step: Option<f64>,
+    /// The first step to try
+    #[arg(long, value_name = "H", help_heading = "Solver")]
+    first_step: Option<f64>,
+    /// The longest step [default: a tenth of the span]
+    #[arg(long, value_name = "H", help_heading = "Solver")]
+    max_step: Option<f64>,
+    /// The most steps for one member [default: 1000000]
+    #[arg(long, value_name = "N", help_heading = "Solver", value_parser = count)]
+    max_steps: Option<u64>,
+    /// Do not check a sample of members against a more accurate solve
+    #[arg(long, help_heading = "Solver")]
+    no_audit: bool,
+    /// Give a parameter or an initial value one value; may be repeated
+    #[arg(long, value_name = "NAME=VALUE", help_heading = "Members", value_parser = assignment)]
+    set: Vec<(String, String)>,
+    /// Vary a parameter or an initial value, as in 'k=uniform(1, 2)'; may be repeated
+    #[arg(long, value_name = "NAME=VALUES", help_heading = "Members", value_parser = assignment)]
+    vary: Vec<(String, String)>,
+    /// Draws from the distributions
+    #[arg(long, value_name = "N", help_heading = "Members", value_parser = count)]
+    samples: Option<u64>,
+    /// The seed of the draws
+    #[arg(long, value_name = "N", help_heading = "Members")]
+    seed: Option<u64>,
+    #[command(flatten)]
+    pub machine: MachineOptions,
+}
+
+/// A whole number, which may be written as `1e6` or `1_000_000`.
+fn count(text: &str) -> std::result::Result<u64, String> {
+    let number =
+        text.replace('_', "").parse::<f64>().ok().filter(|x| x.fract() == 0.0 && (0.0..=9e15).contains(x));
+    number.map(|x| x as u64).ok_or_else(|| "expected a whole number".to_owned())
+}
+
+fn assignment(text: &str) -> std::result::Result<(String, String), String> {
+    let (name, value) = text.split_once('=').ok_or("expected a name, `=`, and a value")?;
+    Ok((name.trim().trim_end_matches("(0)").to_owned(), value.trim().to_owned()))
+}
+
+impl StudyOptions {
+    /// The study file with the flags applied.
+    pub fn load(&self) -> Result<Study> {
+        let names: Vec<&String> = self.set.iter().chain(&self.vary).map(|(name, _)| name).collect();
+        if let Some((_, name)) = names.iter().enumerate().find(|(i, name)| names[..*i].contains(name)) {
+            crate::console::usage_error(format_args!("`{name}` is given twice by --set and --vary"));
+        }
+        let mut study = Study::load(&self.path)?;
+        for (name, values) in &self.vary {
+            study.vary(name, values)?;
+        }
+        for (name, value) in &self.set {
+            study.set(name, value)?;
+        }
+        let real = |x: Option<f64>| x.map(|x| format!("{x:?}"));
+        let options = [
+            ("method", self.method.clone()),
+            ("rtol", real(self.rtol)),
+            ("atol", real(self.atol)),
+            ("step", real(self.step)),
+            ("first_step", real(self.first_step)),
+            ("max_step", real(self.max_step)),
+            ("max_steps", self.max_steps.map(|n| n.to_string())),
+            ("audit", self.no_audit.then(|| "false".to_owned())),
+            ("samples", self.samples.map(|n| n.to_string())),
+            ("seed", self.seed.map(|n| n.to_string())),
+            ("backend", self.machine.backend.map(|backend| backend.to_string())),
+            ("device", self.machine.device.clone()),
+            ("precision", self.machine.precision.map(|precision| precision.to_string())),
+        ];
+        for (key, value) in options.into_iter().filter_map(|(key, value)| Some((key, value?))) {
+            study.option(key, value)?;
+        }
+        Ok(study)
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Output (.csv, .npz or .parquet; - is CSV on standard output)")]
+pub struct OutputOptions {
+    /// Every member's states at every save time
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+    /// Every member's measures
+    #[arg(long, value_name = "FILE")]
+    measures: Option<PathBuf>,
+    /// Every member's status, step counts and time reached
+    #[arg(long, value_name = "FILE")]
+    members: Option<PathBuf>,
+    /// Statistics over the members
+    #[arg(long, value_name = "FILE")]
+    summary: Option<PathBuf>,
+    /// The summary's quantiles [default: 0.05,0.25,0.5,0.75,0.95]
+    #[arg(long, value_name = "P,...", value_delimiter = ',', requires = "summary")]
+    quantiles: Vec<f64>,
+    /// A picture, .png or .svg
+    #[arg(long, value_name = "FILE")]
+    plot: Option<PathBuf>,
+    /// The states and measures to draw [default: all]
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',', requires = "plot")]
+    show: Vec<String>,
+    /// The account of the run, and the study as run
+    #[arg(long, value_name = "FILE.json")]
+    report: Option<PathBuf>,
+}
+
+impl OutputOptions {
+    /// Whether standard output is free for a digest, and no file holds the same.
+    pub fn wants_digest(&self) -> bool {
+        let files = [&self.out, &self.measures, &self.members, &self.summary, &self.plot];
+        files.iter().all(|path| path.is_none())
+            && self.report.as_ref().is_none_or(|path| path.as_os_str() != "-")
+    }
+
+    pub fn outputs(self) -> Outputs {
+        let mut outputs = Outputs::default();
+        (outputs.trajectories, outputs.measures, outputs.members) = (self.out, self.measures, self.members);
+        (outputs.summary, outputs.plot, outputs.show, outputs.report) =
+            (self.summary, self.plot, self.show, self.report);
+        if !self.quantiles.is_empty() {
+            outputs.quantiles = self.quantiles;
+        }
+        outputs
+    }
+}

@@ -1,0 +1,66 @@
+//! `stiffsweep run`.
+
+use std::path::PathBuf;
+
+use stiffsweep::{Cancel, Result};
+
+use crate::console::{Narrator, note};
+use crate::options::{OutputOptions, StudyOptions};
+
+/// Solve every member of a study
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example:\n  stiffsweep run study.toml --vary 'k1=loguniform(0.004, 0.4)' --samples 100000 --out results.npz\n\n\
+    Exit status: 0 if every member succeeded, 1 on an error, 2 on a wrong command line, 3 if some members failed."
+)]
+pub struct Run {
+    #[command(flatten)]
+    pub study: StudyOptions,
+    /// How to spread the draws
+    #[arg(long, value_name = "D", help_heading = "Members", value_parser = ["random", "lhs", "sobol"])]
+    design: Option<String>,
+    /// A table with a row for each member and a column for each name
+    #[arg(long, value_name = "FILE", help_heading = "Members")]
+    table: Option<String>,
+    /// Run only part I of N, from 1, and write a .shard file for `merge`
+    #[arg(long, value_name = "I/N", help_heading = "Members", value_parser = shard)]
+    shard: Option<[u64; 2]>,
+    #[command(flatten)]
+    output: OutputOptions,
+    /// Keep progress in FILE; after an interruption the same command resumes from it
+    #[arg(long, value_name = "FILE")]
+    checkpoint: Option<PathBuf>,
+}
+
+fn shard(text: &str) -> std::result::Result<[u64; 2], String> {
+    let parts =
+        text.split_once('/').and_then(|(part, count)| Some([part.parse().ok()?, count.parse().ok()?]));
+    parts
+        .filter(|&[part, count]| (1..=count).contains(&part))
+        .ok_or_else(|| "expected I/N with I from 1 to N".to_owned())
+}
+
+impl Run {
+    pub fn execute(self, cancel: &Cancel) -> Result<u64> {
+        let mut study = self.study.load()?;
+        for (key, value) in [("design", self.design), ("table", self.table)] {
+            value.map(|value| study.option(key, value)).transpose()?;
+        }
+        let wants_digest = self.output.wants_digest();
+        let mut outputs = self.output.outputs();
+        (outputs.shard, outputs.checkpoint) = (self.shard, self.checkpoint);
+        let (mut narrator, mut is_first) = (Narrator::new(), true);
+        let written = outputs.run(&study, cancel, |progress| {
+            narrator.introduce(progress.opening);
+            if std::mem::take(&mut is_first) && progress.done > 0 {
+                note(format_args!("resuming after {} of {} members", progress.done, progress.total));
+            }
+            narrator.advance(progress.done, progress.total);
+        })?;
+        narrator.conclude(&written.report);
+        if wants_digest {
+            crate::digest::print_summary(&written)?;
+        }
+        Ok(written.report.failed)
+    }
+}

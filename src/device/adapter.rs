@@ -1,0 +1,116 @@
+//! Finds the machine's adapters.
+
+use std::sync::{Arc, LazyLock, Mutex, PoisonError};
+
+use super::Gpu;
+use crate::error::{Error, Result};
+
+/// The kernels test exponent bits, so f64 is of use only with 64-bit integers.
+pub(super) const F64_FEATURES: wgpu::Features =
+    wgpu::Features::SHADER_F64.union(wgpu::Features::SHADER_INT64);
+
+/// An adapter that can run the kernels.
+#[derive(Clone, Debug, serde::Serialize)]
+#[non_exhaustive]
+pub struct Device {
+    /// Its place in [`devices`], by which it can also be chosen.
+    pub index: usize,
+    /// The driver's name for it.
+    pub name: String,
+    /// The graphics API that reaches it, such as `vulkan`.
+    pub api: String,
+    /// False for a driver that runs shaders on the CPU.
+    pub is_hardware: bool,
+    /// Whether it can compute in double precision.
+    pub has_f64: bool,
+}
+
+struct Entry {
+    device: Device,
+    adapter: wgpu::Adapter,
+    opened: Mutex<Option<Arc<Gpu>>>,
+}
+
+static ENTRIES: LazyLock<Vec<Entry>> = LazyLock::new(|| {
+    let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle();
+    descriptor.flags = wgpu::InstanceFlags::empty();
+    let descriptor = descriptor.with_env();
+    let wanted = descriptor.backends;
+    // Opening OpenGL is slow and noisy, and only finds the same devices again with less to offer.
+    let mut adapters = adapters_on(wanted & wgpu::Backends::PRIMARY, descriptor.flags);
+    if adapters.is_empty() {
+        adapters = adapters_on(wanted & wgpu::Backends::SECONDARY, descriptor.flags);
+    }
+    adapters.sort_by_key(|adapter| {
+        let kind = adapter.get_info().device_type;
+        (
+            kind == wgpu::DeviceType::Cpu,
+            !adapter.features().contains(F64_FEATURES),
+            kind != wgpu::DeviceType::DiscreteGpu,
+        )
+    });
+    let entry = |(index, adapter): (usize, wgpu::Adapter)| {
+        let info = adapter.get_info();
+        let device = Device {
+            index,
+            name: info.name,
+            api: info.backend.to_string(),
+            is_hardware: info.device_type != wgpu::DeviceType::Cpu,
+            has_f64: adapter.features().contains(F64_FEATURES),
+        };
+        Entry { device, adapter, opened: Mutex::default() }
+    };
+    adapters.into_iter().enumerate().map(entry).collect()
+});
+
+fn adapters_on(backends: wgpu::Backends, flags: wgpu::InstanceFlags) -> Vec<wgpu::Adapter> {
+    let descriptor = wgpu::InstanceDescriptor {
+        backends,
+        flags,
+        ..wgpu::InstanceDescriptor::new_without_display_handle_from_env()
+    };
+    let mut adapters = pollster::block_on(wgpu::Instance::new(descriptor).enumerate_adapters(backends));
+    adapters.retain(|adapter| {
+        adapter.get_downlevel_capabilities().flags.contains(wgpu::DownlevelFlags::COMPUTE_SHADERS)
+    });
+    adapters
+}
+
+/// The adapters that can run the kernels, best first. The environment variable `WGPU_BACKEND`
+/// restricts them to one graphics API.
+pub fn devices() -> Vec<Device> {
+    ENTRIES.iter().map(|entry| entry.device.clone()).collect()
+}
+
+/// The devices with index `wanted`, or with that text in their name; all of them without a wish.
+pub(super) fn find(wanted: Option<&str>) -> Result<Vec<Device>> {
+    let mut found = devices();
+    let Some(wanted) = wanted else { return Ok(found) };
+    let listed: Vec<String> =
+        found.iter().map(|device| format!("{}: {}", device.index, device.name)).collect();
+    found.retain(|device| match wanted.parse::<usize>() {
+        Ok(index) => device.index == index,
+        Err(_) => device.name.to_lowercase().contains(&wanted.to_lowercase()),
+    });
+    if found.is_empty() {
+        let listed = if listed.is_empty() { "none".to_owned() } else { listed.join("; ") };
+        return Err(Error::Device(format!("no device matches `{wanted}`; this machine has {listed}")));
+    }
+    Ok(found)
+}
+
+impl Device {
+    /// The process keeps each device open, with its compiled kernels, until it is lost.
+    pub(crate) fn open(&self) -> Result<Arc<Gpu>> {
+        let entry = &ENTRIES[self.index];
+        let mut opened = entry.opened.lock().unwrap_or_else(PoisonError::into_inner);
+        match &*opened {
+            Some(gpu) if !gpu.is_lost() => Ok(gpu.clone()),
+            _ => Ok(opened.insert(self.open_alone()?).clone()),
+        }
+    }
+
+    pub(crate) fn open_alone(&self) -> Result<Arc<Gpu>> {
+        Gpu::open(&ENTRIES[self.index].adapter, self).map(Arc::new)
+    }
+}

@@ -1,0 +1,70 @@
+//! Assembles a kernel from the templates in `shaders/`.
+
+use std::sync::LazyLock;
+
+use minijinja::syntax::SyntaxConfig;
+use minijinja::value::Serde;
+use minijinja::{Environment, UndefinedBehavior};
+
+use super::Precision;
+use crate::error::{Error, Result};
+
+macro_rules! shaders {
+    ($($name:literal),*) => {
+        [$((concat!($name, ".wgsl"), include_str!(concat!("../../shaders/", $name, ".wgsl")))),*]
+    };
+}
+
+const SHADERS: &[(&str, &str)] = &shaders![
+    "bindings",
+    "clock",
+    "control",
+    "elementary",
+    "general_linear",
+    "integrate",
+    "ladder",
+    "linear",
+    "macros",
+    "model",
+    "newton",
+    "real",
+    "restart",
+    "rosenbrock",
+    "scan",
+    "spectrum",
+    "vector"
+];
+
+static TEMPLATES: LazyLock<Environment> = LazyLock::new(|| {
+    let mut templates = Environment::new();
+    if let Ok(syntax) = SyntaxConfig::builder().trim_blocks(true).keep_trailing_newline(true).build() {
+        templates.set_syntax(syntax);
+    }
+    templates.set_undefined_behavior(UndefinedBehavior::SemiStrict);
+    templates.add_function("factorial", |n: u32| (1..=n).map(f64::from).product::<f64>());
+    templates.set_loader(|name| {
+        Ok(SHADERS.iter().find(|shader| shader.0 == name).map(|shader| shader.1.to_owned()))
+    });
+    templates.set_loader(|name| Ok(std::fs::read_to_string(format!("/work/main/shaders/{name}")).ok())); // TEMP
+    templates
+});
+
+/// `context` is a JSON object. It holds numbers and our own names, never a user's text.
+pub(crate) fn render(template: &str, precision: Precision, mut context: serde_json::Value) -> Result<String> {
+    context["is_f64"] = (precision == Precision::F64).into();
+    let body = TEMPLATES.render_str(template, Serde(&context));
+    let body =
+        body.map_err(|error| Error::Device(format!("the kernel could not be assembled: {error:#}")))?;
+    Ok(if precision == Precision::F64 { format!("enable wgpu_f64;\n{body}") } else { body })
+}
+
+/// `value` as a WGSL expression of type `real`.
+pub(crate) fn literal(value: f64, precision: Precision) -> String {
+    let rounded = if precision == Precision::F32 { f64::from(value as f32) } else { value };
+    match rounded {
+        _ if rounded.is_nan() => "nan()".to_owned(),
+        f64::INFINITY => "infinity()".to_owned(),
+        f64::NEG_INFINITY => "(-infinity())".to_owned(),
+        _ => format!("real({rounded:e})"),
+    }
+}

@@ -1,0 +1,129 @@
+//! Solves members from their varied values: on the chosen back end, and on the CPU where that fails.
+
+use std::sync::{Arc, OnceLock};
+
+use crate::cancel::Cancel;
+use crate::device::{Gpu, Placement, Wish};
+use crate::error::{Error, Result};
+use crate::model::Input;
+use crate::solver::cpu::{CpuSolver, Evaluator};
+use crate::solver::gpu::GpuSolver;
+use crate::solver::{Job, Solved, Solver, Start};
+
+pub(super) struct Engine {
+    pub job: Job,
+    setup: Evaluator,
+    start: Option<Start>,
+    cpu: CpuSolver,
+    gpu: Option<GpuSolver>,
+    wish: Wish,
+    /// Why the GPU was given up, if it was.
+    abandoned: OnceLock<String>,
+}
+
+impl Engine {
+    pub fn on_cpu(job: Job, starting_values: &[Vec<f64>]) -> Result<Self> {
+        let start = match job.scheme.start.as_ref().filter(|_| job.is_fixed() && job.end > 0.0) {
+            Some(inputs) => Some(Start::plan(&job, inputs, starting_values)?),
+            None if starting_values.is_empty() => None,
+            None => {
+                return Err(Error::input("starting values are only for a multistep method with a fixed step"));
+            }
+        };
+        Ok(Self {
+            setup: Evaluator::new(&job.model, &job.model.setup),
+            cpu: CpuSolver::new(start.as_ref().map_or(&job, |start| &start.rest).clone()),
+            job,
+            start,
+            gpu: None,
+            wish: Wish::default(),
+            abandoned: OnceLock::new(),
+        })
+    }
+
+    pub fn move_to(&mut self, placement: &Placement, wish: &Wish) -> Result<()> {
+        (self.gpu, self.wish) = (None, wish.clone());
+        match &placement.device {
+            Some(device) => device
+                .open()
+                .and_then(|gpu| self.attach(gpu, placement))
+                .or_else(|error| self.abandon_gpu(error)),
+            None => Ok(()),
+        }
+    }
+
+    pub fn attach(&mut self, gpu: Arc<Gpu>, placement: &Placement) -> Result<()> {
+        let job = self.start.as_ref().map_or(&self.job, |start| &start.rest);
+        self.gpu = Some(GpuSolver::new(gpu, job.clone(), placement.precision)?);
+        Ok(())
+    }
+
+    /// Passes `error` on, unless it is the device's and the CPU may take over.
+    fn abandon_gpu(&self, error: Error) -> Result<()> {
+        let reason = self.wish.excuse(error)?;
+        self.abandoned.get_or_init(|| reason);
+        Ok(())
+    }
+
+    pub fn abandoned_because(&self) -> Option<&str> {
+        self.abandoned.get().map(String::as_str)
+    }
+
+    pub fn remark(&self) -> Option<String> {
+        self.gpu.as_ref().and_then(GpuSolver::remark)
+    }
+
+    /// Each member's constants, first memory and initial state.
+    pub fn inputs(&self, varied: &[f64], n_members: usize) -> Vec<f64> {
+        let n_varied = self.job.model.n_varied;
+        self.setup.evaluate(n_members, |member, input| match input {
+            Input::Varied(i) => varied[member * n_varied + i],
+            _ => 0.0,
+        })
+    }
+
+    /// The memory of the result holds the finished measures.
+    pub fn solve(&self, varied: &[f64], n_members: usize, cancel: &Cancel) -> Result<Solved> {
+        let inputs = self.inputs(varied, n_members);
+        let mut solved = match &self.start {
+            Some(start) => start.solve(&inputs, cancel, |histories| self.integrate(histories, cancel))?,
+            None => self.integrate(&inputs, cancel)?,
+        };
+        let model = &self.job.model;
+        for (measures, outcome) in solved.memory.chunks_mut(model.n_measures().max(1)).zip(&solved.outcomes) {
+            for (value, &is_time) in measures.iter_mut().zip(&model.measure_is_time) {
+                if !outcome.status.is_success() || (is_time && *value < 0.0) {
+                    *value = f64::NAN;
+                } else if is_time {
+                    *value = model.span.time(*value);
+                }
+            }
+        }
+        Ok(solved)
+    }
+
+    fn integrate(&self, inputs: &[f64], cancel: &Cancel) -> Result<Solved> {
+        if let Some(gpu) = self.gpu.as_ref().filter(|_| self.abandoned.get().is_none()) {
+            match gpu.solve(inputs, cancel) {
+                Ok(solved) => return self.rescue(solved, inputs, cancel),
+                Err(error) => self.abandon_gpu(error)?,
+            }
+        }
+        self.cpu.solve(inputs, cancel)
+    }
+
+    fn rescue(&self, mut solved: Solved, inputs: &[f64], cancel: &Cancel) -> Result<Solved> {
+        let failed: Vec<usize> = (0..solved.outcomes.len())
+            .filter(|&member| !solved.outcomes[member].status.is_success())
+            .collect();
+        let width = inputs.len() / solved.outcomes.len().max(1);
+        let retried: Vec<f64> =
+            failed.iter().flat_map(|member| &inputs[member * width..][..width]).copied().collect();
+        let mut again = self.cpu.solve(&retried, cancel)?;
+        for (from, &to) in failed.iter().enumerate() {
+            again.outcomes[from].rescued = again.outcomes[from].status.is_success();
+            solved.copy_member(to, &again, from);
+        }
+        Ok(solved)
+    }
+}

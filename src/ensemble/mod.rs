@@ -1,0 +1,275 @@
+//! Runs a study's members in batches, with rescue, audit and cancellation.
+
+mod audit;
+mod engine;
+mod fitness;
+mod planning;
+mod report;
+mod results;
+mod sensitivity;
+mod setup;
+mod spectrum;
+mod summary;
+#[cfg(test)]
+mod tests;
+
+use std::ops::Range;
+use std::sync::{Arc, mpsc};
+use std::time::Instant;
+
+pub use audit::Audit;
+use audit::Auditor;
+use engine::Engine;
+pub use report::{Extremes, Failures, Report};
+pub use results::Results;
+pub use sensitivity::Sensitivity;
+pub(crate) use setup::{Options, Schema, Setup};
+pub(crate) use spectrum::spectrum;
+pub use summary::Summary;
+pub(crate) use summary::quantile_headings;
+
+use crate::cancel::Cancel;
+use crate::device::{Backend, Placement, Precision};
+use crate::error::{Error, Result};
+use crate::limits;
+
+/// Batches grow from this size until one takes `BATCH_SECONDS` or fills `BATCH_BYTES`.
+const FIRST_BATCH: usize = 4096;
+const BATCH_SECONDS: f64 = 0.5;
+const BATCH_BYTES: usize = 16 << 20;
+/// A hardware GPU needs many more members at once to be busy.
+const HARDWARE_BATCH_BYTES: usize = 64 << 20;
+
+/// A study, compiled and audited, whose members can be solved in any ranges and any number of times.
+/// [`Study::compile`](crate::Study::compile) makes one.
+pub struct Ensemble {
+    pub(crate) schema: Arc<Schema>,
+    engine: Engine,
+    placement: Placement,
+    /// What is known before any member has run.
+    opening: Report,
+    cancel: Cancel,
+}
+
+/// All the results of a run, with its account.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Solution {
+    /// The members' results.
+    pub results: Results,
+    /// The run's account.
+    pub report: Report,
+}
+
+impl Ensemble {
+    pub(crate) fn from_setup(setup: Setup, cancel: &Cancel) -> Result<Self> {
+        let started = Instant::now();
+        let (options, mut warnings) = (&setup.options, setup.warnings.clone());
+        let method = planning::method(&setup, &mut warnings)?;
+        let job = planning::job(&setup, &method)?;
+        let placement = fitness::place(options, &job)?;
+        let mut engine = Engine::on_cpu(job, &options.starting_values)?;
+        engine.move_to(&placement, &options.wish)?;
+        let opening = Report {
+            version: env!("CARGO_PKG_VERSION").to_owned(),
+            method: method.name().to_owned(),
+            warnings,
+            ..Report::default()
+        };
+        let mut ensemble =
+            Self { schema: setup.schema.clone(), engine, placement, opening, cancel: cancel.clone() };
+        if options.audits {
+            ensemble.audit(&setup)?;
+        } else if ensemble.placement.precision == Precision::F32 {
+            ensemble
+                .opening
+                .warn("f32 can be wrong without any member failing, and the audit is off".to_owned());
+        }
+        ensemble.opening.setup_seconds = started.elapsed().as_secs_f64();
+        Ok(ensemble)
+    }
+
+    fn audit(&mut self, setup: &Setup) -> Result<()> {
+        let auditor = Auditor::new(setup, &self.cancel);
+        let sample = auditor.solve(&self.engine)?;
+        let audit = auditor.audit(&self.engine, &sample)?;
+        if !audit.passed && self.placement.precision == Precision::F32 {
+            let rounding = if self.engine.job.is_fixed() {
+                auditor.compare_with_twin(&self.engine, &sample)?
+            } else {
+                audit.clone()
+            };
+            if !rounding.passed && setup.options.wish.precision == Precision::F32 {
+                let remedy = "use precision f64, or tolerances that f32 can meet";
+                return Err(Error::Untrustworthy(format!(
+                    "f32 is not accurate enough for this study: {}; {remedy}",
+                    rounding.finding()
+                )));
+            } else if !rounding.passed {
+                // f32 was only chosen because no device has f64.
+                self.opening
+                    .warn(format!("in f32 {}, so the run is done in f64 on the CPU", rounding.finding()));
+                self.placement = Placement::cpu("f32 failed the audit");
+                self.engine.move_to(&self.placement, &setup.options.wish)?;
+                return self.audit(setup);
+            }
+        }
+        if !audit.passed {
+            let remedy =
+                if self.engine.job.is_fixed() { "use a smaller step" } else { "tighten rtol and atol" };
+            self.opening.warn(format!("{}; other members may be as far off, so {remedy}", audit.finding()));
+        }
+        self.opening.audit = Some(audit);
+        Ok(())
+    }
+
+    /// The number of members.
+    pub fn n_members(&self) -> u64 {
+        self.schema.sweep.n_members
+    }
+
+    /// The save times, in the order of integration.
+    pub fn times(&self) -> &[f64] {
+        &self.schema.times
+    }
+
+    /// The states' names.
+    pub fn state_names(&self) -> &[String] {
+        &self.schema.states
+    }
+
+    /// The varied names; `a(0)` is the initial value of state `a`.
+    pub fn varied_names(&self) -> &[String] {
+        &self.schema.varied
+    }
+
+    /// The measures' names.
+    pub fn measure_names(&self) -> &[String] {
+        &self.schema.measures
+    }
+
+    /// The account before any member has run: the back end and why, the method, the audit, warnings.
+    pub fn report(&self) -> Report {
+        let mut report = self.opening.clone();
+        let mut placement = self.placement.clone();
+        if let Some(cause) = self.engine.abandoned_because() {
+            report.warn(format!("{cause}; the CPU took over, and no member was lost"));
+            placement = Placement::cpu("the GPU failed");
+        }
+        self.engine.remark().into_iter().for_each(|remark| report.warn(remark));
+        let backend = if placement.device.is_some() { Backend::Gpu } else { Backend::Cpu };
+        Report {
+            backend,
+            device: placement.device_name(),
+            precision: placement.precision,
+            reason: placement.reason,
+            ..report
+        }
+    }
+
+    /// Solves every member and keeps the results in memory.
+    pub fn solve(&self) -> Result<Solution> {
+        self.solve_range(0..self.n_members(), |_| ())
+    }
+
+    /// Solves some members and keeps the results in memory. `progress` is told how many are done.
+    pub fn solve_range(&self, members: Range<u64>, mut progress: impl FnMut(u64)) -> Result<Solution> {
+        let n_bytes =
+            members.end.saturating_sub(members.start).saturating_mul(self.schema.bytes_per_member() as u64);
+        if n_bytes > limits::MEMORY_BYTES {
+            return Err(Error::input(format!(
+                "the results would take {} MiB of memory, past the limit of {} MiB; summarise them, or write them to a file",
+                n_bytes >> 20,
+                limits::MEMORY_BYTES >> 20
+            )));
+        }
+        let mut results = Results {
+            schema: self.schema.clone(),
+            first: members.start,
+            varied: Vec::new(),
+            solved: Default::default(),
+        };
+        results.solved.states.reserve_exact(
+            (members.end.saturating_sub(members.start)) as usize * self.schema.values_per_member(),
+        );
+        let report = self.run(members, |batch| {
+            results.append(batch);
+            progress(results.outcomes().len() as u64);
+            Ok(())
+        })?;
+        Ok(Solution { results, report })
+    }
+
+    /// Solves `members` in constant memory, and hands `sink` their results in order, a batch at a
+    /// time. The next batch is solved while it works. An error from `sink` ends the run.
+    pub fn run(&self, members: Range<u64>, sink: impl FnMut(Results) -> Result<()>) -> Result<Report> {
+        self.run_in_groups(members, 1, sink)
+    }
+
+    /// As `run`, with batches that are multiples of `group` members.
+    fn run_in_groups(
+        &self,
+        members: Range<u64>,
+        group: usize,
+        mut sink: impl FnMut(Results) -> Result<()>,
+    ) -> Result<Report> {
+        if members.start > members.end || members.end > self.n_members() {
+            return Err(Error::input(format!(
+                "members {members:?} are not among the study's {}",
+                self.n_members()
+            )));
+        }
+        let (started, cancel, mut tally) = (Instant::now(), self.cancel.child(), Report::default());
+        let (sender, batches) = mpsc::sync_channel(0);
+        std::thread::scope(|scope| {
+            let cancel = &cancel;
+            scope.spawn(move || self.produce(members, group, cancel, &sender));
+            let consumed = batches.into_iter().try_for_each(|results: Result<Results>| {
+                let results = results?;
+                tally.count(&results);
+                sink(results)
+            });
+            cancel.cancel();
+            consumed
+        })?;
+        let mut report = self.report();
+        report.merge(Report {
+            backend: report.backend,
+            precision: report.precision,
+            solve_seconds: started.elapsed().as_secs_f64(),
+            ..tally
+        });
+        Ok(report)
+    }
+
+    fn produce(
+        &self,
+        mut members: Range<u64>,
+        group: usize,
+        cancel: &Cancel,
+        sender: &mpsc::SyncSender<Result<Results>>,
+    ) {
+        let is_hardware = self.placement.device.as_ref().is_some_and(|device| device.is_hardware);
+        let bytes_per_member = self.schema.bytes_per_member() + 8 * self.engine.job.input_width();
+        let largest =
+            (if is_hardware { HARDWARE_BATCH_BYTES } else { BATCH_BYTES } / bytes_per_member).max(1);
+        let mut size = FIRST_BATCH.min(largest);
+        while !members.is_empty() {
+            let (started, first) = (Instant::now(), members.start);
+            let count = (size.next_multiple_of(group) as u64).min(members.end - first) as usize;
+            let varied = self.schema.sweep.values(count, |i| first + i as u64);
+            let solved = cancel.check().and_then(|()| self.engine.solve(&varied, count, cancel));
+            let growth = (BATCH_SECONDS / started.elapsed().as_secs_f64()).clamp(1.0, 8.0);
+            size = ((size as f64 * growth) as usize).min(largest);
+            members.start += count as u64;
+            let has_failed = solved.is_err();
+            if sender
+                .send(solved.map(|solved| Results { schema: self.schema.clone(), first, varied, solved }))
+                .is_err()
+                || has_failed
+            {
+                return;
+            }
+        }
+    }
+}

@@ -1,0 +1,102 @@
+//! Turns a setup into a job: the method, the compiled model and the step settings.
+
+use std::sync::Arc;
+
+use super::setup::Setup;
+use crate::error::{Error, Result};
+use crate::limits;
+use crate::method::Method;
+use crate::method::scheme::Stepping;
+use crate::model::{Jumps, Model};
+use crate::solver::{Job, Tolerances};
+use crate::text::brief;
+
+/// Below this `rtol`, MEBDF's higher orders outweigh its costlier steps. See `docs/performance.md`.
+const MEBDF_BELOW_RTOL: f64 = 1e-7;
+
+/// The method to run. What the user should know about it goes to `warnings`.
+pub(super) fn method(setup: &Setup, warnings: &mut Vec<String>) -> Result<Method> {
+    let options = &setup.options;
+    let mut method = match &options.method {
+        Some(method) => method.clone(),
+        // A multistep method starts from its lowest order again after every event.
+        None if options.rtol < MEBDF_BELOW_RTOL && options.step.is_none() && setup.definition.is_smooth() => {
+            Method::named("mebdf")?
+        }
+        None => Method::named("rodas5p")?,
+    };
+    if options.step.is_some() && method.glms().len() > 1 {
+        let is_a_stable = |rung: &Method| rung.stability().is_ok_and(|stability| stability.a_stable);
+        let rungs = method.rungs();
+        let rung = rungs.iter().take_while(|rung| is_a_stable(rung)).last().unwrap_or(&rungs[0]);
+        warnings.push(format!(
+            "a fixed step needs a fixed order, so `{}` runs as its highest A-stable rung, {}",
+            method.name(),
+            rung.name()
+        ));
+        method = rung.clone();
+    }
+    for rung in method.glms().iter().filter(|rung| !rung.tableau.is_zero_stable()) {
+        let fault = format!("{} is not zero-stable, so its errors grow however small the step is", rung.name);
+        if !method.admits_instability() {
+            return Err(Error::input(format!(
+                "{fault}; to run it anyway, add `zero_stable = false` to its file"
+            )));
+        }
+        warnings.push(fault);
+        return Ok(method);
+    }
+    if method.glms().len() == 1 && method.stability()?.alpha.is_none() {
+        let repaired = Method::named(&format!("{}r", method.name()))
+            .map(|repaired| format!("; {} is the repaired form", repaired.name()));
+        warnings.push(format!(
+            "{} is unstable on part of the negative real axis, so stiff problems may defeat it{}",
+            method.name(),
+            repaired.unwrap_or_default()
+        ));
+    }
+    Ok(method)
+}
+
+/// An adaptive job for the setup's model and saves, with every step setting at its default.
+pub(super) fn adaptive_job(setup: &Setup, method: &Method) -> Result<Job> {
+    job_with(setup, method, Jumps::Held, Stepping::Adaptive)
+}
+
+fn job_with(setup: &Setup, method: &Method, jumps: Jumps, stepping: Stepping) -> Result<Job> {
+    let model = Arc::new(Model::compile(&setup.definition, jumps)?);
+    let mut atol = setup.options.atol.clone();
+    atol.resize(model.n_states, atol.iter().copied().fold(f64::MAX, f64::min));
+    let saves = setup.schema.times.iter().map(|&t| model.span.elapsed(t)).collect();
+    let job = Job::new(model, method.scheme(stepping)?, Tolerances { rtol: setup.options.rtol, atol })?;
+    Ok(Job { saves, stepping, ..job })
+}
+
+pub(super) fn job(setup: &Setup, method: &Method) -> Result<Job> {
+    let options = &setup.options;
+    let Some(step) = options.step else {
+        let job = adaptive_job(setup, method)?;
+        return Ok(Job {
+            first_step: options.first_step.unwrap_or(0.0),
+            max_step: options.max_step.unwrap_or(job.max_step),
+            max_steps: options.max_steps.unwrap_or(job.max_steps),
+            ..job
+        });
+    };
+    if let Some(event) = setup.definition.events.first() {
+        return Err(event
+            .origin
+            .error("events need an adaptive step, which can land on them; remove `step`"));
+    }
+    let job = job_with(setup, method, Jumps::Live, Stepping::Fixed)?;
+    let h = step * job.scheme.stride as f64;
+    if job.end / h > limits::STEPS as f64 {
+        return Err(Error::input(format!(
+            "a step of {} needs {} steps; the limit is {}",
+            brief(step),
+            brief((job.end / h).ceil()),
+            limits::STEPS
+        )));
+    }
+    Ok(Job { first_step: h, max_step: h, max_steps: options.max_steps.unwrap_or(u32::MAX), ..job })
+}

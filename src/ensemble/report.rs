@@ -1,0 +1,158 @@
+//! The account of a run: where it ran, what it cost, and which members failed.
+
+use super::audit::Audit;
+use super::results::Results;
+use crate::device::{Backend, Precision};
+use crate::solver::Status;
+use crate::text::brief;
+
+/// The account of a run, or of several parts of one.
+#[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
+pub struct Report {
+    /// The version of stiffsweep.
+    pub version: String,
+    /// `Gpu` or `Cpu`.
+    pub backend: Backend,
+    /// The adapter's name, or `cpu`.
+    pub device: String,
+    /// `F32` or `F64`.
+    pub precision: Precision,
+    /// Why that back end was used.
+    pub reason: String,
+    /// The method that ran.
+    pub method: String,
+    /// The number of members solved.
+    pub members: u64,
+    /// How many of them failed.
+    pub failed: u64,
+    /// How many an event stopped. These are successes.
+    pub stopped: u64,
+    /// How many failed on the GPU and then succeeded on the CPU.
+    pub rescued: u64,
+    /// Accepted steps, over all members.
+    pub steps: u64,
+    /// Rejected steps.
+    pub rejected: u64,
+    /// Evaluations of the right-hand side.
+    pub rhs_evals: u64,
+    /// The time taken to compile and to audit.
+    pub setup_seconds: f64,
+    /// The time taken by the members. Writing results overlaps with it.
+    pub solve_seconds: f64,
+    /// `None` if it was switched off.
+    pub audit: Option<Audit>,
+    /// The failed members, by cause.
+    pub failures: Vec<Failures>,
+    /// What the user should know besides.
+    pub warnings: Vec<String>,
+}
+
+/// The members that failed for one cause.
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
+pub struct Failures {
+    /// The cause.
+    pub status: Status,
+    /// How many they are.
+    pub count: u64,
+    /// The lowest index among them.
+    pub first_member: u64,
+    /// The range of `t` that they reached, then the range of each varied value among them.
+    pub ranges: Vec<Extremes>,
+}
+
+/// The range of a named value.
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
+pub struct Extremes {
+    /// Its name.
+    pub name: String,
+    /// Its least value.
+    pub min: f64,
+    /// Its greatest value.
+    pub max: f64,
+}
+
+impl Report {
+    pub(crate) fn count(&mut self, results: &Results) {
+        let names = &results.schema.varied;
+        for (i, outcome) in results.outcomes().iter().enumerate() {
+            self.members += 1;
+            self.stopped += u64::from(outcome.status == Status::Stopped);
+            self.rescued += u64::from(outcome.rescued);
+            self.steps += u64::from(outcome.steps);
+            self.rejected += u64::from(outcome.rejected);
+            self.rhs_evals += u64::from(outcome.rhs_evals);
+            if !outcome.status.is_success() {
+                let varied =
+                    names.iter().map(String::as_str).zip(results.varied[i * names.len()..].iter().copied());
+                // JSON, in which reports are kept, has no infinities.
+                let extremes = |(name, x): (&str, f64)| Extremes {
+                    name: name.to_owned(),
+                    min: x.max(f64::MIN).min(f64::MAX),
+                    max: x.max(f64::MIN).min(f64::MAX),
+                };
+                let ranges = [("t", outcome.time_reached)].into_iter().chain(varied).map(extremes).collect();
+                self.add_failures(Failures {
+                    status: outcome.status,
+                    count: 1,
+                    first_member: results.first + i as u64,
+                    ranges,
+                });
+            }
+        }
+    }
+
+    fn add_failures(&mut self, new: Failures) {
+        self.failed += new.count;
+        let Some(known) = self.failures.iter_mut().find(|known| known.status == new.status) else {
+            return self.failures.push(new);
+        };
+        known.count += new.count;
+        known.first_member = known.first_member.min(new.first_member);
+        for (range, new) in known.ranges.iter_mut().zip(new.ranges) {
+            (range.min, range.max) = (range.min.min(new.min), range.max.max(new.max));
+        }
+    }
+
+    /// Adds the account of another part of the same ensemble. Counts and times are summed.
+    pub fn merge(&mut self, other: Self) {
+        if (self.backend, self.precision) != (other.backend, other.precision) {
+            self.warn(format!("some members ran on the {} back end in {}", other.backend, other.precision));
+        }
+        self.members += other.members;
+        self.stopped += other.stopped;
+        self.rescued += other.rescued;
+        self.steps += other.steps;
+        self.rejected += other.rejected;
+        self.rhs_evals += other.rhs_evals;
+        self.setup_seconds += other.setup_seconds;
+        self.solve_seconds += other.solve_seconds;
+        other.failures.into_iter().for_each(|failures| self.add_failures(failures));
+        other.warnings.into_iter().for_each(|warning| self.warn(warning));
+    }
+
+    pub(crate) fn warn(&mut self, warning: String) {
+        if !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
+        }
+    }
+}
+
+/// A sentence for the user: how many, when, for which values, and what to do.
+impl std::fmt::Display for Failures {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        const LISTED: usize = 12;
+        let range = |Extremes { name, min, max }: &Extremes| match [*min, *max].map(brief) {
+            [min, max] if min == max => format!("{name} = {min}"),
+            [min, max] => format!("{name} from {min} to {max}"),
+        };
+        let ranges: Vec<String> = self.ranges.iter().take(LISTED).map(range).collect();
+        match self.count {
+            1 => write!(f, "member {} failed", self.first_member)?,
+            count => write!(f, "{count} members failed, first member {},", self.first_member)?,
+        }
+        write!(f, " with status {} at {}: {}", self.status, ranges.join(", "), self.status.advice())
+    }
+}

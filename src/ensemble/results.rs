@@ -1,0 +1,160 @@
+//! The results of a range of members.
+
+use std::collections::HashSet;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::setup::Schema;
+use crate::solver::{Outcome, Solved};
+use crate::table::{Extent, Table, Values};
+
+/// Headings of our own. A user's name that equals one of them gets a `_` appended in tables.
+const RESERVED_HEADINGS: [&str; 6] = ["member", "t", "status", "study", "seed", "format_version"];
+const WORK_HEADINGS: [&str; 5] = ["time_reached", "steps", "rejected", "rhs_evals", "rescued"];
+
+/// The results of consecutive members. Arrays are flat, with the member slowest.
+#[derive(Clone)]
+pub struct Results {
+    pub(crate) schema: Arc<Schema>,
+    pub(crate) first: u64,
+    pub(crate) varied: Vec<f64>,
+    pub(crate) solved: Solved,
+}
+
+impl Results {
+    /// The members' indices in the whole ensemble.
+    pub fn members(&self) -> Range<u64> {
+        self.first..self.first + self.solved.outcomes.len() as u64
+    }
+
+    /// Each member's status and work.
+    pub fn outcomes(&self) -> &[Outcome] {
+        &self.solved.outcomes
+    }
+
+    /// By member and varied name.
+    pub fn varied(&self) -> &[f64] {
+        &self.varied
+    }
+
+    /// By member, save time and state. NaN at times that a member did not reach.
+    pub fn states(&self) -> &[f64] {
+        &self.solved.states
+    }
+
+    /// [`states`](Self::states), without a copy.
+    pub fn into_states(self) -> Vec<f64> {
+        self.solved.states
+    }
+
+    /// By member and measure. NaN for a failed member, or a `first_time` that never came.
+    pub fn measures(&self) -> &[f64] {
+        &self.solved.memory
+    }
+
+    /// The saved states of the `i`-th member here, by save time and state.
+    ///
+    /// # Panics
+    /// If there are not that many members.
+    pub fn trajectory(&self, i: usize) -> &[f64] {
+        let width = self.schema.values_per_member();
+        &self.solved.states[i * width..][..width]
+    }
+
+    /// Each member's label, if the member table has a label column.
+    pub fn labels(&self) -> Option<Vec<String>> {
+        let (_, rows) = self.schema.labels.as_ref()?;
+        Some(
+            self.members()
+                .map(|member| rows[(member / self.schema.sweep.members_per_row) as usize].clone())
+                .collect(),
+        )
+    }
+
+    pub(crate) fn append(&mut self, mut next: Self) {
+        self.varied.append(&mut next.varied);
+        self.solved.append(next.solved);
+    }
+
+    pub(crate) fn trajectory_table(&self) -> Table {
+        self.table(self.schema.times.len(), &[], |table, headings| {
+            table.push("t", Extent::Inner, Values::Reals(self.schema.times.clone()));
+            table.push_interleaved(
+                &headings.claim_all(&self.schema.states),
+                Extent::Cell,
+                &self.solved.states,
+            );
+        })
+    }
+
+    pub(crate) fn measure_table(&self) -> Table {
+        self.table(1, &[], |table, headings| {
+            table.push_interleaved(
+                &headings.claim_all(&self.schema.measures),
+                Extent::Outer,
+                &self.solved.memory,
+            );
+        })
+    }
+
+    pub(crate) fn work_table(&self) -> Table {
+        self.table(1, &WORK_HEADINGS, |table, _| {
+            let outcomes = || self.solved.outcomes.iter();
+            table.push(
+                WORK_HEADINGS[0],
+                Extent::Outer,
+                Values::Reals(outcomes().map(|outcome| outcome.time_reached).collect()),
+            );
+            for (i, heading) in WORK_HEADINGS[1..].iter().enumerate() {
+                let count = |o: &Outcome| u64::from([o.steps, o.rejected, o.rhs_evals, o.rescued.into()][i]);
+                table.push(heading, Extent::Outer, Values::Counts(outcomes().map(count).collect()));
+            }
+        })
+    }
+
+    /// `member`, the label, the varied values, what `middle` adds, and `status`.
+    fn table(
+        &self,
+        n_inner: usize,
+        reserved: &[&str],
+        middle: impl FnOnce(&mut Table, &mut Headings),
+    ) -> Table {
+        let mut table = Table::new(self.solved.outcomes.len(), n_inner);
+        let mut headings =
+            Headings(RESERVED_HEADINGS.iter().chain(reserved).map(|heading| heading.to_string()).collect());
+        table.push("member", Extent::Outer, Values::Counts(self.members().collect()));
+        if let (Some((heading, _)), Some(labels)) = (&self.schema.labels, self.labels()) {
+            table.push(&headings.claim(heading), Extent::Outer, Values::Texts(labels));
+        }
+        table.push_interleaved(&headings.claim_all(&self.schema.varied), Extent::Outer, &self.varied);
+        middle(&mut table, &mut headings);
+        table.push(
+            "status",
+            Extent::Outer,
+            Values::Texts(self.outcomes().iter().map(|outcome| outcome.status.name().to_owned()).collect()),
+        );
+        table
+    }
+}
+
+impl std::fmt::Debug for Results {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Results").field("members", &self.members()).finish_non_exhaustive()
+    }
+}
+
+struct Headings(HashSet<String>);
+
+impl Headings {
+    fn claim(&mut self, name: &str) -> String {
+        let mut heading = name.to_owned();
+        while !self.0.insert(heading.clone()) {
+            heading.push('_');
+        }
+        heading
+    }
+
+    fn claim_all(&mut self, names: &[String]) -> Vec<String> {
+        names.iter().map(|name| self.claim(name)).collect()
+    }
+}

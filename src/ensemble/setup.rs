@@ -1,0 +1,84 @@
+//! A study with its text understood and its files read, but nothing compiled.
+
+use std::sync::Arc;
+
+use crate::device::Wish;
+use crate::method::Method;
+use crate::model::Definition;
+use crate::sweep::Sweep;
+
+pub(crate) struct Setup {
+    pub definition: Definition,
+    pub schema: Arc<Schema>,
+    pub options: Options,
+    pub warnings: Vec<String>,
+}
+
+pub(crate) struct Options {
+    /// `None` to have it chosen.
+    pub method: Option<Method>,
+    pub rtol: f64,
+    /// One for each state.
+    pub atol: Vec<f64>,
+    pub step: Option<f64>,
+    pub first_step: Option<f64>,
+    pub max_step: Option<f64>,
+    pub max_steps: Option<u32>,
+    pub starting_values: Vec<Vec<f64>>,
+    pub wish: Wish,
+    pub audits: bool,
+}
+
+/// What the numbers in an ensemble's results stand for.
+pub(crate) struct Schema {
+    /// In the order of integration.
+    pub times: Vec<f64>,
+    pub states: Vec<String>,
+    /// As headings: `a(0)` for the initial value of state `a`.
+    pub varied: Vec<String>,
+    pub measures: Vec<String>,
+    /// The member table's label column: its heading and its rows.
+    pub labels: Option<(String, Vec<String>)>,
+    pub sweep: Sweep,
+}
+
+impl Schema {
+    pub fn values_per_member(&self) -> usize {
+        self.times.len() * self.states.len()
+    }
+
+    /// A member's outputs are its saved states, then its measures.
+    pub fn n_outputs(&self) -> usize {
+        self.values_per_member() + self.measures.len()
+    }
+
+    /// An output's name, and its time unless it is a measure.
+    pub fn output(&self, index: usize) -> (&str, Option<f64>) {
+        match index.checked_sub(self.values_per_member()) {
+            Some(measure) => (&self.measures[measure], None),
+            None => (&self.states[index % self.states.len()], Some(self.times[index / self.states.len()])),
+        }
+    }
+
+    pub fn describe(&self, output: usize) -> String {
+        match self.output(output) {
+            (name, Some(t)) => format!("{name} at t = {}", crate::text::brief(t)),
+            (name, None) => name.to_owned(),
+        }
+    }
+
+    /// All outputs in the order of tables: each state over time, then the measures.
+    pub fn listed_outputs(&self) -> Vec<usize> {
+        let (n, n_values) = (self.states.len(), self.values_per_member());
+        (0..n).flat_map(|state| (state..n_values).step_by(n)).chain(n_values..self.n_outputs()).collect()
+    }
+
+    /// The outputs that are one number per member: the measures, and states saved only once.
+    pub fn scalar_outputs(&self) -> std::ops::Range<usize> {
+        (if self.times.len() == 1 { 0 } else { self.values_per_member() })..self.n_outputs()
+    }
+
+    pub fn bytes_per_member(&self) -> usize {
+        8 * (self.n_outputs() + self.varied.len()) + size_of::<crate::Outcome>()
+    }
+}

@@ -1,0 +1,68 @@
+//! The eigenvalues of a model's Jacobian along its solution.
+
+use nalgebra::{DMatrix, Schur};
+use num_complex::Complex64;
+
+use super::engine::Engine;
+use super::planning;
+use super::setup::Setup;
+use crate::cancel::Cancel;
+use crate::error::{Error, Result};
+use crate::method::Method;
+use crate::model::{Input, Jumps, Model};
+use crate::solver::Job;
+use crate::solver::cpu::Evaluator;
+
+/// Times are sampled both evenly and geometrically, since transients are short and early.
+const TIMES_OF_EACH_KIND: usize = 60;
+const DECADES: f64 = 9.0;
+const MEMBERS: u64 = 5;
+
+/// For a few members spread over the sweep. Backward integration is already in their sign.
+pub(crate) fn spectrum(setup: &Setup, cancel: &Cancel) -> Result<Vec<Complex64>> {
+    let job = planning::adaptive_job(setup, &Method::named("rodas5p")?)?;
+    let fractions = || (0..TIMES_OF_EACH_KIND).map(|i| i as f64 / (TIMES_OF_EACH_KIND - 1) as f64);
+    let mut saves: Vec<f64> =
+        fractions().chain(fractions().map(|x| 10f64.powf(-DECADES * x))).map(|x| x * job.end).collect();
+    saves.sort_by(f64::total_cmp);
+    let sweep = &setup.schema.sweep;
+    let n_members = MEMBERS.min(sweep.n_members) as usize;
+    let varied =
+        sweep.values(n_members, |i| i as u64 * (sweep.n_members - 1) / (n_members as u64 - 1).max(1));
+    let solved =
+        Engine::on_cpu(Job { saves: saves.clone(), ..job }, &[])?.solve(&varied, n_members, cancel)?;
+
+    // With live conditions the Jacobian needs no memory.
+    let model = Model::compile(&setup.definition, Jumps::Live)?;
+    let (n, n_varied) = (model.n_saved, model.n_varied);
+    let inputs = Evaluator::new(&model, &model.setup).evaluate(n_members, |member, input| match input {
+        Input::Varied(i) => varied[member * n_varied + i],
+        _ => 0.0,
+    });
+    let jacobians = Evaluator::new(&model, &model.jacobian).evaluate(
+        n_members * saves.len(),
+        |point, input| match input {
+            Input::State(i) if i < n => solved.states[point * n + i],
+            Input::Constant(i) => inputs[point / saves.len() * model.setup.outputs.len() + i],
+            _ => saves[point % saves.len()],
+        },
+    );
+    let mut eigenvalues = Vec::new();
+    for (entries, state) in jacobians.chunks(model.jacobian.outputs.len()).zip(solved.states.chunks(n)) {
+        let mut jacobian = DMatrix::zeros(model.n_states, model.n_states);
+        model
+            .pattern
+            .iter()
+            .zip(entries)
+            .for_each(|(&[row, column], &entry)| jacobian[(row, column)] = entry);
+        if state.iter().chain(entries).all(|x| x.is_finite()) {
+            let schur = Schur::try_new(jacobian.resize(n, n, 0.0), f64::EPSILON, 100 * n);
+            eigenvalues
+                .extend(schur.iter().flat_map(|schur| schur.complex_eigenvalues().data.as_vec().clone()));
+        }
+    }
+    if eigenvalues.is_empty() {
+        return Err(Error::input("the study's Jacobian is not finite anywhere on its solution"));
+    }
+    Ok(eigenvalues)
+}

@@ -1,0 +1,181 @@
+//! Statistics of every output over the members that succeeded.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::results::Results;
+use super::setup::Schema;
+use crate::error::{Error, Result};
+use crate::limits;
+use crate::stats::{Ranked, Sketch};
+use crate::table::{Extent, Table, Values};
+
+/// The most means that are kept for drawing outputs over a sweep's axes.
+const MAP_CELLS: u64 = 1 << 22;
+
+/// Streaming statistics of each state at each save time, and of each measure. Its memory grows only
+/// with the logarithm of the number of members.
+#[derive(Clone)]
+pub struct Summary {
+    pub(crate) schema: Arc<Schema>,
+    state: State,
+}
+
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
+struct State {
+    sketches: Vec<Sketch>,
+    /// For a sweep over one or two axes, by grid point and scalar output: a sum and a count.
+    maps: Vec<[f64; 2]>,
+}
+
+impl Summary {
+    /// The quantiles that are reported unless others are asked for.
+    pub const QUANTILES: [f64; 5] = [0.05, 0.25, 0.5, 0.75, 0.95];
+
+    pub(crate) fn new(schema: Arc<Schema>) -> Result<Self> {
+        let sweep = &schema.sweep;
+        let n_bytes = Sketch::bytes_for(sweep.n_members) * schema.n_outputs() as u64;
+        if n_bytes > limits::MEMORY_BYTES {
+            return Err(Error::input(format!(
+                "summarising {} outputs needs {} MiB, past the limit of {} MiB; save fewer times",
+                schema.n_outputs(),
+                n_bytes >> 20,
+                limits::MEMORY_BYTES >> 20
+            )));
+        }
+        let n_cells = sweep.n_members / sweep.members_per_point * schema.scalar_outputs().len() as u64;
+        let has_maps = (1..=2).contains(&sweep.axes().len())
+            && sweep.members_per_row == sweep.n_members
+            && n_cells <= MAP_CELLS;
+        let maps = vec![[0.0; 2]; if has_maps { n_cells as usize } else { 0 }];
+        Ok(Self { state: State { sketches: vec![Sketch::default(); schema.n_outputs()], maps }, schema })
+    }
+
+    /// Adds the members that succeeded. A value that was not computed is not counted.
+    ///
+    /// # Panics
+    /// If the results are of an ensemble with other outputs.
+    pub fn add(&mut self, results: &Results) {
+        /// Neighbouring outputs share a cache line, so one task takes them together.
+        const OUTPUTS_PER_TASK: usize = 8;
+        assert_eq!(results.schema.n_outputs(), self.schema.n_outputs(), "results of another ensemble");
+        let succeeded =
+            || (0..results.outcomes().len()).filter(|&i| results.outcomes()[i].status.is_success());
+        let (of_states, of_measures) = self.state.sketches.split_at_mut(self.schema.values_per_member());
+        for (sketches, rows) in [(of_states, results.states()), (of_measures, results.measures())] {
+            let width = sketches.len();
+            sketches.par_chunks_mut(OUTPUTS_PER_TASK).enumerate().for_each(|(task, sketches)| {
+                for i in succeeded() {
+                    sketches
+                        .iter_mut()
+                        .zip(&rows[i * width + task * OUTPUTS_PER_TASK..])
+                        .for_each(|(sketch, &value)| sketch.push(value));
+                }
+            });
+        }
+        let scalars = self.schema.scalar_outputs();
+        for i in succeeded().filter(|_| !self.state.maps.is_empty()).collect::<Vec<_>>() {
+            let point = ((results.first + i as u64) / self.schema.sweep.members_per_point) as usize;
+            for (cell, output) in self.state.maps[point * scalars.len()..].iter_mut().zip(scalars.clone()) {
+                let value = results.solved.output(i, output);
+                if !value.is_nan() {
+                    *cell = [cell[0] + value, cell[1] + 1.0];
+                }
+            }
+        }
+    }
+
+    /// Its state, for another process with the same study. It is not a stable file format.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        postcard::to_stdvec(&self.state).unwrap_or_default()
+    }
+
+    /// Adds the members of the summary that [`to_bytes`](Self::to_bytes) was called on.
+    pub fn merge_bytes(&mut self, bytes: &[u8]) -> Result<()> {
+        let own = &mut self.state;
+        let fits = |other: &State| {
+            other.sketches.len() == own.sketches.len()
+                && other.maps.len() == own.maps.len()
+                && other.sketches.iter().all(Sketch::is_sound)
+        };
+        let other = postcard::from_bytes(bytes)
+            .ok()
+            .filter(fits)
+            .ok_or_else(|| Error::input("the summary is damaged, or of another study"))?;
+        own.sketches.iter_mut().zip(other.sketches).for_each(|(sketch, other)| sketch.merge(other));
+        own.maps
+            .iter_mut()
+            .zip(other.maps)
+            .for_each(|(cell, other)| *cell = [cell[0] + other[0], cell[1] + other[1]]);
+        Ok(())
+    }
+
+    /// The columns `name`, `t`, `count`, `mean`, `std`, `sem` and `min`, one for each of `quantiles`,
+    /// and `max`. `sem` is NaN unless the members are independent draws.
+    pub fn table(&self, quantiles: &[f64]) -> Result<Table> {
+        let mut headings: Vec<String> = ["mean", "std", "sem", "min"].map(str::to_owned).into();
+        headings.extend(quantile_headings(quantiles)?);
+        headings.push("max".to_owned());
+        let row = |&output: &usize| {
+            let ranked = self.ranked(output);
+            let moments = ranked.moments;
+            let sem = if self.schema.sweep.is_independent() {
+                moments.std() / (moments.count as f64).sqrt()
+            } else {
+                f64::NAN
+            };
+            let mut row = vec![moments.mean, moments.std(), sem, moments.min];
+            row.extend(
+                quantiles.iter().map(|&probability| ranked.quantile(probability)).chain([moments.max]),
+            );
+            (moments.count, if moments.count == 0 { vec![f64::NAN; row.len()] } else { row })
+        };
+        let outputs = self.schema.listed_outputs();
+        let (counts, rows): (Vec<u64>, Vec<Vec<f64>>) = outputs.par_iter().map(row).unzip();
+        let mut table = output_table(&self.schema, &outputs);
+        table.push("count", Extent::Outer, Values::Counts(counts));
+        table.push_interleaved(&headings, Extent::Outer, &rows.concat());
+        Ok(table)
+    }
+
+    pub(crate) fn ranked(&self, output: usize) -> Ranked {
+        self.state.sketches[output].ranked()
+    }
+
+    /// A scalar output's mean at each point of the sweep's one or two axes, the last fastest.
+    pub(crate) fn map(&self, output: usize) -> Option<Vec<f64>> {
+        let scalars = self.schema.scalar_outputs();
+        let cells = self.state.maps.get(output - scalars.start..).filter(|cells| !cells.is_empty())?;
+        Some(cells.iter().step_by(scalars.len()).map(|[sum, count]| sum / count).collect())
+    }
+}
+
+/// A table with the `name` and `t` of each of `outputs`.
+pub(super) fn output_table(schema: &Schema, outputs: &[usize]) -> Table {
+    let (names, times) = outputs
+        .iter()
+        .map(|&output| schema.output(output))
+        .map(|(name, t)| (name.to_owned(), t.unwrap_or(f64::NAN)))
+        .unzip();
+    let mut table = Table::new(outputs.len(), 1);
+    table.push("name", Extent::Outer, Values::Texts(names));
+    table.push("t", Extent::Outer, Values::Reals(times));
+    table
+}
+
+/// `q05` for 0.05, and `q97.5` for 0.975.
+pub(crate) fn quantile_headings(quantiles: &[f64]) -> Result<Vec<String>> {
+    let mut headings = Vec::new();
+    for &probability in quantiles {
+        let percent = (probability * 1e12).round() / 1e10;
+        let heading = format!("q{}{percent}", if percent < 10.0 { "0" } else { "" });
+        if !(0.0..=1.0).contains(&probability) || headings.contains(&heading) {
+            return Err(Error::input(format!(
+                "quantiles must be distinct, and between 0 and 1; {probability} is not"
+            )));
+        }
+        headings.push(heading);
+    }
+    Ok(headings)
+}

@@ -1,0 +1,125 @@
+//! Combines the shards of one ensemble.
+
+use std::path::{Path, PathBuf};
+
+use super::output::extension;
+use super::outputs::{Outputs, Written, beside, check_distinct};
+use super::shard::{self, Frame, Reader};
+use super::sinks::Sinks;
+use super::study::{Purpose, Study};
+use crate::cancel::Cancel;
+use crate::ensemble::Report;
+use crate::error::{Error, Result};
+
+impl Outputs {
+    /// Writes what one run of the whole ensemble would have. Each of `parts` is a `.shard` file, or
+    /// the table beside one. Parts of different studies, duplicates and gaps are refused.
+    pub fn merge(&self, parts: &[PathBuf], cancel: &Cancel) -> Result<Written> {
+        if self.shard.is_some() || self.checkpoint.is_some() {
+            return Err(Error::input("a merge cannot be sharded or checkpointed"));
+        }
+        // Only one is open at a time, since there may be thousands.
+        let mut order = Vec::new();
+        let first = open(parts.first().ok_or_else(|| Error::input("there are no parts to merge"))?)?;
+        for part in parts {
+            let reader = open(part)?;
+            check_alike(&first, &reader)?;
+            if self.has_results() && !reader.header.has_results {
+                return Err(Error::input(format!(
+                    "{} holds only a summary, not each member's results",
+                    reader.path.display()
+                )));
+            }
+            order.push((reader.header.members, reader.path));
+        }
+        order.sort_by_key(|(members, _)| members.start);
+        let inputs: Vec<PathBuf> = parts.iter().chain(order.iter().map(|(_, path)| path)).cloned().collect();
+        check_distinct(self.paths(), &inputs)?;
+        if self.trajectories.is_some() && first.header.purpose != Purpose::Everything {
+            return Err(Error::input("the parts were run without trajectories"));
+        }
+        let study = Study::from_json(&first.header.study.to_string())?;
+        let schema = study.interpret(first.header.purpose)?.schema;
+        check_coverage(&order, schema.sweep.n_members)?;
+
+        let mut sinks = Sinks::open(self, &study, &schema, schema.sweep.n_members, None)?;
+        let mut report = pour(&order[0].1, &mut sinks, cancel)?;
+        for (_, path) in &order[1..] {
+            report.merge(pour(path, &mut sinks, cancel)?);
+        }
+        Ok(Written { summary: sinks.commit(&report, cancel)?, report })
+    }
+}
+
+fn open(part: &Path) -> Result<Reader> {
+    match (extension(part) == shard::EXTENSION, beside(part)) {
+        (true, _) => Reader::open(part),
+        (false, shard) if shard.exists() => Reader::open(&shard),
+        (false, shard) => Err(Error::input(format!(
+            "{} was not found; a run with --shard writes it beside its first output",
+            shard.display()
+        ))),
+    }
+}
+
+fn check_alike(first: &Reader, other: &Reader) -> Result<()> {
+    let [a, b] = [first, other].map(|reader| reader.path.display());
+    match first.header.difference(&other.header) {
+        Some(table) => {
+            Err(Error::input(format!("{a} and {b} are parts of different studies: [{table}] differs")))
+        }
+        None if first.header.purpose != other.header.purpose => {
+            Err(Error::input(format!("{a} and {b} were run with different outputs")))
+        }
+        None => Ok(()),
+    }
+}
+
+/// `order` is sorted by first member.
+fn check_coverage(order: &[(std::ops::Range<u64>, PathBuf)], n_members: u64) -> Result<()> {
+    let gap = |from: u64, to: u64| {
+        Err(Error::input(format!("there is a gap: members {from} to {} are in no part", to - 1)))
+    };
+    let mut next = 0;
+    for (i, (members, path)) in order.iter().enumerate() {
+        if members.start < next {
+            return Err(Error::input(format!(
+                "member {} is a duplicate, in both {} and {}",
+                members.start,
+                order[i - 1].1.display(),
+                path.display()
+            )));
+        } else if members.start > next {
+            return gap(next, members.start);
+        } else if members.is_empty() || members.end > n_members {
+            return Err(Error::input(format!("{} is damaged", path.display())));
+        }
+        next = members.end;
+    }
+    if next < n_members { gap(next, n_members) } else { Ok(()) }
+}
+
+/// Feeds one part to `sinks`, and returns its report.
+fn pour(path: &Path, sinks: &mut Sinks, cancel: &Cancel) -> Result<Report> {
+    let mut reader = Reader::open(path)?;
+    let mut remaining = reader.header.members.clone();
+    loop {
+        cancel.check()?;
+        match reader.next_frame(&sinks.schema, remaining.start)? {
+            Some(Frame::Results(results)) => {
+                remaining.start = results.members().end;
+                sinks.add(&results)?;
+            }
+            Some(Frame::Summary(bytes)) => {
+                remaining.start = remaining.end;
+                sinks.add_summary(&bytes)?;
+            }
+            Some(Frame::Report(report))
+                if remaining.is_empty() && report.members == remaining.end - reader.header.members.start =>
+            {
+                return Ok(*report);
+            }
+            _ => return Err(reader.damaged()),
+        }
+    }
+}

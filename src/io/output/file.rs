@@ -1,0 +1,131 @@
+//! An output that appears whole or not at all.
+
+use std::fs::File;
+use std::io::{BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use tempfile::TempPath;
+
+use crate::error::{Error, Result};
+
+/// An output file that is written under a temporary name. Dropping it leaves no trace, and leaves an
+/// earlier file at its path untouched.
+#[must_use = "the file only appears when it is committed"]
+pub struct PendingFile {
+    path: PathBuf,
+    sink: BufWriter<Sink>,
+}
+
+enum Sink {
+    Temporary {
+        file: File,
+        name: TempPath,
+        target: PathBuf,
+    },
+    /// Standard output, a pipe or a device, which cannot be renamed into place.
+    Stream(Box<dyn Write + Send>),
+}
+
+pub(crate) fn is_standard_output(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+/// Where `path` really is, whether or not it exists yet.
+pub(crate) fn resolved(path: &Path) -> PathBuf {
+    let in_folder = || Some(folder_of(path).canonicalize().ok()?.join(path.file_name()?));
+    path.canonicalize().ok().or_else(in_folder).unwrap_or_else(|| path.to_owned())
+}
+
+pub(super) fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// In lower case.
+pub(crate) fn extension(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+}
+
+impl PendingFile {
+    /// Begins the file at `path`. `-` is standard output.
+    pub fn create(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let sink = Self::open(path).map_err(|error| Error::file(path, error))?;
+        Ok(Self { path: path.to_owned(), sink: BufWriter::with_capacity(1 << 16, sink) })
+    }
+
+    fn open(path: &Path) -> std::io::Result<Sink> {
+        if is_standard_output(path) {
+            return Ok(Sink::Stream(Box::new(std::io::stdout())));
+        }
+        let existing = path.metadata().ok();
+        if existing.as_ref().is_some_and(|metadata| !metadata.is_file()) {
+            return Ok(Sink::Stream(Box::new(File::options().write(true).open(path)?)));
+        }
+        let target = resolved(path);
+        // The usual permissions, not a temporary file's private ones.
+        let temporary = tempfile::Builder::new()
+            .prefix(".stiffsweep-")
+            .suffix(".tmp")
+            .make_in(folder_of(&target), |path| File::create_new(path))?;
+        let (file, name) = temporary.into_parts();
+        existing.map_or(Ok(()), |metadata| file.set_permissions(metadata.permissions()))?;
+        Ok(Sink::Temporary { file, name, target })
+    }
+
+    /// The file with these contents, still to be committed.
+    pub fn containing(path: impl AsRef<Path>, bytes: &[u8]) -> Result<Self> {
+        let mut file = Self::create(path)?;
+        file.write_all(bytes).map_err(|error| file.error(error))?;
+        Ok(file)
+    }
+
+    pub(crate) fn error(&self, error: impl Into<std::io::Error>) -> Error {
+        Error::file(&self.path, error)
+    }
+
+    /// Gives the file its name.
+    pub fn commit(self) -> Result<()> {
+        Self::commit_all([self])
+    }
+
+    /// Gives the files their names, but only once all are safely written.
+    pub fn commit_all(files: impl IntoIterator<Item = Self>) -> Result<()> {
+        let mut files: Vec<Self> = files.into_iter().collect();
+        for file in &mut files {
+            file.sink.flush().map_err(|error| file.error(error))?;
+            // A full disk may only show here.
+            if let Sink::Temporary { file: handle, .. } = file.sink.get_ref() {
+                handle.sync_data().map_err(|error| file.error(error))?;
+            }
+        }
+        files.into_iter().try_for_each(|file| match file.sink.into_parts().0 {
+            Sink::Temporary { name, target, .. } => {
+                name.persist(target).map_err(|error| Error::file(&file.path, error.error))
+            }
+            Sink::Stream(_) => Ok(()),
+        })
+    }
+}
+
+impl Write for Sink {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        match self {
+            Self::Temporary { file, .. } => file.write(bytes),
+            Self::Stream(stream) => stream.write(bytes),
+        }
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        if let Self::Stream(stream) = self { stream.flush() } else { Ok(()) }
+    }
+}
+
+impl Write for PendingFile {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        self.sink.write(bytes)
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        self.sink.flush()
+    }
+}

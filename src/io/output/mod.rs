@@ -1,0 +1,71 @@
+//! Writers of result files.
+
+mod csv;
+mod file;
+mod npz;
+#[cfg(feature = "parquet")]
+mod parquet;
+
+use std::path::{Path, PathBuf};
+
+pub use file::PendingFile;
+pub(crate) use file::{extension, is_standard_output, resolved};
+
+use crate::cancel::Cancel;
+use crate::error::{Error, Result};
+use crate::table::Table;
+
+/// The version of the keys and columns in NPZ and Parquet files.
+const FORMAT_VERSION: u32 = 1;
+
+/// What NPZ and Parquet files carry besides the table.
+pub(crate) type Metadata = Vec<(&'static str, String)>;
+
+/// Every table appended has the same columns and inner size.
+trait TableFormat {
+    fn append(&mut self, table: &Table) -> std::io::Result<()>;
+    fn finish(self: Box<Self>, cancel: &Cancel) -> std::io::Result<PendingFile>;
+}
+
+/// A table that is written a part at a time, in the format that its extension names.
+pub(crate) struct TableFile {
+    path: PathBuf,
+    format: Box<dyn TableFormat>,
+}
+
+impl TableFile {
+    pub fn create(path: &Path, mut metadata: Metadata) -> Result<Self> {
+        metadata.push(("format_version", FORMAT_VERSION.to_string()));
+        let is_stream = is_standard_output(path)
+            || path.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir());
+        let format: Box<dyn TableFormat> = match extension(path).as_str() {
+            "npz" => Box::new(npz::Npz::new(
+                PendingFile::create(path)?,
+                file::folder_of(path).to_owned(),
+                metadata,
+            )),
+            #[cfg(feature = "parquet")]
+            "parquet" => Box::new(parquet::Parquet::new(PendingFile::create(path)?, metadata)),
+            other if other == "csv" || is_stream => Box::new(csv::Csv::new(PendingFile::create(path)?)),
+            _ => {
+                let known = if cfg!(feature = "parquet") {
+                    ".csv, .npz or .parquet"
+                } else {
+                    ".csv or .npz (Parquet needs the `parquet` feature)"
+                };
+                return Err(Error::input(format!("{}: the extension must be {known}", path.display())));
+            }
+        };
+        Ok(Self { path: path.to_owned(), format })
+    }
+
+    pub fn append(&mut self, table: &Table) -> Result<()> {
+        self.format.append(table).map_err(|error| Error::file(&self.path, error))
+    }
+
+    pub fn finish(self, cancel: &Cancel) -> Result<PendingFile> {
+        let finished = self.format.finish(cancel);
+        cancel.check()?;
+        finished.map_err(|error| Error::file(&self.path, error))
+    }
+}

@@ -1,0 +1,72 @@
+//! Bars of Sobol indices, with their intervals.
+
+use std::path::Path;
+
+use super::figure::{Anchor, Figure, INK, Point, SERIES, fill, stroke};
+use super::panel::{Key, Panel, grid};
+use super::scale::Scale;
+use super::{Subject, subjects};
+use crate::ensemble::Sensitivity;
+use crate::error::Result;
+use crate::io::output::PendingFile;
+
+/// The most influential parameters get a bar.
+const MOST_BARS: usize = 10;
+
+impl Sensitivity {
+    /// Draws a panel for each name in `show`, or for each measure and state, to a `.png` or `.svg`
+    /// file. A state is shown at the last save time.
+    pub fn plot(&self, path: impl AsRef<Path>, show: &[String]) -> Result<PendingFile> {
+        let subjects = subjects(&self.schema, show)?;
+        let entries = [
+            (Key::Patch(fill(SERIES[0], 0.9)), "first order".to_owned()),
+            (Key::Patch(fill(SERIES[4], 0.9)), "total".to_owned()),
+            (Key::Line(stroke(INK, 1.0)), "95% interval".to_owned()),
+        ];
+        let (mut figure, corners) = grid(subjects.len(), false, &entries);
+        for (subject, corners) in subjects.into_iter().zip(corners) {
+            let output = match subject {
+                Subject::OverTime(state) => {
+                    self.schema.values_per_member() - self.schema.states.len() + state
+                }
+                Subject::Scalar(output) => output,
+            };
+            self.bars(&mut figure, corners, output);
+        }
+        figure.write(path.as_ref())
+    }
+
+    fn bars(&self, figure: &mut Figure, [top_left, bottom_right]: [Point; 2], output: usize) {
+        let mut rows: Vec<(&String, &[f64; 6])> =
+            self.schema.varied.iter().zip(self.indices[output].iter().flatten()).collect();
+        rows.sort_by(|a, b| b.1[3].total_cmp(&a.1[3]));
+        rows.truncate(MOST_BARS);
+        let ends = rows
+            .iter()
+            .flat_map(|row| row.1)
+            .fold([0.0, 0.1], |[least, most], x| [x.min(least), x.max(most)]);
+        let x = Scale::linear([ends[0].max(-0.5), 1.05 * ends[1].min(1.5)]);
+        let panel = Panel { top_left, bottom_right, x, y: Scale::linear([rows.len().max(1) as f64, 0.0]) };
+        for (i, (name, indices)) in rows.iter().enumerate() {
+            figure.text(
+                [top_left[0] - 6.0, panel.at([0.0, i as f64 + 0.5])[1] + 3.5],
+                name,
+                10.0,
+                Anchor::End,
+            );
+            panel.inside(figure, |figure| {
+                for (&[value, low, high], (offset, colour)) in
+                    indices.as_chunks().0.iter().zip([(0.12, SERIES[0]), (0.5, SERIES[4])])
+                {
+                    let top = i as f64 + offset;
+                    figure.rectangle(panel.at([0.0, top]), panel.at([value, top + 0.38]), &fill(colour, 0.9));
+                    let whisker =
+                        [[low, 0.09], [low, 0.29], [low, 0.19], [high, 0.19], [high, 0.09], [high, 0.29]];
+                    figure.line(&panel.along(whisker.map(|[x, y]| [x, top + y])), &stroke(INK, 0.9));
+                }
+            });
+        }
+        let title = self.schema.describe(output) + if rows.is_empty() { ": no indices" } else { "" };
+        panel.frame(figure, &title, ["Sobol index", ""]);
+    }
+}

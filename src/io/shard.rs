@@ -1,0 +1,200 @@
+//! Shard files: part of an ensemble's results or summary, for merging or for resuming.
+//!
+//! After `MAGIC` come frames of a kind byte, a little-endian u64 length, the payload and its CRC-32.
+//! The first is a header. Then come batches of results, or one summary. A report closes the file.
+
+use std::fs::File;
+use std::io::{BufReader, Read, Write};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::study::Purpose;
+use crate::ensemble::{Report, Results, Schema};
+use crate::error::{Error, Result};
+use crate::solver::{Outcome, Solved, Status};
+
+const MAGIC: &[u8] = b"stiffsweep shard\n";
+const FORMAT: u32 = 1;
+pub(super) const EXTENSION: &str = "shard";
+
+const HEADER: u8 = b'H';
+const RESULTS: u8 = b'R';
+const SUMMARY: u8 = b'S';
+const REPORT: u8 = b'E';
+
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
+pub(super) struct Header {
+    format: u32,
+    /// With its tables written into it.
+    pub study: serde_json::Value,
+    pub purpose: Purpose,
+    pub members: Range<u64>,
+    /// Whether it holds each member's results, and not only their summary.
+    pub has_results: bool,
+}
+
+impl Header {
+    pub fn new(study: serde_json::Value, purpose: Purpose, members: Range<u64>, has_results: bool) -> Self {
+        Self { format: FORMAT, study, purpose, members, has_results }
+    }
+
+    /// The first table in which the studies differ. Where a part ran is no difference.
+    pub fn difference(&self, other: &Self) -> Option<String> {
+        let table = |header: &Self, name: &str| {
+            let mut entries = header.study[name].clone();
+            if let Some(solver) = entries.as_object_mut().filter(|_| name == "solver") {
+                solver.retain(|key, _| !["backend", "device", "audit"].contains(&key.as_str()));
+            }
+            // As text, because the order of states and axes matters. That of settings does not.
+            if ["solver", "sweep", "time", "parameters"].contains(&name) {
+                entries.as_object_mut().into_iter().for_each(serde_json::Map::sort_keys);
+            }
+            Some(entries.to_string()).filter(|text| text != "null" && text != "{}")
+        };
+        let mut names = [self, other]
+            .into_iter()
+            .filter_map(|header| header.study.as_object())
+            .flat_map(|tables| tables.keys());
+        names.find(|name| table(self, name) != table(other, name)).cloned()
+    }
+}
+
+/// First member, varied values, states, measures, and each member's status, rescue, counts and time.
+type StoredResults<Reals> = (u64, Reals, Reals, Reals, Vec<(u8, bool, [u32; 3], f64)>);
+
+pub(super) enum Frame {
+    Results(Results),
+    Summary(Vec<u8>),
+    Report(Box<Report>),
+}
+
+fn write_frame(sink: &mut impl Write, kind: u8, payload: &[u8]) -> std::io::Result<()> {
+    let parts = [
+        &[kind][..],
+        &(payload.len() as u64).to_le_bytes(),
+        payload,
+        &crc32fast::hash(payload).to_le_bytes(),
+    ];
+    parts.into_iter().try_for_each(|part| sink.write_all(part))
+}
+
+pub(super) fn write_header(sink: &mut impl Write, header: &Header) -> std::io::Result<()> {
+    sink.write_all(MAGIC)?;
+    write_frame(sink, HEADER, &serde_json::to_vec(header)?)
+}
+
+pub(super) fn write_results(sink: &mut impl Write, results: &Results) -> std::io::Result<()> {
+    let outcomes = results
+        .outcomes()
+        .iter()
+        .map(|o| (o.status as u8, o.rescued, [o.steps, o.rejected, o.rhs_evals], o.time_reached));
+    let stored: StoredResults<&[f64]> =
+        (results.first, results.varied(), results.states(), results.measures(), outcomes.collect());
+    write_frame(sink, RESULTS, &postcard::to_stdvec(&stored).map_err(std::io::Error::other)?)
+}
+
+pub(super) fn write_summary(sink: &mut impl Write, summary: &crate::Summary) -> std::io::Result<()> {
+    write_frame(sink, SUMMARY, &summary.to_bytes())
+}
+
+pub(super) fn write_report(sink: &mut impl Write, report: &Report) -> std::io::Result<()> {
+    write_frame(sink, REPORT, &serde_json::to_vec(report)?)
+}
+
+pub(super) struct Reader {
+    pub path: PathBuf,
+    pub header: Header,
+    frames: Frames,
+}
+
+struct Frames {
+    file: BufReader<File>,
+    /// The length of the file up to the end of the last whole frame.
+    position: u64,
+}
+
+impl Frames {
+    /// `None` at the end of the file, or at a frame that is cut short or damaged.
+    fn next(&mut self) -> Option<(u8, Vec<u8>)> {
+        let (mut head, mut payload, mut checksum) = ([0; 9], Vec::new(), [0; 4]);
+        self.file.read_exact(&mut head).ok()?;
+        let [kind, length @ ..] = head;
+        self.file.by_ref().take(u64::from_le_bytes(length)).read_to_end(&mut payload).ok()?;
+        self.file.read_exact(&mut checksum).ok()?;
+        (kind != 0 && crc32fast::hash(&payload).to_le_bytes() == checksum).then(|| {
+            self.position += (head.len() + payload.len() + checksum.len()) as u64;
+            (kind, payload)
+        })
+    }
+}
+
+impl Reader {
+    pub fn open(path: &Path) -> Result<Self> {
+        let mut file = BufReader::new(File::open(path).map_err(|error| Error::file(path, error))?);
+        let refuse = |problem: &str| Error::input(format!("{} {problem}", path.display()));
+        let mut magic = [0; MAGIC.len()];
+        if file.read_exact(&mut magic).is_err() || magic != MAGIC {
+            return Err(refuse("is not a shard or checkpoint file"));
+        }
+        let mut frames = Frames { file, position: MAGIC.len() as u64 };
+        let json = frames
+            .next()
+            .filter(|frame| frame.0 == HEADER)
+            .and_then(|frame| serde_json::from_slice::<serde_json::Value>(&frame.1).ok());
+        if json.as_ref().is_some_and(|json| json["format"] != FORMAT) {
+            return Err(refuse("was written by a later version of stiffsweep"));
+        }
+        let header =
+            json.and_then(|json| serde_json::from_value(json).ok()).ok_or_else(|| refuse("is damaged"))?;
+        Ok(Self { path: path.to_owned(), header, frames })
+    }
+
+    pub fn position(&self) -> u64 {
+        self.frames.position
+    }
+
+    pub fn damaged(&self) -> Error {
+        Error::input(format!("{} is damaged or incomplete; run that part again", self.path.display()))
+    }
+
+    /// The next whole frame. Results must begin at member `next`.
+    pub fn next_frame(&mut self, schema: &Arc<Schema>, next: u64) -> Result<Option<Frame>> {
+        let frame = match self.frames.next() {
+            None => return Ok(None),
+            Some((RESULTS, payload)) => {
+                let is_next = |results: &Results| {
+                    results.first == next && results.members().end <= self.header.members.end
+                };
+                decode_results(&payload, schema).filter(is_next).map(Frame::Results)
+            }
+            Some((SUMMARY, payload)) => Some(Frame::Summary(payload)),
+            Some((REPORT, payload)) => serde_json::from_slice(&payload).ok().map(Frame::Report),
+            Some(_) => None,
+        };
+        frame.map(Some).ok_or_else(|| self.damaged())
+    }
+}
+
+fn decode_results(payload: &[u8], schema: &Arc<Schema>) -> Option<Results> {
+    let (first, varied, states, memory, outcomes): StoredResults<Vec<f64>> =
+        postcard::from_bytes(payload).ok()?;
+    let widths = [
+        (&varied, schema.varied.len()),
+        (&states, schema.values_per_member()),
+        (&memory, schema.measures.len()),
+    ];
+    widths.iter().all(|(values, width)| values.len() == width * outcomes.len()).then_some(())?;
+    let outcome = |(code, rescued, [steps, rejected, rhs_evals], time_reached): (u8, bool, [u32; 3], f64)| {
+        Some(Outcome {
+            status: Status::from_code(code.into())?,
+            rescued,
+            steps,
+            rejected,
+            rhs_evals,
+            time_reached,
+        })
+    };
+    let outcomes = outcomes.into_iter().map(outcome).collect::<Option<_>>()?;
+    Some(Results { schema: schema.clone(), first, varied, solved: Solved { states, memory, outcomes } })
+}

@@ -1,0 +1,136 @@
+//! The open files and statistics that a run's results flow into.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::output::{Metadata, PendingFile, TableFile};
+use super::outputs::Outputs;
+use super::shard::{self, Header};
+use super::study::Study;
+use crate::cancel::Cancel;
+use crate::ensemble::{Report, Results, Schema, Summary, quantile_headings};
+use crate::error::{Error, Result};
+use crate::limits;
+use crate::table::Table;
+
+pub(super) struct Sinks<'a> {
+    pub schema: Arc<Schema>,
+    pub summary: Option<Summary>,
+    outputs: &'a Outputs,
+    study: serde_json::Value,
+    tables: Vec<(TableFile, fn(&Results) -> Table)>,
+    summary_file: Option<TableFile>,
+    /// With whether it takes results.
+    shard: Option<(PendingFile, bool)>,
+}
+
+pub(super) fn metadata(study: &Study, schema: &Schema) -> Metadata {
+    vec![("study", study.as_run().to_string()), ("seed", schema.sweep.seed.to_string())]
+}
+
+pub(super) fn report_file(path: &Path, report: &Report, study: serde_json::Value) -> Result<PendingFile> {
+    let mut json = serde_json::json!(report);
+    json["study"] = study;
+    PendingFile::containing(path, format!("{json:#}\n").as_bytes())
+}
+
+impl<'a> Sinks<'a> {
+    /// Checks all that could go wrong at the end, too.
+    pub fn open(
+        outputs: &'a Outputs,
+        study: &Study,
+        schema: &Arc<Schema>,
+        n_members: u64,
+        shard: Option<(&Path, &Header)>,
+    ) -> Result<Self> {
+        let n_columns = schema.states.len() + schema.varied.len() + 3;
+        if outputs.trajectories.is_some()
+            && n_members.saturating_mul((schema.times.len() * n_columns) as u64) > limits::OUTPUT_VALUES
+        {
+            return Err(Error::input(format!(
+                "the results are past the limit of {} numbers in a file; write a summary, or use shards",
+                limits::OUTPUT_VALUES
+            )));
+        } else if outputs.measures.is_some() && schema.measures.is_empty() {
+            return Err(Error::input("measures were asked for, but the study has no [measures]"));
+        } else if outputs.trajectories.is_some() && schema.times.is_empty() {
+            return Err(Error::input("trajectories were asked for, but no states are saved"));
+        }
+        quantile_headings(&outputs.quantiles)?;
+        if let Some(path) = &outputs.plot {
+            super::plot::check_ensemble(path, schema, &outputs.show)?;
+        }
+        for path in [&outputs.plot, &outputs.report].into_iter().flatten() {
+            drop(PendingFile::create(path)?);
+        }
+        let create = |path: &Option<PathBuf>| {
+            let is_table = |path: &&PathBuf| shard.is_none_or(|(shard, _)| shard != *path);
+            path.as_ref()
+                .filter(is_table)
+                .map(|path| TableFile::create(path, metadata(study, schema)))
+                .transpose()
+        };
+        let wanted: [(_, fn(&Results) -> Table); 3] = [
+            (&outputs.trajectories, Results::trajectory_table),
+            (&outputs.measures, Results::measure_table),
+            (&outputs.members, Results::work_table),
+        ];
+        let mut tables = Vec::new();
+        for (path, table) in wanted {
+            tables.extend(create(path)?.map(|file| (file, table)));
+        }
+        let open_shard = |(path, header): (&Path, &Header)| {
+            let mut file = PendingFile::create(path)?;
+            shard::write_header(&mut file, header).map_err(|error| file.error(error))?;
+            Ok::<_, Error>((file, header.has_results))
+        };
+        let summarises = outputs.summary.is_some() || outputs.plot.is_some() || !outputs.has_results();
+        Ok(Self {
+            summary: summarises.then(|| Summary::new(schema.clone())).transpose()?,
+            summary_file: create(&outputs.summary)?,
+            shard: shard.map(open_shard).transpose()?,
+            schema: schema.clone(),
+            study: study.as_run(),
+            outputs,
+            tables,
+        })
+    }
+
+    pub fn add(&mut self, results: &Results) -> Result<()> {
+        self.summary.iter_mut().for_each(|summary| summary.add(results));
+        if let Some((file, true)) = &mut self.shard {
+            shard::write_results(file, results).map_err(|error| file.error(error))?;
+        }
+        self.tables.iter_mut().try_for_each(|(file, table)| file.append(&table(results)))
+    }
+
+    pub fn add_summary(&mut self, bytes: &[u8]) -> Result<()> {
+        self.summary.iter_mut().try_for_each(|summary| summary.merge_bytes(bytes))
+    }
+
+    /// Completes all the files, and only then gives any its name.
+    pub fn commit(self, report: &Report, cancel: &Cancel) -> Result<Option<Summary>> {
+        let mut files: Vec<PendingFile> =
+            self.tables.into_iter().map(|(file, _)| file.finish(cancel)).collect::<Result<_>>()?;
+        if let (Some(mut file), Some(summary)) = (self.summary_file, &self.summary) {
+            file.append(&summary.table(&self.outputs.quantiles)?)?;
+            files.push(file.finish(cancel)?);
+        }
+        if let (Some(path), Some(summary)) = (&self.outputs.plot, &self.summary) {
+            files.push(summary.plot(path, &self.outputs.show)?);
+        }
+        if let Some((mut file, has_results)) = self.shard {
+            let mut summary = self.summary.iter().filter(|_| !has_results);
+            let written = summary.try_for_each(|summary| shard::write_summary(&mut file, summary));
+            written
+                .and_then(|()| shard::write_report(&mut file, report))
+                .map_err(|error| file.error(error))?;
+            files.push(file);
+        }
+        if let Some(path) = &self.outputs.report {
+            files.push(report_file(path, report, self.study)?);
+        }
+        cancel.check()?;
+        PendingFile::commit_all(files).map(|()| self.summary)
+    }
+}

@@ -1,0 +1,313 @@
+//! The study: a document that options can amend, and that is interpreted when it is compiled.
+
+mod members;
+mod model;
+mod signals;
+mod solver;
+
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::input::{Entries, Node, Value, is_path, read_text};
+use crate::cancel::Cancel;
+use crate::ensemble::{Ensemble, Schema, Sensitivity, Setup, Summary};
+use crate::error::{Error, Result, suggestion};
+use crate::limits;
+use crate::method::Method;
+use crate::text::Origin;
+
+const TABLES: [&str; 11] = [
+    "parameters",
+    "states",
+    "expressions",
+    "equations",
+    "time",
+    "solver",
+    "vary",
+    "sweep",
+    "inputs",
+    "events",
+    "measures",
+];
+
+/// What a study is interpreted for.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Purpose {
+    Everything,
+    /// No state is saved or read back.
+    Measures,
+    LastSave,
+    Sensitivity,
+}
+
+/// A model and what to do with it: the contents of a study file.
+///
+/// Loading checks only the syntax and the names of the tables, so that what follows can still
+/// amend it. [`compile`](Self::compile) checks the rest.
+#[derive(Clone, Debug)]
+pub struct Study {
+    root: Node,
+    warnings: Vec<String>,
+}
+
+impl Study {
+    /// Reads a study file. Paths in it are relative to it.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        let mut warnings = Vec::new();
+        Self::new(Node::from_toml(&read_text(path.as_ref(), limits::STUDY_BYTES, &mut warnings)?)?, warnings)
+    }
+
+    /// Reads the text of a study file.
+    pub fn from_toml(text: &str) -> Result<Self> {
+        Self::new(Node::from_toml(&Origin::start_of("study", text))?, Vec::new())
+    }
+
+    /// Reads the same tables from JSON, such as the `study` of a report or a result file.
+    pub fn from_json(text: &str) -> Result<Self> {
+        let json = serde_json::from_str(text)
+            .map_err(|error| Error::input(format!("the study is not valid JSON: {error}")))?;
+        Self::new(Node::from_json(&json, "study"), Vec::new())
+    }
+
+    fn new(root: Node, warnings: Vec<String>) -> Result<Self> {
+        root.fields(TABLES)?;
+        Ok(Self { root, warnings })
+    }
+
+    /// The study as JSON, with the contents of the files that it names written into it.
+    pub fn to_json(&self) -> Result<String> {
+        Ok(self.self_contained()?.to_string())
+    }
+
+    /// Gives a parameter, or a state's initial value, one value in all members.
+    pub fn set(&mut self, name: &str, value: impl Display) -> Result<&mut Self> {
+        let table = self.table_of(name)?;
+        self.put(&[table, name], name, text_value(value));
+        self.stop_varying(name);
+        Ok(self)
+    }
+
+    /// Varies a parameter or an initial value, by an axis or a distribution such as `uniform(1, 2)`.
+    pub fn vary(&mut self, name: &str, values: &str) -> Result<&mut Self> {
+        self.table_of(name)?;
+        self.put(&["vary", name], name, Value::Text(values.to_owned()));
+        self.drop_unused_design();
+        Ok(self)
+    }
+
+    /// Gives each member its own value, as a column of the member table. All such columns must have
+    /// one length. They replace a table file.
+    pub fn vary_by_member(&mut self, name: &str, values: &[f64]) -> Result<&mut Self> {
+        self.table_of(name)?;
+        if let Some(member) = values.iter().position(|x| !x.is_finite()) {
+            return Err(Error::input(format!("`{name}` is {} for member {member}", values[member])));
+        }
+        if self.field("sweep", "table").is_some_and(|table| table.entries().is_err()) {
+            self.root.remove("sweep", "label");
+        }
+        self.put(&["sweep", "table", name], name, Value::Numbers(values.into()));
+        self.stop_varying(name);
+        Ok(self)
+    }
+
+    /// Sets a key of `[solver]`, `[sweep]` or `[time]`, such as `rtol`, `method`, `samples` or
+    /// `save`. `atol.NAME` is one state's absolute tolerance.
+    pub fn option(&mut self, key: &str, value: impl Display) -> Result<&mut Self> {
+        let tables =
+            [("solver", &solver::KEYS[..]), ("sweep", &members::KEYS[..]), ("time", &model::TIME_KEYS[..])];
+        if let Some(state) = key.strip_prefix("atol.") {
+            self.spread_atol();
+            self.put(&["solver", "atol", state], key, text_value(value));
+        } else if let Some((table, _)) = tables.iter().find(|(_, keys)| keys.contains(&key)) {
+            self.put(&[table, key], key, text_value(value));
+        } else {
+            let known = tables.iter().flat_map(|(_, keys)| keys.iter().copied());
+            return Err(Error::input(format!("unknown option `{key}`{}", suggestion(key, known))));
+        }
+        Ok(self)
+    }
+
+    /// Uses `method`, which need not be in the catalogue or in a file.
+    pub fn method(&mut self, method: &Method) -> Result<&mut Self> {
+        *self.root.at_mut(&["solver", "method"], "method") = inline_method(method)?;
+        Ok(self)
+    }
+
+    /// Starts a fixed-step multistep method from these states at one, two and more steps after the
+    /// start, and not from an accurate solve. The study must have one member.
+    pub fn starting_values(&mut self, values: &[Vec<f64>]) -> &mut Self {
+        let rows =
+            values.iter().map(|row| Node::given("starting_values", Value::Numbers(row[..].into()))).collect();
+        self.put(&["solver", "starting_values"], "starting_values", Value::List(rows));
+        self
+    }
+
+    /// The number of members.
+    pub fn n_members(&self) -> Result<u64> {
+        Ok(self.interpret(Purpose::Everything)?.schema.sweep.n_members)
+    }
+
+    /// A summary of this study with no members in it yet.
+    pub fn empty_summary(&self) -> Result<Summary> {
+        Summary::new(self.interpret(Purpose::Everything)?.schema)
+    }
+
+    /// Checks the study, compiles it for the back end, and audits a sample of its members.
+    pub fn compile(&self) -> Result<Ensemble> {
+        self.compile_with(&Cancel::default())
+    }
+
+    /// As [`compile`](Self::compile). `cancel` stops this, and any later run of the ensemble.
+    pub fn compile_with(&self, cancel: &Cancel) -> Result<Ensemble> {
+        Ensemble::from_setup(self.interpret(Purpose::Everything)?, cancel)
+    }
+
+    /// Sobol indices of every output with respect to the d distributions under `[vary]`, from
+    /// `samples * (d + 2)` members. `progress` is told how many are done, and of how many.
+    pub fn sensitivity(&self, cancel: &Cancel, progress: impl FnMut(u64, u64)) -> Result<Sensitivity> {
+        Sensitivity::of(self.interpret(Purpose::Sensitivity)?, cancel, progress)
+    }
+
+    pub(crate) fn interpret(&self, purpose: Purpose) -> Result<Setup> {
+        let mut warnings = self.warnings.clone();
+        let (mut definition, mut times) = model::read(self, &mut warnings)?;
+        let members = members::read(self, &definition, purpose, &mut warnings)?;
+        let options = solver::read(self, &definition, members.sweep.n_members)?;
+        match purpose {
+            Purpose::Measures => times.clear(),
+            Purpose::LastSave => drop(times.drain(..times.len().saturating_sub(1))),
+            _ => {}
+        }
+        let names = |assignments: &[crate::model::Assignment]| {
+            assignments.iter().map(|(name, _)| name.text.clone()).collect::<Vec<_>>()
+        };
+        let states = names(&definition.states);
+        let heading = |name: &String| if states.contains(name) { format!("{name}(0)") } else { name.clone() };
+        let varied = members.names.iter().map(heading).collect();
+        definition.varied = members.names;
+        let schema = Schema {
+            times,
+            states,
+            varied,
+            measures: names(&definition.measures),
+            labels: members.labels,
+            sweep: members.sweep,
+        };
+        Ok(Setup { definition, schema: Arc::new(schema), options, warnings })
+    }
+
+    /// The document with its options applied. Files are named, not included.
+    pub(crate) fn as_run(&self) -> serde_json::Value {
+        self.root.to_json()
+    }
+
+    pub(crate) fn self_contained(&self) -> Result<serde_json::Value> {
+        let (setup, mut study) = (self.interpret(Purpose::Everything)?, self.clone());
+        if let Some(method) = setup.options.method.as_ref().filter(|_| self.method_file().is_some()) {
+            study.method(method)?;
+        }
+        let mut json = study.as_run();
+        members::include_table(&setup, &mut json);
+        signals::include_tables(&setup.definition, &mut json);
+        Ok(json)
+    }
+
+    /// The files that the study reads, itself included.
+    pub(crate) fn files(&self) -> Vec<PathBuf> {
+        let inputs = self.entries("inputs").into_iter().flatten().filter_map(|(_, input)| input.get("table"));
+        let tables =
+            inputs.chain(self.field("sweep", "table")).filter_map(|node| Some(node.text().ok()?.path()));
+        tables.chain(self.method_file()).chain([self.root.origin.source.name.clone().into()]).collect()
+    }
+
+    fn method_file(&self) -> Option<PathBuf> {
+        self.field("solver", "method")?.text().ok().filter(|name| is_path(&name.text)).map(|name| name.path())
+    }
+
+    fn entries(&self, table: &str) -> Result<&Entries> {
+        static NONE: Entries = Vec::new();
+        self.root.get(table).map_or(Ok(&NONE), Node::entries)
+    }
+
+    fn fields<const N: usize>(&self, table: &str, known: [&str; N]) -> Result<[Option<&Node>; N]> {
+        self.root.get(table).map_or(Ok([None; N]), |table| table.fields(known))
+    }
+
+    fn field(&self, table: &str, key: &str) -> Option<&Node> {
+        self.root.get(table)?.get(key)
+    }
+
+    /// Whether the value was given after the study was read.
+    fn is_option(&self, table: &str, key: &str) -> bool {
+        self.field(table, key).is_some_and(|node| node.origin.source.name == format!("option {key}"))
+    }
+
+    fn put(&mut self, path: &[&str], option: &str, value: Value) {
+        let given_by = format!("option {option}");
+        *self.root.at_mut(path, &given_by) = Node::given(&given_by, value);
+    }
+
+    fn table_of(&self, name: &str) -> Result<&'static str> {
+        let tables = ["parameters", "states"];
+        let known =
+            tables.iter().flat_map(|table| self.entries(table)).flatten().map(|(key, _)| key.text.as_str());
+        let unknown =
+            || Error::input(format!("`{name}` is not a parameter or a state{}", suggestion(name, known)));
+        tables.into_iter().find(|table| self.field(table, name).is_some()).ok_or_else(unknown)
+    }
+
+    fn stop_varying(&mut self, name: &str) {
+        if self.root.remove("vary", name) {
+            self.drop_unused_design();
+        }
+    }
+
+    /// An option that replaces the last distribution also replaces the file's way of sampling it.
+    fn drop_unused_design(&mut self) {
+        if !self
+            .entries("vary")
+            .is_ok_and(|entries| entries.iter().any(|(_, node)| members::is_distribution(node)))
+        {
+            for key in ["samples", "design", "seed"] {
+                if !self.is_option("sweep", key) {
+                    self.root.remove("sweep", key);
+                }
+            }
+        }
+    }
+
+    /// Turns one absolute tolerance for all states into one for each.
+    fn spread_atol(&mut self) {
+        let common = self
+            .field("solver", "atol")
+            .cloned()
+            .unwrap_or_else(|| Node::given("atol", text_value(solver::DEFAULT_ATOL)));
+        if common.entries().is_err() {
+            let each = self
+                .entries("states")
+                .into_iter()
+                .flatten()
+                .map(|(name, _)| (name.clone(), common.clone()))
+                .collect();
+            self.put(&["solver", "atol"], "atol", Value::Table(each));
+        }
+    }
+}
+
+fn text_value(value: impl Display) -> Value {
+    let text = value.to_string();
+    match text.parse() {
+        Ok(flag) => Value::Bool(flag),
+        Err(_) if text.parse().is_ok_and(f64::is_finite) => Value::Number(text),
+        Err(_) => Value::Text(text),
+    }
+}
+
+fn inline_method(method: &Method) -> Result<Node> {
+    match method.to_toml() {
+        Some(text) => Node::from_toml(&Origin::start_of(method.name(), &text)),
+        None => Ok(Node::given("method", Value::Text(method.name().to_owned()))),
+    }
+}

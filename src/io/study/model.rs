@@ -1,0 +1,104 @@
+//! Reads the tables of a study that define the model and its time span.
+
+use super::{Study, signals};
+use crate::error::Result;
+use crate::io::input::{Entries, Node, Value};
+use crate::limits;
+use crate::model::{AXES, Assignment, Definition, Event, Span, Trigger, axis, constant_call};
+use crate::text::brief;
+
+pub(super) const TIME_KEYS: [&str; 3] = ["start", "end", "save"];
+
+/// The definition, with nothing varied yet, and the save times in the order of integration.
+pub(super) fn read(study: &Study, warnings: &mut Vec<String>) -> Result<(Definition, Vec<f64>)> {
+    for table in ["states", "equations"] {
+        if study.entries(table)?.is_empty() {
+            return Err(study
+                .root
+                .error(format!("the study needs a table [{table}] with at least one entry")));
+        }
+    }
+    let [start, end, save] = study.fields("time", TIME_KEYS)?;
+    let end = end.ok_or_else(|| {
+        study.root.get("time").unwrap_or(&study.root).error("the study needs `end` in a table [time]")
+    })?;
+    let span = Span { start: start.map_or(Ok(0.0), Node::number)?, end: end.number()? };
+    if !span.length().is_finite() {
+        return Err(end.error("the time span is too long for double precision"));
+    }
+    let parameter = |(name, node): &(crate::text::Text, Node)| Ok((name.clone(), node.number()?));
+    let events = study.root.get("events").map_or(Ok(Vec::new()), |events| {
+        events.list().map_err(|_| events.error("write each event under [[events]]"))
+    })?;
+    let definition = Definition {
+        parameters: study.entries("parameters")?.iter().map(parameter).collect::<Result<_>>()?,
+        states: assignments(study.entries("states")?)?,
+        expressions: assignments(study.entries("expressions")?)?,
+        equations: assignments(study.entries("equations")?)?,
+        inputs: study
+            .entries("inputs")?
+            .iter()
+            .map(|(name, node)| signals::read(name, node, warnings))
+            .collect::<Result<_>>()?,
+        events: events.iter().map(event).collect::<Result<_>>()?,
+        measures: assignments(study.entries("measures")?)?,
+        varied: Vec::new(),
+        span,
+    };
+    let times = save.map_or(Ok(vec![span.end]), |save| save_times(save, &definition))?;
+    Ok((definition, times))
+}
+
+fn assignments(entries: &Entries) -> Result<Vec<Assignment>> {
+    entries.iter().map(|(name, node)| Ok((name.clone(), node.text()?))).collect()
+}
+
+/// A list, an axis such as `linspace(0, 1, 5)`, or one number.
+pub(super) fn points(node: &Node) -> Result<Vec<f64>> {
+    let Ok(text) = node.text() else { return Ok(node.numbers()?.to_vec()) };
+    match constant_call(&text)? {
+        Some((name, arguments)) if AXES.contains(&name) => axis(name, &arguments, &text),
+        Some((name, arguments)) if arguments.len() > 1 && node.number().is_err() => {
+            Err(text.error(format!("unknown axis `{name}`{}", crate::error::suggestion(name, AXES))))
+        }
+        _ => Ok(vec![node.number()?]),
+    }
+}
+
+fn save_times(node: &Node, definition: &Definition) -> Result<Vec<f64>> {
+    let (span, mut times) = (definition.span, points(node)?);
+    if let Some(&t) = times.iter().find(|&&t| t < span.start.min(span.end) || t > span.start.max(span.end)) {
+        return Err(node.error(format!(
+            "the save time {t} lies outside the span from {} to {}",
+            brief(span.start),
+            brief(span.end)
+        )));
+    } else if times.is_empty() && definition.measures.is_empty() {
+        return Err(node.error("with no save times and no measures there is nothing to compute"));
+    } else if times.len() * definition.states.len() > limits::VALUES_PER_MEMBER {
+        return Err(node.error(format!(
+            "save times multiplied by states are past the limit of {}",
+            limits::VALUES_PER_MEMBER
+        )));
+    }
+    times.sort_by(|a, b| (a * span.direction()).total_cmp(&(b * span.direction())));
+    Ok(times)
+}
+
+fn event(node: &Node) -> Result<Event> {
+    let [at, when, set, stop] = node.fields(["at", "when", "set", "stop"])?;
+    let trigger = match (at, when) {
+        (Some(at @ Node { value: Value::List(_) | Value::Numbers(_), .. }), None) => {
+            Trigger::At(at.list()?.iter().map(Node::text).collect::<Result<_>>()?)
+        }
+        (Some(at), None) => Trigger::At(vec![at.text()?]),
+        (None, Some(when)) => Trigger::When(when.text()?),
+        _ => return Err(node.error("an event needs either `at` or `when`")),
+    };
+    let set = set.map_or(Ok(Vec::new()), |set| assignments(set.entries()?))?;
+    let stops = stop.map_or(Ok(false), Node::flag)?;
+    if set.is_empty() && !stops {
+        return Err(node.error("this event does nothing; give it `set`, or `stop = true`"));
+    }
+    Ok(Event { origin: node.origin.clone(), trigger, set, stops })
+}

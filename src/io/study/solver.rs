@@ -1,0 +1,116 @@
+//! Reads a study's `[solver]`.
+
+use super::Study;
+use crate::device::Wish;
+use crate::ensemble::Options;
+use crate::error::{Result, suggestion};
+use crate::io::input::{Node, Value, is_path, read_method};
+use crate::limits;
+use crate::method::Method;
+use crate::model::Definition;
+
+pub(super) const KEYS: [&str; 12] = [
+    "method",
+    "rtol",
+    "atol",
+    "step",
+    "first_step",
+    "max_step",
+    "max_steps",
+    "backend",
+    "precision",
+    "device",
+    "audit",
+    "starting_values",
+];
+const DEFAULT_RTOL: f64 = 1e-6;
+pub(super) const DEFAULT_ATOL: f64 = 1e-10;
+/// Errors are squared after division by the tolerance.
+const LEAST_ATOL: f64 = 1e-150;
+
+pub(super) fn read(study: &Study, definition: &Definition, n_members: u64) -> Result<Options> {
+    let [
+        method,
+        rtol,
+        atol,
+        step,
+        first_step,
+        max_step,
+        max_steps,
+        backend,
+        precision,
+        device,
+        audit,
+        starting_values,
+    ] = study.fields("solver", KEYS)?;
+    if let (Some(_), Some(other)) = (step, first_step.or(max_step)) {
+        return Err(other.error("this is for an adaptive step, but a fixed `step` is set"));
+    }
+    if let Some(values) = starting_values.filter(|_| n_members > 1) {
+        return Err(values.error("starting values fit one member, and the study has several"));
+    }
+    let positive = |node: Option<&Node>, what| node.map(|node| node.positive(what)).transpose();
+    let options = Options {
+        method: method.map_or(Ok(None), read_choice)?,
+        rtol: positive(rtol, "rtol")?.unwrap_or(DEFAULT_RTOL),
+        atol: atol
+            .map_or(Ok(vec![DEFAULT_ATOL; definition.states.len()]), |atol| read_atol(atol, definition))?,
+        step: positive(step, "step")?,
+        first_step: positive(first_step, "first_step")?,
+        max_step: positive(max_step, "max_step")?,
+        max_steps: max_steps
+            .map(|node| node.whole("max_steps", 1..=limits::STEPS))
+            .transpose()?
+            .map(|n| n as u32),
+        starting_values: starting_values.map_or(Ok(Vec::new()), |rows| {
+            rows.list()?.iter().map(|row| Ok(row.numbers()?.to_vec())).collect::<Result<_>>()
+        })?,
+        wish: Wish {
+            backend: backend.map_or(Ok(Default::default()), Node::choice)?,
+            precision: precision.map_or(Ok(Default::default()), Node::choice)?,
+            device: device.map(Node::text).transpose()?.map(|name| name.text),
+        },
+        audits: audit.map_or(Ok(true), Node::flag)?,
+    };
+    match rtol {
+        Some(rtol) if options.rtol >= 1.0 => {
+            Err(rtol.error("rtol must be below 1, and is usually between 1e-3 and 1e-10"))
+        }
+        _ => Ok(options),
+    }
+}
+
+fn read_choice(node: &Node) -> Result<Option<Method>> {
+    if let Value::Table(_) = node.value {
+        return read_method(node).map(Some);
+    }
+    match node.text()? {
+        name if name.text.eq_ignore_ascii_case("auto") => Ok(None),
+        name if is_path(&name.text) => Method::load(name.path()).map(Some),
+        name => Method::named(&name.text).map(Some).map_err(|error| node.origin.locate(error)),
+    }
+}
+
+fn read_atol(node: &Node, definition: &Definition) -> Result<Vec<f64>> {
+    let one = |node: &Node| {
+        Some(node.number()?).filter(|&atol| atol >= LEAST_ATOL).ok_or_else(|| {
+            node.error(format!("atol must be at least {LEAST_ATOL:e}, because a state may pass through zero"))
+        })
+    };
+    let states = || definition.states.iter().map(|(name, _)| name.text.as_str());
+    let Value::Table(entries) = &node.value else { return Ok(vec![one(node)?; definition.states.len()]) };
+    if let Some((name, _)) = entries.iter().find(|(name, _)| states().all(|state| state != name.text)) {
+        return Err(name.error(format!(
+            "`{}` is not a state{}",
+            name.text,
+            suggestion(&name.text, states())
+        )));
+    }
+    states()
+        .map(|state| {
+            one(node
+                .get(state)
+                .ok_or_else(|| node.error(format!("atol has no value for the state `{state}`")))?)
+        })
+        .collect()
+}

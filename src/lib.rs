@@ -1,0 +1,54 @@
+//! Integrates thousands to millions of small stiff ODE systems at once, on any GPU or on the CPU.
+//! A member is right, or it is flagged.
+//!
+//! A [`Study`] is a model and a sweep. Compiling it gives an [`Ensemble`], whose members are solved
+//! into [`Results`], streamed into a [`Summary`], or written to files by [`Outputs`].
+//!
+//! ```
+//! use stiffsweep::Study;
+//!
+//! let mut study = Study::from_toml(r#"
+//!     parameters = { k = 1 }
+//!     states = { y = 1 }
+//!     equations = { y = "-k*y" }
+//!     time = { end = 1 }
+//! "#)?;
+//! study.vary("k", "values(1, 2, 1000)")?.option("rtol", 1e-8)?;
+//! let results = study.compile()?.solve()?.results;
+//!
+//! assert!(results.outcomes().iter().all(|outcome| outcome.status.is_success()));
+//! assert!((results.trajectory(1)[0] - f64::exp(-2.0)).abs() < 1e-7);
+//! # Ok::<(), stiffsweep::Error>(())
+//! ```
+//!
+//! A [`Method`] comes from the catalogue or a tableau file. It has a [`Stability`], which a [`Scan`]
+//! maps and a [`Search`] improves.
+
+#![warn(missing_docs)]
+#![forbid(unsafe_code)]
+
+mod cancel;
+mod choice;
+mod device;
+mod ensemble;
+mod error;
+mod io;
+mod limits;
+mod method;
+mod model;
+mod solver;
+mod stability;
+mod stats;
+mod sweep;
+mod table;
+mod text;
+
+pub use cancel::Cancel;
+pub use device::{Backend, Device, Precision, devices};
+pub use ensemble::{Audit, Ensemble, Extremes, Failures, Report, Results, Sensitivity, Solution, Summary};
+pub use error::{Error, Place, Result};
+pub use io::{Mark, Outputs, PendingFile, Progress, SensitivityOutputs, StabilityPlot, Study, Written};
+pub use method::Method;
+pub use solver::{Outcome, Status};
+pub use stability::{Optimum, Scan, ScanReport, Search, Stability};
+pub use table::{Column, Extent, Table, Values};

@@ -1,0 +1,36 @@
+//! Every stated limit. `docs/limits.md` lists them for users.
+
+/// States, counting one for each `integral` measure.
+pub(crate) const STATES: usize = 200;
+pub(crate) const GPU_STATES: usize = 32;
+/// Arithmetic operations in one kernel; compile time grows faster than this does.
+pub(crate) const GPU_OPERATIONS: usize = 20_000;
+/// Multiplications in one LU factorisation.
+pub(crate) const LU_OPERATIONS: usize = 20_000_000;
+/// Operations in a model with all its derivatives.
+pub(crate) const MODEL_OPERATIONS: usize = 1_000_000;
+pub(crate) const NESTING: usize = 100;
+pub(crate) const EVENTS: usize = 64;
+pub(crate) const MEASURES: usize = 64;
+/// Conditions, `floor`s, measured inputs and event times that the solver keeps track of.
+pub(crate) const SWITCHES: usize = 512;
+/// Points of one axis, or of one list of save or event times.
+pub(crate) const POINTS: usize = 10_000_000;
+/// Save times multiplied by states.
+pub(crate) const VALUES_PER_MEMBER: usize = 10_000_000;
+pub(crate) const MEMBERS: u64 = 1 << 40;
+/// Draws for one grid point under the `lhs` and `sobol` designs.
+pub(crate) const DESIGN_SAMPLES: u64 = 1 << 32;
+pub(crate) const DISTRIBUTIONS: usize = 500;
+pub(crate) const STEPS: u64 = 100_000_000;
+/// Numbers in one result file.
+pub(crate) const OUTPUT_VALUES: u64 = 1 << 37;
+/// Results or summaries held in memory.
+pub(crate) const MEMORY_BYTES: u64 = 4 << 30;
+pub(crate) const STUDY_BYTES: u64 = 16 << 20;
+pub(crate) const TABLE_BYTES: u64 = 1 << 30;
+pub(crate) const TABLEAU_STAGES: usize = 12;
+pub(crate) const TABLEAU_INPUTS: usize = 16;
+/// Characters in one coefficient of a tableau.
+pub(crate) const COEFFICIENT_LENGTH: usize = 400;
+pub(crate) const GRID_SIDE: usize = 65_536;

@@ -1,0 +1,309 @@
+//! The rows of a general linear step, merged over the rungs of a ladder.
+
+use nalgebra::DMatrix;
+use num_traits::Zero;
+use rayon::prelude::*;
+
+use super::history::Kind;
+use super::rung::Rung;
+use super::{Attempt, Coefficient, Coefficients, Row, Scheme, Source, Stepping, Weights};
+use crate::method::Glm;
+use crate::method::polynomial::with_root;
+use crate::method::rational::{Matrix, Scalar};
+use crate::method::tableau::Functional;
+
+const MAX_GROWTH: f64 = 8.0;
+/// The cap that the HBDF paper puts on the ratio of steps.
+const NORDSIECK_MAX_GROWTH: f64 = 2.0;
+/// A method whose stable ratio is below this holds each step size instead.
+const LEAST_STEADY_GROWTH: f64 = 1.4;
+/// In tolerances: the error that Newton's method may leave in an output.
+const NEWTON_TOLERANCE: f64 = 0.1;
+
+#[derive(Debug)]
+pub(crate) struct Slot {
+    pub node: Coefficient,
+    /// The unknown's value when the block's own defects are zero.
+    pub base: Row,
+    /// The block's own defects in the unknown.
+    pub coupling: Vec<Coefficient>,
+    /// The sample from which the defect is measured.
+    pub predicted: Source,
+    pub guess: Row,
+}
+
+#[derive(Debug)]
+pub(crate) struct Block {
+    pub slots: Vec<Slot>,
+    /// Whether its Newton matrix differs from the block's before it.
+    pub refactors: bool,
+    /// Whether it always iterates twice, to measure the rate of convergence for the others.
+    pub measures_rate: bool,
+}
+
+#[derive(Debug)]
+pub(crate) struct GeneralLinear {
+    pub samples: Vec<Row>,
+    /// Slot j of block i has the defect `Stage(i * width + j)`.
+    pub blocks: Vec<Block>,
+    /// For each slot that holds a slope, the slot of its value.
+    pub slope_of: Vec<Option<usize>>,
+    pub corrections: Vec<Row>,
+    /// What is added to each history row after the polynomial has moved on.
+    pub spread: Vec<Row>,
+    /// The new `History(0)`.
+    pub solution: Row,
+    /// On a ladder this is also the new `Top`.
+    pub error: Row,
+    pub error_weight: Coefficient,
+    pub newton_tolerance: f64,
+    pub ladder: Option<Ladder>,
+}
+
+impl GeneralLinear {
+    /// The Jacobian is taken at the middle one of the slots that hold values.
+    pub fn jacobian_slot(&self) -> usize {
+        self.slope_of.iter().filter(|partner| partner.is_none()).count() / 2
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Ladder {
+    pub n_rungs: usize,
+    /// The first rung's highest history row; one more on each next.
+    pub first_top: usize,
+    /// The monic polynomial that vanishes at all of a rung's points. Adding a multiple of it moves
+    /// the history between that rung and the next.
+    pub nodal: Vec<Coefficient>,
+}
+
+/// One block of one rung.
+struct Plan {
+    nodes: Vec<f64>,
+    bases: Vec<Weights>,
+    coupling: Matrix<f64>,
+    predicted: Vec<Source>,
+    guesses: Vec<Weights>,
+}
+
+struct Lowering {
+    samples: Vec<Functional<f64>>,
+    is_ladder: bool,
+    stepping: Stepping,
+}
+
+pub(crate) fn lower(glms: &[Glm], stepping: Stepping) -> Result<Scheme, String> {
+    let rungs: Vec<Rung> = glms.par_iter().map(Rung::of).collect::<Result<_, _>>()?;
+    let (first, n_rows) = (&rungs[0], rungs[rungs.len() - 1].history.n_rows);
+    let mut lowering = Lowering { samples: Vec::new(), is_ladder: rungs.len() > 1, stepping };
+    let plans: Vec<Vec<Plan>> = rungs.iter().map(|rung| lowering.plans(rung)).collect();
+    if lowering.is_ladder {
+        check_ladder(&rungs, &plans)?;
+    }
+    let mut table = Coefficients::default();
+    let mut merged =
+        |weights: &dyn Fn(&Rung) -> Weights| table.row(&rungs.iter().map(weights).collect::<Vec<_>>());
+    let n_corrections = rungs.iter().map(|rung| rung.corrections.len()).max().unwrap_or(0);
+    let correction = |rung: &Rung, k: usize| rung.corrections.get(k).map(|row| lowering.weights(rung, row));
+    let spread = |rung: &Rung, m: usize| -> Weights {
+        let weights = rung.spread.get(m).into_iter().flatten().enumerate();
+        weights.map(|(k, &weight)| (Source::Correction(k), weight)).collect()
+    };
+    let sample = |functional: &Functional<f64>| -> Weights {
+        (0..n_rows).map(|m| (Source::History(m), functional.of_power(m))).collect()
+    };
+    let method = GeneralLinear {
+        samples: lowering.samples.iter().map(|functional| merged(&|_| sample(functional))).collect(),
+        corrections: (0..n_corrections)
+            .map(|k| merged(&|rung| correction(rung, k).unwrap_or_default()))
+            .collect(),
+        spread: (0..n_rows).map(|m| merged(&|rung| spread(rung, m))).collect(),
+        solution: merged(&|rung| {
+            sample(&Functional::value(1.0)).into_iter().chain(spread(rung, 0)).collect()
+        }),
+        error: merged(&|rung| lowering.error(rung)),
+        error_weight: table.add(rungs.iter().map(|rung| rung.error_weight)),
+        blocks: merge_blocks(&mut table, &plans),
+        slope_of: first.enlarged.slope_of.clone(),
+        newton_tolerance: rungs.iter().map(|rung| NEWTON_TOLERANCE / rung.amplification).fold(1.0, f64::min),
+        ladder: lowering.is_ladder.then(|| ladder(&mut table, &rungs, n_rows)),
+    };
+    let (hold, max_growth) = match first.history.kind {
+        Kind::Collocation => (0, MAX_GROWTH),
+        Kind::StageSlopes => match first.stable_growth(NORDSIECK_MAX_GROWTH) {
+            growth if growth >= LEAST_STEADY_GROWTH => (0, growth),
+            _ => (first.history.n_rows, NORDSIECK_MAX_GROWTH),
+        },
+        Kind::BackValues => (first.history.n_rows, MAX_GROWTH),
+    };
+    let width = method.slope_of.len();
+    let is_coupled = |i: usize, j: usize| plans.iter().flatten().any(|plan| plan.coupling[i][j] != 0.0);
+    Ok(Scheme {
+        n_rows,
+        stride: glms[0].tableau.stride,
+        error_order: first.history.error_order,
+        hold,
+        max_growth,
+        reach: plans
+            .iter()
+            .flatten()
+            .flat_map(|plan| &plan.nodes)
+            .fold(1.0, |latest, &node| node.max(latest)),
+        coupling_pattern: (0..width).map(|i| (0..width).map(|j| is_coupled(i, j)).collect()).collect(),
+        coefficients: table,
+        attempt: Attempt::GeneralLinear(Box::new(method)),
+        start: (first.history.kind != Kind::Collocation).then(|| glms[0].tableau.with_unit_stride().inputs),
+    })
+}
+
+impl Lowering {
+    fn sample(&mut self, functional: &Functional) -> Source {
+        let wanted = Functional { derivative: functional.derivative, offset: functional.offset.real() };
+        Source::Sample(self.samples.iter().position(|known| *known == wanted).unwrap_or_else(|| {
+            self.samples.push(wanted);
+            self.samples.len() - 1
+        }))
+    }
+
+    fn history_row(&self, rung: &Rung, m: usize) -> Source {
+        if self.is_ladder && m + 1 == rung.history.n_rows { Source::Top } else { Source::History(m) }
+    }
+
+    /// Names the entries of a row over history rows and then defects.
+    fn weights(&self, rung: &Rung, row: &[f64]) -> Weights {
+        let (of_history, of_defects) = row.split_at(rung.history.n_rows);
+        let history = of_history.iter().enumerate().map(|(m, &weight)| (self.history_row(rung, m), weight));
+        history.chain(defects(rung, of_defects)).collect()
+    }
+
+    fn error(&self, rung: &Rung) -> Weights {
+        let renamed = rung.error.0.iter().map(|(&source, &weight)| match source {
+            Source::History(m) => (self.history_row(rung, m), weight),
+            _ => (source, weight),
+        });
+        renamed.chain(defects(rung, &rung.error.1)).collect()
+    }
+
+    fn plans(&mut self, rung: &Rung) -> Vec<Plan> {
+        let enlarged = &rung.enlarged;
+        let width = enlarged.slope_of.len();
+        let slots: Vec<Option<usize>> = enlarged.blocks.concat();
+        let mut plans = Vec::new();
+        for (index, block) in enlarged.blocks.iter().enumerate() {
+            let own = index * width..(index + 1) * width;
+            let mut plan =
+                Plan { nodes: vec![], bases: vec![], coupling: vec![], predicted: vec![], guesses: vec![] };
+            for (slot, &unknown) in block.iter().enumerate() {
+                // Padding solves a harmless explicit stage at the start of the step.
+                let padding = Functional {
+                    derivative: usize::from(enlarged.slope_of[slot].is_some()),
+                    offset: Zero::zero(),
+                };
+                let functional = unknown.map_or(padding, |i| enlarged.unknowns[i].clone());
+                let mut base = unknown.map(|i| self.weights(rung, &rung.deviations[i])).unwrap_or_default();
+                base.insert(self.sample(&functional), 1.0);
+                plan.coupling
+                    .push(own.clone().map(|j| base.remove(&Source::Stage(j)).unwrap_or(0.0)).collect());
+                plan.bases.push(base);
+                plan.nodes.push(functional.offset.real());
+                let twin = slots[..own.start]
+                    .iter()
+                    .rposition(|earlier| earlier.is_some_and(|i| enlarged.unknowns[i] == functional));
+                plan.guesses.push(twin.map(|j| (Source::Stage(j), 1.0)).into_iter().collect());
+                plan.predicted
+                    .push(self.sample(&Functional { derivative: functional.derivative + 1, ..functional }));
+            }
+            if self.stepping == Stepping::Fixed {
+                plan.guesses = cautious_guesses(&plan, &enlarged.slope_of);
+            }
+            plans.push(plan);
+        }
+        plans
+    }
+}
+
+fn defects<'a>(rung: &'a Rung, by_unknown: &'a [f64]) -> impl Iterator<Item = (Source, f64)> + 'a {
+    let slots = rung.enlarged.blocks.iter().flatten().enumerate();
+    slots.filter_map(|(slot, &unknown)| Some((Source::Stage(slot), *by_unknown.get(unknown?)?)))
+}
+
+/// The defects that start every stage at the current solution. With no step control, extrapolating
+/// across a transient could lead Newton's method to a false root.
+fn cautious_guesses(plan: &Plan, slope_of: &[Option<usize>]) -> Vec<Weights> {
+    let width = slope_of.len();
+    let coupling = DMatrix::from_fn(width, width, |i, j| plan.coupling[i][j]);
+    let inverse = coupling.pseudo_inverse(1e-10).unwrap_or_else(|_| DMatrix::zeros(width, width));
+    let guess = |i: usize| {
+        let mut guess = Weights::new();
+        for (j, base) in plan.bases.iter().enumerate() {
+            let current = slope_of[j].is_none().then_some((&Source::History(0), &-1.0));
+            for (&source, weight) in base.iter().chain(current) {
+                *guess.entry(source).or_default() -= inverse[(i, j)] * weight;
+            }
+        }
+        guess
+    };
+    (0..width).map(guess).collect()
+}
+
+fn merge_blocks(table: &mut Coefficients, plans: &[Vec<Plan>]) -> Vec<Block> {
+    let latest = |b: usize| plans[0][b].nodes.iter().fold(f64::MIN, |latest, &node| node.max(latest));
+    let is_implicit = |&b: &usize| plans[0][b].coupling.iter().flatten().any(|&weight| weight != 0.0);
+    // The Jacobian fits worst where a block looks furthest ahead.
+    let slowest = (0..plans[0].len()).filter(is_implicit).max_by(|&a, &b| latest(a).total_cmp(&latest(b)));
+    let block = |b: usize| {
+        let rungs = || plans.iter().map(|plans| &plans[b]);
+        let width = plans[0][b].nodes.len();
+        let slot = |i: usize| Slot {
+            node: table.add(rungs().map(|plan| plan.nodes[i])),
+            base: table.row(rungs().map(|plan| &plan.bases[i])),
+            coupling: (0..width).map(|j| table.add(rungs().map(|plan| plan.coupling[i][j]))).collect(),
+            predicted: plans[0][b].predicted[i],
+            guess: table.row(rungs().map(|plan| &plan.guesses[i])),
+        };
+        Block {
+            slots: (0..width).map(slot).collect(),
+            refactors: b == 0 || plans.iter().any(|plans| plans[b].coupling != plans[b - 1].coupling),
+            measures_rate: slowest == Some(b),
+        }
+    };
+    (0..plans[0].len()).map(block).collect()
+}
+
+fn check_ladder(rungs: &[Rung], plans: &[Vec<Plan>]) -> Result<(), String> {
+    for (i, rung) in rungs.iter().enumerate() {
+        let history = &rung.history;
+        let is_back_value = |condition: &Functional| {
+            condition.derivative == 0
+                && condition.offset.is_integer()
+                && (1.0 - history.n_rows as f64..=0.0).contains(&condition.offset.real())
+        };
+        let has_same_stages = rung.enlarged.slope_of == rungs[0].enlarged.slope_of
+            && plans[i].iter().map(|plan| &plan.nodes).eq(plans[0].iter().map(|plan| &plan.nodes));
+        let fits = history.kind == Kind::BackValues
+            && history.n_rows == rungs[0].history.n_rows + i
+            && history.n_rows == history.error_order + 1
+            && history.conditions.iter().all(is_back_value);
+        if !(fits && has_same_stages) {
+            return Err(format!(
+                "rung {} does not fit the ladder: rungs need the same stages, back values as their \
+                 only inputs, and orders that rise by one",
+                i + 1
+            ));
+        }
+    }
+    Ok(())
+}
+
+fn ladder(table: &mut Coefficients, rungs: &[Rung], n_rows: usize) -> Ladder {
+    let nodal: Matrix<f64> = (rungs.iter())
+        .map(|rung| (0..rung.history.n_rows).fold(vec![1.0], |p, j| with_root(&p, &-(j as f64))))
+        .collect();
+    Ladder {
+        n_rungs: rungs.len(),
+        first_top: rungs[0].history.n_rows - 1,
+        nodal: (0..n_rows)
+            .map(|m| table.add(nodal.iter().map(|p| p.get(m).copied().unwrap_or(0.0))))
+            .collect(),
+    }
+}

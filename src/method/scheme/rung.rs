@@ -1,0 +1,156 @@
+//! Rewrites one tableau around its history polynomial p.
+//!
+//! A stage's unknown is its defect `δ = h f(Y) - h p'(c)`. Then `Y = p(c) + deviation + A δ`, and the
+//! new polynomial is p moved one step on, plus a few corrections. Nearly all the coefficients that
+//! depend on the order cancel, and those that remain multiply small numbers.
+
+use nalgebra::DMatrix;
+use num_traits::Zero;
+
+use super::blocks::Enlarged;
+use super::history::{History, Kind};
+use super::{Source, Weights, binomial};
+use crate::method::Glm;
+use crate::method::rational::{Basis, Matrix, Rational, Scalar, add_scaled, combine, dot, ratio};
+use crate::method::tableau::{Functional, Tableau, real_matrix};
+
+/// What is left of an order condition that decimal coefficients only nearly meet.
+const NEGLIGIBLE: f64 = 1e-11;
+/// The least error constant used, so that the interpolant too stays within tolerance.
+const LEAST_ERROR_CONSTANT: f64 = 0.02;
+/// The corrector is an order higher than the predictors, so only part of their error counts.
+const PREDICTOR_SHARE: f64 = 0.7;
+/// The error per kink between collocation polynomials: inside a step, and at its end unless the
+/// method has a higher order there.
+const KINK_ERRORS: [f64; 2] = [0.125, 0.5];
+
+pub(super) struct Rung {
+    pub enlarged: Enlarged,
+    pub history: History,
+    /// By unknown: how it departs from the polynomial, over history rows and then defects.
+    pub deviations: Matrix<f64>,
+    /// Over history rows and then defects.
+    pub corrections: Matrix<f64>,
+    /// By history row: the weight of each correction.
+    pub spread: Matrix<f64>,
+    /// Over history rows and corrections, and over defects.
+    pub error: (Weights, Vec<f64>),
+    pub error_weight: f64,
+    /// The largest weight of a stage in an output, by which Newton's errors are multiplied.
+    pub amplification: f64,
+}
+
+impl Rung {
+    pub fn of(glm: &Glm) -> Result<Self, String> {
+        let tableau = glm.tableau.with_unit_stride();
+        let enlarged = Enlarged::of(&tableau);
+        let history = History::of(&tableau, &enlarged, glm.orders)?;
+        let n_rows = history.n_rows;
+        let rates: Matrix<Rational> =
+            (0..enlarged.unknowns.len()).map(|i| enlarged.rate(i).row(n_rows)).collect();
+        // From a row over history and rates to one over history and defects, less `exact`.
+        let departure = |mut row: Vec<Rational>, exact: &Functional| {
+            let predicted = combine(&row[n_rows..], &rates, n_rows);
+            add_scaled(&mut row, &ratio(1, 1), &predicted);
+            let exact = exact.row(n_rows);
+            add_scaled(&mut row, &ratio(-1, 1), &exact);
+            for (x, exact) in row.iter_mut().zip(exact) {
+                if x.real().abs() < NEGLIGIBLE * exact.real().abs().max(1.0) {
+                    x.set_zero();
+                }
+            }
+            row
+        };
+        let inputs: Matrix<Rational> = tableau.inputs.iter().map(|input| input.row(n_rows)).collect();
+        let deviation = |(i, unknown): (usize, &Functional)| {
+            departure([combine(&enlarged.u[i], &inputs, n_rows), enlarged.a[i].clone()].concat(), unknown)
+        };
+        let deviations: Matrix<Rational> = enlarged.unknowns.iter().enumerate().map(deviation).collect();
+        let changes: Matrix<Rational> = (history.updates.iter().zip(&history.conditions))
+            .map(|(update, condition)| departure(update.clone(), &condition.shifted(&ratio(1, 1))))
+            .collect();
+
+        let mut basis = Basis::with_tolerance(NEGLIGIBLE);
+        let corrections: Matrix<Rational> =
+            changes.iter().filter(|change| basis.insert(change)).cloned().collect();
+        let shares: Matrix<Rational> = changes.iter().map(|change| basis.coordinates(change)).collect();
+        let spread: Matrix<Rational> =
+            history.from_conditions.iter().map(|row| combine(row, &shares, basis.len())).collect();
+
+        let real =
+            |rows: &Matrix<Rational>| rows.iter().map(|row| row.iter().map(Scalar::real).collect()).collect();
+        let mut rung = Self {
+            amplification: enlarged.b.iter().flatten().fold(1.0, |largest, x| x.real().abs().max(largest)),
+            deviations: real(&deviations),
+            corrections: real(&corrections),
+            spread: real(&spread),
+            error: Default::default(),
+            error_weight: 0.0,
+            enlarged,
+            history,
+        };
+        rung.estimate_error(&tableau, glm.orders.method)?;
+        Ok(rung)
+    }
+
+    fn estimate_error(&mut self, tableau: &Tableau, order: usize) -> Result<(), String> {
+        let (n_rows, error_order) = (self.history.n_rows, self.history.error_order);
+        let of_corrections = |weights: &[f64]| {
+            weights.iter().enumerate().map(|(k, &w)| (Source::Correction(k), w)).collect::<Weights>()
+        };
+        match self.history.kind {
+            Kind::BackValues => {
+                self.error.0 = of_corrections(&self.spread[error_order]);
+                self.error.0.extend((0..n_rows).map(|m| (Source::History(m), binomial(m, error_order))));
+                let factorial: f64 = (1..=error_order).map(|k| k as f64).product();
+                let stage_errors = self.deviations.iter().map(|row| PREDICTOR_SHARE * row[error_order].abs());
+                let predictor_error =
+                    stage_errors.filter(|_| error_order <= order).find(|&error| error > 0.0);
+                let own_error = || tableau.error_constants(order)[1].abs() * factorial;
+                self.error_weight =
+                    predictor_error.unwrap_or_else(own_error).max(LEAST_ERROR_CONSTANT * factorial);
+            }
+            Kind::Collocation => {
+                let slope_at_start = Functional::slope(-1.0).row(n_rows);
+                self.error.0 =
+                    of_corrections(&combine(&slope_at_start, &self.spread, self.corrections.len()));
+                self.error_weight = KINK_ERRORS[usize::from(order < error_order)];
+            }
+            Kind::StageSlopes => {
+                let unfit = "`history = \"slopes\"` needs three stages at different times";
+                let [a, b, c] = tableau.real().c[..] else { return Err(unfit.to_owned()) };
+                let second_difference = [b - c, c - a, a - b];
+                let factorial: f64 = (1..=order).map(|k| k as f64).product();
+                let response = dot(&second_difference, &[a, b, c].map(|c| c.powi(order as i32))) / factorial;
+                if response == 0.0 {
+                    return Err(unfit.to_owned());
+                }
+                self.error.1 = second_difference.iter().map(|weight| weight / response).collect();
+                self.error_weight = tableau.error_constants(order)[0].abs().max(LEAST_ERROR_CONSTANT);
+            }
+        }
+        Ok(())
+    }
+
+    /// The largest constant ratio of step sizes, up to `cap`, at which the method is zero-stable.
+    pub fn stable_growth(&self, cap: f64) -> f64 {
+        let n_rows = self.history.n_rows;
+        let step = real_matrix(&self.history.from_conditions)
+            * real_matrix(&self.history.updates).columns(0, n_rows);
+        let is_stable = |growth: f64| {
+            // Row and column 0 only carry the principal root.
+            let parasitic = DMatrix::from_fn(n_rows - 1, n_rows - 1, |i, j| {
+                step[(i + 1, j + 1)] * growth.powi(j as i32 + 1)
+            });
+            (0..40).fold(parasitic, |m, _| &m * &m).norm() < 1.0
+        };
+        let mut growth = 1.0;
+        for digit in 2..=8 {
+            let increment = 10f64.powi(-digit);
+            while growth < cap && is_stable(growth + increment) {
+                growth += increment;
+            }
+        }
+        growth.min(cap)
+    }
+}

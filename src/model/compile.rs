@@ -1,0 +1,221 @@
+//! Assembles the programs of a [`Model`] from a [`Definition`].
+
+use super::definition::Definition;
+use super::events::Events;
+use super::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
+use super::measures::Measures;
+use super::memory::Memory;
+use super::operation::Binary;
+use super::program::{Hoister, whole_program};
+use super::scope::{Scope, too_large};
+use super::switches::Switches;
+use super::{Jumps, Model, at_state, state_index};
+use crate::error::{Error, Result};
+use crate::limits;
+
+struct Compiler {
+    graph: Graph,
+    memory: Memory,
+    switches: Switches,
+    events: Events,
+    measures: Measures,
+    /// dy/d(elapsed), with switches held.
+    rhs: Vec<Id>,
+}
+
+pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
+    let mut scope = Scope::of(definition)?;
+    let mut memory = Memory::default();
+    let n_saved = definition.states.len();
+    let mut rhs = equations(&mut scope, definition)?;
+    let mut initial = initial_values(&mut scope, definition)?;
+    let measures = Measures::compile(&mut scope, &mut memory, &definition.measures, n_saved)?;
+    let events = Events::compile(&mut scope, &mut memory, definition)?;
+    rhs.extend(&measures.integrands);
+    initial.resize(rhs.len(), ZERO);
+    if rhs.len() > limits::STATES {
+        return Err(Error::input(format!(
+            "the model has {} states, counting one for each integral; the limit is {}",
+            rhs.len(),
+            limits::STATES
+        )));
+    }
+    let mut graph = scope.graph;
+    let rhs = rhs.iter().map(|&f| graph.scale(definition.span.direction(), f)).collect();
+    let mut compiler = Compiler { graph, memory, switches: Switches::default(), events, measures, rhs };
+    let counters = if jumps == Jumps::Held { compiler.hold_switches()? } else { Vec::new() };
+    compiler.rhs = multiply_by_reciprocals(&mut compiler.graph, &compiler.rhs);
+
+    let (pattern, jacobian) = compiler.jacobian()?;
+    let drift = compiler.graph.partial(&compiler.rhs, Input::Elapsed);
+    let is_autonomous = drift.iter().all(|&rate| rate == ZERO);
+    let drift = drift.into_iter().map(|rate| compiler.graph.tamed(rate));
+    let jacobian: Vec<Id> = jacobian.into_iter().chain(drift).collect();
+    let curvature = compiler.graph.along_path(&compiler.rhs, initial.len());
+    let curvature: Vec<Id> = curvature.into_iter().map(|rate| compiler.graph.tamed(rate)).collect();
+    let restart = compiler.restart(&counters, &curvature, definition.span.length());
+    let (probe, observed) = compiler.probe();
+    let Compiler { mut graph, memory, measures, rhs, .. } = compiler;
+    check_size(&graph)?;
+
+    let mut hoister = Hoister::default();
+    let [rhs, jacobian, curvature, restart, probe] =
+        [rhs, jacobian, curvature, restart, probe].map(|roots| hoister.program(&graph, &roots));
+    let first_memory = graph.substitute(&memory.initial, |input| match input {
+        Input::Elapsed => Some(ZERO),
+        Input::State(i) => Some(initial[i]),
+        _ => None,
+    });
+    let setup = whole_program(&graph, &[&hoister.constants[..], &first_memory, &initial].concat());
+    Ok(Model {
+        span: definition.span,
+        n_states: initial.len(),
+        n_saved,
+        n_memory: first_memory.len(),
+        n_constants: hoister.constants.len(),
+        n_varied: definition.varied.len(),
+        measure_is_time: measures.are_times(),
+        is_autonomous,
+        pattern,
+        observed,
+        data: graph.data,
+        setup,
+        rhs,
+        jacobian,
+        curvature,
+        restart,
+        probe,
+    })
+}
+
+fn check_size(graph: &Graph) -> Result<()> {
+    if graph.len() > limits::MODEL_OPERATIONS { Err(Error::input(too_large())) } else { Ok(()) }
+}
+
+fn equations(scope: &mut Scope, definition: &Definition) -> Result<Vec<Id>> {
+    if let Some((name, _)) = definition.states.get(limits::STATES) {
+        return Err(name.error(format!("past the limit of {} states", limits::STATES)));
+    }
+    let mut rhs = vec![None; definition.states.len()];
+    for (name, text) in &definition.equations {
+        rhs[state_index(definition, name)?] = Some(scope.compile(text)?);
+    }
+    let with_names = rhs.into_iter().zip(&definition.states);
+    with_names
+        .map(|(f, (name, _))| {
+            f.ok_or_else(|| name.error(format!("the state `{}` has no equation", name.text)))
+        })
+        .collect()
+}
+
+fn initial_values(scope: &mut Scope, definition: &Definition) -> Result<Vec<Id>> {
+    let mut initial = Vec::new();
+    for (name, text) in &definition.states {
+        let written = scope.compile(text)?;
+        let written = scope.require_fixed(written, text, "an initial value")?;
+        let varied = definition.varied.iter().position(|varied| *varied == name.text);
+        initial.push(varied.map_or(written, |i| scope.graph.input(Input::Varied(i))));
+    }
+    Ok(initial)
+}
+
+/// Division is slow everywhere, and a constant's reciprocal is computed once.
+fn multiply_by_reciprocals(graph: &mut Graph, roots: &[Id]) -> Vec<Id> {
+    graph.rewrite(roots, |graph, node| match node {
+        Node::Binary(Binary::Divide, a, b)
+            if graph.uses(a, uses::MOVING) && !graph.uses(b, uses::MOVING | uses::MEMORY) =>
+        {
+            let reciprocal = graph.div(ONE, b);
+            Some(graph.mul(a, reciprocal))
+        }
+        _ => None,
+    })
+}
+
+impl Compiler {
+    /// Holds the switches of the equations and events. Returns the events' held counters.
+    fn hold_switches(&mut self) -> Result<Vec<Id>> {
+        let graph = &mut self.graph;
+        let roots = [&self.rhs[..], &self.events.counters()].concat();
+        let mut held = self.switches.hold(graph, &mut self.memory, &roots);
+        if self.switches.is_over_limit() {
+            return Err(Error::input(format!(
+                "the model has more than the limit of {} conditions, floors and inputs; \
+                 put a long schedule in a measured input",
+                limits::SWITCHES
+            )));
+        }
+        let counters = held.split_off(self.rhs.len());
+        for (f, held) in self.rhs.iter_mut().zip(held) {
+            // A branch may be undefined past its condition, where a step has to look to find it.
+            *f = if held != *f && graph.uses(held, uses::PARTIAL) { graph.finite_or(held, *f) } else { held };
+        }
+        Ok(counters)
+    }
+
+    /// The rows and columns of the structural nonzeros, and their values.
+    fn jacobian(&mut self) -> Result<(Vec<[usize; 2]>, Vec<Id>)> {
+        let (mut pattern, mut entries) = (Vec::new(), Vec::new());
+        for column in 0..self.rhs.len() {
+            let rates = self.graph.partial(&self.rhs, Input::State(column));
+            for (row, rate) in rates.into_iter().enumerate().filter(|&(_, rate)| rate != ZERO) {
+                pattern.push([row, column]);
+                entries.push(self.graph.tamed(rate));
+            }
+            check_size(&self.graph)?;
+        }
+        Ok((pattern, entries))
+    }
+
+    /// The outputs of [`Model::restart`].
+    fn restart(&mut self, counters: &[Id], curvature: &[Id], length: f64) -> Vec<Id> {
+        let graph = &mut self.graph;
+        let with_memory = |graph: &mut Graph, roots: &[Id], memory: &[Id]| {
+            graph.substitute(roots, |input| match input {
+                Input::Memory(i) => Some(memory[i]),
+                _ => None,
+            })
+        };
+        let mut memory = self.memory.unchanged(graph);
+        let end = graph.number(length);
+        let horizon = self.switches.refresh(graph, &mut memory, end);
+        let counts = with_memory(graph, counters, &memory);
+        let mut states: Vec<Id> = (0..self.rhs.len()).map(|i| graph.input(Input::State(i))).collect();
+        let stops = self.events.fire(graph, &counts, &mut states);
+
+        // Up to here `memory` is a function of the state, so it can be taken at the new one.
+        let slopes = with_memory(graph, &self.rhs, &memory);
+        let curvature = with_memory(graph, curvature, &memory);
+        let curvature = graph.substitute(&curvature, |input| match input {
+            Input::Slope(i) => Some(slopes[i]),
+            _ => None,
+        });
+        for (slot, value) in self.measures.observe(graph, true) {
+            memory[slot] = value;
+        }
+        let [mut memory, new_counts, slopes, curvature, horizon] =
+            [memory, counts.clone(), slopes, curvature, vec![horizon]]
+                .map(|roots| at_state(graph, &roots, &states));
+        let is_due = self.events.remember(graph, &counts, &new_counts, &mut memory);
+        [states, slopes, curvature, memory, horizon, vec![stops, is_due]].concat()
+    }
+
+    /// The outputs of [`Model::probe`], and the slots that it observes.
+    fn probe(&mut self) -> (Vec<Id>, Vec<usize>) {
+        let graph = &mut self.graph;
+        let (flipped, arguments) = self.switches.watch(graph);
+        let (is_found, measured) = self.measures.watch(graph);
+        let (observed, values): (Vec<usize>, Vec<Id>) =
+            self.measures.observe(graph, false).into_iter().unzip();
+        if arguments.is_empty() && observed.is_empty() {
+            return (Vec::new(), observed);
+        }
+        let rates = graph.along_path(&[arguments, measured].concat(), self.rhs.len());
+        let mut signs: Vec<Id> = rates.into_iter().map(|rate| graph.less(ZERO, rate)).collect();
+        signs.extend(self.measures.comparisons(graph));
+        signs.sort_unstable();
+        signs.dedup();
+        let is_urgent = graph.or(flipped, is_found);
+        ([vec![flipped, is_urgent], values, signs].concat(), observed)
+    }
+}

@@ -1,0 +1,71 @@
+//! A model as its author wrote it.
+
+use crate::text::{Origin, Text};
+
+/// A name and its expression.
+pub(crate) type Assignment = (Text, Text);
+
+pub(crate) struct Definition {
+    pub parameters: Vec<(Text, f64)>,
+    pub states: Vec<Assignment>,
+    pub expressions: Vec<Assignment>,
+    pub equations: Vec<Assignment>,
+    pub inputs: Vec<MeasuredInput>,
+    pub events: Vec<Event>,
+    pub measures: Vec<Assignment>,
+    /// The parameters and states whose values differ between members, in the sweep's order.
+    pub varied: Vec<String>,
+    pub span: Span,
+}
+
+impl Definition {
+    /// Whether nothing declared makes the solver restart.
+    pub fn is_smooth(&self) -> bool {
+        self.events.is_empty() && self.inputs.is_empty()
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Span {
+    pub start: f64,
+    pub end: f64,
+}
+
+impl Span {
+    pub fn direction(self) -> f64 {
+        if self.end < self.start { -1.0 } else { 1.0 }
+    }
+
+    pub fn length(self) -> f64 {
+        self.elapsed(self.end)
+    }
+
+    pub fn elapsed(self, t: f64) -> f64 {
+        (t - self.start) * self.direction()
+    }
+
+    pub fn time(self, elapsed: f64) -> f64 {
+        if elapsed == self.length() { self.end } else { self.start + elapsed * self.direction() }
+    }
+}
+
+/// A signal given at ascending times. It keeps its first and last value outside them.
+pub(crate) struct MeasuredInput {
+    pub name: Text,
+    pub times: Vec<f64>,
+    pub values: Vec<f64>,
+    pub is_held: bool,
+}
+
+pub(crate) struct Event {
+    pub origin: Origin,
+    pub trigger: Trigger,
+    pub set: Vec<Assignment>,
+    pub stops: bool,
+}
+
+pub(crate) enum Trigger {
+    /// Each entry is one time, or an axis of them.
+    At(Vec<Text>),
+    When(Text),
+}

@@ -1,0 +1,175 @@
+//! Events, as counters that rise: of the times passed, or of a condition from 0 to 1.
+
+use super::constant::{AXES, axis, point_count};
+use super::definition::{Definition, Event, Span, Trigger};
+use super::graph::{Graph, Id, Input, Node, ZERO, uses};
+use super::memory::{Memory, Slot};
+use super::operation::Binary;
+use super::parser::Expression;
+use super::scope::Scope;
+use super::state_index;
+use crate::error::Result;
+use crate::limits;
+use crate::text::Text;
+
+/// An event fires when its counter exceeds the remembered value.
+struct Counter {
+    value: Id,
+    remembered: Slot,
+    /// New values by state, all computed from the state before the event.
+    set: Vec<(usize, Id)>,
+    stops: bool,
+}
+
+pub(super) struct Events {
+    counters: Vec<Counter>,
+}
+
+impl Events {
+    pub fn compile(scope: &mut Scope, memory: &mut Memory, definition: &Definition) -> Result<Self> {
+        let mut counters = Vec::new();
+        for (i, event) in definition.events.iter().enumerate() {
+            let set: Vec<_> = (event.set.iter())
+                .map(|(name, text)| Ok((state_index(definition, name)?, scope.compile(text)?)))
+                .collect::<Result<_>>()?;
+            for (value, initial) in counters_of(scope, event, definition.span)? {
+                let remembered = memory.slot(&mut scope.graph, initial);
+                counters.push(Counter { value, remembered, set: set.clone(), stops: event.stops });
+            }
+            if i >= limits::EVENTS || counters.len() > limits::SWITCHES {
+                return Err(event.origin.error(format!(
+                    "past the limit of {} events, or of {} event times that differ between members",
+                    limits::EVENTS,
+                    limits::SWITCHES
+                )));
+            }
+        }
+        Ok(Self { counters })
+    }
+
+    pub fn counters(&self) -> Vec<Id> {
+        self.counters.iter().map(|counter| counter.value).collect()
+    }
+
+    /// Applies the events whose `counts` have risen, in file order. Returns whether one stops.
+    pub fn fire(&self, graph: &mut Graph, counts: &[Id], states: &mut [Id]) -> Id {
+        let mut stops = ZERO;
+        for (counter, &count) in self.counters.iter().zip(counts) {
+            let fires = graph.less(counter.remembered.read, count);
+            let values: Vec<Id> = counter.set.iter().map(|&(_, value)| value).collect();
+            let values = super::at_state(graph, &values, states);
+            for (&(state, _), value) in counter.set.iter().zip(values) {
+                states[state] = graph.select(fires, value, states[state]);
+            }
+            if counter.stops {
+                stops = graph.or(stops, fires);
+            }
+        }
+        stops
+    }
+
+    /// Remembers the counts. Returns whether the events themselves made another one due.
+    pub fn remember(&self, graph: &mut Graph, before: &[Id], after: &[Id], memory: &mut [Id]) -> Id {
+        let mut is_due = ZERO;
+        for ((counter, &before), &after) in self.counters.iter().zip(before).zip(after) {
+            let has_risen = graph.less(before, after);
+            memory[counter.remembered.index] = graph.select(has_risen, before, after);
+            is_due = graph.or(is_due, has_risen);
+        }
+        is_due
+    }
+}
+
+/// Each counter of `event`, with its value before the start.
+fn counters_of(scope: &mut Scope, event: &Event, span: Span) -> Result<Vec<(Id, Id)>> {
+    let texts = match &event.trigger {
+        Trigger::At(texts) => texts,
+        Trigger::When(text) => {
+            let condition = scope.compile(text)?;
+            check_crossing(&scope.graph, condition, text)?;
+            return Ok(vec![(condition, if event.stops { ZERO } else { condition })]);
+        }
+    };
+    let (mut shared, mut individual) = (Vec::new(), Vec::new());
+    for text in texts {
+        gather_times(scope, text, &mut shared, &mut individual)?;
+        if shared.len() > limits::POINTS || individual.len() > limits::SWITCHES {
+            return Err(text.error("the event has more times than the limit allows"));
+        }
+    }
+    let graph = &mut scope.graph;
+    let (now, start) = (graph.input(Input::Elapsed), graph.number(span.start));
+    let mut counters = Vec::new();
+    for time in individual {
+        let offset = graph.sub(time, start);
+        let elapsed = graph.scale(span.direction(), offset);
+        counters.push((graph.binary(Binary::LessEqual, elapsed, now), graph.less(elapsed, ZERO)));
+    }
+    let mut pending: Vec<f64> = shared.iter().map(|&t| span.elapsed(t)).filter(|&t| t >= 0.0).collect();
+    pending.sort_by(f64::total_cmp);
+    // A time that is listed twice fires twice, so each repeat goes to another counter.
+    while !pending.is_empty() && counters.len() <= limits::SWITCHES {
+        let mut knots = std::mem::take(&mut pending);
+        knots.dedup_by(|repeat, kept| (repeat == kept).then(|| pending.push(*repeat)).is_some());
+        let search = graph.knots(&knots);
+        counters.push((graph.unary(search, now), ZERO));
+    }
+    Ok(counters)
+}
+
+/// Sorts the times in `text` into those that all members share and those that they do not.
+fn gather_times(
+    scope: &mut Scope,
+    text: &Text,
+    shared: &mut Vec<f64>,
+    individual: &mut Vec<Id>,
+) -> Result<()> {
+    let mut expression = Expression::parse(text)?;
+    let axis_name = expression.take_outer_call().filter(|name| AXES.contains(name));
+    let arguments = match axis_name {
+        Some(_) => scope.evaluate(&expression)?,
+        None => vec![scope.compile(text)?],
+    };
+    for &argument in &arguments {
+        scope.require_fixed(argument, text, "an event's time")?;
+    }
+    let graph = &mut scope.graph;
+    let name = axis_name.unwrap_or("values");
+    let numbers: Option<Vec<f64>> = arguments.iter().map(|&id| graph.value(id)).collect();
+    match (numbers, name, &arguments[..]) {
+        (Some(numbers), ..) => shared.extend(axis(name, &numbers, text)?),
+        (None, "values", _) => individual.extend(arguments),
+        (None, "linspace", &[first, last, count]) if let Some(count) = graph.value(count) => {
+            let count = point_count(count, limits::SWITCHES, text)?;
+            let length = graph.sub(last, first);
+            for i in 0..count {
+                let offset = graph.scale(i as f64 / (count - 1).max(1) as f64, length);
+                individual.push(graph.add(first, offset));
+            }
+        }
+        _ => return Err(text.error("only the ends of a `linspace` may use varied parameters")),
+    }
+    Ok(())
+}
+
+/// Refuses what cannot be found by watching for a change from false to true.
+pub(super) fn check_crossing(graph: &Graph, condition: Id, text: &Text) -> Result<()> {
+    if !graph.is_condition(condition) {
+        return Err(text.error("expected a condition, such as `y < 0.5`"));
+    }
+    let mut is_continuous = vec![false; condition + 1];
+    let is_test = |id| !matches!(graph.node(id), Node::Select(..));
+    let tests = graph.reachable_until(&[condition], is_test);
+    for id in graph.reachable(&[condition]) {
+        is_continuous[id] = match graph.node(id) {
+            Node::Input(_) => graph.uses(id, uses::MOVING),
+            Node::Binary(Binary::Equal, a, b)
+                if tests.contains(&id) && (is_continuous[a] || is_continuous[b]) =>
+            {
+                return Err(text.error("a moving value is never exactly equal to another; use `<` or `>`"));
+            }
+            node => !node.is_staircase() && node.operands().any(|operand| is_continuous[operand]),
+        };
+    }
+    Ok(())
+}

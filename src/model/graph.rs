@@ -1,0 +1,190 @@
+//! The expression graph. Equal subexpressions are one node, and operands precede their users,
+//! so every pass is a plain loop over ascending ids.
+
+use std::collections::HashMap;
+
+use super::operation::{Binary, Unary};
+
+pub(crate) type Id = usize;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Input {
+    /// Time since the start. It increases even when the study runs backward.
+    Elapsed,
+    State(usize),
+    /// A rate of change of a state, for derivatives along a path.
+    Slope(usize),
+    /// What a member remembers between steps: held switches, armed events, measures.
+    Memory(usize),
+    /// A varied value of the sweep.
+    Varied(usize),
+    /// A function of varied values alone, computed once per member.
+    Constant(usize),
+    /// The working precision's machine epsilon.
+    Epsilon,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Node {
+    /// The bits of an f64.
+    Number(u64),
+    Input(Input),
+    Unary(Unary, Id),
+    Binary(Binary, Id, Id),
+    /// Condition, value if nonzero, value if zero. The other value has no effect, even if NaN.
+    Select(Id, Id, Id),
+}
+
+impl Node {
+    pub fn operands(self) -> impl Iterator<Item = Id> {
+        let (operands, count) = match self {
+            Self::Number(_) | Self::Input(_) => ([0; 3], 0),
+            Self::Unary(_, a) => ([a, 0, 0], 1),
+            Self::Binary(_, a, b) => ([a, b, 0], 2),
+            Self::Select(c, a, b) => ([c, a, b], 3),
+        };
+        operands.into_iter().take(count)
+    }
+
+    /// Whether the value moves only in jumps.
+    pub fn is_staircase(self) -> bool {
+        match self {
+            Self::Unary(op, _) => matches!(op, Unary::Floor | Unary::Search { .. }),
+            Self::Binary(op, ..) => op.is_comparison(),
+            _ => false,
+        }
+    }
+
+    pub fn map(self, f: impl Fn(Id) -> Id) -> Self {
+        match self {
+            Self::Number(_) | Self::Input(_) => self,
+            Self::Unary(op, a) => Self::Unary(op, f(a)),
+            Self::Binary(op, a, b) => Self::Binary(op, f(a), f(b)),
+            Self::Select(c, a, b) => Self::Select(f(c), f(a), f(b)),
+        }
+    }
+}
+
+/// What a node depends on, as bits.
+pub(super) mod uses {
+    pub const TIME: u8 = 1;
+    pub const STATE: u8 = 2;
+    pub const MEMORY: u8 = 4;
+    pub const VARIED: u8 = 8;
+    /// An operation that may be undefined or overflow.
+    pub const PARTIAL: u8 = 16;
+    pub const MOVING: u8 = TIME | STATE;
+}
+
+pub(super) const ZERO: Id = 0;
+pub(super) const ONE: Id = 1;
+
+pub(super) struct Graph {
+    nodes: Vec<Node>,
+    uses: Vec<u8>,
+    is_condition: Vec<bool>,
+    ids: HashMap<Node, Id>,
+    /// The tables that `Search` and `Fetch` read.
+    pub data: Vec<f64>,
+}
+
+impl Graph {
+    pub fn new() -> Self {
+        let mut graph =
+            Self { nodes: vec![], uses: vec![], is_condition: vec![], ids: HashMap::new(), data: vec![] };
+        graph.number(0.0);
+        graph.number(1.0);
+        graph
+    }
+
+    pub fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
+    pub fn node(&self, id: Id) -> Node {
+        self.nodes[id]
+    }
+
+    pub fn uses(&self, id: Id, any_of: u8) -> bool {
+        self.uses[id] & any_of != 0
+    }
+
+    /// Whether the value is always 0 or 1.
+    pub fn is_condition(&self, id: Id) -> bool {
+        self.is_condition[id]
+    }
+
+    pub fn value(&self, id: Id) -> Option<f64> {
+        match self.nodes[id] {
+            Node::Number(bits) => Some(f64::from_bits(bits)),
+            _ => None,
+        }
+    }
+
+    /// Adds a node as it is. `build` simplifies first.
+    pub fn intern(&mut self, node: Node) -> Id {
+        if let Some(&id) = self.ids.get(&node) {
+            return id;
+        }
+        let inherited = node.operands().fold(0, |bits, operand| bits | self.uses[operand]);
+        let moving = |id: Id| self.uses(id, uses::MOVING);
+        let own = match node {
+            Node::Input(Input::Elapsed) => uses::TIME,
+            Node::Input(Input::State(_) | Input::Slope(_)) => uses::STATE,
+            Node::Input(Input::Memory(_) | Input::Epsilon) => uses::MEMORY,
+            Node::Input(_) => uses::VARIED,
+            Node::Unary(op, a) if op.is_partial() && moving(a) => uses::PARTIAL,
+            Node::Binary(Binary::Divide, _, b) if moving(b) => uses::PARTIAL,
+            Node::Binary(Binary::Power, ..) => uses::PARTIAL,
+            _ => 0,
+        };
+        self.is_condition.push(match node {
+            Node::Number(_) => self.nodes.len() <= ONE,
+            Node::Binary(op, ..) => op.is_comparison(),
+            Node::Select(_, a, b) => self.is_condition[a] && self.is_condition[b],
+            _ => false,
+        });
+        self.uses.push(inherited | own);
+        self.nodes.push(node);
+        self.ids.insert(node, self.nodes.len() - 1);
+        self.nodes.len() - 1
+    }
+
+    /// The nodes that `roots` need, ascending, without looking behind those that are `opaque`.
+    pub fn reachable_until(&self, roots: &[Id], opaque: impl Fn(Id) -> bool) -> Vec<Id> {
+        let mut needed = vec![false; roots.iter().max().map_or(0, |last| last + 1)];
+        roots.iter().for_each(|&root| needed[root] = true);
+        for id in (0..needed.len()).rev() {
+            if needed[id] && !opaque(id) {
+                self.nodes[id].operands().for_each(|operand| needed[operand] = true);
+            }
+        }
+        (0..needed.len()).filter(|&id| needed[id]).collect()
+    }
+
+    pub fn reachable(&self, roots: &[Id]) -> Vec<Id> {
+        self.reachable_until(roots, |_| false)
+    }
+
+    /// Rebuilds `roots` from the leaves up. `replace` sees each node with its operands already
+    /// rebuilt, and may give another in its place.
+    pub fn rewrite(
+        &mut self,
+        roots: &[Id],
+        mut replace: impl FnMut(&mut Self, Node) -> Option<Id>,
+    ) -> Vec<Id> {
+        let mut rebuilt = vec![ZERO; self.len()];
+        for id in self.reachable(roots) {
+            let node = self.nodes[id].map(|operand| rebuilt[operand]);
+            rebuilt[id] = replace(self, node).unwrap_or_else(|| self.build(node));
+        }
+        roots.iter().map(|&root| rebuilt[root]).collect()
+    }
+
+    pub fn substitute(&mut self, roots: &[Id], value: impl Fn(Input) -> Option<Id>) -> Vec<Id> {
+        self.rewrite(roots, |_, node| match node {
+            Node::Input(input) => value(input),
+            _ => None,
+        })
+    }
+}

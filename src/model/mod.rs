@@ -1,0 +1,119 @@
+//! From written equations to straight-line programs that either back end can run.
+//!
+//! All that is particular to a model, its events and measures included, ends up in these programs.
+//! The solvers only decide when to call them.
+
+mod algebra;
+mod compile;
+mod constant;
+mod definition;
+mod derivative;
+mod events;
+mod graph;
+mod lexer;
+mod measures;
+mod memory;
+mod operation;
+mod parser;
+mod program;
+mod scope;
+mod switches;
+
+pub(crate) use constant::{AXES, axis, constant, constant_call};
+pub(crate) use definition::{Assignment, Definition, Event, MeasuredInput, Span, Trigger};
+pub(crate) use graph::{Input, Node};
+pub(crate) use operation::{Binary, Unary};
+pub(crate) use program::Program;
+
+use crate::error::{Result, suggestion};
+use crate::text::Text;
+use graph::{Graph, Id};
+
+/// How conditions in the equations are treated.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Jumps {
+    /// Fixed between restarts, at which the solver lands.
+    Held,
+    /// Evaluated wherever the equations are, as a fixed step must. Events do not fire.
+    Live,
+}
+
+/// Time in every program is elapsed time, so backward integration needs nothing from the solvers.
+#[derive(Debug)]
+pub(crate) struct Model {
+    pub span: Span,
+    /// The user's states, then one for each integral.
+    pub n_states: usize,
+    /// The user's states.
+    pub n_saved: usize,
+    pub n_memory: usize,
+    pub n_constants: usize,
+    pub n_varied: usize,
+    /// Measure `i` is memory slot `i`; this tells which of them are elapsed times.
+    pub measure_is_time: Vec<bool>,
+    pub is_autonomous: bool,
+    /// The row and column of each structural nonzero of the Jacobian.
+    pub pattern: Vec<[usize; 2]>,
+    /// The memory slots that `probe` updates.
+    pub observed: Vec<usize>,
+    /// The tables of measured inputs and event times.
+    pub data: Vec<f64>,
+    /// From varied values: constants, first memory, initial state. Always run on the host in f64.
+    pub setup: Program,
+    /// f.
+    pub rhs: Program,
+    /// The Jacobian's nonzeros, then ∂f/∂t.
+    pub jacobian: Program,
+    /// J·slope + ∂f/∂t, which is y'' when the slope is f.
+    pub curvature: Program,
+    /// Fires events and refreshes switches. Gives the new state, f, y'' and memory, then the time of
+    /// the next switch, whether the member stops, and whether another event is now due.
+    pub restart: Program,
+    /// For a point on the interpolant: whether a switch has flipped, whether the point must be
+    /// located exactly, the `observed` slots after seeing it, and then signs whose changes mark
+    /// turning points. Empty if there is nothing to watch.
+    pub probe: Program,
+}
+
+impl Model {
+    pub fn compile(definition: &Definition, jumps: Jumps) -> Result<Self> {
+        compile::compile(definition, jumps)
+    }
+
+    pub fn n_measures(&self) -> usize {
+        self.measure_is_time.len()
+    }
+
+    /// Whether f is undefined for some finite states, so that a step can end outside its domain.
+    pub fn has_boundary(&self) -> bool {
+        self.rhs.nodes.iter().any(|node| {
+            matches!(
+                node,
+                Node::Unary(Unary::Sqrt | Unary::Log | Unary::Log1p | Unary::Log10, _)
+                    | Node::Binary(Binary::Power, ..)
+            )
+        })
+    }
+
+    pub fn is_scanned(&self) -> bool {
+        !self.probe.outputs.is_empty()
+    }
+
+    pub fn n_signs(&self) -> usize {
+        self.probe.outputs.len().saturating_sub(2 + self.observed.len())
+    }
+}
+
+fn state_index(definition: &Definition, name: &Text) -> Result<usize> {
+    let names = || definition.states.iter().map(|(state, _)| state.text.as_str());
+    let unknown = || name.error(format!("`{}` is not a state{}", name.text, suggestion(&name.text, names())));
+    names().position(|state| state == name.text).ok_or_else(unknown)
+}
+
+/// `roots` with `states` in the place of the state inputs.
+fn at_state(graph: &mut Graph, roots: &[Id], states: &[Id]) -> Vec<Id> {
+    graph.substitute(roots, |input| match input {
+        Input::State(i) => Some(states[i]),
+        _ => None,
+    })
+}

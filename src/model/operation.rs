@@ -1,0 +1,128 @@
+//! The operations that models are made of, and their values in f64.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Unary {
+    Negate,
+    Abs,
+    Floor,
+    Sqrt,
+    Exp,
+    Expm1,
+    Log,
+    Log1p,
+    Log10,
+    Sin,
+    Cos,
+    Tan,
+    Atan,
+    Sinh,
+    Cosh,
+    Tanh,
+    IsFinite,
+    /// How many of the `len` ascending knots at `data[start + 1..]` do not exceed the argument.
+    /// A sentinel stands on either side of them.
+    Search {
+        start: u32,
+        len: u32,
+    },
+    /// `data[start + argument]`.
+    Fetch {
+        start: u32,
+    },
+}
+
+/// Comparisons give 1 or 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Binary {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Power,
+    Min,
+    Max,
+    Less,
+    LessEqual,
+    Equal,
+}
+
+impl Unary {
+    pub fn named(name: &str) -> Option<Self> {
+        Self::FUNCTIONS.iter().find(|(known, _)| *known == name).map(|&(_, op)| op)
+    }
+
+    pub const FUNCTIONS: [(&str, Self); 15] = [
+        ("abs", Self::Abs),
+        ("floor", Self::Floor),
+        ("sqrt", Self::Sqrt),
+        ("exp", Self::Exp),
+        ("expm1", Self::Expm1),
+        ("log", Self::Log),
+        ("log1p", Self::Log1p),
+        ("log10", Self::Log10),
+        ("sin", Self::Sin),
+        ("cos", Self::Cos),
+        ("tan", Self::Tan),
+        ("atan", Self::Atan),
+        ("sinh", Self::Sinh),
+        ("cosh", Self::Cosh),
+        ("tanh", Self::Tanh),
+    ];
+
+    pub fn apply(self, x: f64, data: &[f64]) -> f64 {
+        match self {
+            Self::Negate => -x,
+            Self::Abs => x.abs(),
+            Self::Floor => x.floor(),
+            Self::Sqrt => x.sqrt(),
+            Self::Exp => x.exp(),
+            Self::Expm1 => x.exp_m1(),
+            Self::Log => x.ln(),
+            Self::Log1p => x.ln_1p(),
+            Self::Log10 => x.log10(),
+            Self::Sin => x.sin(),
+            Self::Cos => x.cos(),
+            Self::Tan => x.tan(),
+            Self::Atan => x.atan(),
+            Self::Sinh => x.sinh(),
+            Self::Cosh => x.cosh(),
+            Self::Tanh => x.tanh(),
+            Self::IsFinite => f64::from(x.is_finite()),
+            Self::Search { start, len } => {
+                let knots = &data[start as usize + 1..][..len as usize];
+                knots.partition_point(|&knot| knot <= x) as f64
+            }
+            Self::Fetch { start } => data[start as usize + x as usize],
+        }
+    }
+
+    /// Whether a moderate argument can give an infinite or undefined value.
+    pub fn is_partial(self) -> bool {
+        use Unary::*;
+        matches!(self, Sqrt | Log | Log1p | Log10 | Exp | Expm1 | Sinh | Cosh)
+    }
+}
+
+impl Binary {
+    #[inline(always)]
+    pub fn apply(self, a: f64, b: f64) -> f64 {
+        match self {
+            Self::Add => a + b,
+            Self::Subtract => a - b,
+            Self::Multiply => a * b,
+            Self::Divide => a / b,
+            Self::Power => a.powf(b),
+            // Unlike `f64::min`, these do not hide a NaN.
+            Self::Min if a < b || a.is_nan() => a,
+            Self::Max if a > b || a.is_nan() => a,
+            Self::Min | Self::Max => b,
+            Self::Less => f64::from(a < b),
+            Self::LessEqual => f64::from(a <= b),
+            Self::Equal => f64::from(a == b),
+        }
+    }
+
+    pub fn is_comparison(self) -> bool {
+        matches!(self, Self::Less | Self::LessEqual | Self::Equal)
+    }
+}

@@ -1,0 +1,59 @@
+//! Straight-line functions cut out of the graph, ready for a back end.
+
+use std::collections::HashMap;
+
+use super::graph::{Graph, Id, Input, Node, uses};
+
+/// Operands and outputs are indices into `nodes`.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Program {
+    pub nodes: Vec<Node>,
+    pub outputs: Vec<Id>,
+}
+
+impl Program {
+    pub fn n_operations(&self) -> usize {
+        self.nodes.iter().filter(|node| node.operands().next().is_some()).count()
+    }
+}
+
+/// Moves work that depends on varied values alone out of the programs that run at every step.
+#[derive(Default)]
+pub(super) struct Hoister {
+    /// What each `Input::Constant` stands for.
+    pub constants: Vec<Id>,
+    index: HashMap<Id, usize>,
+}
+
+impl Hoister {
+    pub fn program(&mut self, graph: &Graph, roots: &[Id]) -> Program {
+        let is_constant = |id| graph.uses(id, uses::VARIED) && !graph.uses(id, uses::MOVING | uses::MEMORY);
+        extract(graph, &graph.reachable_until(roots, is_constant), roots, |id| {
+            is_constant(id).then(|| {
+                Input::Constant(*self.index.entry(id).or_insert_with(|| {
+                    self.constants.push(id);
+                    self.constants.len() - 1
+                }))
+            })
+        })
+    }
+}
+
+pub(super) fn whole_program(graph: &Graph, roots: &[Id]) -> Program {
+    extract(graph, &graph.reachable(roots), roots, |_| None)
+}
+
+fn extract(
+    graph: &Graph,
+    needed: &[Id],
+    roots: &[Id],
+    mut input: impl FnMut(Id) -> Option<Input>,
+) -> Program {
+    let mut position = vec![0; graph.len()];
+    let mut nodes = Vec::with_capacity(needed.len());
+    for &id in needed {
+        position[id] = nodes.len();
+        nodes.push(input(id).map_or_else(|| graph.node(id).map(|operand| position[operand]), Node::Input));
+    }
+    Program { nodes, outputs: roots.iter().map(|&root| position[root]).collect() }
+}

@@ -1,0 +1,180 @@
+//! Finds the jumps in a model and holds each fixed between restarts.
+//!
+//! A step then only ever sees a smooth right-hand side, even where it looks ahead. A switch whose
+//! argument is linear in time has a known time to land on. Any other is watched on the interpolant.
+
+use std::collections::HashMap;
+
+use super::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
+use super::memory::{Memory, Slot};
+use super::operation::{Binary, Unary};
+use crate::limits;
+
+/// How many roundings past its time a switch is evaluated, so that landing on it always flips it.
+const NUDGE_ROUNDINGS: f64 = 4.0;
+/// The nudge when all else is zero; it is a normal number in f32 too.
+const LEAST_NUDGE: f64 = 1e-36;
+
+/// A piecewise constant function of one argument.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Staircase {
+    /// `Floor` or `Search`.
+    Steps(Unary),
+    /// `Less` or `LessEqual`, between the argument and zero.
+    Sign(Binary),
+}
+
+struct Switch {
+    staircase: Staircase,
+    argument: Id,
+    /// The argument's constant rate of change, if it has one.
+    rate: Option<Id>,
+    slot: Slot,
+}
+
+#[derive(Default)]
+pub(super) struct Switches {
+    /// A switch's argument reads only the slots of earlier ones.
+    all: Vec<Switch>,
+    held: HashMap<(Staircase, Id), Id>,
+}
+
+impl Staircase {
+    fn at(self, graph: &mut Graph, argument: Id) -> Id {
+        match self {
+            Self::Steps(op) => graph.unary(op, argument),
+            Self::Sign(op) => graph.binary(op, argument, ZERO),
+        }
+    }
+
+    /// The arguments at which the function leaves `value` downward and upward.
+    fn edges(self, graph: &mut Graph, value: Id) -> [Id; 2] {
+        match self {
+            Self::Steps(Unary::Search { start, .. }) => {
+                [start, start + 1].map(|start| graph.unary(Unary::Fetch { start }, value))
+            }
+            Self::Steps(_) => [value, graph.add(value, ONE)],
+            Self::Sign(_) => [ZERO, ZERO],
+        }
+    }
+}
+
+impl Switches {
+    pub fn is_over_limit(&self) -> bool {
+        self.all.len() > limits::SWITCHES
+    }
+
+    /// `roots` with every switch replaced by a memory slot.
+    pub fn hold(&mut self, graph: &mut Graph, memory: &mut Memory, roots: &[Id]) -> Vec<Id> {
+        graph.rewrite(roots, |graph, node| {
+            let moving = node.operands().any(|operand| graph.uses(operand, uses::MOVING));
+            if !moving || self.is_over_limit() {
+                return None;
+            }
+            let mut below_zero =
+                |graph: &mut Graph, op, argument| self.slot_for(graph, memory, Staircase::Sign(op), argument);
+            match node {
+                Node::Binary(op @ (Binary::Less | Binary::LessEqual), a, b) => {
+                    let difference = graph.sub(a, b);
+                    Some(below_zero(graph, op, difference))
+                }
+                // A kink is worth a restart only where its time comes for free.
+                Node::Binary(op @ (Binary::Min | Binary::Max), a, b) => {
+                    let difference = graph.sub(a, b);
+                    constant_rate(graph, difference)?;
+                    let a_is_less = below_zero(graph, Binary::Less, difference);
+                    let (if_less, otherwise) = if op == Binary::Min { (a, b) } else { (b, a) };
+                    Some(graph.select(a_is_less, if_less, otherwise))
+                }
+                Node::Unary(Unary::Abs, a) => {
+                    constant_rate(graph, a)?;
+                    let (is_negative, negated) = (below_zero(graph, Binary::Less, a), graph.negate(a));
+                    Some(graph.select(is_negative, negated, a))
+                }
+                Node::Unary(op @ (Unary::Floor | Unary::Search { .. }), a) => {
+                    Some(self.slot_for(graph, memory, Staircase::Steps(op), a))
+                }
+                _ => None,
+            }
+        })
+    }
+
+    fn slot_for(&mut self, graph: &mut Graph, memory: &mut Memory, staircase: Staircase, argument: Id) -> Id {
+        *self.held.entry((staircase, argument)).or_insert_with(|| {
+            let (rate, slot) = (constant_rate(graph, argument), memory.slot(graph, ZERO));
+            self.all.push(Switch { staircase, argument, rate, slot });
+            slot.read
+        })
+    }
+
+    /// Writes into `memory` what each switch should hold from now on, as a function of the time and
+    /// the state. Returns the elapsed time of the next timed switch, or `end` if that comes first.
+    pub fn refresh(&self, graph: &mut Graph, memory: &mut [Id], end: Id) -> Id {
+        let now = graph.input(Input::Elapsed);
+        let mut next = end;
+        for switch in &self.all {
+            let refreshed = |input| match input {
+                Input::Memory(i) => Some(memory[i]),
+                _ => None,
+            };
+            let Some(rate) = switch.rate else {
+                let argument = graph.substitute(&[switch.argument], refreshed)[0];
+                memory[switch.slot.index] = switch.staircase.at(graph, argument);
+                continue;
+            };
+            let at_start = |input| refreshed(input).or((input == Input::Elapsed).then_some(ZERO));
+            let line = graph.substitute(&[rate, switch.argument], at_start);
+            let (rate, intercept) = (line[0], line[1]);
+            let argument = nudged(graph, rate, intercept);
+            let value = switch.staircase.at(graph, argument);
+            memory[switch.slot.index] = value;
+
+            let [lower, upper] = switch.staircase.edges(graph, value);
+            let rises = graph.less(ZERO, rate);
+            let edge = graph.select(rises, upper, lower);
+            let [distance, gap] = [intercept, argument].map(|from| graph.sub(edge, from));
+            let [time, wait] = [distance, gap].map(|length| graph.div(length, rate));
+            let is_finite = graph.unary(Unary::IsFinite, time);
+            let is_ahead = graph.binary(Binary::LessEqual, ZERO, wait);
+            let checks = [is_ahead, graph.less(now, time), graph.less(time, next)];
+            let is_next = checks.into_iter().fold(is_finite, |all, check| graph.and(all, check));
+            next = graph.select(is_next, time, next);
+        }
+        next
+    }
+
+    /// Whether a watched switch no longer has its held value, and the watched arguments.
+    pub fn watch(&self, graph: &mut Graph) -> (Id, Vec<Id>) {
+        let mut flipped = ZERO;
+        let mut arguments = Vec::new();
+        for switch in self.all.iter().filter(|switch| switch.rate.is_none()) {
+            let value = switch.staircase.at(graph, switch.argument);
+            let same = graph.binary(Binary::Equal, value, switch.slot.read);
+            flipped = graph.select(same, flipped, ONE);
+            arguments.push(switch.argument);
+        }
+        (flipped, arguments)
+    }
+}
+
+/// The rate of change of `argument`, if that is constant between restarts.
+fn constant_rate(graph: &mut Graph, argument: Id) -> Option<Id> {
+    if graph.uses(argument, uses::STATE) {
+        return None;
+    }
+    let rate = graph.partial(&[argument], Input::Elapsed)[0];
+    (!graph.uses(rate, uses::MOVING)).then_some(rate)
+}
+
+/// `rate * elapsed + intercept`, moved onward by more than its rounding error.
+fn nudged(graph: &mut Graph, rate: Id, intercept: Id) -> Id {
+    let (now, epsilon) = (graph.input(Input::Elapsed), graph.input(Input::Epsilon));
+    let travelled = graph.mul(rate, now);
+    let [a, b] = [travelled, intercept].map(|term| graph.unary(Unary::Abs, term));
+    let magnitude = graph.add(a, b);
+    let relative = graph.scale(NUDGE_ROUNDINGS, epsilon);
+    let (rounding, least) = (graph.mul(relative, magnitude), graph.number(LEAST_NUDGE));
+    let (size, direction) = (graph.add(rounding, least), graph.sign(rate));
+    let (argument, nudge) = (graph.add(travelled, intercept), graph.mul(direction, size));
+    graph.add(argument, nudge)
+}

@@ -1,0 +1,40 @@
+//! The exponential without branches, so that it runs across lanes. Rate laws spend most of their
+//! time in it. The other functions come from the platform, a lane at a time.
+
+use super::lanes::{LANES, Lanes, each_lane, splat};
+
+/// Adding this rounds to a whole number and leaves that in the low bits.
+const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
+/// ln 2 less its nearest f64.
+const LN_2_LOW: f64 = 2.3190468138462996e-17;
+/// The Taylor series' degree; its remainder on ±ln(2)/2 is below 1e-17.
+const DEGREE: usize = 13;
+const SERIES: [f64; DEGREE + 1] = {
+    let mut series = [1.0; DEGREE + 1];
+    let mut k = 2;
+    while k <= DEGREE {
+        series[k] = series[k - 1] / k as f64;
+        k += 1;
+    }
+    series
+};
+
+#[inline(always)]
+pub(super) fn exp(x: Lanes) -> Lanes {
+    // Beyond these the result is 0 or infinite anyway.
+    let x = each_lane!(Lanes, i => x.0[i].clamp(-750.0, 750.0));
+    let k = x.mul_add(splat(std::f64::consts::LOG2_E), splat(ROUNDER)) - splat(ROUNDER);
+    let reduced = k.mul_add(splat(-LN_2_LOW), k.mul_add(splat(-std::f64::consts::LN_2), x));
+    let mut sum = splat(SERIES[DEGREE]);
+    for coefficient in SERIES[..DEGREE].iter().rev() {
+        sum = sum.mul_add(reduced, splat(*coefficient));
+    }
+    // 2^k itself may be out of range when the result is not.
+    let half = k.mul_add(splat(0.5), splat(ROUNDER)) - splat(ROUNDER);
+    sum * power_of_two(half) * power_of_two(k - half)
+}
+
+#[inline(always)]
+fn power_of_two(k: Lanes) -> Lanes {
+    each_lane!(Lanes, i => f64::from_bits((k.0[i] + (ROUNDER + 1023.0)).to_bits() << 52))
+}

@@ -1,0 +1,285 @@
+//! One attempt at a general linear step. Twin of `shaders/general_linear.wgsl`.
+
+use super::control::{Attempted, Trial};
+use super::lanes::{Lanes, Mask, splat};
+use super::newton::Newton;
+use super::plan::Plan;
+use super::vector::{Combination, Placement, squared_norm};
+use crate::method::scheme::{self, Source};
+
+struct Slot {
+    node: f64,
+    base: Combination,
+    /// The registers of the coupling coefficients.
+    coupling: Vec<usize>,
+    predicted: usize,
+    guess: Combination,
+}
+
+struct Block {
+    slots: Vec<Slot>,
+    refactors: bool,
+    measures_rate: bool,
+    defects: usize,
+}
+
+/// Fields of type `usize` are register offsets.
+pub(super) struct GeneralLinear {
+    samples: Vec<(Combination, usize)>,
+    blocks: Vec<Block>,
+    slope_of: Vec<Option<usize>>,
+    jacobian_slot: usize,
+    corrections: Vec<(Combination, usize)>,
+    /// By history row: the registers of each weight and its correction.
+    spread: Vec<Vec<(usize, usize)>>,
+    solution: Combination,
+    error: Combination,
+    error_weight: usize,
+    newton_tolerance: f64,
+    bases: usize,
+    updates: usize,
+    /// The squared rate at which Newton's method last converged.
+    pub rate: usize,
+    /// On a ladder: the highest history row in use, and its change in the last step.
+    pub top_and_rise: Option<[usize; 2]>,
+}
+
+impl GeneralLinear {
+    pub fn place(method: &scheme::GeneralLinear, placement: &mut Placement) -> Self {
+        let (n, width) = (placement.n, method.slope_of.len());
+        let defects = placement.vectors(Source::Stage, method.blocks.len() * width);
+        let mut blocks = Vec::new();
+        for (index, block) in method.blocks.iter().enumerate() {
+            let slot = |slot: &scheme::Slot| Slot {
+                node: placement.coefficients.by_rung[slot.node][0],
+                base: placement.combination(&slot.base),
+                coupling: slot.coupling.iter().map(|&weight| placement.coefficient(weight)).collect(),
+                predicted: placement.vector(slot.predicted),
+                guess: placement.combination(&slot.guess),
+            };
+            let slots = block.slots.iter().map(slot).collect();
+            blocks.push(Block {
+                slots,
+                refactors: block.refactors,
+                measures_rate: block.measures_rate,
+                defects: defects + index * width * n,
+            });
+        }
+        let mut named = |rows: &[scheme::Row], source: fn(usize) -> Source| {
+            rows.iter()
+                .enumerate()
+                .map(|(k, row)| (placement.combination(row), placement.vector(source(k))))
+                .collect()
+        };
+        let (samples, corrections) =
+            (named(&method.samples, Source::Sample), named(&method.corrections, Source::Correction));
+        let terms = |row: &scheme::Row| {
+            row.iter()
+                .map(|&(weight, source)| (placement.coefficient(weight), placement.vector(source)))
+                .collect()
+        };
+        Self {
+            samples,
+            blocks,
+            slope_of: method.slope_of.clone(),
+            jacobian_slot: method.jacobian_slot(),
+            corrections,
+            spread: method.spread.iter().map(terms).collect(),
+            solution: placement.combination(&method.solution),
+            error: placement.combination(&method.error),
+            error_weight: placement.coefficient(method.error_weight),
+            newton_tolerance: method.newton_tolerance,
+            bases: placement.allocator.take(width * n),
+            updates: placement.allocator.take(width * n),
+            rate: placement.allocator.take(1),
+            top_and_rise: method
+                .ladder
+                .as_ref()
+                .map(|_| [placement.vector(Source::Top), placement.allocator.take(n)]),
+        }
+    }
+
+    #[inline(always)]
+    pub fn attempt(&self, plan: &Plan, registers: &mut [Lanes], trial: &Trial) -> Attempted {
+        self.rescale(plan, registers, trial);
+        for (sample, target) in &self.samples {
+            sample.write(registers, *target);
+        }
+        plan.weigh(registers, plan.history);
+        let mut newton = Newton::new(&plan.job, self.newton_tolerance, registers[self.rate], trial);
+        for (index, block) in self.blocks.iter().enumerate() {
+            self.solve_block(plan, registers, trial, block, index == 0, &mut newton);
+        }
+        registers[self.rate] = newton.rate;
+        for (correction, target) in &self.corrections {
+            correction.write(registers, *target);
+        }
+        self.error.write(registers, plan.error);
+        let weight = registers[self.error_weight];
+        let mut error = weight * weight * squared_norm(registers, plan.error, plan.weights, plan.n);
+        if plan.has_boundary {
+            self.solution.write(registers, plan.arguments.state);
+            error = plan.within_domain(registers, trial.t + trial.h, error);
+        }
+        let rhs_evals =
+            newton.iterations * splat(self.slope_of.len() as f64) + splat(f64::from(plan.has_boundary));
+        Attempted { error, is_solved: newton.is_solved, rhs_evals }
+    }
+
+    /// Re-expresses the history for the new step size.
+    #[inline(always)]
+    fn rescale(&self, plan: &Plan, registers: &mut [Lanes], trial: &Trial) {
+        if !trial.ratio.ne(Lanes::ONE).any() {
+            return;
+        }
+        let (mut power, mut top_power) = (Lanes::ONE, Lanes::ONE);
+        for m in 1..self.spread.len() {
+            // Rows above the top are zero, and must not meet a power that has overflowed.
+            let is_in_use = splat(m as f64 - 0.5).lt(trial.top_row);
+            power = is_in_use.select(power * trial.ratio, Lanes::ZERO);
+            top_power = is_in_use.select(power, top_power);
+            for value in &mut registers[plan.history + m * plan.n..][..plan.n] {
+                *value = *value * power;
+            }
+        }
+        if let Some([top, _]) = self.top_and_rise {
+            for value in &mut registers[top..][..plan.n] {
+                *value = *value * top_power;
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn solve_block(
+        &self,
+        plan: &Plan,
+        registers: &mut [Lanes],
+        trial: &Trial,
+        block: &Block,
+        is_first: bool,
+        newton: &mut Newton,
+    ) {
+        let (n, arguments, width) = (plan.n, plan.arguments, block.slots.len());
+        let is_fixed = plan.job.is_fixed();
+        for (s, slot) in block.slots.iter().enumerate() {
+            slot.base.write(registers, self.bases + s * n);
+            slot.guess.write(registers, block.defects + s * n);
+        }
+        newton.begin_block(block.measures_rate);
+        while newton.is_iterating.any() {
+            for (s, slot) in block.slots.iter().enumerate() {
+                registers[arguments.time] = splat(slot.node).mul_add(trial.h, trial.t);
+                self.write_unknown(registers, n, block, self.slope_of[s].unwrap_or(s), arguments.state);
+                if s == self.jacobian_slot && (is_fixed || (is_first && newton.iteration == 0)) {
+                    plan.jacobian.run(registers, &plan.job.model.data);
+                    if is_fixed {
+                        plan.weigh(registers, arguments.state);
+                    }
+                }
+                let (mut tape, mut scale) = (&plan.rhs, trial.h);
+                if self.slope_of[s].is_some() {
+                    self.write_unknown(registers, n, block, s, arguments.slope);
+                    for slope in &mut registers[arguments.slope..][..n] {
+                        *slope = *slope / trial.h;
+                    }
+                    (tape, scale) = (&plan.curvature, trial.h * trial.h);
+                }
+                tape.run(registers, &plan.job.model.data);
+                for (i, &rate) in tape.outputs.iter().enumerate() {
+                    let defect = scale.mul_add(registers[rate], -registers[slot.predicted + i]);
+                    registers[self.updates + s * n + i] = defect - registers[block.defects + s * n + i];
+                }
+            }
+            if is_fixed || (block.refactors && newton.iteration == 0) {
+                for (s, slot) in block.slots.iter().enumerate() {
+                    for (j, &weight) in slot.coupling.iter().enumerate() {
+                        registers[plan.coupling + s * width + j] = trial.h * registers[weight];
+                    }
+                }
+                newton.note_pivots(plan.factor(registers));
+            }
+            plan.solve(registers, self.updates);
+            let size = self.update_size(plan, registers, block);
+            for i in 0..width * n {
+                let defect = registers[block.defects + i];
+                registers[block.defects + i] =
+                    newton.is_iterating.select(defect + registers[self.updates + i], defect);
+            }
+            newton.judge(size);
+        }
+    }
+
+    /// Coupled defects may hold large parts that cancel, so there the unknowns' change is measured.
+    #[inline(always)]
+    fn update_size(&self, plan: &Plan, registers: &[Lanes], block: &Block) -> Lanes {
+        if block.slots.len() == 1 {
+            return squared_norm(registers, self.updates, plan.weights, plan.n);
+        }
+        let mut size = Lanes::ZERO;
+        for slot in &block.slots {
+            for i in 0..plan.n {
+                let mut change = Lanes::ZERO;
+                for (j, &weight) in slot.coupling.iter().enumerate() {
+                    change = registers[weight].mul_add(registers[self.updates + j * plan.n + i], change);
+                }
+                change = change * registers[plan.weights + i];
+                size = change.mul_add(change, size);
+            }
+        }
+        size
+    }
+
+    #[inline(always)]
+    fn write_unknown(&self, registers: &mut [Lanes], n: usize, block: &Block, s: usize, target: usize) {
+        let mut from = self.bases + s * n;
+        for (j, &weight) in block.slots[s].coupling.iter().enumerate() {
+            let weight = registers[weight];
+            for i in 0..n {
+                registers[target + i] =
+                    weight.mul_add(registers[block.defects + j * n + i], registers[from + i]);
+            }
+            from = target;
+        }
+    }
+
+    #[inline(always)]
+    pub fn commit(&self, plan: &Plan, registers: &mut [Lanes], accepted: Mask) {
+        // A known number of rows lets Pascal's triangle run in the processor's registers.
+        macro_rules! with_rows {
+            ($($rows:literal)*) => {
+                match self.spread.len() {
+                    $($rows => self.advance(plan, registers, accepted, &mut [Lanes::ZERO; $rows]),)*
+                    n_rows => self.advance(plan, registers, accepted, &mut vec![Lanes::ZERO; n_rows]),
+                }
+            };
+        }
+        with_rows!(4 7 10);
+        if let Some([top, rise]) = self.top_and_rise {
+            for i in 0..plan.n {
+                registers[rise + i] = registers[plan.error + i] - registers[top + i];
+                registers[top + i] = accepted.select(registers[plan.error + i], registers[top + i]);
+            }
+        }
+    }
+
+    /// Moves the polynomial one step on, and corrects it.
+    #[inline(always)]
+    fn advance(&self, plan: &Plan, registers: &mut [Lanes], accepted: Mask, rows: &mut [Lanes]) {
+        for i in 0..plan.n {
+            for m in 0..rows.len() {
+                rows[m] = registers[plan.history + m * plan.n + i];
+            }
+            for first in 0..rows.len() {
+                for m in (first..rows.len() - 1).rev() {
+                    rows[m] = rows[m] + rows[m + 1];
+                }
+                let mut row = rows[first];
+                for &(weight, correction) in &self.spread[first] {
+                    row = registers[weight].mul_add(registers[correction + i], row);
+                }
+                let target = &mut registers[plan.history + first * plan.n + i];
+                *target = accepted.select(row, *target);
+            }
+        }
+    }
+}

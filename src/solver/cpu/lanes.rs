@@ -1,0 +1,143 @@
+//! One number for each of the members that a thread integrates together.
+//!
+//! These are plain arrays. Inlined into a function that [`vectorised`] compiled for the processor
+//! at hand, their loops become its widest instructions. Every lane rounds as a scalar would, so
+//! results depend neither on the processor nor on the neighbours.
+
+use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
+
+pub(crate) const LANES: usize = 16;
+
+/// Runs `$body` compiled for this processor. What it calls must be `#[inline(always)]` to benefit.
+macro_rules! vectorised {
+    ($body:expr) => {
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || $body,
+        )
+    };
+}
+pub(crate) use vectorised;
+
+/// `$value` for each `$lane`. A closure might not be inlined, and would lose the wide instructions.
+macro_rules! each_lane {
+    ($kind:ident, $lane:ident => $value:expr) => {{
+        let mut result = $kind([Default::default(); LANES]);
+        for $lane in 0..LANES {
+            result.0[$lane] = $value;
+        }
+        result
+    }};
+}
+pub(crate) use each_lane;
+
+#[derive(Clone, Copy, Debug)]
+#[repr(C, align(64))]
+pub(crate) struct Lanes(pub [f64; LANES]);
+
+/// All bits set for true, as vector comparisons give it.
+#[derive(Clone, Copy, Debug)]
+#[repr(C, align(64))]
+pub(crate) struct Mask(pub [i64; LANES]);
+
+macro_rules! operators {
+    ($kind:ident: $($operator:ident $method:ident),*) => {$(
+        impl $operator for $kind {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                each_lane!($kind, i => self.0[i].$method(other.0[i]))
+            }
+        }
+    )*};
+}
+operators!(Lanes: Add add, Sub sub, Mul mul, Div div);
+operators!(Mask: BitAnd bitand, BitOr bitor);
+
+impl Neg for Lanes {
+    type Output = Self;
+    #[inline(always)]
+    fn neg(self) -> Self {
+        each_lane!(Lanes, i => -self.0[i])
+    }
+}
+
+impl Not for Mask {
+    type Output = Self;
+    #[inline(always)]
+    fn not(self) -> Self {
+        each_lane!(Mask, i => !self.0[i])
+    }
+}
+
+#[inline(always)]
+pub(crate) const fn splat(x: f64) -> Lanes {
+    Lanes([x; LANES])
+}
+
+impl Lanes {
+    pub const ZERO: Self = splat(0.0);
+    pub const ONE: Self = splat(1.0);
+
+    /// `self * factor + addend`, rounded once.
+    #[inline(always)]
+    pub fn mul_add(self, factor: Self, addend: Self) -> Self {
+        each_lane!(Lanes, i => self.0[i].mul_add(factor.0[i], addend.0[i]))
+    }
+
+    #[inline(always)]
+    pub fn abs(self) -> Self {
+        each_lane!(Lanes, i => self.0[i].abs())
+    }
+
+    /// `other` where either is NaN.
+    #[inline(always)]
+    pub fn max(self, other: Self) -> Self {
+        each_lane!(Lanes, i => if self.0[i] > other.0[i] { self.0[i] } else { other.0[i] })
+    }
+
+    #[inline(always)]
+    pub fn lt(self, other: Self) -> Mask {
+        each_lane!(Mask, i => -i64::from(self.0[i] < other.0[i]))
+    }
+
+    #[inline(always)]
+    pub fn ne(self, other: Self) -> Mask {
+        each_lane!(Mask, i => -i64::from(self.0[i] != other.0[i]))
+    }
+
+    #[inline(always)]
+    pub fn is_finite(self) -> Mask {
+        self.abs().lt(splat(f64::INFINITY))
+    }
+}
+
+impl Mask {
+    pub const NONE: Self = Self([0; LANES]);
+
+    #[inline(always)]
+    pub fn select(self, if_set: Lanes, otherwise: Lanes) -> Lanes {
+        each_lane!(Lanes, i => {
+            f64::from_bits((if_set.0[i].to_bits() & self.0[i] as u64) | (otherwise.0[i].to_bits() & !self.0[i] as u64))
+        })
+    }
+
+    #[inline(always)]
+    pub fn any(self) -> bool {
+        let mut bits = 0;
+        for i in 0..LANES {
+            bits |= self.0[i];
+        }
+        bits != 0
+    }
+
+    #[inline(always)]
+    pub fn has(&self, lane: usize) -> bool {
+        self.0[lane] != 0
+    }
+
+    #[inline(always)]
+    pub fn set(&mut self, lane: usize, value: bool) {
+        self.0[lane] = -i64::from(value);
+    }
+}

@@ -1,0 +1,72 @@
+//! The CPU back end: the kernel's twin in f64, over SIMD lanes and rayon.
+
+// Index loops mirror the WGSL, and are the form that the compiler reliably vectorises.
+#![allow(clippy::needless_range_loop)]
+
+mod clock;
+mod control;
+mod elementary;
+mod general_linear;
+mod integrate;
+mod ladder;
+pub(crate) mod lanes;
+mod linear;
+mod model;
+mod newton;
+mod plan;
+mod registers;
+mod restart;
+mod rosenbrock;
+mod scan;
+mod vector;
+
+use std::sync::{Mutex, PoisonError};
+
+use rayon::prelude::*;
+
+use super::{Job, Outcome, Solved, Solver};
+use crate::cancel::Cancel;
+use crate::error::Result;
+use integrate::{Task, integrate};
+use lanes::LANES;
+pub(crate) use model::Evaluator;
+use plan::Plan;
+
+pub(crate) struct CpuSolver(Plan);
+
+impl CpuSolver {
+    pub fn new(job: Job) -> Self {
+        Self(Plan::new(job))
+    }
+}
+
+impl Solver for CpuSolver {
+    fn solve(&self, inputs: &[f64], cancel: &Cancel) -> Result<Solved> {
+        let job = &self.0.job;
+        let n_members = inputs.len() / job.input_width();
+        let mut solved = Solved {
+            states: vec![0.0; n_members * job.values_per_member()],
+            memory: vec![0.0; n_members * job.n_kept],
+            outcomes: vec![Outcome::UNSOLVED; n_members],
+        };
+        let (mut states, mut memory) = (&mut solved.states[..], &mut solved.memory[..]);
+        let tasks =
+            inputs.chunks(job.input_width()).zip(&mut solved.outcomes).map_while(|(inputs, outcome)| {
+                let (states, memory) =
+                    (states.split_off_mut(..job.values_per_member())?, memory.split_off_mut(..job.n_kept)?);
+                Some(Task { inputs, states, memory, outcome })
+            });
+        // Threads take a few members at a time, so none waits while another has costly ones.
+        let tasks = Mutex::new(tasks);
+        let take = || {
+            let taken: Vec<Task> =
+                tasks.lock().unwrap_or_else(PoisonError::into_inner).by_ref().take(LANES).collect();
+            (!taken.is_empty()).then_some(taken)
+        };
+        let n_workers = rayon::current_num_threads().min(n_members.div_ceil(LANES));
+        (0..n_workers)
+            .into_par_iter()
+            .try_for_each(|_| integrate(&self.0, std::iter::from_fn(take).fuse().flatten(), cancel))?;
+        Ok(solved)
+    }
+}

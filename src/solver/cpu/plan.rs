@@ -1,0 +1,118 @@
+//! A job laid out in registers, once for all threads.
+
+use std::collections::BTreeMap;
+
+use super::general_linear::GeneralLinear;
+use super::lanes::{Lanes, splat};
+use super::model::Tape;
+use super::registers::{Allocator, Arguments};
+use super::rosenbrock::Rosenbrock;
+use super::vector::Placement;
+use crate::method::scheme::{Attempt, Coefficient, Source};
+use crate::solver::Job;
+
+pub(super) enum Stepper {
+    GeneralLinear(GeneralLinear),
+    Rosenbrock(Rosenbrock),
+}
+
+/// Fields of type `usize` other than `n` are register offsets.
+pub(super) struct Plan {
+    pub job: Job,
+    pub n: usize,
+    pub allocator: Allocator,
+    pub arguments: Arguments,
+    pub rhs: Tape,
+    pub jacobian: Tape,
+    pub curvature: Tape,
+    pub restart: Tape,
+    pub probe: Tape,
+    pub has_boundary: bool,
+    pub stepper: Stepper,
+    /// The history's rows, one after another.
+    pub history: usize,
+    /// The reciprocal tolerances.
+    pub weights: usize,
+    pub error: usize,
+    /// The signs at the left end of the piece being scanned.
+    pub signs: usize,
+    pub coupling: usize,
+    /// Last of all, so that the registers can be split here.
+    pub factors: usize,
+    pub varying: Vec<(Coefficient, usize)>,
+}
+
+impl Plan {
+    pub fn new(job: Job) -> Self {
+        let (model, scheme) = (&job.model, &job.scheme);
+        let n = model.n_states;
+        let mut allocator = Allocator::default();
+        let arguments = Arguments::new(&mut allocator, model);
+        let vectors = BTreeMap::from([(Source::Solution, arguments.state)]);
+        let mut placement =
+            Placement { allocator, n, coefficients: &scheme.coefficients, vectors, varying: BTreeMap::new() };
+        let history = placement.vectors(Source::History, scheme.n_rows);
+        let stepper = match &scheme.attempt {
+            Attempt::GeneralLinear(method) => {
+                Stepper::GeneralLinear(GeneralLinear::place(method, &mut placement))
+            }
+            Attempt::Rosenbrock(method) => {
+                Stepper::Rosenbrock(Rosenbrock::place(method, model.is_autonomous, &mut placement))
+            }
+        };
+        let Placement { mut allocator, varying, .. } = placement;
+        let [rhs, jacobian, curvature, restart, probe] =
+            [&model.rhs, &model.jacobian, &model.curvature, &model.restart, &model.probe]
+                .map(|program| Tape::new(program, &arguments, &mut allocator));
+        Self {
+            n,
+            arguments,
+            rhs,
+            jacobian,
+            curvature,
+            restart,
+            probe,
+            has_boundary: model.has_boundary(),
+            stepper,
+            history,
+            weights: allocator.take(n),
+            error: allocator.take(n),
+            signs: allocator.take(model.n_signs()),
+            coupling: allocator.take(scheme.coupling_pattern.len().pow(2)),
+            factors: allocator.take(job.elimination.entries.len()),
+            varying: varying.into_iter().collect(),
+            allocator,
+            job,
+        }
+    }
+
+    /// Gives `lane` the coefficients of `rung`.
+    pub fn load_rung(&self, registers: &mut [Lanes], lane: usize, rung: usize) {
+        for &(coefficient, register) in &self.varying {
+            registers[register].0[lane] = self.job.scheme.coefficients.by_rung[coefficient][rung];
+        }
+    }
+
+    /// Sets the weights from the larger of the current solution and `other`.
+    #[inline(always)]
+    pub fn weigh(&self, registers: &mut [Lanes], other: usize) {
+        let tolerances = &self.job.tolerances;
+        for i in 0..self.n {
+            let size = registers[self.history + i].abs().max(registers[other + i].abs());
+            registers[self.weights + i] =
+                Lanes::ONE / size.mul_add(splat(tolerances.rtol), splat(tolerances.atol[i]));
+        }
+    }
+
+    /// `error`, or NaN where f is undefined at the state argument. No step could start from there.
+    #[inline(always)]
+    pub fn within_domain(&self, registers: &mut [Lanes], time: Lanes, error: Lanes) -> Lanes {
+        registers[self.arguments.time] = time;
+        self.rhs.run(registers, &self.job.model.data);
+        let mut error = error;
+        for &output in &self.rhs.outputs {
+            error = registers[output].is_finite().select(error, splat(f64::NAN));
+        }
+        error
+    }
+}

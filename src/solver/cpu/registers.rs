@@ -1,0 +1,70 @@
+//! A thread's working memory: one array of [`Lanes`], addressed by offsets that are fixed per job.
+
+use std::collections::HashMap;
+
+use super::lanes::Lanes;
+use crate::model::{Input, Model};
+
+/// Hands out offsets while a job is being planned, and holds the registers' first contents.
+#[derive(Clone, Default)]
+pub(super) struct Allocator {
+    pub initial: Vec<f64>,
+    numbers: HashMap<u64, usize>,
+}
+
+impl Allocator {
+    pub fn take(&mut self, len: usize) -> usize {
+        self.initial.resize(self.initial.len() + len, 0.0);
+        self.initial.len() - len
+    }
+
+    pub fn number(&mut self, value: f64) -> usize {
+        *self.numbers.entry(value.to_bits()).or_insert_with(|| {
+            self.initial.push(value);
+            self.initial.len() - 1
+        })
+    }
+
+    pub fn registers(&self) -> Vec<Lanes> {
+        self.initial.iter().map(|&value| super::lanes::splat(value)).collect()
+    }
+}
+
+/// Where the model's programs find their inputs.
+#[derive(Clone, Copy)]
+pub(super) struct Arguments {
+    pub time: usize,
+    pub state: usize,
+    pub slope: usize,
+    /// The memory follows directly, as it does in a member's inputs.
+    pub constants: usize,
+    pub memory: usize,
+    varied: usize,
+    epsilon: usize,
+}
+
+impl Arguments {
+    pub fn new(allocator: &mut Allocator, model: &Model) -> Self {
+        Self {
+            time: allocator.take(1),
+            state: allocator.take(model.n_states),
+            slope: allocator.take(model.n_states),
+            constants: allocator.take(model.n_constants),
+            memory: allocator.take(model.n_memory),
+            varied: allocator.take(model.n_varied),
+            epsilon: allocator.number(f64::EPSILON),
+        }
+    }
+
+    pub fn register(&self, input: Input) -> usize {
+        match input {
+            Input::Elapsed => self.time,
+            Input::State(i) => self.state + i,
+            Input::Slope(i) => self.slope + i,
+            Input::Memory(i) => self.memory + i,
+            Input::Varied(i) => self.varied + i,
+            Input::Constant(i) => self.constants + i,
+            Input::Epsilon => self.epsilon,
+        }
+    }
+}

@@ -1,0 +1,122 @@
+//! Searches a step's interpolant for flipped switches and for the measures' extremes.
+//! Twin of `shaders/scan.wgsl`.
+//!
+//! The turning points of every watched value are visited too. A value is monotonic between them,
+//! so a threshold that is crossed twice within one piece is still found.
+
+use super::lanes::{Lanes, Mask, splat, vectorised};
+use super::plan::Plan;
+use crate::solver::policy::{SCAN_PIECES, SCAN_TURNS, TURN_WIDTH};
+
+/// The step just taken, which spans -1 to 0 on the history polynomial.
+pub(super) struct Taken {
+    pub end: Lanes,
+    pub h: Lanes,
+}
+
+impl Plan {
+    /// Returns the lanes in which a switch flipped, and where.
+    pub fn scan(&self, registers: &mut [Lanes], taken: &Taken, accepted: Mask) -> (Mask, Lanes) {
+        vectorised!(self.scan_pieces(registers, taken, accepted))
+    }
+
+    #[inline(always)]
+    fn scan_pieces(&self, registers: &mut [Lanes], taken: &Taken, accepted: Mask) -> (Mask, Lanes) {
+        let (mut left, mut turns, mut is_cut) = (splat(-1.0), Lanes::ZERO, Mask::NONE);
+        self.probe_at(registers, taken, left);
+        self.remember_signs(registers, accepted);
+        for piece in 1..=SCAN_PIECES {
+            let piece_end = splat(f64::from(piece) / f64::from(SCAN_PIECES) - 1.0);
+            let mut is_open = accepted & !is_cut;
+            while is_open.any() {
+                let minds_turns = turns.lt(splat(f64::from(SCAN_TURNS)));
+                let mut right = piece_end;
+                self.probe_at(registers, taken, right);
+                let has_news = is_open & self.differs(registers, minds_turns);
+                if has_news.any() {
+                    right = self.bisect(registers, taken, [left, right], has_news, minds_turns);
+                    turns = turns + has_news.select(Lanes::ONE, Lanes::ZERO);
+                    self.probe_at(registers, taken, right);
+                }
+                for (k, &slot) in self.job.model.observed.iter().enumerate() {
+                    let slot = self.arguments.memory + slot;
+                    registers[slot] = is_open.select(registers[self.probe.outputs[2 + k]], registers[slot]);
+                }
+                self.remember_signs(registers, is_open);
+                left = is_open.select(right, left);
+                is_cut = is_cut | (is_open & registers[self.probe.outputs[0]].ne(Lanes::ZERO));
+                is_open = is_open & !is_cut & left.lt(piece_end);
+            }
+        }
+        (is_cut, left)
+    }
+
+    /// The earliest point past which the probe differs from the left end.
+    #[inline(always)]
+    fn bisect(
+        &self,
+        registers: &mut [Lanes],
+        taken: &Taken,
+        [mut low, mut high]: [Lanes; 2],
+        has_news: Mask,
+        minds_turns: Mask,
+    ) -> Lanes {
+        let mut width = self.is_urgent(registers).select(splat(f64::EPSILON), splat(TURN_WIDTH));
+        loop {
+            let is_wide = has_news & width.lt(high - low);
+            if !is_wide.any() {
+                return high;
+            }
+            let middle = splat(0.5) * (low + high);
+            self.probe_at(registers, taken, middle);
+            let differs = self.differs(registers, minds_turns);
+            let needed = self.is_urgent(registers).select(splat(f64::EPSILON), splat(TURN_WIDTH));
+            width = (is_wide & differs).select(needed, width);
+            high = (is_wide & differs).select(middle, high);
+            low = (is_wide & !differs).select(middle, low);
+        }
+    }
+
+    fn probe_at(&self, registers: &mut [Lanes], taken: &Taken, x: Lanes) {
+        vectorised!({
+            let per_time = Lanes::ONE / taken.h;
+            for i in 0..self.n {
+                let (mut value, mut slope) = (Lanes::ZERO, Lanes::ZERO);
+                for m in (0..self.job.scheme.n_rows).rev() {
+                    slope = slope.mul_add(x, value);
+                    value = value.mul_add(x, registers[self.history + m * self.n + i]);
+                }
+                registers[self.arguments.state + i] = value;
+                registers[self.arguments.slope + i] = slope * per_time;
+            }
+            registers[self.arguments.time] = x.mul_add(taken.h, taken.end);
+            self.probe.run(registers, &self.job.model.data);
+        });
+    }
+
+    #[inline(always)]
+    fn signs(&self) -> &[usize] {
+        &self.probe.outputs[2 + self.job.model.observed.len()..]
+    }
+
+    #[inline(always)]
+    fn is_urgent(&self, registers: &[Lanes]) -> Mask {
+        registers[self.probe.outputs[1]].ne(Lanes::ZERO)
+    }
+
+    #[inline(always)]
+    fn differs(&self, registers: &[Lanes], minds_turns: Mask) -> Mask {
+        let mut has_turned = Mask::NONE;
+        for (k, &sign) in self.signs().iter().enumerate() {
+            has_turned = has_turned | registers[sign].ne(registers[self.signs + k]);
+        }
+        self.is_urgent(registers) | (minds_turns & has_turned)
+    }
+
+    #[inline(always)]
+    fn remember_signs(&self, registers: &mut [Lanes], lanes: Mask) {
+        for (k, &sign) in self.signs().iter().enumerate() {
+            registers[self.signs + k] = lanes.select(registers[sign], registers[self.signs + k]);
+        }
+    }
+}

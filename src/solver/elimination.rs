@@ -1,0 +1,127 @@
+//! The plan of an LU factorisation of `I - h coupling ⊗ J`, which both back ends follow.
+//!
+//! The pivots are the diagonal, in an order chosen once to keep the factors sparse, so there is no
+//! search and every index is a constant. A pivot that turns out tiny makes the step fail, and a
+//! smaller step moves the matrix toward the identity. Unknown `slot * n + i` is state i of a slot.
+
+use crate::error::{Error, Result};
+use crate::limits;
+
+/// One entry of the factors: `initial - Σ products`, then times `pivot` if it is in L, or inverted
+/// if it is on the diagonal.
+#[derive(Debug, serde::Serialize)]
+pub(crate) struct Entry {
+    pub is_diagonal: bool,
+    /// The coupling's and the Jacobian's entries, unless this one is fill.
+    pub initial: Option<[u32; 2]>,
+    pub products: Vec<[u32; 2]>,
+    pub pivot: Option<u32>,
+}
+
+/// `x[unknown] = (x[unknown] - Σ entry * x[other]) * pivot`.
+#[derive(Debug, serde::Serialize)]
+pub(crate) struct Substitution {
+    pub unknown: u32,
+    pub products: Vec<[u32; 2]>,
+    pub pivot: Option<u32>,
+}
+
+#[derive(Debug, serde::Serialize)]
+pub(crate) struct Elimination {
+    /// Each uses only earlier ones.
+    pub entries: Vec<Entry>,
+    /// Forward, then backward.
+    pub substitutions: Vec<Substitution>,
+}
+
+const NONE: u32 = u32::MAX;
+
+impl Elimination {
+    pub fn plan(n: usize, jacobian: &[[usize; 2]], coupling: &[Vec<bool>]) -> Result<Self> {
+        let width = coupling.len();
+        let mut position = vec![vec![NONE; n]; n];
+        jacobian.iter().enumerate().for_each(|(k, &[row, column])| position[row][column] = k as u32);
+        let order: Vec<[usize; 2]> = sparse_order(&position)
+            .into_iter()
+            .flat_map(|state| (0..width).map(move |slot| [slot, state]))
+            .collect();
+        let unknown = |k: usize| (order[k][0] * n + order[k][1]) as u32;
+
+        let mut entries: Vec<Entry> = Vec::new();
+        // By row of U: the columns from the diagonal on, with their entries.
+        let mut upper: Vec<Vec<(usize, u32)>> = Vec::new();
+        let mut substitutions = Vec::new();
+        let mut n_products = 0;
+        for (i, &[slot, state]) in order.iter().enumerate() {
+            let mut products = vec![Vec::new(); order.len()];
+            let (mut lower_row, mut upper_row) = (Vec::new(), Vec::new());
+            for (j, &[other_slot, other_state]) in order.iter().enumerate() {
+                let initial = [(slot * width + other_slot) as u32, position[state][other_state]];
+                let initial = (coupling[slot][other_slot] && initial[1] != NONE).then_some(initial);
+                if i != j && initial.is_none() && products[j].is_empty() {
+                    continue;
+                }
+                let entry = entries.len() as u32;
+                let pivot = upper.get(j).map(|row| row[0].1);
+                entries.push(Entry {
+                    is_diagonal: i == j,
+                    initial,
+                    products: std::mem::take(&mut products[j]),
+                    pivot,
+                });
+                if j < i {
+                    lower_row.push([entry, unknown(j)]);
+                    upper[j][1..].iter().for_each(|&(column, factor)| products[column].push([entry, factor]));
+                    n_products += upper[j].len();
+                } else {
+                    upper_row.push((j, entry));
+                }
+            }
+            if n_products > limits::LU_OPERATIONS {
+                return Err(Error::input(format!(
+                    "{width} coupled stages of this model need more than the limit of {} operations \
+                     per factorisation; use a method without coupled stages, such as mebdf",
+                    limits::LU_OPERATIONS
+                )));
+            }
+            upper.push(upper_row);
+            if !lower_row.is_empty() {
+                substitutions.push(Substitution { unknown: unknown(i), products: lower_row, pivot: None });
+            }
+        }
+        for (i, row) in upper.iter().enumerate().rev() {
+            let products = row[1..].iter().rev().map(|&(j, entry)| [entry, unknown(j)]).collect();
+            substitutions.push(Substitution { unknown: unknown(i), products, pivot: Some(row[0].1) });
+        }
+        Ok(Self { entries, substitutions })
+    }
+
+    pub fn factor_operations(&self) -> usize {
+        self.entries.iter().map(|entry| 2 + entry.products.len()).sum()
+    }
+
+    pub fn solve_operations(&self) -> usize {
+        self.entries.len()
+    }
+}
+
+/// Markowitz's order: each time, the state whose elimination can fill the fewest entries.
+fn sparse_order(position: &[Vec<u32>]) -> Vec<usize> {
+    let mut filled: Vec<Vec<bool>> =
+        position.iter().map(|row| row.iter().map(|&k| k != NONE).collect()).collect();
+    let mut remaining: Vec<usize> = (0..filled.len()).collect();
+    let mut order = Vec::new();
+    loop {
+        let cost = |k: usize| {
+            let others = || remaining.iter().filter(move |&&other| other != k);
+            others().filter(|&&j| filled[k][j]).count() * others().filter(|&&i| filled[i][k]).count()
+        };
+        let Some(pivot) = remaining.iter().copied().min_by_key(|&k| cost(k)) else { return order };
+        remaining.retain(|&k| k != pivot);
+        let pivot_row = filled[pivot].clone();
+        for row in filled.iter_mut().filter(|row| row[pivot]) {
+            row.iter_mut().zip(&pivot_row).for_each(|(entry, &fill)| *entry |= fill);
+        }
+        order.push(pivot);
+    }
+}

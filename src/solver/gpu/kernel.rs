@@ -1,0 +1,191 @@
+//! Specialises the kernel's templates for a job's shape.
+
+use serde_json::{Value, json};
+
+use super::layout::{COUNTS, DISPATCH, Layout};
+use super::program::model_context;
+use crate::device::{Precision, literal, render};
+use crate::error::Result;
+use crate::method::scheme::{Attempt, Coefficient, GeneralLinear, Rosenbrock, Row, Source};
+use crate::solver::{Job, Status, policy};
+
+pub(super) const WORKGROUP_SIZE: usize = 64;
+const SAVES_PER_TRIP: u32 = 16;
+/// The status of a member whose loops the driver ended early. The host has no such status.
+const CUT_SHORT: u32 = 255;
+/// Lavapipe ends all loops after 65,535 trips in one invocation.
+const LOOP_TRIPS: u32 = 60_000;
+
+pub(super) fn source(job: &Job, layout: &Layout, precision: Precision) -> Result<String> {
+    let (scheme, writer) = (&job.scheme, Writer { job, layout });
+    let (method, needs_curvature) = match &scheme.attempt {
+        Attempt::Rosenbrock(method) => (writer.rosenbrock(method), false),
+        Attempt::GeneralLinear(method) => {
+            (writer.general_linear(method), method.slope_of.iter().any(Option::is_some))
+        }
+    };
+    let own = [
+        ("ERROR_ORDER", scheme.error_order as u32),
+        ("HOLD", scheme.hold as u32),
+        ("DATA", layout.data as u32),
+        ("SAVES_PER_TRIP", SAVES_PER_TRIP),
+        ("CUT_SHORT", CUT_SHORT),
+    ];
+    let mut constants: Vec<(String, String)> = policy::COUNTS
+        .iter()
+        .chain(&own)
+        .map(|(name, count)| (name.to_string(), format!("{count}u")))
+        .collect();
+    constants.extend(Status::ALL.map(|status| (status.name().to_uppercase(), format!("{}u", status as u32))));
+    constants.extend(policy::REALS.iter().map(|&(name, value)| (name.to_owned(), literal(value, precision))));
+    let context = json!({
+        "workgroup_size": WORKGROUP_SIZE,
+        "states": (0..job.model.n_states).collect::<Vec<_>>(),
+        "n_saved": job.n_saved,
+        "n_rows": scheme.n_rows,
+        "width": scheme.coupling_pattern.len(),
+        "is_fixed": job.is_fixed(),
+        "has_history": job.history_at.is_some(),
+        "policy": constants,
+        "layout": {
+            "dispatch": DISPATCH,
+            "settings": layout.settings.iter().map(|(name, _)| name).collect::<Vec<_>>(),
+            "reals": layout.reals,
+            "counts": COUNTS,
+        },
+        "model": model_context(&job.model, needs_curvature, precision),
+        "elimination": &*job.elimination,
+        "method": method,
+    });
+    render("{% include 'integrate.wgsl' %}", precision, context)
+}
+
+/// The most steps that one dispatch can take without running out of loop trips.
+pub(super) fn longest_slice(job: &Job) -> u32 {
+    const BISECTIONS: u32 = 56;
+    let iterations = if job.is_fixed() { policy::FIXED_NEWTON_ITERATIONS } else { policy::NEWTON_ITERATIONS };
+    let newton = match &job.scheme.attempt {
+        Attempt::GeneralLinear(method) => method.blocks.len() as u32 * (iterations + 1),
+        Attempt::Rosenbrock(_) => 0,
+    };
+    let visits = policy::SCAN_PIECES + policy::SCAN_TURNS + job.model.n_measures() as u32 + 2;
+    let scan = if job.model.is_scanned() { visits * BISECTIONS } else { 0 };
+    LOOP_TRIPS / (4 + SAVES_PER_TRIP + newton + scan)
+}
+
+/// Roughly the arithmetic in the kernel, which sets both its compile time and a step's cost.
+pub(crate) fn n_operations(job: &Job) -> usize {
+    let (model, n_rows) = (&job.model, job.scheme.n_rows);
+    let (n_solves, n_factors, per_state) = match &job.scheme.attempt {
+        Attempt::Rosenbrock(method) => (method.stages.len(), 1, 100),
+        Attempt::GeneralLinear(method) => {
+            let n_factors = method.blocks.iter().filter(|block| block.refactors || job.is_fixed()).count();
+            (method.blocks.len(), n_factors, n_rows * (n_rows / 2 + method.samples.len() + 8))
+        }
+    };
+    let stage =
+        job.scheme.coupling_pattern.len() * model.rhs.n_operations() + job.elimination.solve_operations();
+    let watching = model.restart.n_operations() + 3 * model.probe.n_operations();
+    n_solves * stage
+        + n_factors * job.elimination.factor_operations()
+        + model.jacobian.n_operations()
+        + per_state * model.n_states
+        + watching
+}
+
+struct Writer<'a> {
+    job: &'a Job,
+    layout: &'a Layout,
+}
+
+impl Writer<'_> {
+    fn coefficient(&self, k: Coefficient) -> String {
+        match self.job.scheme.coefficients.shared(k) {
+            Some(0.0) => "ZERO".to_owned(),
+            Some(1.0) => "ONE".to_owned(),
+            Some(_) => format!("settings.coefficient_{k}"),
+            None => format!("coefficient_{k}"),
+        }
+    }
+
+    fn vector(source: Source) -> String {
+        match source {
+            Source::History(m) => format!("history[{m}]"),
+            Source::Top => "top".to_owned(),
+            Source::Sample(k) => format!("sample_{k}"),
+            Source::Stage(k) => format!("stage_{k}"),
+            Source::Correction(k) => format!("correction_{k}"),
+            Source::Drift => "drift".to_owned(),
+            Source::Solution => "solution".to_owned(),
+        }
+    }
+
+    fn row(&self, row: &Row) -> Value {
+        let term = |&(k, source): &(Coefficient, Source)| json!({ "weight": Some(self.coefficient(k)).filter(|weight| weight != "ONE"), "vector": Self::vector(source) });
+        row.iter().map(term).collect()
+    }
+
+    fn rows(&self, rows: &[Row]) -> Value {
+        rows.iter().map(|row| self.row(row)).collect()
+    }
+
+    fn rosenbrock(&self, method: &Rosenbrock) -> Value {
+        let stages = method.stages.iter().map(|stage| {
+            json!({
+                "node": self.coefficient(stage.node),
+                "argument": self.row(&stage.argument),
+                "forcing": self.row(&stage.forcing(self.job.model.is_autonomous)),
+            })
+        });
+        json!({
+            "is_rosenbrock": true,
+            "gamma": self.coefficient(method.gamma),
+            "stages": stages.collect::<Value>(),
+            "solution": self.row(&method.solution),
+            "error": self.row(&method.error),
+            "dense": self.rows(&method.dense),
+        })
+    }
+
+    fn general_linear(&self, method: &GeneralLinear) -> Value {
+        let blocks = method.blocks.iter().map(|block| {
+            let slots = block.slots.iter().map(|slot| {
+                json!({
+                    "node": self.coefficient(slot.node),
+                    "base": self.row(&slot.base),
+                    "guess": self.row(&slot.guess),
+                    "coupling": slot.coupling.iter().map(|&k| self.coefficient(k)).collect::<Value>(),
+                    "predicted": Self::vector(slot.predicted),
+                })
+            });
+            json!({ "slots": slots.collect::<Value>(), "refactors": block.refactors, "measures_rate": block.measures_rate })
+        });
+        // The ladder reads these for rungs other than the member's own.
+        let on_rung =
+            |k: Coefficient, rung: &str| match self.layout.varying.iter().position(|&varying| varying == k) {
+                Some(index) => format!("on_rung({index}u, {rung})"),
+                None => self.coefficient(k),
+            };
+        let ladder = method.ladder.as_ref().map(|ladder| {
+            json!({
+                "n_rungs": ladder.n_rungs,
+                "first_top": ladder.first_top,
+                "error_weight": on_rung(method.error_weight, "rung"),
+                "nodal": ladder.nodal.iter().map(|&k| on_rung(k, "lower")).collect::<Value>(),
+            })
+        });
+        json!({
+            "varying": self.layout.varying,
+            "samples": self.rows(&method.samples),
+            "blocks": blocks.collect::<Value>(),
+            "slope_of": method.slope_of,
+            "jacobian_slot": method.jacobian_slot(),
+            "corrections": self.rows(&method.corrections),
+            "spread": self.rows(&method.spread),
+            "solution": self.row(&method.solution),
+            "error": self.row(&method.error),
+            "error_weight": self.coefficient(method.error_weight),
+            "ladder": ladder,
+        })
+    }
+}

@@ -1,0 +1,108 @@
+//! What the kernel's buffers hold, by name. The WGSL structs, loads and stores are written from
+//! these lists, so host and kernel cannot disagree.
+
+use crate::device::Precision;
+use crate::method::scheme::{Attempt, Coefficient};
+use crate::solver::Job;
+
+pub(super) const DISPATCH: [&str; 7] =
+    ["zero", "n_members", "n_queued", "slice", "max_steps", "n_saves", "save_times"];
+
+/// The first [`N_REPORTED`] are read back.
+pub(super) const COUNTS: [&str; 10] = [
+    "member.status",
+    "member.steps",
+    "member.rejected",
+    "member.rhs_evals",
+    "member.n_saved",
+    "member.phase",
+    "member.rung",
+    "member.held",
+    "member.failures",
+    "member.hasty_restarts",
+];
+pub(super) const N_REPORTED: usize = 5;
+
+/// The first two are read back.
+const SCALARS: [&str; 10] = [
+    "member.clock.high",
+    "member.clock.low",
+    "member.horizon.high",
+    "member.horizon.low",
+    "member.h",
+    "member.next_h",
+    "member.cut",
+    "member.last_ideal",
+    "member.last_restart",
+    "member.rate",
+];
+
+pub(super) struct Layout {
+    /// A member's inputs come first, in their order.
+    pub reals: Vec<String>,
+    /// The index of the clock among them.
+    pub clock: usize,
+    pub settings: Vec<(String, f64)>,
+    /// The coefficients that depend on the rung, in their order in `tables`.
+    pub varying: Vec<Coefficient>,
+    pub tables: Vec<f64>,
+    /// Where the model's data and the save times begin in `tables`.
+    pub data: usize,
+    pub save_times: usize,
+}
+
+impl Layout {
+    pub fn new(job: &Job, precision: Precision) -> Self {
+        let (model, scheme) = (&job.model, &job.scheme);
+        let array = |name: String, len: usize| (0..len).map(move |i| format!("{name}[{i}]"));
+        let mut reals: Vec<String> = array("constants".to_owned(), model.n_constants).collect();
+        reals.extend(array("memory".to_owned(), model.n_memory));
+        reals.extend((0..scheme.n_rows).flat_map(|m| array(format!("history[{m}]"), model.n_states)));
+        reals.extend(scheme.ladder().into_iter().flat_map(|_| array("top".to_owned(), model.n_states)));
+        let clock = reals.len();
+        reals.extend(SCALARS.map(str::to_owned));
+
+        let split = |time: f64| {
+            let high = if precision == Precision::F32 { f64::from(time as f32) } else { time };
+            [high, time - high]
+        };
+        let ([end_high, end_low], [begin_high, begin_low]) =
+            (split(job.end), split(job.history_at.unwrap_or(0.0)));
+        let newton_tolerance = match &scheme.attempt {
+            Attempt::GeneralLinear(method) => method.newton_tolerance,
+            Attempt::Rosenbrock(_) => 0.0,
+        };
+        let named = [
+            ("rtol", job.tolerances.rtol),
+            ("first_step", job.first_step),
+            ("max_step", job.max_step),
+            ("max_growth", scheme.max_growth),
+            ("reach", scheme.reach),
+            ("newton_tolerance", newton_tolerance),
+            ("end_high", end_high),
+            ("end_low", end_low),
+            ("begin_high", begin_high),
+            ("begin_low", begin_low),
+        ];
+        let mut settings: Vec<(String, f64)> = named.map(|(name, value)| (name.to_owned(), value)).into();
+        settings.extend(job.tolerances.atol.iter().enumerate().map(|(i, &atol)| (format!("atol_{i}"), atol)));
+        let coefficients = &scheme.coefficients;
+        let all = 0..coefficients.by_rung.len();
+        settings
+            .extend(all.clone().filter_map(|k| Some((format!("coefficient_{k}"), coefficients.shared(k)?))));
+
+        let varying: Vec<Coefficient> =
+            all.filter(|&k| scheme.ladder().is_some() && coefficients.shared(k).is_none()).collect();
+        let mut tables: Vec<f64> = varying.iter().flat_map(|&k| coefficients.by_rung[k].clone()).collect();
+        let data = tables.len();
+        // The knots' sentinels must stay finite.
+        let largest = if precision == Precision::F32 { f64::from(f32::MAX) } else { f64::MAX };
+        tables.extend(model.data.iter().map(|&x| if x.abs() == f64::MAX { largest.copysign(x) } else { x }));
+        let save_times = tables.len();
+        let words_per_time = if precision == Precision::F32 { 2 } else { 1 };
+        tables.extend(
+            job.saves.iter().chain(&[0.0]).flat_map(|&time| split(time).into_iter().take(words_per_time)),
+        );
+        Self { reals, clock, settings, varying, tables, data, save_times }
+    }
+}

@@ -1,0 +1,98 @@
+//! The contract between the ensemble and a back end.
+
+use std::sync::Arc;
+
+use super::elimination::Elimination;
+use super::outcome::Solved;
+use crate::cancel::Cancel;
+use crate::error::Result;
+use crate::method::scheme::{Scheme, Stepping};
+use crate::model::Model;
+
+/// The error allowed in one step is `atol + rtol * |y|`.
+#[derive(Clone, Debug)]
+pub(crate) struct Tolerances {
+    pub rtol: f64,
+    /// One for each of the model's states.
+    pub atol: Vec<f64>,
+}
+
+impl Tolerances {
+    /// The same proportions at another `rtol`.
+    pub fn at(&self, rtol: f64) -> Self {
+        Self {
+            rtol,
+            atol: self.atol.iter().map(|atol| (atol * rtol / self.rtol).max(f64::MIN_POSITIVE)).collect(),
+        }
+    }
+}
+
+/// All that the members of a run have in common. Times are elapsed times.
+#[derive(Clone, Debug)]
+pub(crate) struct Job {
+    pub model: Arc<Model>,
+    pub scheme: Arc<Scheme>,
+    pub elimination: Arc<Elimination>,
+    pub stepping: Stepping,
+    pub tolerances: Tolerances,
+    /// Zero to have it chosen.
+    pub first_step: f64,
+    /// With a fixed step, this is it.
+    pub max_step: f64,
+    pub max_steps: u32,
+    /// The time of a history that the inputs give in full. Otherwise they give a state at time zero.
+    pub history_at: Option<f64>,
+    pub end: f64,
+    /// Ascending.
+    pub saves: Vec<f64>,
+    /// How many leading states are saved, and how many leading memory slots are returned.
+    pub n_saved: usize,
+    pub n_kept: usize,
+}
+
+impl Job {
+    /// An adaptive job over the model's whole span.
+    pub fn new(model: Arc<Model>, scheme: Arc<Scheme>, tolerances: Tolerances) -> Result<Self> {
+        /// No step is longer than this part of the span, so a quiet start cannot hide all that follows.
+        const LONGEST_STEP: f64 = 0.1;
+        Ok(Self {
+            elimination: Arc::new(Elimination::plan(
+                model.n_states,
+                &model.pattern,
+                &scheme.coupling_pattern,
+            )?),
+            stepping: Stepping::Adaptive,
+            tolerances,
+            first_step: 0.0,
+            max_step: LONGEST_STEP * model.span.length(),
+            max_steps: 1_000_000,
+            history_at: None,
+            end: model.span.length(),
+            saves: Vec::new(),
+            n_saved: model.n_saved,
+            n_kept: model.n_measures(),
+            model,
+            scheme,
+        })
+    }
+
+    pub fn is_fixed(&self) -> bool {
+        self.stepping == Stepping::Fixed
+    }
+
+    /// A member's inputs are its constants, its memory, and its state or whole history.
+    pub fn input_width(&self) -> usize {
+        let n_rows = if self.history_at.is_some() { self.scheme.n_rows } else { 1 };
+        self.model.n_constants + self.model.n_memory + n_rows * self.model.n_states
+    }
+
+    pub fn values_per_member(&self) -> usize {
+        self.saves.len() * self.n_saved
+    }
+}
+
+/// Integrates batches of one job. A member's result never depends on the others in its batch.
+pub(crate) trait Solver: Send + Sync {
+    /// `inputs` holds [`Job::input_width`] numbers for each member.
+    fn solve(&self, inputs: &[f64], cancel: &Cancel) -> Result<Solved>;
+}

@@ -1,0 +1,153 @@
+//! What became of each member.
+
+use std::fmt;
+
+/// How a member's integration ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Status {
+    // The numbers are stored in shard files and shared with the kernels; zero means unfinished.
+    /// It reached the end time.
+    Ok = 1,
+    /// An event stopped it. This is a success.
+    Stopped = 2,
+    /// It used up `max_steps`.
+    MaxSteps = 3,
+    /// No step was small enough to meet the tolerance, as when the solution blows up.
+    StepTooSmall = 4,
+    /// The state or its derivative became infinite or undefined.
+    NotFinite = 5,
+    /// The stage equations of a fixed step could not be solved.
+    NoConvergence = 6,
+    /// Events or switches followed each other without end.
+    Chatter = 7,
+}
+
+impl Status {
+    pub(crate) const ALL: [Self; 7] = [
+        Self::Ok,
+        Self::Stopped,
+        Self::MaxSteps,
+        Self::StepTooSmall,
+        Self::NotFinite,
+        Self::NoConvergence,
+        Self::Chatter,
+    ];
+
+    pub(crate) fn from_code(code: u32) -> Option<Self> {
+        Self::ALL.into_iter().find(|&status| status as u32 == code)
+    }
+
+    /// Whether the member's values can be used.
+    pub fn is_success(self) -> bool {
+        matches!(self, Self::Ok | Self::Stopped)
+    }
+
+    /// The word that stands in result files.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Ok => "ok",
+            Self::Stopped => "stopped",
+            Self::MaxSteps => "max_steps",
+            Self::StepTooSmall => "step_too_small",
+            Self::NotFinite => "not_finite",
+            Self::NoConvergence => "no_convergence",
+            Self::Chatter => "chatter",
+        }
+    }
+
+    /// What happened, and what to try.
+    pub fn advice(self) -> &'static str {
+        match self {
+            Self::Ok => "it reached the end time",
+            Self::Stopped => "an event stopped it",
+            Self::MaxSteps => "it ran out of steps; raise max_steps (--max-steps)",
+            Self::StepTooSmall => "no step met the tolerance; the solution may blow up there",
+            Self::NotFinite => {
+                "a value became infinite or undefined; check the parameters, roots and logarithms"
+            }
+            Self::NoConvergence => {
+                "the stage equations could not be solved; use a smaller step, or an adaptive one"
+            }
+            Self::Chatter => "events or switches repeat without end; add hysteresis, or smooth the switch",
+        }
+    }
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// One member's status and work.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// How it ended.
+    pub status: Status,
+    /// Whether it failed on the GPU and then succeeded on the CPU, whose result this is.
+    pub rescued: bool,
+    /// Accepted steps.
+    pub steps: u32,
+    /// Rejected steps.
+    pub rejected: u32,
+    /// Evaluations of the right-hand side.
+    pub rhs_evals: u32,
+    /// The time it reached.
+    pub time_reached: f64,
+}
+
+impl Outcome {
+    /// Stands for a member until it is solved, so that one that never is counts as failed.
+    pub(crate) const UNSOLVED: Self = Self {
+        status: Status::NotFinite,
+        rescued: false,
+        steps: 0,
+        rejected: 0,
+        rhs_evals: 0,
+        time_reached: f64::NAN,
+    };
+}
+
+/// A back end's results for one batch, member by member.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Solved {
+    /// By member, save time and state. NaN where the member did not get that far.
+    pub states: Vec<f64>,
+    /// The leading memory slots at each member's end.
+    pub memory: Vec<f64>,
+    pub outcomes: Vec<Outcome>,
+}
+
+impl Solved {
+    /// One of a member's saved states, or after those one of its memory slots.
+    pub fn output(&self, member: usize, index: usize) -> f64 {
+        let [n_values, n_kept] =
+            [&self.states, &self.memory].map(|values| values.len() / self.outcomes.len());
+        if index < n_values {
+            self.states[member * n_values + index]
+        } else {
+            self.memory[member * n_kept + index - n_values]
+        }
+    }
+
+    /// Replaces member `to` with member `from` of `other`.
+    pub fn copy_member(&mut self, to: usize, other: &Self, from: usize) {
+        for (target, source) in [(&mut self.states, &other.states), (&mut self.memory, &other.memory)] {
+            let width = source.len() / other.outcomes.len();
+            target[to * width..][..width].copy_from_slice(&source[from * width..][..width]);
+        }
+        self.outcomes[to] = other.outcomes[from];
+    }
+
+    pub fn append(&mut self, mut other: Self) {
+        if self.outcomes.is_empty() && self.states.capacity() <= other.states.len() {
+            return *self = other;
+        }
+        self.states.append(&mut other.states);
+        self.memory.append(&mut other.memory);
+        self.outcomes.append(&mut other.outcomes);
+    }
+}

@@ -1,0 +1,76 @@
+//! The numbers behind the solvers' decisions. The CPU reads them here and the kernels are given
+//! them by name, so the twins cannot drift apart.
+
+macro_rules! constants {
+    ($list:ident: $kind:ty = { $($(#[$doc:meta])* $name:ident = $value:expr;)* }) => {
+        $($(#[$doc])* pub(crate) const $name: $kind = $value;)*
+        pub(crate) const $list: &[(&str, $kind)] = &[$((stringify!($name), $name)),*];
+    };
+}
+
+constants!(REALS: f64 = {
+    /// The fraction of the ideal step that a one-step method takes.
+    SAFETY = 0.9;
+    /// The same for a multistep method, which must live with its choice for several steps.
+    HELD_SAFETY = 0.83;
+    /// A multistep method changes its step only for at least this gain.
+    LEAST_GROWTH = 1.1;
+    /// A ladder cuts the step early if the next one is expected to pass with less than this to spare.
+    LEAST_MARGIN = 1.03;
+    /// Differences that shrink by less than this from one order to the next show an oscillation at
+    /// the edge of the stable region, which only a lower order escapes.
+    ROUGHNESS = 0.7;
+    /// The hardest cut after a failed error test, and the cut after any other failure.
+    LEAST_RATIO = 0.2;
+    FAILURE_RATIO = 0.3;
+    /// Tiny errors are mostly noise, so the trend of the ideal step ignores ratios above this.
+    TREND_CEILING = 2.5;
+    LEAST_TREND = 0.6;
+    /// A step is stretched by up to this to land on a switch or on the end.
+    STRETCH = 1.0001;
+    /// The first step is at most this fraction of the longest one.
+    FIRST_STEP_FRACTION = 0.01;
+    /// Times closer than this many roundings are the same time.
+    SAME_TIME_ROUNDINGS = 4.0;
+    /// A member that fails this many roundings from its horizon has arrived.
+    ARRIVAL_ROUNDINGS = 16.0;
+    /// The smallest step in roundings of the time. The two-word clock makes less than one possible.
+    LEAST_STEP_ROUNDINGS = 1e-4;
+    /// A restart is hasty if it comes within this fraction of the elapsed time, or of a step.
+    HASTY_FRACTION = 1e-7;
+    /// The squared error reported for stage equations that could not be solved.
+    UNSOLVED = 1e30;
+    LEAST_PIVOT = 1e-5;
+    /// A fixed step cannot shrink, so it replaces a smaller pivot and lets Newton's method repair that.
+    LEAST_FIXED_PIVOT = 1e-9;
+    /// Newton's method has diverged at this squared rate.
+    DIVERGENT_RATE = 0.64;
+    /// The squared rate assumed before one has been measured, and the least that is believed.
+    FIRST_RATE = 0.25;
+    LEAST_RATE = 1e-6;
+    /// A Newton update of this many roundings of the state is noise.
+    NOISE_ROUNDINGS = 4.0;
+    /// With a fixed step, an update below this squared size that no longer shrinks has converged.
+    STAGNANT_SIZE = 1e-4;
+    /// A Rosenbrock interpolant's squared error, per squared kink between it and the previous one.
+    KINK_WEIGHT = 0.01;
+    /// How closely a turning point is located, in steps. Its value is exact to the square of this.
+    TURN_WIDTH = 1e-7;
+});
+
+constants!(COUNTS: u32 = {
+    NEWTON_ITERATIONS = 4;
+    FIXED_NEWTON_ITERATIONS = 40;
+    /// Rungs below this are stable enough to need no test of roughness.
+    FIRST_ROUGH_RUNG = 3;
+    /// The error estimate means little until this many steps after a change.
+    SETTLING_STEPS = 3;
+    /// After this many rejections with no settled step between, a ladder drops an order.
+    REJECTIONS_PER_ORDER = 2;
+    /// This many hasty restarts in a row are chatter.
+    CHATTER_RESTARTS = 8;
+    /// Each step's interpolant is searched in this many pieces.
+    SCAN_PIECES = 4;
+    /// No more turning points than this are located in one step.
+    SCAN_TURNS = 8;
+});

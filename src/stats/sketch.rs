@@ -1,0 +1,145 @@
+//! The distribution of a stream of numbers in small memory, after Munro and Paterson.
+//!
+//! Level l is empty or holds `RUN` sorted values that stand for 2^l values each. Two runs on one
+//! level merge, and every other value moves up. That shifts a rank by at most 2^l, so each level
+//! adds at most `1 / (2 RUN)` of the count to a rank's error, whatever the data and their order.
+
+use super::moments::Moments;
+
+const RUN: usize = 2048;
+
+#[derive(Clone, Default, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Sketch {
+    /// Fewer than `RUN` values, which are in neither the levels nor the moments yet.
+    pending: Vec<f64>,
+    levels: Vec<Vec<f64>>,
+    moments: Moments,
+    /// Bit l tells which half level l keeps next. Alternating makes the errors mostly cancel.
+    parities: u64,
+}
+
+/// A sketch laid out for questions.
+pub(crate) struct Ranked {
+    pub moments: Moments,
+    /// Ascending values, each with the rank from 0 at the middle of those it stands for.
+    points: Vec<[f64; 2]>,
+}
+
+fn sorted(mut values: Vec<f64>) -> Vec<f64> {
+    // Integers sort faster. Flipping a negative number's other bits orders them, and undoes itself.
+    let keys: &mut [i64] = bytemuck::cast_slice_mut(&mut values);
+    let flip = |keys: &mut [i64]| keys.iter_mut().for_each(|key| *key ^= (*key >> 63) & i64::MAX);
+    flip(keys);
+    keys.sort_unstable();
+    flip(keys);
+    values
+}
+
+/// Every other value of two merged runs.
+fn halved(a: &[f64], b: &[f64], parity: usize) -> Vec<f64> {
+    // From both ends at once, without branches: neither half can exhaust a run.
+    let mut merged = vec![0.0; 2 * RUN];
+    let (mut low_a, mut low_b, mut high_a, mut high_b) = (0, 0, RUN, RUN);
+    for k in 0..RUN {
+        let (x, y) = (a[low_a], b[low_b]);
+        merged[k] = if x <= y { x } else { y };
+        (low_a, low_b) = (low_a + usize::from(x <= y), low_b + usize::from(x > y));
+        let (x, y) = (a[high_a - 1], b[high_b - 1]);
+        merged[2 * RUN - 1 - k] = if x > y { x } else { y };
+        (high_a, high_b) = (high_a - usize::from(x > y), high_b - usize::from(x <= y));
+    }
+    merged.into_iter().skip(parity).step_by(2).collect()
+}
+
+impl Sketch {
+    /// The most that a sketch of `count` values can hold.
+    pub fn bytes_for(count: u64) -> u64 {
+        let n_levels = u64::from(u64::BITS - (count / RUN as u64).leading_zeros());
+        8 * count.min(RUN as u64 * (n_levels + 1)) + size_of::<Self>() as u64
+    }
+
+    /// NaN stands for a value that was not computed, and is not counted.
+    #[inline]
+    pub fn push(&mut self, value: f64) {
+        if !value.is_nan() {
+            self.pending.push(value);
+            if self.pending.len() == RUN {
+                self.flush();
+            }
+        }
+    }
+
+    fn flush(&mut self) {
+        let run = sorted(std::mem::replace(&mut self.pending, Vec::with_capacity(RUN)));
+        self.moments = self.moments.merged(Moments::of_sorted(&run));
+        self.carry(0, run);
+    }
+
+    fn carry(&mut self, mut level: usize, mut run: Vec<f64>) {
+        while let Some(other) =
+            self.levels.get_mut(level).map(std::mem::take).filter(|other| !other.is_empty())
+        {
+            run = halved(&other, &run, (self.parities >> level & 1) as usize);
+            self.parities ^= 1 << level;
+            level += 1;
+        }
+        self.levels.resize(self.levels.len().max(level + 1), Vec::new());
+        self.levels[level] = run;
+    }
+
+    pub fn merge(&mut self, other: Self) {
+        self.moments = self.moments.merged(other.moments);
+        for (level, run) in other.levels.into_iter().enumerate().filter(|(_, run)| !run.is_empty()) {
+            self.carry(level, run);
+        }
+        other.pending.into_iter().for_each(|value| self.push(value));
+    }
+
+    /// Whether one read from a file can be used without a panic.
+    pub fn is_sound(&self) -> bool {
+        let is_run = |run: &Vec<f64>| run.is_empty() || (run.len() == RUN && run.is_sorted());
+        self.pending.len() < RUN
+            && self.levels.len() < 48
+            && self.levels.iter().all(is_run)
+            && self.moments.count < 1 << 48
+    }
+
+    pub fn ranked(&self) -> Ranked {
+        let pending = sorted(self.pending.clone());
+        let mut points: Vec<[f64; 2]> = pending.iter().map(|&value| [value, 1.0]).collect();
+        for (level, run) in self.levels.iter().enumerate() {
+            points.extend(run.iter().map(|&value| [value, (1u64 << level) as f64]));
+        }
+        points.sort_by(|a, b| a[0].total_cmp(&b[0]));
+        let mut below = 0.0;
+        for [_, weight] in &mut points {
+            (below, *weight) = (below + *weight, below + 0.5 * (*weight - 1.0));
+        }
+        Ranked { moments: self.moments.merged(Moments::of_sorted(&pending)), points }
+    }
+}
+
+impl Ranked {
+    /// Interpolated between neighbouring ranks, as NumPy does. NaN if there are no values.
+    pub fn quantile(&self, probability: f64) -> f64 {
+        let Some(last) = self.moments.count.checked_sub(1).map(|last| last as f64) else { return f64::NAN };
+        let rank = probability * last;
+        let next = self.points.partition_point(|point| point[1] <= rank);
+        let [low, low_rank] = next.checked_sub(1).map_or([self.moments.min, 0.0], |i| self.points[i]);
+        let [high, high_rank] = self.points.get(next).copied().unwrap_or([self.moments.max, last]);
+        if rank == low_rank || low == high {
+            low
+        } else {
+            low + (high - low) * (rank - low_rank) / (high_rank - low_rank)
+        }
+    }
+
+    /// About how many values lie below `x`.
+    pub fn count_below(&self, x: f64) -> f64 {
+        match self.points.partition_point(|point| point[0] < x) {
+            0 => 0.0,
+            next if next == self.points.len() => self.moments.count as f64,
+            next => 0.5 * (self.points[next - 1][1] + self.points[next][1] + 1.0),
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! The distributions, each as the inverse of its distribution function, which any design can feed.
+
+use std::f64::consts::SQRT_2;
+
+use statrs::function::erf::{erfc, erfc_inv};
+
+/// Each with its arguments, as users write it.
+pub(crate) const DISTRIBUTIONS: [(&str, &str); 6] = [
+    ("uniform", "(a, b) with a < b"),
+    ("loguniform", "(a, b) with 0 < a < b"),
+    ("normal", "(mean, sd) with sd > 0"),
+    ("lognormal", "(mu, sigma) with sigma > 0"),
+    ("truncnormal", "(mean, sd, a, b) with sd > 0, a < b, and the interval within 35 sd of the mean"),
+    ("triangular", "(a, mode, b) with a <= mode <= b and a < b"),
+];
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Distribution {
+    Uniform([f64; 2]),
+    LogUniform([f64; 2]),
+    Normal {
+        mean: f64,
+        sd: f64,
+    },
+    LogNormal {
+        mu: f64,
+        sigma: f64,
+    },
+    /// `sd` is negated for an interval above the mean, to work in the lower tail, where small
+    /// probabilities keep their digits.
+    TruncatedNormal {
+        mean: f64,
+        sd: f64,
+        bounds: [f64; 2],
+        probabilities: [f64; 2],
+    },
+    Triangular {
+        a: f64,
+        mode: f64,
+        b: f64,
+    },
+}
+
+fn normal_quantile(p: f64) -> f64 {
+    -SQRT_2 * erfc_inv(2.0 * p)
+}
+
+fn between([a, b]: [f64; 2], u: f64) -> f64 {
+    a * (1.0 - u) + b * u
+}
+
+impl Distribution {
+    /// `None` if the arguments do not fit the name.
+    pub fn new(name: &str, arguments: &[f64]) -> Option<Self> {
+        match (name, arguments) {
+            ("uniform", &[a, b]) if a < b => Some(Self::Uniform([a, b])),
+            ("loguniform", &[a, b]) if 0.0 < a && a < b => Some(Self::LogUniform([a, b])),
+            ("normal", &[mean, sd]) if sd > 0.0 => Some(Self::Normal { mean, sd }),
+            ("lognormal", &[mu, sigma]) if sigma > 0.0 => Some(Self::LogNormal { mu, sigma }),
+            ("truncnormal", &[mean, sd, a, b]) if sd > 0.0 && a < b => {
+                let sd = if a > mean { -sd } else { sd };
+                let probabilities = [a, b].map(|x| 0.5 * erfc((mean - x) / (sd * SQRT_2)));
+                let has_mass = (probabilities[0] - probabilities[1]).abs() > 1e-280;
+                has_mass.then_some(Self::TruncatedNormal { mean, sd, bounds: [a, b], probabilities })
+            }
+            ("triangular", &[a, mode, b]) if a <= mode && mode <= b && a < b => {
+                Some(Self::Triangular { a, mode, b })
+            }
+            _ => None,
+        }
+    }
+
+    /// `u` lies strictly between 0 and 1.
+    pub fn quantile(self, u: f64) -> f64 {
+        match self {
+            Self::Uniform([a, b]) => between([a, b], u).clamp(a, b),
+            Self::LogUniform([a, b]) => between([a.ln(), b.ln()], u).exp().clamp(a, b),
+            Self::Normal { mean, sd } => mean + sd * normal_quantile(u),
+            Self::LogNormal { mu, sigma } => (mu + sigma * normal_quantile(u)).exp(),
+            Self::TruncatedNormal { mean, sd, bounds: [a, b], probabilities } => {
+                (mean + sd * normal_quantile(between(probabilities, u))).clamp(a, b)
+            }
+            Self::Triangular { a, mode, b } if u * (b - a) < mode - a => {
+                a + (u * (b - a) * (mode - a)).sqrt()
+            }
+            Self::Triangular { a, mode, b } => b - ((1.0 - u) * (b - a) * (b - mode)).sqrt(),
+        }
+    }
+}

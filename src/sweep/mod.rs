@@ -1,0 +1,128 @@
+//! From a member's index to its varied values.
+//!
+//! Members are numbered with the table's row slowest, then the axes in order, then the draw.
+
+mod design;
+mod distribution;
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use crate::error::{Error, Result};
+use crate::limits;
+pub(crate) use design::Design;
+use design::Sampler;
+pub(crate) use distribution::{DISTRIBUTIONS, Distribution};
+
+#[derive(Clone)]
+pub(crate) enum Factor {
+    /// A column of the member table. All have one length, and come before the other factors.
+    Column(Arc<[f64]>),
+    Axis(Arc<[f64]>),
+    Random(Distribution),
+}
+
+#[derive(Clone)]
+pub(crate) struct Sweep {
+    pub factors: Vec<Factor>,
+    pub design: Design,
+    pub seed: u64,
+    pub n_samples: u64,
+    pub n_members: u64,
+    /// Members in a row that have the same grid point, or the same table row.
+    pub members_per_point: u64,
+    pub members_per_row: u64,
+    sampler: Sampler,
+    /// Whether each draw is the d + 2 members of Saltelli's scheme: A, B, and A with each of the d
+    /// values in turn taken from B.
+    is_saltelli: bool,
+}
+
+impl Sweep {
+    pub fn new(
+        factors: Vec<Factor>,
+        design: Design,
+        n_samples: u64,
+        seed: u64,
+        is_saltelli: bool,
+    ) -> Result<Self> {
+        let n_random = factors.iter().filter(|factor| matches!(factor, Factor::Random(_))).count();
+        let members_per_point = n_samples.saturating_mul(if is_saltelli { n_random as u64 + 2 } else { 1 });
+        let (mut members_per_row, mut n_rows) = (members_per_point, 1);
+        for factor in &factors {
+            match factor {
+                Factor::Column(column) => n_rows = column.len() as u64,
+                Factor::Axis(points) => members_per_row = members_per_row.saturating_mul(points.len() as u64),
+                Factor::Random(_) => {}
+            }
+        }
+        let n_members = members_per_row.saturating_mul(n_rows);
+        let over = |what: &str, limit: u64| {
+            Err(Error::input(format!("the sweep is past the limit of {limit} {what}")))
+        };
+        if n_members > limits::MEMBERS {
+            return over("members", limits::MEMBERS);
+        } else if n_random > limits::DISTRIBUTIONS {
+            return over("distributions", limits::DISTRIBUTIONS as u64);
+        } else if design != Design::Random && n_samples > limits::DESIGN_SAMPLES {
+            return over("samples for this design", limits::DESIGN_SAMPLES);
+        }
+        let sampler = Sampler::new(design, seed, n_samples, n_random * if is_saltelli { 2 } else { 1 });
+        Ok(Self {
+            factors,
+            design,
+            seed,
+            n_samples,
+            n_members,
+            members_per_point,
+            members_per_row,
+            sampler,
+            is_saltelli,
+        })
+    }
+
+    /// Whether members are independent and identically distributed, as a standard error assumes.
+    pub fn is_independent(&self) -> bool {
+        self.design == Design::Random && self.n_members == self.n_samples
+    }
+
+    /// The points of each axis, with its index among the factors.
+    pub fn axes(&self) -> Vec<(usize, &[f64])> {
+        let axes = self.factors.iter().enumerate().filter_map(|(i, factor)| match factor {
+            Factor::Axis(points) => Some((i, &points[..])),
+            _ => None,
+        });
+        axes.collect()
+    }
+
+    /// The values of `count` members, one after another. The i-th of them is `member(i)`.
+    pub fn values(&self, count: usize, member: impl Fn(usize) -> u64 + Sync) -> Vec<f64> {
+        let mut values = vec![0.0; count * self.factors.len()];
+        let rows = values.par_chunks_mut(self.factors.len().max(1)).with_min_len(4096);
+        rows.enumerate().for_each(|(i, row)| self.write(member(i), row));
+        values
+    }
+
+    fn write(&self, member: u64, values: &mut [f64]) {
+        let (grid_point, within) = (member / self.members_per_point, member % self.members_per_point);
+        let group = self.members_per_point / self.n_samples;
+        let (sample, role) = (within / group, (within % group) as usize);
+        let (mut stride, mut dimension) = (self.members_per_row, 0);
+        for (value, factor) in values.iter_mut().zip(&self.factors) {
+            *value = match factor {
+                Factor::Column(column) => column[(member / self.members_per_row) as usize],
+                Factor::Axis(points) => {
+                    stride /= points.len() as u64;
+                    points[(member / stride % points.len() as u64) as usize]
+                }
+                Factor::Random(distribution) => {
+                    let is_from_b = self.is_saltelli && (role == 1 || role == dimension + 2);
+                    let coordinate = dimension + if is_from_b { self.factors.len() } else { 0 };
+                    dimension += 1;
+                    distribution.quantile(self.sampler.coordinate(grid_point, sample, coordinate))
+                }
+            };
+        }
+    }
+}
