@@ -18,8 +18,8 @@ struct Queue {
     members: array<u32>,
 }
 
-@group(0) @binding(0) var<uniform> dispatch: Dispatch;
-@group(0) @binding(1) var<uniform> settings: Settings;
+@group(0) @binding(0) var<uniform> uploaded_dispatch: Dispatch;
+@group(0) @binding(1) var<uniform> uploaded_settings: Settings;
 // Coefficients by rung, then the model's data, then the save times.
 @group(0) @binding(2) var<storage, read> tables: array<real>;
 // What members keep between slices, a field at a time so that neighbours read neighbouring words.
@@ -30,6 +30,10 @@ struct Queue {
 // The members of this slice, after a word for their number, and those left for the next.
 @group(0) @binding(6) var<storage, read> queue: array<u32>;
 @group(0) @binding(7) var<storage, read_write> next_queue: Queue;
+
+// Read once, before the loops. Some drivers check a buffer's bounds again at every use.
+var<private> dispatch: Dispatch;
+var<private> settings: Settings;
 
 {% for name, value in policy %}
 const {{ name }} = {{ value }};

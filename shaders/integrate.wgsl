@@ -124,6 +124,8 @@ fn loops_still_run() -> bool {
 
 @compute @workgroup_size({{ workgroup_size }})
 fn main(@builtin(global_invocation_id) id: vec3<u32>) {
+    dispatch = uploaded_dispatch;
+    settings = uploaded_settings;
     if id.x >= dispatch.n_queued {
         return;
     }

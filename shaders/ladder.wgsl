@@ -24,8 +24,7 @@ fn row_at(row: u32) -> Vector {
     return chosen;
 }
 
-fn ratio_on(rung: u32, norm: real) -> real {
-    let weight = {{ ladder.error_weight }};
+fn ratio_on(rung: u32, weight: real, norm: real) -> real {
     return ideal_ratio(weight * weight * norm, rung);
 }
 
@@ -49,8 +48,8 @@ fn choose_rung(ideal: real) -> Choice {
     let own = squared_norm(top);
     let above = squared_norm(rise) / real((top_row() + 1u) * (top_row() + 1u));
     let next = min(rung + 1u, {{ ladder.n_rungs - 1 }}u);
-    let lower = select(ZERO, ratio_on(max(rung, 1u) - 1u, below), rung > 0u);
-    let higher = select(ZERO, ratio_on(next, above), next > rung && !is_rough(next, above, own));
+    let lower = select(ZERO, ratio_on(max(rung, 1u) - 1u, {{ ladder.neighbour_weights[0] }}, below), rung > 0u);
+    let higher = select(ZERO, ratio_on(next, {{ ladder.neighbour_weights[1] }}, above), next > rung && !is_rough(next, above, own));
     if is_rough(rung, own, below) || (lower > ideal && lower >= higher) {
         return Choice(rung - 1u, lower);
     }

@@ -31,7 +31,7 @@ const MAX_SWEEPS = {{ max_sweeps }}u;
 const RESIDUAL_ROUNDINGS = real({{ residual_roundings }});
 // The largest relative error that rounding may have caused in a root.
 const ACCURACY = real({{ 1e-10 if is_f64 else 2e-4 }});
-const LEAST_COEFFICIENT = LEAST_NORMAL / EPSILON;
+const LEAST_COEFFICIENT = real({{ 1e-290 if is_f64 else 1e-31 }});
 
 fn product(a: Complex, b: Complex) -> Complex {
     return Complex(a.x * b.x - a.y * b.y, a.x * b.y + a.y * b.x);

@@ -40,6 +40,17 @@ pub(crate) struct Gpu {
     pub queue: wgpu::Queue,
     lost: Arc<OnceLock<String>>,
     pipelines: Mutex<VecDeque<(String, wgpu::ComputePipeline)>>,
+    #[cfg(test)]
+    pub faults: InjectedFaults,
+}
+
+/// A software adapter has all the machine's memory and accepts our shaders, so tests provoke these.
+#[cfg(test)]
+#[derive(Default)]
+pub(crate) struct InjectedFaults {
+    pub largest_buffer: Option<usize>,
+    pub shader_suffix: &'static str,
+    is_exhausted: std::sync::atomic::AtomicBool,
 }
 
 impl Gpu {
@@ -57,7 +68,14 @@ impl Gpu {
         device.set_device_lost_callback(move |reason, message| {
             drop(on_loss.set(format!("{reason:?} {message}")))
         });
-        Ok(Self { device, queue, lost, pipelines: Mutex::default() })
+        Ok(Self {
+            device,
+            queue,
+            lost,
+            pipelines: Mutex::default(),
+            #[cfg(test)]
+            faults: InjectedFaults::default(),
+        })
     }
 
     pub fn is_lost(&self) -> bool {
@@ -80,6 +98,12 @@ impl Gpu {
         let result = catch_unwind(AssertUnwindSafe(work));
         let errors: Vec<wgpu::Error> =
             scopes.into_iter().rev().filter_map(|scope| pollster::block_on(scope.pop())).collect();
+        #[cfg(test)]
+        let errors = if self.faults.is_exhausted.swap(false, std::sync::atomic::Ordering::Relaxed) {
+            vec![wgpu::Error::OutOfMemory { source: Box::new(std::fmt::Error) }]
+        } else {
+            errors
+        };
         match (self.lost.get(), errors.first()) {
             (Some(reason), _) => Err(Fault::Failed(format!("the device was lost ({})", reason.trim()))),
             (_, Some(wgpu::Error::OutOfMemory { .. })) => Err(Fault::OutOfMemory),
@@ -90,6 +114,8 @@ impl Gpu {
 
     /// The pipeline for `source`'s `main`.
     pub fn pipeline(&self, source: &str) -> Result<wgpu::ComputePipeline> {
+        #[cfg(test)]
+        let source = &*format!("{source}{}", self.faults.shader_suffix);
         let pipelines = || self.pipelines.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, pipeline)) = pipelines().iter().find(|(known, _)| known == source) {
             return Ok(pipeline.clone());
@@ -125,6 +151,10 @@ impl Gpu {
 
     /// A buffer of zeros.
     pub fn buffer(&self, usage: BufferUsages, n_bytes: usize) -> wgpu::Buffer {
+        #[cfg(test)]
+        if self.faults.largest_buffer.is_some_and(|largest| n_bytes > largest) {
+            self.faults.is_exhausted.store(true, std::sync::atomic::Ordering::Relaxed);
+        }
         let size = (n_bytes as u64).next_multiple_of(16).max(16);
         self.device.create_buffer(&wgpu::BufferDescriptor {
             label: None,

@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use crate::cancel::Cancel;
-use crate::device::{Gpu, Placement, Wish};
+use crate::device::{Gpu, Placement, Precision, Wish};
 use crate::error::{Error, Result};
 use crate::model::Input;
 use crate::solver::cpu::{CpuSolver, Evaluator};
@@ -27,7 +27,9 @@ impl Engine {
             Some(inputs) => Some(Start::plan(&job, inputs, starting_values)?),
             None if starting_values.is_empty() => None,
             None => {
-                return Err(Error::input("starting values are only for a multistep method with a fixed step"));
+                return Err(Error::input(
+                    "starting values are only for a multistep method with a fixed step",
+                ));
             }
         };
         Ok(Self {
@@ -42,19 +44,20 @@ impl Engine {
     }
 
     pub fn move_to(&mut self, placement: &Placement, wish: &Wish) -> Result<()> {
-        (self.gpu, self.wish) = (None, wish.clone());
-        match &placement.device {
-            Some(device) => device
-                .open()
-                .and_then(|gpu| self.attach(gpu, placement))
-                .or_else(|error| self.abandon_gpu(error)),
-            None => Ok(()),
-        }
+        self.gpu = None;
+        placement
+            .device
+            .as_ref()
+            .map_or(Ok(()), |device| self.attach(device.open(), placement.precision, wish))
     }
 
-    pub fn attach(&mut self, gpu: Arc<Gpu>, placement: &Placement) -> Result<()> {
+    pub fn attach(&mut self, opened: Result<Arc<Gpu>>, precision: Precision, wish: &Wish) -> Result<()> {
+        self.wish = wish.clone();
         let job = self.start.as_ref().map_or(&self.job, |start| &start.rest);
-        self.gpu = Some(GpuSolver::new(gpu, job.clone(), placement.precision)?);
+        match opened.and_then(|gpu| GpuSolver::new(gpu, job.clone(), precision)) {
+            Ok(solver) => self.gpu = Some(solver),
+            Err(error) => self.abandon_gpu(error)?,
+        }
         Ok(())
     }
 

@@ -11,7 +11,7 @@ mod setup;
 mod spectrum;
 mod summary;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 
 use std::ops::Range;
 use std::sync::{Arc, mpsc};

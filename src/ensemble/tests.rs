@@ -1,1 +1,208 @@
+//! What needs the inside of a run: device faults, the choice of device, and random models.
 
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed};
+
+use super::*;
+use crate::device::{Device, Gpu};
+use crate::io::Purpose;
+use crate::model::{Input, Jumps, Model};
+use crate::solver::Job;
+use crate::solver::cpu::Evaluator;
+use crate::{Status, Study};
+
+const DECAY: &str = "states = { y = 1 }\nequations = { y = '-y' }\ntime = { end = 1 }\nvary = { y = 'linspace(1, 2, 50000)' }";
+
+fn setup(text: &str) -> Setup {
+    Study::from_toml(text).unwrap().interpret(Purpose::Everything).unwrap()
+}
+
+fn job(setup: &Setup) -> Job {
+    planning::job(setup, &planning::method(setup, &mut Vec::new()).unwrap()).unwrap()
+}
+
+pub(crate) fn job_and_inputs(text: &str) -> (Job, Vec<f64>) {
+    let setup = setup(text);
+    let n_members = setup.schema.sweep.n_members as usize;
+    let inputs = Engine::on_cpu(job(&setup), &[])
+        .unwrap()
+        .inputs(&setup.schema.sweep.values(n_members, |i| i as u64), n_members);
+    (job(&setup), inputs)
+}
+
+pub(crate) fn shared_gpu() -> Arc<Gpu> {
+    crate::devices()[0].open().unwrap()
+}
+
+/// An ensemble on a device of its own, as if that were hardware that `backend` had led to.
+fn on_own_device(backend: Backend, prepare: impl FnOnce(&mut Gpu)) -> Result<(Ensemble, Arc<Gpu>)> {
+    let mut ensemble =
+        Ensemble::from_setup(setup(&format!("{DECAY}\nsolver = {{ backend = 'cpu' }}")), &Cancel::default())?;
+    let device = crate::devices().remove(0);
+    let mut gpu = device.open_alone()?;
+    prepare(Arc::get_mut(&mut gpu).unwrap());
+    ensemble.placement = Placement { device: Some(device), precision: Precision::F64, reason: String::new() };
+    ensemble.engine.attach(
+        Ok(gpu.clone()),
+        Precision::F64,
+        &crate::device::Wish { backend, ..Default::default() },
+    )?;
+    Ok((ensemble, gpu))
+}
+
+/// Runs every member, checks each against the exact solution, and calls `between` after each batch.
+fn run_checked(ensemble: &Ensemble, between: impl Fn()) -> Result<Report> {
+    let mut next = 0;
+    let report = ensemble.run(0..50_000, |results| {
+        assert_eq!(std::mem::replace(&mut next, results.members().end), results.members().start);
+        assert!(
+            results
+                .varied()
+                .iter()
+                .zip(results.states())
+                .all(|(start, end)| (end - start * (-1f64).exp()).abs() < 1e-6)
+        );
+        between();
+        Ok(())
+    })?;
+    assert_eq!((next, report.members, report.failed), (50_000, 50_000, 0));
+    Ok(report)
+}
+
+#[test]
+fn a_device_lost_mid_run_loses_no_member() {
+    let (ensemble, gpu) = on_own_device(Backend::Auto, |_| ()).unwrap();
+    let report = run_checked(&ensemble, || gpu.device.destroy()).unwrap();
+    assert!(report.backend == Backend::Cpu && report.warnings[0].contains("the CPU took over"), "{report:?}");
+
+    let (ensemble, gpu) = on_own_device(Backend::Gpu, |_| ()).unwrap();
+    let error = run_checked(&ensemble, || gpu.device.destroy()).unwrap_err();
+    assert!(matches!(&error, Error::Device(reason) if reason.contains("backend auto")), "{error}");
+}
+
+#[test]
+fn a_failed_allocation_leads_to_smaller_batches() {
+    let (ensemble, _) = on_own_device(Backend::Gpu, |gpu| gpu.faults.largest_buffer = Some(100_000)).unwrap();
+    let report = run_checked(&ensemble, || ()).unwrap();
+    assert!(
+        report.backend == Backend::Gpu
+            && report.rescued == 0
+            && report.warnings[0].contains("batches were cut"),
+        "{report:?}"
+    );
+}
+
+#[test]
+fn a_rejected_shader_leads_to_the_cpu() {
+    let spoil = |gpu: &mut Gpu| gpu.faults.shader_suffix = "fn broken(";
+    let report = run_checked(&on_own_device(Backend::Auto, spoil).unwrap().0, || ()).unwrap();
+    assert!(
+        report.backend == Backend::Cpu && report.warnings[0].contains("the kernel was rejected"),
+        "{report:?}"
+    );
+    assert!(matches!(on_own_device(Backend::Gpu, spoil), Err(Error::Device(_))));
+}
+
+#[test]
+fn auto_takes_a_hardware_gpu_only_where_it_can_meet_the_tolerance() {
+    let chosen = |rtol: f64, kinds: &[(bool, bool)]| {
+        let device = |(index, &(is_hardware, has_f64))| Device {
+            index,
+            name: "card".to_owned(),
+            api: String::new(),
+            is_hardware,
+            has_f64,
+        };
+        let setup = setup(&format!("{DECAY}\nsolver = {{ rtol = {rtol:e} }}"));
+        let devices: Vec<Device> = kinds.iter().enumerate().map(device).collect();
+        let placement = setup
+            .options
+            .wish
+            .choose(&devices, |device| fitness::fitness(device, &setup.options, &job(&setup)))
+            .unwrap();
+        (placement.device.map(|device| device.index), placement.precision, placement.reason)
+    };
+    let (double, single, software) = ((true, true), (true, false), (false, true));
+    assert!(matches!(chosen(1e-3, &[double]), (Some(0), Precision::F64, _)));
+    assert!(matches!(chosen(1e-4, &[single, software]), (Some(0), Precision::F32, _)));
+    assert!(matches!(chosen(1e-6, &[single, double]), (Some(1), Precision::F64, _)));
+    assert!(matches!(chosen(1e-6, &[single, software]), (None, _, reason) if reason.contains("beyond f32")));
+    assert!(matches!(chosen(1e-3, &[software]), (None, _, reason) if reason.contains("no hardware GPU")));
+}
+
+/// Expressions in a, b, k and t that are defined everywhere.
+fn expression() -> impl Strategy<Value = String> {
+    let leaf = prop::sample::select(vec!["a", "b", "a", "b", "k", "t", "0.5", "2"]).prop_map(str::to_owned);
+    let forms = vec![
+        "(X + Y)",
+        "(X - Y)",
+        "X*Y",
+        "-X",
+        "X/(2 + (Y)^2)",
+        "(X)^3",
+        "(2 + (X)^2)^sin(Y)",
+        "sqrt(1 + (X)^2)",
+        "exp(sin(X))",
+        "expm1(cos(X))",
+        "log(2 + (X)^2)",
+        "log1p((X)^2)",
+        "log10(2 + (X)^2)",
+        "tan(tanh(X))",
+        "atan(X)",
+        "sinh(atan(X))",
+        "cosh(atan(X))",
+        "abs(X)",
+        "min(X, Y)",
+        "max(X, Y)",
+        "mod(X, 1.7)",
+        "sign(X)*Y",
+        "if(X > 0.1, sqrt(X), Y)",
+        "if(X < Y or not Y < 1, X, 2*Y)",
+    ];
+    leaf.prop_recursive(4, 16, 2, move |inner| {
+        (prop::sample::select(forms.clone()), inner.clone(), inner)
+            .prop_map(|(form, x, y)| format!("({})", form.replace('X', &x).replace('Y', &y)))
+    })
+}
+
+fn seeded(cases: u32) -> Config {
+    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}
+
+proptest! {
+    #![proptest_config(seeded(400))]
+
+    #[test]
+    fn derivatives_match_finite_differences(text in expression(), point in [-2.0..2.0, -2.0..2.0, 0.1..2.0f64]) {
+        let study = format!("parameters = {{ k = 0.7 }}\nstates = {{ a = 0, b = 0 }}\nequations = {{ a = '{text}', b = 0 }}\ntime = {{ end = 2 }}");
+        let model = Model::compile(&setup(&study).definition, Jumps::Live).unwrap();
+        let at = |program, point: [f64; 3]| {
+            Evaluator::new(&model, program).evaluate(1, |_, input| if let Input::State(i) = input { point[i] } else { point[2] })
+        };
+        let (entries, step) = (at(&model.jacobian, point), 1e-6);
+        for variable in 0..3 {
+            let f = |steps: f64| at(&model.rhs, std::array::from_fn(|i| point[i] + if i == variable { steps * step } else { 0.0 }))[0];
+            let position = if variable == 2 { Some(model.pattern.len()) } else { model.pattern.iter().position(|&place| place == [0, variable]) };
+            let (exact, estimate) = (position.map_or(0.0, |k| entries[k]), (f(1.0) - f(-1.0)) / (2.0 * step));
+            prop_assert!((exact - estimate).abs() <= 1e-6 * (1.0 + exact.abs() + f(0.0).abs()), "{text}: {exact}, not {estimate}");
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(6))]
+
+    #[test]
+    fn the_kernel_evaluates_expressions_as_the_cpu_does(texts in prop::collection::vec(expression(), 12)) {
+        let measures: String = texts.iter().enumerate().map(|(i, text)| format!("m{i} = 'final({text})'\n")).collect();
+        let study = format!(
+            "parameters = {{ k = 1 }}\nstates = {{ a = 0, b = 0 }}\nequations = {{ a = 0, b = 0 }}\ntime = {{ end = 0.7 }}\nsweep = {{ samples = 64 }}\n\
+             vary = {{ a = 'normal(0, 1)', b = 'normal(0, 1)', k = 'normal(0, 1)' }}\n[measures]\n{measures}"
+        );
+        let [gpu, cpu] = ["gpu", "cpu"].map(|backend| Study::from_toml(&study).unwrap().option("backend", backend).unwrap().compile().unwrap().solve().unwrap().results);
+        prop_assert!(gpu.outcomes().iter().all(|outcome| outcome.status == Status::Ok && !outcome.rescued));
+        for (i, (gpu, cpu)) in gpu.measures().iter().zip(cpu.measures()).enumerate() {
+            prop_assert!((gpu - cpu).abs() <= 1e-11 * (1.0 + cpu.abs()), "{}: {gpu}, not {cpu}", texts[i % texts.len()]);
+        }
+    }
+}

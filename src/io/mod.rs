@@ -14,4 +14,6 @@ mod study;
 pub use output::PendingFile;
 pub use outputs::{Outputs, Progress, SensitivityOutputs, Written};
 pub use plot::{Mark, StabilityPlot};
+#[cfg(test)]
+pub(crate) use study::Purpose;
 pub use study::Study;

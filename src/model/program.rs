@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::graph::{Graph, Id, Input, Node, uses};
+use super::operation::{Binary, Unary};
 
 /// Operands and outputs are indices into `nodes`.
 #[derive(Clone, Debug, Default)]
@@ -12,8 +13,24 @@ pub(crate) struct Program {
 }
 
 impl Program {
+    /// An elementary function counts for about the arithmetic inside it.
     pub fn n_operations(&self) -> usize {
-        self.nodes.iter().filter(|node| node.operands().next().is_some()).count()
+        let cost = |node: &Node| match node {
+            Node::Number(_) | Node::Input(_) => 0,
+            Node::Unary(
+                Unary::Negate
+                | Unary::Abs
+                | Unary::Floor
+                | Unary::Sqrt
+                | Unary::IsFinite
+                | Unary::Fetch { .. },
+                _,
+            ) => 1,
+            Node::Unary(..) => 25,
+            Node::Binary(Binary::Power, ..) => 60,
+            Node::Binary(..) | Node::Select(..) => 1,
+        };
+        self.nodes.iter().map(cost).sum()
     }
 }
 

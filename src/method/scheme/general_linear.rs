@@ -17,8 +17,9 @@ const MAX_GROWTH: f64 = 8.0;
 const NORDSIECK_MAX_GROWTH: f64 = 2.0;
 /// A method whose stable ratio is below this holds each step size instead.
 const LEAST_STEADY_GROWTH: f64 = 1.4;
-/// In tolerances: the error that Newton's method may leave in an output.
-const NEWTON_TOLERANCE: f64 = 0.1;
+/// In tolerances: the error that Newton's method may leave in a stage's `h f`, of which an output
+/// typically gets less than half.
+const NEWTON_TOLERANCE: f64 = 0.3;
 
 #[derive(Debug)]
 pub(crate) struct Slot {
@@ -75,6 +76,10 @@ pub(crate) struct Ladder {
     /// The monic polynomial that vanishes at all of a rung's points. Adding a multiple of it moves
     /// the history between that rung and the next.
     pub nodal: Vec<Coefficient>,
+    /// What `Top` would be on the rung below.
+    pub lower_top: Row,
+    /// The error weights of the rung below and of the rung above.
+    pub neighbour_weights: [Coefficient; 2],
 }
 
 /// One block of one rung.
@@ -299,7 +304,18 @@ fn ladder(table: &mut Coefficients, rungs: &[Rung], n_rows: usize) -> Ladder {
     let nodal: Matrix<f64> = (rungs.iter())
         .map(|rung| (0..rung.history.n_rows).fold(vec![1.0], |p, j| with_root(&p, &-(j as f64))))
         .collect();
+    let lower_top = |rung: &Rung| {
+        let top = rung.history.n_rows - 1;
+        Weights::from([(Source::History(top - 1), 1.0), (Source::Top, -((top * (top - 1) / 2) as f64))])
+    };
     Ladder {
+        lower_top: table.row(&rungs.iter().map(lower_top).collect::<Vec<_>>()),
+        neighbour_weights: [-1, 1].map(|side| {
+            table.add(
+                (0..rungs.len())
+                    .map(|i| rungs[i.saturating_add_signed(side).min(rungs.len() - 1)].error_weight),
+            )
+        }),
         n_rungs: rungs.len(),
         first_top: rungs[0].history.n_rows - 1,
         nodal: (0..n_rows)

@@ -1,27 +1,26 @@
 //! Elapsed time as the sum of two numbers, so that tiny steps still move it.
 //! Twin of `shaders/clock.wgsl`.
 
-#[derive(Clone, Copy, Default)]
+use super::lanes::{Lanes, Mask};
+
+#[derive(Default)]
 pub(super) struct Clock {
-    pub high: f64,
-    low: f64,
+    pub high: Lanes,
+    pub low: Lanes,
 }
 
 impl Clock {
-    pub fn at(time: f64) -> Self {
-        Self { high: time, low: 0.0 }
-    }
-
     #[inline(always)]
-    pub fn until(self, time: f64) -> f64 {
+    pub fn until(&self, time: Lanes) -> Lanes {
         (time - self.high) - self.low
     }
 
     /// Exact while the step is shorter than the elapsed time, and harmless otherwise.
     #[inline(always)]
-    pub fn advance(&mut self, h: f64) {
+    pub fn advance(&mut self, lanes: Mask, h: Lanes) {
         let step = h + self.low;
         let high = self.high + step;
-        *self = Self { high, low: step - (high - self.high) };
+        self.low.set(lanes, step - (high - self.high));
+        self.high.set(lanes, high);
     }
 }

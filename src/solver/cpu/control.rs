@@ -1,10 +1,23 @@
-//! One member's decisions: how long a step to try, whether to keep it, and when to give up.
+//! The members' decisions: how long a step to try, whether to keep it, and when to give up.
 //! Twin of `shaders/control.wgsl`. Errors are squared, and in tolerances.
 
 use super::clock::Clock;
+use super::elementary::{rough_exp2, rough_log2};
 use super::lanes::{Lanes, Mask, splat};
 use crate::solver::policy::*;
 use crate::solver::{Job, Status};
+
+/// The status of a member that has not ended.
+pub(super) const RUNNING: f64 = 0.0;
+
+/// The phases. At the start, or on a switch, with events still to fire.
+pub(super) const RESTARTING: f64 = 0.0;
+/// Just restarted.
+pub(super) const FRESH: f64 = 1.0;
+pub(super) const STEPPING: f64 = 2.0;
+/// Only saves are left to write.
+pub(super) const ENDING: f64 = 3.0;
+pub(super) const STOPPING: f64 = 4.0;
 
 /// The step that each lane is about to attempt.
 pub(super) struct Trial {
@@ -13,6 +26,8 @@ pub(super) struct Trial {
     pub h: Lanes,
     /// `h` over the step to which the history is scaled.
     pub ratio: Lanes,
+    /// Whether it ends on the horizon.
+    pub lands: Mask,
     pub top_row: Lanes,
 }
 
@@ -32,178 +47,202 @@ impl Attempted {
     }
 }
 
-#[derive(Clone, Copy, Default, PartialEq)]
-pub(super) enum Phase {
-    /// At the start, or on a switch, with events still to fire.
-    #[default]
-    Restarting,
-    /// Just restarted.
-    Fresh,
-    Stepping,
-    /// Only saves are left to write.
-    Ending,
-    Stopping,
-}
-
-#[derive(Clone, Copy, Default)]
-pub(super) struct Member {
-    pub status: Option<Status>,
-    pub phase: Phase,
+/// Counts and codes are floating-point too, so that one mask fits every field.
+#[derive(Default)]
+pub(super) struct Members {
+    /// Whether the lane holds a member at all.
+    pub is_active: Mask,
+    pub status: Lanes,
+    pub phase: Lanes,
     pub clock: Clock,
     /// The next timed switch, or the end.
-    pub horizon: f64,
+    pub horizon: Lanes,
     /// The step to which the history is scaled.
-    pub h: f64,
-    pub next_h: f64,
+    pub h: Lanes,
+    pub next_h: Lanes,
     /// Where the clock is on the history polynomial, if a step was cut short.
-    pub cut: f64,
+    pub cut: Lanes,
     /// The step that would just have passed last time, or zero.
-    pub last_ideal: f64,
-    pub last_restart: f64,
-    pub rung: usize,
+    pub last_ideal: Lanes,
+    pub last_restart: Lanes,
+    pub rung: Lanes,
     /// Steps since the step size last changed.
-    pub held: usize,
+    pub held: Lanes,
     /// Rejections since the last settled step.
-    pub failures: u32,
-    pub hasty_restarts: u32,
-    pub n_saved: usize,
-    pub steps: u32,
-    pub rejected: u32,
-    pub rhs_evals: u32,
+    pub failures: Lanes,
+    pub hasty_restarts: Lanes,
+    /// Infinite after the last.
+    pub next_save: Lanes,
+    pub steps: Lanes,
+    pub rejected: Lanes,
+    pub rhs_evals: Lanes,
 }
 
-/// `error^(-1/(2 order))`, to a tenth of a percent: the ratio that would make the error 1.
+/// The ratio that would make the error 1.
 #[inline(always)]
-pub(super) fn ideal_ratio(error: f64, order: usize) -> f64 {
-    let bits = (error as f32).clamp(1e-30, 1e30).to_bits();
-    let fraction = (bits & 0x7f_ffff) as f32 / (1 << 23) as f32;
-    let log2 = (bits >> 23) as f32 - 127.0 + fraction * (1.3466 - 0.3466 * fraction);
-    let biased = 127.0 - log2 / (2 * order) as f32;
-    let (whole, fraction) = (biased as u32, biased - (biased as u32) as f32);
-    f64::from(
-        f32::from_bits(whole << 23) * (1.0 + fraction * (0.6957 + fraction * (0.2251 + 0.0792 * fraction))),
-    )
+pub(super) fn ideal_ratio(job: &Job, error: Lanes, rung: Lanes) -> Lanes {
+    let log2 = rough_log2(error.max(splat(1e-30)).min(splat(1e30)));
+    rough_exp2(splat(-0.5) * log2 / (splat(job.scheme.error_order as f64) + rung))
 }
 
 #[inline(always)]
-fn step_safety(job: &Job) -> f64 {
-    if job.scheme.hold == 0 { SAFETY } else { HELD_SAFETY }
+fn step_safety(job: &Job) -> Lanes {
+    splat(if job.scheme.hold == 0 { SAFETY } else { HELD_SAFETY })
 }
 
-impl Member {
-    /// The step to try, and whether it lands on the horizon.
+#[inline(always)]
+fn code(status: Status) -> Lanes {
+    splat(f64::from(status as u32))
+}
+
+#[inline(always)]
+fn count(n: u32) -> Lanes {
+    splat(f64::from(n))
+}
+
+impl Members {
     #[inline(always)]
-    pub fn choose_step(&self, job: &Job) -> (f64, bool) {
-        let (h, remaining) = (self.next_h.min(job.max_step), self.clock.until(self.horizon));
-        if h * STRETCH >= remaining { (remaining, true) } else { (h, false) }
+    pub fn is_in(&self, phase: f64) -> Mask {
+        !self.phase.ne(splat(phase))
     }
 
     #[inline(always)]
-    pub fn accept(&mut self, h: f64, lands: bool) {
-        self.clock.advance(h);
-        self.phase = Phase::Stepping;
-        if lands {
-            self.arrive();
+    pub fn choose_step(&self, job: &Job) -> Trial {
+        let (wanted, remaining) = (self.next_h.min(splat(job.max_step)), self.clock.until(self.horizon));
+        let lands = !(wanted * splat(STRETCH)).lt(remaining);
+        let h = lands.select(remaining, wanted);
+        let first_top = job.scheme.ladder().map_or(job.scheme.n_rows - 1, |ladder| ladder.first_top);
+        let ratio = self.is_active.select(h / self.h, Lanes::ONE);
+        Trial {
+            is_active: self.is_active,
+            t: self.clock.high,
+            h,
+            ratio,
+            lands,
+            top_row: splat(first_top as f64) + self.rung,
         }
-        self.h = h;
-        self.steps += 1;
-        self.held += 1;
     }
 
-    fn arrive(&mut self) {
-        self.clock = Clock::at(self.horizon);
-        self.phase = Phase::Restarting;
+    #[inline(always)]
+    fn arrive(&mut self, lanes: Mask) {
+        self.clock.high.set(lanes, self.horizon);
+        self.clock.low.set(lanes, Lanes::ZERO);
+        self.phase.set(lanes, splat(RESTARTING));
+    }
+
+    #[inline(always)]
+    pub fn accept(&mut self, lanes: Mask, trial: &Trial) {
+        self.clock.advance(lanes, trial.h);
+        self.phase.set(lanes, splat(STEPPING));
+        self.arrive(lanes & trial.lands);
+        self.h.set(lanes, trial.h);
+        self.steps.set(lanes, self.steps + Lanes::ONE);
+        self.held.set(lanes, self.held + Lanes::ONE);
     }
 
     /// Whether the step size has been kept long enough for the history to be real again.
     #[inline(always)]
-    pub fn may_change(&self, job: &Job) -> bool {
-        self.held >= job.scheme.hold + self.rung
+    pub fn may_change(&self, job: &Job) -> Mask {
+        !self.held.lt(splat(job.scheme.hold as f64) + self.rung)
     }
 
     /// Sets the next step after an accepted one. `best` is the ideal ratio on a new rung, or zero.
     #[inline(always)]
-    pub fn adapt(&mut self, job: &Job, ideal: f64, best: f64) {
-        let (is_held, may_change) = (job.scheme.hold > 0, self.may_change(job));
-        let this_ideal = self.h * ideal.min(TREND_CEILING);
+    pub fn adapt(&mut self, job: &Job, lanes: Mask, ideal: Lanes, best: Lanes) {
+        let this_ideal = self.h * ideal.min(splat(TREND_CEILING));
         // If the ideal step is shrinking, expect it to go on so.
-        let trend =
-            if this_ideal < self.last_ideal { (this_ideal / self.last_ideal).max(LEAST_TREND) } else { 1.0 };
-        let expected = if best > 0.0 { best } else { ideal * trend };
+        let trend = this_ideal
+            .lt(self.last_ideal)
+            .select((this_ideal / self.last_ideal).max(splat(LEAST_TREND)), Lanes::ONE);
+        let has_new_rung = Lanes::ZERO.lt(best);
+        let expected = has_new_rung.select(best, ideal * trend);
         let ratio = step_safety(job) * expected;
+        if job.scheme.hold == 0 {
+            let growth = Lanes::ZERO.lt(self.failures).select(Lanes::ONE, splat(job.scheme.max_growth));
+            self.next_h.set(lanes, self.h * ratio.min(growth));
+            self.last_ideal.set(lanes, this_ideal);
+            return self.failures.set(lanes, Lanes::ZERO);
+        }
         // Frequent changes unsettle a high order, and only a ladder can leave that.
-        let may_shrink = job.scheme.ladder().is_some() && self.held >= SETTLING_STEPS as usize;
-        let changes = !is_held
-            || best > 0.0
-            || (may_shrink && expected < LEAST_MARGIN)
-            || (may_change && ratio >= LEAST_GROWTH);
-        let growth = if self.failures > 0 && !is_held { 1.0 } else { job.scheme.max_growth };
-        self.next_h = self.h * if changes { ratio.min(growth) } else { 1.0 };
-        self.last_ideal = if changes && is_held { 0.0 } else { this_ideal };
-        self.failures = if may_shrink || may_change { 0 } else { self.failures };
-        self.held = if changes { 0 } else { self.held };
+        let may_shrink =
+            if job.scheme.ladder().is_some() { !self.held.lt(count(SETTLING_STEPS)) } else { Mask::NONE };
+        let may_change = self.may_change(job);
+        let changes = has_new_rung
+            | (may_shrink & expected.lt(splat(LEAST_MARGIN)))
+            | (may_change & !ratio.lt(splat(LEAST_GROWTH)));
+        self.next_h.set(lanes, self.h * changes.select(ratio.min(splat(job.scheme.max_growth)), Lanes::ONE));
+        self.last_ideal.set(lanes, changes.select(Lanes::ZERO, this_ideal));
+        self.failures.set(lanes & (may_shrink | may_change), Lanes::ZERO);
+        self.held.set(lanes & changes, Lanes::ZERO);
     }
 
-    pub fn reject(&mut self, job: &Job, h: f64, error: f64) {
-        self.rejected += 1;
-        self.failures += 1;
-        self.held = 0;
-        self.last_ideal = if job.scheme.hold > 0 { 0.0 } else { self.last_ideal };
-        let remaining = self.clock.until(self.horizon);
+    #[inline(always)]
+    fn least_step(&self) -> Lanes {
+        splat(LEAST_STEP_ROUNDINGS * f64::EPSILON) * self.clock.high
+    }
+
+    /// `ideal` is the ideal ratio for `error`.
+    #[inline(always)]
+    pub fn reject(&mut self, job: &Job, lanes: Mask, h: Lanes, error: Lanes, ideal: Lanes) {
+        self.rejected.set(lanes, self.rejected + Lanes::ONE);
+        self.failures.set(lanes, self.failures + Lanes::ONE);
+        self.held.set(lanes, Lanes::ZERO);
+        if job.scheme.hold > 0 {
+            self.last_ideal.set(lanes, Lanes::ZERO);
+        }
+        let (remaining, is_finite) = (self.clock.until(self.horizon), error.is_finite());
         // The model may be undefined just past the horizon, where some methods look.
-        let has_arrived = if job.is_fixed() {
-            !error.is_finite()
-                && self.phase == Phase::Stepping
-                && job.scheme.reach > 1.0
-                && remaining < job.scheme.reach * h
-        } else {
-            remaining <= ARRIVAL_ROUNDINGS * f64::EPSILON * self.horizon
-        };
-        if has_arrived {
-            self.cut = if job.is_fixed() { remaining / self.h } else { 0.0 };
-            return self.arrive();
+        if job.is_fixed() {
+            let looks_past =
+                if job.scheme.reach > 1.0 { remaining.lt(splat(job.scheme.reach) * h) } else { Mask::NONE };
+            let has_arrived = lanes & !is_finite & self.is_in(STEPPING) & looks_past;
+            self.cut.set(has_arrived, remaining / self.h);
+            self.arrive(has_arrived);
+            return self.status.set(
+                lanes & !has_arrived,
+                is_finite.select(code(Status::NoConvergence), code(Status::NotFinite)),
+            );
         }
-        let ideal = ideal_ratio(error, job.scheme.error_order + self.rung);
-        let is_estimate =
-            error < UNSOLVED && self.failures < REJECTIONS_PER_ORDER + u32::from(job.scheme.hold == 0);
-        self.next_h =
-            h * if is_estimate { (step_safety(job) * ideal).max(LEAST_RATIO) } else { FAILURE_RATIO };
-        let least = (LEAST_STEP_ROUNDINGS * f64::EPSILON * self.clock.high).max(f64::MIN_POSITIVE);
-        if job.is_fixed() || self.next_h < least {
-            let finite_cause = if job.is_fixed() { Status::NoConvergence } else { Status::StepTooSmall };
-            self.status = Some(if error.is_finite() { finite_cause } else { Status::NotFinite });
-        }
+        let has_arrived = lanes & !(splat(ARRIVAL_ROUNDINGS * f64::EPSILON) * self.horizon).lt(remaining);
+        self.arrive(has_arrived);
+        let is_estimate = error.lt(splat(UNSOLVED))
+            & self.failures.lt(count(REJECTIONS_PER_ORDER + u32::from(job.scheme.hold == 0)));
+        self.next_h.set(
+            lanes,
+            h * is_estimate.select((step_safety(job) * ideal).max(splat(LEAST_RATIO)), splat(FAILURE_RATIO)),
+        );
+        let is_stuck = lanes & !has_arrived & self.next_h.lt(self.least_step().max(splat(f64::MIN_POSITIVE)));
+        self.status.set(is_stuck, is_finite.select(code(Status::StepTooSmall), code(Status::NotFinite)));
     }
 
-    /// Ends a member that is out of steps, or whose accepted steps have dwindled away.
+    /// Ends members that are out of steps, or whose accepted steps have dwindled away.
     #[inline(always)]
-    pub fn check_progress(&mut self, job: &Job) {
-        if self.phase == Phase::Restarting && self.clock.until(job.end) <= 0.0 {
-            return;
-        }
-        if self.steps >= job.max_steps {
-            self.status = Some(Status::MaxSteps);
-        } else if self.phase == Phase::Stepping
-            && self.next_h < LEAST_STEP_ROUNDINGS * f64::EPSILON * self.clock.high
-        {
-            self.status = Some(Status::StepTooSmall);
-        }
+    pub fn check_progress(&mut self, job: &Job, lanes: Mask) {
+        self.status.set(
+            lanes & self.is_in(STEPPING) & self.next_h.lt(self.least_step()),
+            code(Status::StepTooSmall),
+        );
+        let is_at_end = self.is_in(RESTARTING) & !Lanes::ZERO.lt(self.clock.until(splat(job.end)));
+        self.status.set(lanes & !self.steps.lt(count(job.max_steps)) & !is_at_end, code(Status::MaxSteps));
     }
 
-    /// Whether the history can be saved from. After a failure it may hold anything.
+    /// The lanes that must do something else before their next step.
     #[inline(always)]
-    pub fn has_values(&self) -> bool {
-        self.status != Some(Status::NotFinite)
+    pub fn need_service(&self) -> Mask {
+        let has_save_ahead = Lanes::ZERO.lt(self.clock.until(self.next_save));
+        self.is_active & (self.status.ne(splat(RUNNING)) | !self.is_in(STEPPING) | !has_save_ahead)
     }
 
-    /// Whether the save at `time` can be written now. One at a switch waits for its events.
-    #[inline(always)]
-    pub fn is_due(&self, time: f64) -> bool {
-        let (wait, slack) = (self.clock.until(time), SAME_TIME_ROUNDINGS * f64::EPSILON * self.clock.high);
-        match self.phase {
-            Phase::Restarting => wait < -slack,
-            Phase::Stepping => wait <= 0.0,
-            _ => wait <= slack,
+    /// Where on its history polynomial the lane's next save lies, if it can be written now. One at a
+    /// switch waits for the events there.
+    pub fn due_save(&self, lane: usize) -> Option<f64> {
+        let wait = (self.next_save[lane] - self.clock.high[lane]) - self.clock.low[lane];
+        let slack = SAME_TIME_ROUNDINGS * f64::EPSILON * self.clock.high[lane];
+        let interpolated = || self.cut[lane] + wait / self.h[lane];
+        match self.phase[lane] {
+            RESTARTING => (wait < -slack).then(interpolated),
+            STEPPING => (wait <= 0.0).then(interpolated),
+            _ => (wait <= slack).then_some(0.0),
         }
     }
 }

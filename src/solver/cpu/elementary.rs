@@ -1,5 +1,5 @@
-//! The exponential without branches, so that it runs across lanes. Rate laws spend most of their
-//! time in it. The other functions come from the platform, a lane at a time.
+//! Functions without branches, so that they run across lanes. Rate laws spend most of their time in
+//! the exponential; a model's other functions come from the platform, a lane at a time.
 
 use super::lanes::{LANES, Lanes, each_lane, splat};
 
@@ -32,6 +32,27 @@ pub(super) fn exp(x: Lanes) -> Lanes {
     // 2^k itself may be out of range when the result is not.
     let half = k.mul_add(splat(0.5), splat(ROUNDER)) - splat(ROUNDER);
     sum * power_of_two(half) * power_of_two(k - half)
+}
+
+/// To 0.01, for a positive normal number. That is enough for choosing a step.
+#[inline(always)]
+pub(super) fn rough_log2(x: Lanes) -> Lanes {
+    const MANTISSA: u64 = (1 << 52) - 1;
+    let exponent = each_lane!(Lanes, i => f64::from_bits(ROUNDER.to_bits() | x.0[i].to_bits() >> 52))
+        - splat(ROUNDER + 1023.0);
+    let fraction =
+        each_lane!(Lanes, i => f64::from_bits(1f64.to_bits() | x.0[i].to_bits() & MANTISSA)) - Lanes::ONE;
+    fraction.mul_add(fraction.mul_add(splat(-0.3466), splat(1.3466)), exponent)
+}
+
+/// To 0.1%.
+#[inline(always)]
+pub(super) fn rough_exp2(x: Lanes) -> Lanes {
+    let whole = (x + splat(ROUNDER)) - splat(ROUNDER);
+    let fraction = x - whole;
+    let series =
+        fraction.mul_add(splat(0.0555), splat(0.2426)).mul_add(fraction, splat(std::f64::consts::LN_2));
+    series.mul_add(fraction, Lanes::ONE) * power_of_two(whole)
 }
 
 #[inline(always)]

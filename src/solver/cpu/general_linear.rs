@@ -1,6 +1,8 @@
 //! One attempt at a general linear step. Twin of `shaders/general_linear.wgsl`.
 
 use super::control::{Attempted, Trial};
+use super::history::History;
+use super::ladder::Ladder;
 use super::lanes::{Lanes, Mask, splat};
 use super::newton::Newton;
 use super::plan::Plan;
@@ -25,13 +27,11 @@ struct Block {
 
 /// Fields of type `usize` are register offsets.
 pub(super) struct GeneralLinear {
-    samples: Vec<(Combination, usize)>,
+    history: History,
     blocks: Vec<Block>,
     slope_of: Vec<Option<usize>>,
     jacobian_slot: usize,
     corrections: Vec<(Combination, usize)>,
-    /// By history row: the registers of each weight and its correction.
-    spread: Vec<Vec<(usize, usize)>>,
     solution: Combination,
     error: Combination,
     error_weight: usize,
@@ -40,8 +40,7 @@ pub(super) struct GeneralLinear {
     updates: usize,
     /// The squared rate at which Newton's method last converged.
     pub rate: usize,
-    /// On a ladder: the highest history row in use, and its change in the last step.
-    pub top_and_rise: Option<[usize; 2]>,
+    pub ladder: Option<Ladder>,
 }
 
 impl GeneralLinear {
@@ -65,26 +64,14 @@ impl GeneralLinear {
                 defects: defects + index * width * n,
             });
         }
-        let mut named = |rows: &[scheme::Row], source: fn(usize) -> Source| {
-            rows.iter()
-                .enumerate()
-                .map(|(k, row)| (placement.combination(row), placement.vector(source(k))))
-                .collect()
-        };
-        let (samples, corrections) =
-            (named(&method.samples, Source::Sample), named(&method.corrections, Source::Correction));
-        let terms = |row: &scheme::Row| {
-            row.iter()
-                .map(|&(weight, source)| (placement.coefficient(weight), placement.vector(source)))
-                .collect()
-        };
+        let correction = |(k, row)| (placement.combination(row), placement.vector(Source::Correction(k)));
+        let corrections = method.corrections.iter().enumerate().map(correction).collect();
         Self {
-            samples,
+            history: History::place(method, placement),
             blocks,
             slope_of: method.slope_of.clone(),
             jacobian_slot: method.jacobian_slot(),
             corrections,
-            spread: method.spread.iter().map(terms).collect(),
             solution: placement.combination(&method.solution),
             error: placement.combination(&method.error),
             error_weight: placement.coefficient(method.error_weight),
@@ -92,19 +79,13 @@ impl GeneralLinear {
             bases: placement.allocator.take(width * n),
             updates: placement.allocator.take(width * n),
             rate: placement.allocator.take(1),
-            top_and_rise: method
-                .ladder
-                .as_ref()
-                .map(|_| [placement.vector(Source::Top), placement.allocator.take(n)]),
+            ladder: method.ladder.as_ref().map(|ladder| Ladder::place(ladder, placement)),
         }
     }
 
     #[inline(always)]
     pub fn attempt(&self, plan: &Plan, registers: &mut [Lanes], trial: &Trial) -> Attempted {
-        self.rescale(plan, registers, trial);
-        for (sample, target) in &self.samples {
-            sample.write(registers, *target);
-        }
+        self.history.rescale_and_sample(plan, registers, trial, self.ladder.as_ref());
         plan.weigh(registers, plan.history);
         let mut newton = Newton::new(&plan.job, self.newton_tolerance, registers[self.rate], trial);
         for (index, block) in self.blocks.iter().enumerate() {
@@ -124,29 +105,6 @@ impl GeneralLinear {
         let rhs_evals =
             newton.iterations * splat(self.slope_of.len() as f64) + splat(f64::from(plan.has_boundary));
         Attempted { error, is_solved: newton.is_solved, rhs_evals }
-    }
-
-    /// Re-expresses the history for the new step size.
-    #[inline(always)]
-    fn rescale(&self, plan: &Plan, registers: &mut [Lanes], trial: &Trial) {
-        if !trial.ratio.ne(Lanes::ONE).any() {
-            return;
-        }
-        let (mut power, mut top_power) = (Lanes::ONE, Lanes::ONE);
-        for m in 1..self.spread.len() {
-            // Rows above the top are zero, and must not meet a power that has overflowed.
-            let is_in_use = splat(m as f64 - 0.5).lt(trial.top_row);
-            power = is_in_use.select(power * trial.ratio, Lanes::ZERO);
-            top_power = is_in_use.select(power, top_power);
-            for value in &mut registers[plan.history + m * plan.n..][..plan.n] {
-                *value = *value * power;
-            }
-        }
-        if let Some([top, _]) = self.top_and_rise {
-            for value in &mut registers[top..][..plan.n] {
-                *value = *value * top_power;
-            }
-        }
     }
 
     #[inline(always)]
@@ -244,41 +202,11 @@ impl GeneralLinear {
 
     #[inline(always)]
     pub fn commit(&self, plan: &Plan, registers: &mut [Lanes], accepted: Mask) {
-        // A known number of rows lets Pascal's triangle run in the processor's registers.
-        macro_rules! with_rows {
-            ($($rows:literal)*) => {
-                match self.spread.len() {
-                    $($rows => self.advance(plan, registers, accepted, &mut [Lanes::ZERO; $rows]),)*
-                    n_rows => self.advance(plan, registers, accepted, &mut vec![Lanes::ZERO; n_rows]),
-                }
-            };
-        }
-        with_rows!(4 7 10);
-        if let Some([top, rise]) = self.top_and_rise {
+        self.history.advance(plan, registers, accepted);
+        if let Some(Ladder { top, rise, .. }) = self.ladder {
             for i in 0..plan.n {
                 registers[rise + i] = registers[plan.error + i] - registers[top + i];
                 registers[top + i] = accepted.select(registers[plan.error + i], registers[top + i]);
-            }
-        }
-    }
-
-    /// Moves the polynomial one step on, and corrects it.
-    #[inline(always)]
-    fn advance(&self, plan: &Plan, registers: &mut [Lanes], accepted: Mask, rows: &mut [Lanes]) {
-        for i in 0..plan.n {
-            for m in 0..rows.len() {
-                rows[m] = registers[plan.history + m * plan.n + i];
-            }
-            for first in 0..rows.len() {
-                for m in (first..rows.len() - 1).rev() {
-                    rows[m] = rows[m] + rows[m + 1];
-                }
-                let mut row = rows[first];
-                for &(weight, correction) in &self.spread[first] {
-                    row = registers[weight].mul_add(registers[correction + i], row);
-                }
-                let target = &mut registers[plan.history + first * plan.n + i];
-                *target = accepted.select(row, *target);
             }
         }
     }

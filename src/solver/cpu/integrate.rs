@@ -1,16 +1,15 @@
 //! One thread's loop: save, restart, step, and refill each lane as its member ends.
 //! Twin of `shaders/integrate.wgsl`.
 
-use super::clock::Clock;
-use super::control::{Attempted, Member, Phase, Trial, ideal_ratio};
-use super::ladder::Climber;
-use super::lanes::{LANES, Lanes, Mask, vectorised};
-use super::plan::{Plan, Stepper};
-use super::scan::Taken;
+use super::control::{ENDING, Members, RESTARTING, RUNNING, STEPPING, STOPPING};
+use super::lanes::{LANES, Lanes, Mask};
+use super::plan::Plan;
 use crate::cancel::Cancel;
 use crate::error::Result;
-use crate::solver::policy::{FIRST_RATE, REJECTIONS_PER_ORDER};
 use crate::solver::{Outcome, Status};
+
+/// Operations between two looks at whether the run was cancelled.
+const UNINTERRUPTED_OPERATIONS: usize = 1 << 18;
 
 /// One member's inputs, and the places for its results.
 pub(super) struct Task<'a> {
@@ -22,10 +21,10 @@ pub(super) struct Task<'a> {
 
 struct Worker<'a> {
     plan: &'a Plan,
-    climber: Option<Climber<'a>>,
     registers: Vec<Lanes>,
-    members: [Member; LANES],
+    members: Members,
     tasks: [Option<Task<'a>>; LANES],
+    n_saved: [usize; LANES],
 }
 
 pub(super) fn integrate<'a>(
@@ -35,20 +34,22 @@ pub(super) fn integrate<'a>(
 ) -> Result<()> {
     let mut worker = Worker {
         plan,
-        climber: Climber::new(plan),
         registers: plan.allocator.registers(),
-        members: [Member::default(); LANES],
-        tasks: Default::default(),
+        members: Members::default(),
+        tasks: [const { None }; LANES],
+        n_saved: [0; LANES],
     };
-    let mut restarting = Vec::with_capacity(LANES);
+    let most_steps = (UNINTERRUPTED_OPERATIONS / plan.job.elimination.factor_operations()).clamp(1, 64);
+    let mut waiting = !Mask::NONE;
     loop {
         cancel.check()?;
-        restarting.clear();
-        restarting.extend((0..LANES).filter(|&lane| worker.serve(lane, &mut queue)));
-        if !restarting.is_empty() {
-            plan.restart(&mut worker.registers, &mut worker.members, &restarting);
-        } else if worker.tasks.iter().any(Option::is_some) {
-            worker.step();
+        let mut restarting = Mask::NONE;
+        waiting.lanes().for_each(|lane| restarting.set(lane, worker.serve(lane, &mut queue)));
+        if restarting.any() {
+            plan.restart(&mut worker.registers, &mut worker.members, restarting);
+            waiting = restarting;
+        } else if worker.members.is_active.any() {
+            waiting = plan.take_steps(&mut worker.registers, &mut worker.members, most_steps);
         } else {
             return Ok(());
         }
@@ -58,164 +59,81 @@ pub(super) fn integrate<'a>(
 impl<'a> Worker<'a> {
     /// Writes the lane's due saves, and replaces its member if that has ended. Returns whether it
     /// must restart.
-    #[inline(always)]
     fn serve(&mut self, lane: usize, queue: &mut impl Iterator<Item = Task<'a>>) -> bool {
-        let (plan, job) = (self.plan, &self.plan.job);
         loop {
-            let member = &mut self.members[lane];
-            if let Some(task) = &mut self.tasks[lane] {
-                while job.saves.get(member.n_saved).is_some_and(|&time| member.is_due(time))
-                    && member.has_values()
-                {
-                    let is_interpolated = matches!(member.phase, Phase::Restarting | Phase::Stepping);
-                    let x = if is_interpolated {
-                        member.cut + member.clock.until(job.saves[member.n_saved]) / member.h
-                    } else {
-                        0.0
-                    };
-                    for (i, value) in
-                        task.states[member.n_saved * job.n_saved..][..job.n_saved].iter_mut().enumerate()
-                    {
-                        *value = plan.interpolate(&self.registers, lane, x, i);
-                    }
-                    member.n_saved += 1;
+            if self.tasks[lane].is_some() {
+                self.write_saves(lane);
+                match (Status::from_code(self.members.status[lane] as u32), self.members.phase[lane]) {
+                    (Some(failure), _) => self.finish(lane, failure),
+                    (_, ENDING) => self.finish(lane, Status::Ok),
+                    (_, STOPPING) => self.finish(lane, Status::Stopped),
+                    (_, phase) => return phase == RESTARTING,
                 }
-                let status = match (member.status, member.phase) {
-                    (Some(failure), _) => failure,
-                    (_, Phase::Ending) => Status::Ok,
-                    (_, Phase::Stopping) => Status::Stopped,
-                    (_, phase) => return phase == Phase::Restarting,
-                };
-                task.states[member.n_saved * job.n_saved..].fill(f64::NAN);
-                task.memory
-                    .iter_mut()
-                    .zip(&self.registers[plan.arguments.memory..])
-                    .for_each(|(kept, slot)| *kept = slot.0[lane]);
-                let Member { steps, rejected, rhs_evals, .. } = *member;
-                *task.outcome = Outcome {
-                    status,
-                    rescued: false,
-                    steps,
-                    rejected,
-                    rhs_evals,
-                    time_reached: job.model.span.time(member.clock.high),
-                };
             }
             self.tasks[lane] = queue.next();
+            self.members.is_active.set(lane, self.tasks[lane].is_some());
             let Some(task) = &self.tasks[lane] else { return false };
             self.load(lane, task.inputs);
         }
     }
 
+    fn write_saves(&mut self, lane: usize) {
+        let job = &self.plan.job;
+        // After a failure of this kind the history may hold anything.
+        let has_values = self.members.status[lane] != f64::from(Status::NotFinite as u32);
+        while let (Some(task), Some(x), true) =
+            (&mut self.tasks[lane], self.members.due_save(lane), has_values)
+        {
+            for (i, value) in
+                task.states[self.n_saved[lane] * job.n_saved..][..job.n_saved].iter_mut().enumerate()
+            {
+                *value = self.plan.interpolate(&self.registers, lane, x, i);
+            }
+            self.n_saved[lane] += 1;
+            self.members.next_save[lane] =
+                job.saves.get(self.n_saved[lane]).copied().unwrap_or(f64::INFINITY);
+        }
+    }
+
+    fn finish(&mut self, lane: usize, status: Status) {
+        let (plan, members) = (self.plan, &self.members);
+        let Some(task) = &mut self.tasks[lane] else { return };
+        task.states[self.n_saved[lane] * plan.job.n_saved..].fill(f64::NAN);
+        task.memory
+            .iter_mut()
+            .zip(&self.registers[plan.arguments.memory..])
+            .for_each(|(kept, slot)| *kept = slot[lane]);
+        let [steps, rejected, rhs_evals] =
+            [&members.steps, &members.rejected, &members.rhs_evals].map(|count| count[lane] as u32);
+        let time_reached = plan.job.model.span.time(members.clock.high[lane]);
+        *task.outcome = Outcome { status, rescued: false, steps, rejected, rhs_evals, time_reached };
+    }
+
     fn load(&mut self, lane: usize, inputs: &[f64]) {
-        let (plan, job) = (self.plan, &self.plan.job);
+        let (plan, job, m) = (self.plan, &self.plan.job, &mut self.members);
         let (fixed, history) = inputs.split_at(job.model.n_constants + job.model.n_memory);
         for (first, values) in [(plan.arguments.constants, fixed), (plan.history, history)] {
             self.registers[first..]
                 .iter_mut()
                 .zip(values)
-                .for_each(|(register, &value)| register.0[lane] = value);
+                .for_each(|(register, &value)| register[lane] = value);
         }
-        let member = &mut self.members[lane];
-        *member = Member::default();
-        if let (Some(time), Stepper::GeneralLinear(stepper)) = (job.history_at, &plan.stepper) {
-            let (h, phase) = (job.max_step, if time < job.end { Phase::Stepping } else { Phase::Restarting });
-            *member = Member { phase, clock: Clock::at(time), horizon: job.end, h, next_h: h, ..*member };
-            self.registers[stepper.rate].0[lane] = FIRST_RATE;
+        for field in [
+            &mut m.clock.low,
+            &mut m.cut,
+            &mut m.rung,
+            &mut m.hasty_restarts,
+            &mut m.steps,
+            &mut m.rejected,
+            &mut m.rhs_evals,
+        ] {
+            field[lane] = 0.0;
         }
-    }
-
-    fn step(&mut self) {
-        let (plan, job) = (self.plan, &self.plan.job);
-        let mut trial = Trial {
-            is_active: Mask::NONE,
-            t: Lanes::ZERO,
-            h: Lanes::ONE,
-            ratio: Lanes::ONE,
-            top_row: Lanes::ZERO,
-        };
-        let mut lands = [false; LANES];
-        let first_top = job.scheme.ladder().map_or(job.scheme.n_rows - 1, |ladder| ladder.first_top);
-        for (lane, member) in self.members.iter().enumerate().filter(|&(lane, _)| self.tasks[lane].is_some())
-        {
-            (trial.h.0[lane], lands[lane]) = member.choose_step(job);
-            trial.is_active.set(lane, true);
-            trial.t.0[lane] = member.clock.high;
-            trial.ratio.0[lane] = trial.h.0[lane] / member.h;
-            trial.top_row.0[lane] = (first_top + member.rung) as f64;
-        }
-        let (attempted, accepted) = attempt(plan, &mut self.registers, &trial);
-        for lane in (0..LANES).filter(|&lane| trial.is_active.has(lane)) {
-            let member = &mut self.members[lane];
-            member.rhs_evals = member.rhs_evals.wrapping_add(attempted.rhs_evals.0[lane] as u32);
-            if accepted.has(lane) {
-                member.accept(trial.h.0[lane], lands[lane]);
-            }
-        }
-        if job.model.is_scanned() && accepted.any() {
-            self.scan(&trial, accepted);
-        }
-        for lane in (0..LANES).filter(|&lane| trial.is_active.has(lane)) {
-            if accepted.has(lane) {
-                self.adapt(lane, attempted.error.0[lane]);
-            } else {
-                self.reject(lane, trial.h.0[lane], attempted.error.0[lane]);
-            }
-        }
-    }
-
-    fn scan(&mut self, trial: &Trial, accepted: Mask) {
-        let taken = Taken { end: Lanes(self.members.each_ref().map(|member| member.clock.high)), h: trial.h };
-        let (is_cut, at) = self.plan.scan(&mut self.registers, &taken, accepted);
-        for (lane, member) in self.members.iter_mut().enumerate().filter(|&(lane, _)| is_cut.has(lane)) {
-            member.cut = at.0[lane];
-            member.clock.advance(member.cut * member.h);
-            member.phase = Phase::Restarting;
-        }
-    }
-
-    #[inline(always)]
-    fn adapt(&mut self, lane: usize, error: f64) {
-        let (job, member) = (&self.plan.job, &mut self.members[lane]);
-        if !job.is_fixed() && member.phase == Phase::Stepping {
-            let ideal = ideal_ratio(error, job.scheme.error_order + member.rung);
-            let climber = self.climber.as_ref().filter(|_| member.may_change(job));
-            let best =
-                climber.map_or(0.0, |climber| climber.choose(&mut self.registers, lane, member, ideal));
-            member.adapt(job, ideal, best);
-        }
-        member.check_progress(job);
-    }
-
-    fn reject(&mut self, lane: usize, h: f64, error: f64) {
-        let member = &mut self.members[lane];
-        if let Stepper::GeneralLinear(_) = self.plan.stepper {
-            member.h = h;
-        }
-        member.reject(&self.plan.job, h, error);
-        if let Some(climber) =
-            self.climber.as_ref().filter(|_| member.failures >= REJECTIONS_PER_ORDER && member.rung > 0)
-        {
-            climber.descend(&mut self.registers, lane, member);
-        }
-    }
-}
-
-/// Attempts the step, and moves the history on in the lanes where it passes.
-fn attempt(plan: &Plan, registers: &mut [Lanes], trial: &Trial) -> (Attempted, Mask) {
-    macro_rules! with {
-        ($stepper:ident) => {
-            vectorised!({
-                let mut attempted = $stepper.attempt(plan, registers, trial);
-                attempted.error = attempted.verdict(&plan.job);
-                let accepted = trial.is_active & attempted.error.lt(Lanes::ONE);
-                $stepper.commit(plan, registers, accepted);
-                (attempted, accepted)
-            })
-        };
-    }
-    match &plan.stepper {
-        Stepper::GeneralLinear(stepper) => with!(stepper),
-        Stepper::Rosenbrock(stepper) => with!(stepper),
+        self.n_saved[lane] = 0;
+        m.next_save[lane] = job.saves.first().copied().unwrap_or(f64::INFINITY);
+        m.status[lane] = RUNNING;
+        m.clock.high[lane] = job.history_at.unwrap_or(0.0);
+        m.phase[lane] = if job.history_at.is_some_and(|time| time < job.end) { STEPPING } else { RESTARTING };
+        (m.horizon[lane], m.h[lane], m.next_h[lane]) = (job.end, job.max_step, job.max_step);
     }
 }

@@ -1,109 +1,105 @@
 //! The choice of order on a ladder. Twin of `shaders/ladder.wgsl`.
 
-use super::control::{Member, ideal_ratio};
-use super::lanes::Lanes;
-use super::plan::{Plan, Stepper};
-use crate::method::scheme::{Attempt, Ladder};
+use super::control::{Members, ideal_ratio};
+use super::lanes::{Lanes, Mask, splat};
+use super::plan::Plan;
+use super::vector::{Combination, Placement, squared_norm};
+use crate::method::scheme::{self, Source};
 use crate::solver::policy::{FIRST_ROUGH_RUNG, ROUGHNESS};
 
-/// A ladder's data, looked up once.
-pub(super) struct Climber<'a> {
-    plan: &'a Plan,
-    ladder: &'a Ladder,
-    error_weights: &'a [f64],
-    top: usize,
-    rise: usize,
+pub(super) struct Ladder {
+    n_rungs: usize,
+    first_top: usize,
+    lower_top: Combination,
+    /// By rung and history row.
+    nodal: Vec<Vec<f64>>,
+    /// The registers of the error weights on the rung below and on the rung above.
+    neighbour_weights: [usize; 2],
+    /// The registers of the highest history row in use, and of its change in the last step.
+    pub top: usize,
+    pub rise: usize,
 }
 
-impl<'a> Climber<'a> {
-    pub fn new(plan: &'a Plan) -> Option<Self> {
-        let scheme = &plan.job.scheme;
-        let (Attempt::GeneralLinear(method), Stepper::GeneralLinear(stepper)) =
-            (&scheme.attempt, &plan.stepper)
-        else {
-            return None;
-        };
-        let [top, rise] = stepper.top_and_rise?;
-        Some(Self {
-            plan,
-            ladder: method.ladder.as_ref()?,
-            error_weights: &scheme.coefficients.by_rung[method.error_weight],
-            top,
-            rise,
-        })
-    }
+/// The lanes that should change their rung, and their ideal ratio there; zero for the others.
+#[derive(Default)]
+pub(super) struct Choice {
+    pub down: Mask,
+    pub up: Mask,
+    pub best: Lanes,
+}
 
-    /// Moves to a neighbouring rung if that is better than `ideal`, and gives its ideal ratio, or zero.
-    pub fn choose(&self, registers: &mut [Lanes], lane: usize, member: &mut Member, ideal: f64) -> f64 {
-        let (plan, rung) = (self.plan, member.rung);
-        let top_row = self.ladder.first_top + rung;
-        // The squared norms of the highest rows that the lower rung, this one and the higher would have.
-        let (share, rise_to_row) = ((top_row * (top_row - 1) / 2) as f64, 1.0 / (top_row + 1) as f64);
-        let (mut below, mut own, mut above) = (0.0, 0.0, 0.0);
-        for i in 0..plan.n {
-            let [weight, top, rise, row] =
-                [plan.weights, self.top, self.rise, plan.history + (top_row - 1) * plan.n]
-                    .map(|vector| registers[vector + i].0[lane]);
-            below += (weight * (row - share * top)).powi(2);
-            own += (weight * top).powi(2);
-            above += (weight * rise * rise_to_row).powi(2);
-        }
-        let ratio_on = |rung: usize, norm: f64| {
-            ideal_ratio(self.error_weights[rung].powi(2) * norm, plan.job.scheme.error_order + rung)
-        };
-        let is_rough = |rung: usize, norm: f64, norm_below: f64| {
-            rung >= FIRST_ROUGH_RUNG as usize
-                && norm * ((self.ladder.first_top + rung) as f64).powi(2) > ROUGHNESS * ROUGHNESS * norm_below
-        };
-        let lower = if rung > 0 { ratio_on(rung - 1, below) } else { 0.0 };
-        let higher = if rung + 1 < self.ladder.n_rungs && !is_rough(rung + 1, above, own) {
-            ratio_on(rung + 1, above)
-        } else {
-            0.0
-        };
-        if is_rough(rung, own, below) || (lower > ideal && lower >= higher) {
-            self.descend(registers, lane, member);
-            lower
-        } else if higher > ideal {
-            self.shift(registers, lane, member, rung + 1, self.rise, rise_to_row);
-            higher
-        } else {
-            0.0
+impl Ladder {
+    pub fn place(ladder: &scheme::Ladder, placement: &mut Placement) -> Self {
+        let values = &placement.coefficients.by_rung;
+        Self {
+            n_rungs: ladder.n_rungs,
+            first_top: ladder.first_top,
+            nodal: (0..ladder.n_rungs)
+                .map(|rung| ladder.nodal.iter().map(|&k| values[k][rung]).collect())
+                .collect(),
+            neighbour_weights: ladder.neighbour_weights.map(|weight| placement.coefficient(weight)),
+            lower_top: placement.combination(&ladder.lower_top),
+            top: placement.vector(Source::Top),
+            rise: placement.allocator.take(placement.n),
         }
     }
 
-    pub fn descend(&self, registers: &mut [Lanes], lane: usize, member: &mut Member) {
-        self.shift(registers, lane, member, member.rung - 1, self.top, -1.0);
-    }
-
-    /// Adds `scale * vector` times the nodal polynomial, which leaves the back values as they are.
-    fn shift(
+    #[inline(always)]
+    pub fn choose(
         &self,
+        plan: &Plan,
         registers: &mut [Lanes],
-        lane: usize,
-        member: &mut Member,
-        to: usize,
-        vector: usize,
-        scale: f64,
-    ) {
-        let (plan, lower) = (self.plan, member.rung.min(to));
-        let coefficients = &plan.job.scheme.coefficients.by_rung;
-        for (m, &nodal) in
-            self.ladder.nodal.iter().enumerate().take(self.ladder.first_top + lower + 2).skip(1)
-        {
-            let weight = scale * coefficients[nodal][lower];
-            for i in 0..plan.n {
-                registers[plan.history + m * plan.n + i].0[lane] += weight * registers[vector + i].0[lane];
-            }
-        }
-        for i in 0..plan.n {
-            if to < member.rung {
-                registers[plan.history + (self.ladder.first_top + member.rung) * plan.n + i].0[lane] = 0.0;
-            }
-            registers[self.top + i].0[lane] =
-                registers[plan.history + (self.ladder.first_top + to) * plan.n + i].0[lane];
-        }
-        member.rung = to;
-        plan.load_rung(registers, lane, to);
+        rung: Lanes,
+        lanes: Mask,
+        ideal: Lanes,
+    ) -> Choice {
+        let top_row = splat(self.first_top as f64) + rung;
+        // The squared norms of the highest rows that the lower rung, this one and the higher would have.
+        self.lower_top.write(registers, plan.error);
+        let below = squared_norm(registers, plan.error, plan.weights, plan.n);
+        let own = squared_norm(registers, self.top, plan.weights, plan.n);
+        let above = squared_norm(registers, self.rise, plan.weights, plan.n);
+        let (next_row, previous, next) = (top_row + Lanes::ONE, rung - Lanes::ONE, rung + Lanes::ONE);
+        let above = above / (next_row * next_row);
+        let [lower_weight, higher_weight] =
+            [registers[self.neighbour_weights[0]], registers[self.neighbour_weights[1]]];
+        let lower = Lanes::ZERO
+            .lt(rung)
+            .select(ideal_ratio(&plan.job, lower_weight * lower_weight * below, previous), Lanes::ZERO);
+        let may_rise = next.lt(splat(self.n_rungs as f64)) & !is_rough(next, next_row, above, own);
+        let higher =
+            may_rise.select(ideal_ratio(&plan.job, higher_weight * higher_weight * above, next), Lanes::ZERO);
+        let down = lanes & (is_rough(rung, top_row, own, below) | (ideal.lt(lower) & !lower.lt(higher)));
+        let up = lanes & !down & ideal.lt(higher);
+        Choice { down, up, best: down.select(lower, up.select(higher, Lanes::ZERO)) }
     }
+
+    /// Adds a multiple of the nodal polynomial, which leaves the back values as they are.
+    pub fn shift(&self, plan: &Plan, registers: &mut [Lanes], members: &mut Members, choice: &Choice) {
+        for lane in (choice.down | choice.up).lanes() {
+            let rung = members.rung[lane] as usize;
+            let (to, vector, scale) = if choice.down.has(lane) {
+                (rung - 1, self.top, -1.0)
+            } else {
+                (rung + 1, self.rise, 1.0 / (self.first_top + rung + 1) as f64)
+            };
+            let nodal = &self.nodal[rung.min(to)][..=self.first_top + rung.max(to)];
+            for i in 0..plan.n {
+                let amount = scale * registers[vector + i][lane];
+                for m in 1..nodal.len() {
+                    registers[plan.history + m * plan.n + i][lane] += nodal[m] * amount;
+                }
+                registers[self.top + i][lane] =
+                    registers[plan.history + (self.first_top + to) * plan.n + i][lane];
+            }
+            members.rung[lane] = to as f64;
+            plan.load_rung(registers, lane, to);
+        }
+    }
+}
+
+#[inline(always)]
+fn is_rough(rung: Lanes, row: Lanes, norm: Lanes, norm_below: Lanes) -> Mask {
+    !rung.lt(splat(f64::from(FIRST_ROUGH_RUNG)))
+        & (splat(ROUGHNESS * ROUGHNESS) * norm_below).lt(norm * row * row)
 }

@@ -4,20 +4,32 @@
 //! at hand, their loops become its widest instructions. Every lane rounds as a scalar would, so
 //! results depend neither on the processor nor on the neighbours.
 
-use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
+use std::ops::{Add, BitAnd, BitOr, Div, Index, IndexMut, Mul, Neg, Not, Sub};
 
-pub(crate) const LANES: usize = 16;
+pub(crate) const LANES: usize = 32;
 
 /// Runs `$body` compiled for this processor. What it calls must be `#[inline(always)]` to benefit.
 macro_rules! vectorised {
     ($body:expr) => {
-        pulp::Arch::new().dispatch(
+        $crate::solver::cpu::lanes::dispatch(
             #[inline(always)]
             || $body,
         )
     };
 }
 pub(crate) use vectorised;
+
+/// Asking for `FnOnce` matters: any other closure is called through a shim that is not inlined.
+#[inline(always)]
+pub(crate) fn dispatch<T>(work: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(work)
+}
+
+/// Put in a loop over states, this stops the compiler from vectorising that loop too, with gathers.
+#[inline(always)]
+pub(crate) fn keep_scalar() {
+    std::hint::black_box(());
+}
 
 /// `$value` for each `$lane`. A closure might not be inlined, and would lose the wide instructions.
 macro_rules! each_lane {
@@ -31,12 +43,12 @@ macro_rules! each_lane {
 }
 pub(crate) use each_lane;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 #[repr(C, align(64))]
 pub(crate) struct Lanes(pub [f64; LANES]);
 
 /// All bits set for true, as vector comparisons give it.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 #[repr(C, align(64))]
 pub(crate) struct Mask(pub [i64; LANES]);
 
@@ -59,6 +71,21 @@ impl Neg for Lanes {
     #[inline(always)]
     fn neg(self) -> Self {
         each_lane!(Lanes, i => -self.0[i])
+    }
+}
+
+impl Index<usize> for Lanes {
+    type Output = f64;
+    #[inline(always)]
+    fn index(&self, lane: usize) -> &f64 {
+        &self.0[lane]
+    }
+}
+
+impl IndexMut<usize> for Lanes {
+    #[inline(always)]
+    fn index_mut(&mut self, lane: usize) -> &mut f64 {
+        &mut self.0[lane]
     }
 }
 
@@ -96,6 +123,18 @@ impl Lanes {
         each_lane!(Lanes, i => if self.0[i] > other.0[i] { self.0[i] } else { other.0[i] })
     }
 
+    /// `other` where either is NaN.
+    #[inline(always)]
+    pub fn min(self, other: Self) -> Self {
+        each_lane!(Lanes, i => if self.0[i] < other.0[i] { self.0[i] } else { other.0[i] })
+    }
+
+    /// Assigns in some lanes only.
+    #[inline(always)]
+    pub fn set(&mut self, lanes: Mask, value: Self) {
+        *self = lanes.select(value, *self);
+    }
+
     #[inline(always)]
     pub fn lt(self, other: Self) -> Mask {
         each_lane!(Mask, i => -i64::from(self.0[i] < other.0[i]))
@@ -129,6 +168,18 @@ impl Mask {
             bits |= self.0[i];
         }
         bits != 0
+    }
+
+    /// The lanes that are set.
+    #[inline(always)]
+    pub fn lanes(&self) -> impl Iterator<Item = usize> + use<> {
+        let mut bits = 0u64;
+        for i in 0..LANES {
+            bits |= self.0[i] as u64 & (1 << i);
+        }
+        std::iter::successors(Some(bits), |bits| Some(bits & bits.wrapping_sub(1)))
+            .take_while(|&bits| bits != 0)
+            .map(|bits| bits.trailing_zeros() as usize)
     }
 
     #[inline(always)]

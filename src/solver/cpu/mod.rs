@@ -7,9 +7,10 @@ mod clock;
 mod control;
 mod elementary;
 mod general_linear;
+mod history;
 mod integrate;
 mod ladder;
-pub(crate) mod lanes;
+mod lanes;
 mod linear;
 mod model;
 mod newton;
@@ -18,6 +19,7 @@ mod registers;
 mod restart;
 mod rosenbrock;
 mod scan;
+mod step;
 mod vector;
 
 use std::sync::{Mutex, PoisonError};
@@ -60,7 +62,7 @@ impl Solver for CpuSolver {
         let tasks = Mutex::new(tasks);
         let take = || {
             let taken: Vec<Task> =
-                tasks.lock().unwrap_or_else(PoisonError::into_inner).by_ref().take(LANES).collect();
+                tasks.lock().unwrap_or_else(PoisonError::into_inner).by_ref().take(LANES / 2).collect();
             (!taken.is_empty()).then_some(taken)
         };
         let n_workers = rayon::current_num_threads().min(n_members.div_ceil(LANES));

@@ -200,7 +200,7 @@ impl Evaluator {
                 for (lane, row) in results.chunks_mut(width).enumerate() {
                     row.iter_mut()
                         .zip(&self.tape.outputs)
-                        .for_each(|(x, &output)| *x = registers[output].0[lane]);
+                        .for_each(|(x, &output)| *x = registers[output][lane]);
                 }
             }
         });

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::general_linear::GeneralLinear;
+use super::ladder::Ladder;
 use super::lanes::{Lanes, splat};
 use super::model::Tape;
 use super::registers::{Allocator, Arguments};
@@ -86,10 +87,18 @@ impl Plan {
         }
     }
 
+    #[inline(always)]
+    pub fn ladder(&self) -> Option<&Ladder> {
+        match &self.stepper {
+            Stepper::GeneralLinear(stepper) => stepper.ladder.as_ref(),
+            Stepper::Rosenbrock(_) => None,
+        }
+    }
+
     /// Gives `lane` the coefficients of `rung`.
     pub fn load_rung(&self, registers: &mut [Lanes], lane: usize, rung: usize) {
         for &(coefficient, register) in &self.varying {
-            registers[register].0[lane] = self.job.scheme.coefficients.by_rung[coefficient][rung];
+            registers[register][lane] = self.job.scheme.coefficients.by_rung[coefficient][rung];
         }
     }
 

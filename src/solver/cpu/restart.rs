@@ -1,7 +1,7 @@
 //! Starts a member, or starts it again after a switch or an event. Twin of `shaders/restart.wgsl`.
 
-use super::control::{Member, Phase};
-use super::lanes::{Lanes, vectorised};
+use super::control::{ENDING, FRESH, Members, RESTARTING, STOPPING};
+use super::lanes::{Lanes, Mask, vectorised};
 use super::plan::{Plan, Stepper};
 use crate::solver::Status;
 use crate::solver::policy::*;
@@ -12,87 +12,70 @@ impl Plan {
     pub fn interpolate(&self, registers: &[Lanes], lane: usize, x: f64, i: usize) -> f64 {
         let mut sum = 0.0;
         for m in (0..self.job.scheme.n_rows).rev() {
-            sum = sum * x + registers[self.history + m * self.n + i].0[lane];
+            sum = sum * x + registers[self.history + m * self.n + i][lane];
         }
         sum
     }
 
-    pub fn restart(&self, registers: &mut [Lanes], members: &mut [Member], lanes: &[usize]) {
-        for &lane in lanes {
-            let member = &members[lane];
-            registers[self.arguments.time].0[lane] = member.clock.high;
+    pub fn restart(&self, registers: &mut [Lanes], members: &mut Members, lanes: Mask) {
+        for lane in lanes.lanes() {
+            registers[self.arguments.time][lane] = members.clock.high[lane];
             for i in 0..self.n {
-                let current = registers[self.history + i].0[lane];
-                let state = if member.cut == 0.0 {
-                    current
-                } else {
-                    self.interpolate(registers, lane, member.cut, i)
-                };
-                registers[self.arguments.state + i].0[lane] = state;
+                let (current, cut) = (registers[self.history + i][lane], members.cut[lane]);
+                registers[self.arguments.state + i][lane] =
+                    if cut == 0.0 { current } else { self.interpolate(registers, lane, cut, i) };
             }
         }
         vectorised!(self.restart.run(registers, &self.job.model.data));
         let mut outputs = Vec::with_capacity(self.restart.outputs.len());
-        for &lane in lanes {
+        for lane in lanes.lanes() {
             outputs.clear();
-            outputs.extend(self.restart.outputs.iter().map(|&output| registers[output].0[lane]));
-            self.restart_lane(registers, lane, &mut members[lane], &outputs);
+            outputs.extend(self.restart.outputs.iter().map(|&output| registers[output][lane]));
+            self.restart_lane(registers, members, lane, &outputs);
         }
     }
 
-    fn restart_lane(&self, registers: &mut [Lanes], lane: usize, member: &mut Member, outputs: &[f64]) {
+    fn restart_lane(&self, registers: &mut [Lanes], m: &mut Members, lane: usize, outputs: &[f64]) {
         let (job, n) = (&self.job, self.n);
         let (state, slope, curvature) = (&outputs[..n], &outputs[n..2 * n], &outputs[2 * n..3 * n]);
         let [ref memory @ .., horizon, stops, is_due] = outputs[3 * n..] else { return };
-        memory
-            .iter()
-            .enumerate()
-            .for_each(|(i, &value)| registers[self.arguments.memory + i].0[lane] = value);
+        memory.iter().enumerate().for_each(|(i, &value)| registers[self.arguments.memory + i][lane] = value);
 
-        let now = member.clock.high;
-        let was_cut = member.cut != 0.0 && now - member.last_restart <= HASTY_FRACTION * now.max(member.h);
-        member.hasty_restarts = if was_cut || is_due != 0.0 { member.hasty_restarts + 1 } else { 0 };
-        let h = self.first_step(now, state, slope, curvature);
-        let horizon = horizon.min(job.end);
-        *member = Member {
-            horizon,
-            h,
-            next_h: h,
-            cut: 0.0,
-            last_ideal: 0.0,
-            last_restart: now,
-            rung: 0,
-            held: 0,
-            failures: 0,
-            ..*member
+        let now = m.clock.high[lane];
+        let was_cut = m.cut[lane] != 0.0 && now - m.last_restart[lane] <= HASTY_FRACTION * now.max(m.h[lane]);
+        m.hasty_restarts[lane] = if was_cut || is_due != 0.0 { m.hasty_restarts[lane] + 1.0 } else { 0.0 };
+        let phase = match () {
+            _ if stops != 0.0 => STOPPING,
+            _ if is_due != 0.0 => RESTARTING,
+            _ if job.end - now <= m.clock.low[lane] => ENDING,
+            _ => FRESH,
         };
-        member.rhs_evals += 1;
-        member.phase = match () {
-            _ if stops != 0.0 => Phase::Stopping,
-            _ if is_due != 0.0 => Phase::Restarting,
-            _ if member.clock.until(job.end) <= 0.0 => Phase::Ending,
-            _ => Phase::Fresh,
-        };
+        let h = if phase == FRESH { self.first_step(now, state, slope, curvature) } else { m.h[lane] };
+        (m.phase[lane], m.h[lane], m.next_h[lane], m.horizon[lane], m.last_restart[lane]) =
+            (phase, h, h, horizon.min(job.end), now);
+        for field in [&mut m.cut, &mut m.last_ideal, &mut m.rung, &mut m.held, &mut m.failures] {
+            field[lane] = 0.0;
+        }
+        m.rhs_evals[lane] += 1.0;
         let is_finite = |values: &[f64]| values.iter().all(|x| x.is_finite());
-        if !is_finite(state) || (member.phase == Phase::Fresh && !is_finite(slope)) {
-            member.status = Some(Status::NotFinite);
-        } else if member.hasty_restarts >= CHATTER_RESTARTS + job.model.n_memory as u32 {
-            member.status = Some(Status::Chatter);
+        if !is_finite(state) || (phase == FRESH && !is_finite(slope)) {
+            m.status[lane] = f64::from(Status::NotFinite as u32);
+        } else if m.hasty_restarts[lane] >= f64::from(CHATTER_RESTARTS) + job.model.n_memory as f64 {
+            m.status[lane] = f64::from(Status::Chatter as u32);
         }
 
-        for i in 0..job.scheme.n_rows * n {
-            registers[self.history + i].0[lane] = match i / n {
-                0 => state[i],
-                1 if member.phase == Phase::Fresh => h * slope[i - n],
-                _ => 0.0,
-            };
+        let history = &mut registers[self.history..][..job.scheme.n_rows * n];
+        history[2 * n..].iter_mut().for_each(|value| value[lane] = 0.0);
+        for i in 0..n {
+            (history[i][lane], history[n + i][lane]) =
+                (state[i], if phase == FRESH { h * slope[i] } else { 0.0 });
         }
         self.load_rung(registers, lane, 0);
         if let Stepper::GeneralLinear(stepper) = &self.stepper {
-            registers[stepper.rate].0[lane] = FIRST_RATE;
-            if let Some([top, _]) = stepper.top_and_rise {
-                registers[top..][..n].iter_mut().for_each(|value| value.0[lane] = 0.0);
-            }
+            registers[stepper.rate][lane] = FIRST_RATE;
+        }
+        if let Some(ladder) = self.ladder() {
+            registers[ladder.top..][..n].iter_mut().for_each(|value| value[lane] = 0.0);
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::lanes::{Lanes, splat};
+use super::lanes::{Lanes, keep_scalar, splat};
 use super::registers::Allocator;
 use crate::method::scheme::{Coefficient, Coefficients, Row, Source};
 
@@ -103,6 +103,7 @@ pub(super) fn squared_norm(registers: &[Lanes], vector: usize, weights: usize, n
     for i in 0..n {
         let scaled = values[i] * weights[i];
         sum = scaled.mul_add(scaled, sum);
+        keep_scalar();
     }
     sum
 }

@@ -170,7 +170,7 @@ impl Writer<'_> {
             json!({
                 "n_rungs": ladder.n_rungs,
                 "first_top": ladder.first_top,
-                "error_weight": on_rung(method.error_weight, "rung"),
+                "neighbour_weights": ladder.neighbour_weights.map(|k| on_rung(k, "rung")),
                 "nodal": ladder.nodal.iter().map(|&k| on_rung(k, "lower")).collect::<Value>(),
             })
         });

@@ -58,9 +58,6 @@ impl GpuSolver {
             ));
         }
         let source = kernel::source(&job, &layout, precision)?;
-        if let Ok(p) = std::env::var("DUMP") {
-            std::fs::write(p, &source).unwrap();
-        }
         let pipeline = gpu.pipeline(&source)?;
         let settings: Vec<f64> = layout.settings.iter().map(|setting| setting.1).collect();
         let (settings, tables) = gpu.guarded(|| {

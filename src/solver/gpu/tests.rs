@@ -1,1 +1,140 @@
+//! The kernel's own mechanics: slices, batches, loop limits and the elementary functions.
 
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
+use serde_json::json;
+
+use super::*;
+use crate::ensemble::tests::{job_and_inputs, shared_gpu};
+use crate::model::{Binary, Node, Unary};
+
+const OSCILLATOR: &str = "parameters = { mu = 1 }\nstates = { x = 2, v = 0 }\nequations = { x = 'v', v = 'mu*(1 - x^2)*v - x + (t > 3)' }\n\
+    time = { end = 9, save = 'linspace(0, 9, 700)' }\nvary = { mu = 'geomspace(0.1, 300, 70)' }\n\
+    events = [{ when = 'x < 0', set = { v = 'v/2' } }]\nmeasures = { fastest = 'peak(v)' }";
+
+fn fingerprint(solved: &Solved) -> (Vec<u64>, Vec<Outcome>) {
+    (solved.states.iter().chain(&solved.memory).map(|x| x.to_bits()).collect(), solved.outcomes.clone())
+}
+
+#[test]
+fn slice_length_and_batch_size_change_no_result() {
+    for (method, precision) in
+        [("rodas5p", Precision::F64), ("mebdf", Precision::F64), ("mebdf", Precision::F32)]
+    {
+        let (job, inputs) =
+            job_and_inputs(&format!("{OSCILLATOR}\nsolver = {{ method = '{method}', rtol = 1e-5 }}"));
+        let mut solver = GpuSolver::new(shared_gpu(), job, precision).unwrap();
+        let usual = solver.solve(&inputs, &Cancel::default()).unwrap();
+        assert!(usual.outcomes.iter().all(|outcome| outcome.status == Status::Ok));
+        for (slice, capacity) in [(1, 70), (7, 9)] {
+            (solver.slice, solver.capacity) = (slice, capacity.into());
+            assert!(
+                fingerprint(&solver.solve(&inputs, &Cancel::default()).unwrap()) == fingerprint(&usual),
+                "{method} {slice}"
+            );
+        }
+    }
+}
+
+/// A slice far too long for lavapipe, which then ends the loops early without any error.
+#[test]
+fn a_slice_that_the_driver_cuts_short_is_never_trusted() {
+    let (job, inputs) = job_and_inputs(
+        "states = { y = 0 }\nequations = { y = 'cos(t)' }\ntime = { end = 1 }\nsolver = { method = 'mebdf', max_step = 1e-5 }",
+    );
+    let mut solver = GpuSolver::new(shared_gpu(), job, Precision::F64).unwrap();
+    solver.slice = u32::MAX;
+    let solved = solver.solve(&inputs, &Cancel::default()).unwrap();
+    match solved.outcomes[0].status {
+        Status::Ok => assert!(
+            (solved.states[0] - 1f64.sin()).abs() < 1e-9
+                && !crate::devices()[0].name.contains("llvmpipe (LLVM 15")
+        ),
+        _ => assert!(solved.states[0].is_nan()),
+    }
+}
+
+#[test]
+fn users_names_never_reach_the_shader() {
+    let (job, _) = job_and_inputs(
+        "parameters = { zebra = 1 }\nstates = { quokka = 1 }\nequations = { quokka = 'zebra' }\ntime = { end = 1 }\nvary = { zebra = [1] }",
+    );
+    let source = kernel::source(&job, &Layout::new(&job, Precision::F64), Precision::F64).unwrap();
+    assert!(source.contains("fn rhs") && !source.contains("zebra") && !source.contains("quokka"));
+}
+
+/// `node` on the GPU, for each pair of arguments.
+fn evaluate(node: Node, pairs: &[[f64; 2]], precision: Precision) -> Vec<f64> {
+    let template = "{% include 'real.wgsl' %}{% include 'elementary.wgsl' %}
+        struct Dispatch { zero: u32 }
+        @group(0) @binding(0) var<uniform> dispatch: Dispatch;
+        @group(0) @binding(1) var<storage, read_write> pairs: array<vec2<real>>;
+        @compute @workgroup_size(1)
+        fn main(@builtin(global_invocation_id) id: vec3<u32>) {
+            let v0 = pairs[id.x].x;
+            let v1 = pairs[id.x].y;
+            pairs[id.x].x = {{ expression }};
+        }";
+    let source = crate::device::render(
+        template,
+        precision,
+        json!({ "expression": program::expression(node, precision) }),
+    )
+    .unwrap();
+    let (gpu, bytes) = (shared_gpu(), precision.encode(pairs.as_flattened()));
+    let buffer = gpu.filled(BufferUsages::STORAGE | BufferUsages::COPY_SRC, &bytes);
+    gpu.dispatch(
+        &gpu.pipeline(&source).unwrap(),
+        &[&gpu.buffer(BufferUsages::UNIFORM, 4), &buffer],
+        pairs.len(),
+    );
+    gpu.read(&[(&buffer, 0..bytes.len())], &Cancel::default(), |bytes| precision.decode(bytes))
+        .unwrap()
+        .into_iter()
+        .step_by(2)
+        .collect()
+}
+
+#[test]
+fn elementary_functions_are_within_four_ulp_of_the_hosts() {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+    let special =
+        [0.0, 1.0, -1.0, 2.0, -3.0, 0.5, 1e30, -1e30, 1e-30, f64::INFINITY, f64::NEG_INFINITY, f64::NAN];
+    let mut pairs: Vec<[f64; 2]> = special.iter().flat_map(|&x| special.map(|y| [x, y])).collect();
+    for _ in 0..6000 {
+        let sign = if random.random() { 1.0 } else { -1.0 };
+        let exponent = random.random_range(-4.0..4.0f64);
+        pairs.push([sign * 10f64.powf(random.random_range(-12.0..4.0)), exponent]);
+        pairs.push([random.random_range(-3.0..3.0), exponent.round()]);
+    }
+    let unary = Unary::FUNCTIONS.map(|(_, op)| Node::Unary(op, 0));
+    for node in
+        unary.into_iter().chain([Binary::Power, Binary::Min, Binary::Max].map(|op| Node::Binary(op, 0, 1)))
+    {
+        for (precision, epsilon, least) in [
+            (Precision::F64, f64::EPSILON, f64::MIN_POSITIVE),
+            (Precision::F32, f32::EPSILON.into(), f32::MIN_POSITIVE.into()),
+        ] {
+            let round = |x: f64| precision.decode(&precision.encode(&[x]))[0];
+            for (pair, found) in pairs.iter().zip(evaluate(node, &pairs, precision)) {
+                let [x, y] = pair.map(round);
+                let exact = round(match node {
+                    Node::Unary(Unary::Sin | Unary::Cos | Unary::Tan, _) if x.abs() > 1e9 => f64::NAN,
+                    // IEEE has special rules for these, which no model relies on.
+                    Node::Binary(Binary::Power, ..)
+                        if x == f64::NEG_INFINITY || (x == -1.0 && y.is_infinite()) =>
+                    {
+                        continue;
+                    }
+                    Node::Unary(op, _) => op.apply(x, &[]),
+                    Node::Binary(op, ..) => op.apply(x, y),
+                    _ => unreachable!(),
+                });
+                let agrees = found == exact
+                    || (found.is_nan() && exact.is_nan())
+                    || (exact.is_finite() && (found - exact).abs() <= 4.0 * epsilon * exact.abs() + least);
+                assert!(agrees, "{node:?} of {x:e}, {y:e} in {precision}: {found:e}, not {exact:e}");
+            }
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! One step in every lane: attempt, judge, adapt. Twin of `take_step` in `shaders/integrate.wgsl`.
+
+use super::control::{Members, RESTARTING, STEPPING, Trial, ideal_ratio};
+use super::ladder::Choice;
+use super::lanes::{Lanes, Mask, splat, vectorised};
+use super::plan::{Plan, Stepper};
+use super::scan::Taken;
+use crate::solver::policy::REJECTIONS_PER_ORDER;
+
+impl Plan {
+    /// Steps until some lanes need service, but no more than `most` times. Returns those lanes.
+    pub fn take_steps(&self, registers: &mut [Lanes], members: &mut Members, most: usize) -> Mask {
+        vectorised!({
+            for _ in 0..most {
+                let trial = members.choose_step(&self.job);
+                let error = self.attempt(registers, members, &trial);
+                self.conclude(registers, members, &trial, error);
+                let waiting = members.need_service();
+                if waiting.any() {
+                    return waiting;
+                }
+            }
+            Mask::NONE
+        })
+    }
+
+    /// Moves the history on in the lanes where the step passes.
+    #[inline(never)]
+    fn attempt(&self, registers: &mut [Lanes], members: &mut Members, trial: &Trial) -> Lanes {
+        macro_rules! with {
+            ($stepper:ident) => {
+                vectorised!({
+                    let attempted = $stepper.attempt(self, registers, trial);
+                    let error = attempted.verdict(&self.job);
+                    $stepper.commit(self, registers, trial.is_active & error.lt(Lanes::ONE));
+                    members.rhs_evals = members.rhs_evals + attempted.rhs_evals;
+                    error
+                })
+            };
+        }
+        match &self.stepper {
+            Stepper::Rosenbrock(stepper) => with!(stepper),
+            Stepper::GeneralLinear(stepper) => {
+                members.h = trial.h;
+                with!(stepper)
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn conclude(&self, registers: &mut [Lanes], members: &mut Members, trial: &Trial, error: Lanes) {
+        let job = &self.job;
+        let accepted = trial.is_active & error.lt(Lanes::ONE);
+        let rejected = trial.is_active & !accepted;
+        let ideal = ideal_ratio(job, error, members.rung);
+        members.accept(accepted, trial);
+        if job.model.is_scanned() && accepted.any() {
+            let (is_cut, at) = self.scan(registers, &Taken { end: members.clock.high, h: trial.h }, accepted);
+            members.cut.set(is_cut, at);
+            members.clock.advance(is_cut, at * trial.h);
+            members.phase.set(is_cut, splat(RESTARTING));
+        }
+        if rejected.any() {
+            members.reject(job, rejected, trial.h, error, ideal);
+        }
+        if let Some(ladder) = self.ladder() {
+            let may_move = accepted & members.is_in(STEPPING) & members.may_change(job);
+            let mut choice = if may_move.any() {
+                ladder.choose(self, registers, members.rung, may_move, ideal)
+            } else {
+                Choice::default()
+            };
+            members.adapt(job, accepted, ideal, choice.best);
+            let keeps_failing = rejected & !members.failures.lt(splat(f64::from(REJECTIONS_PER_ORDER)));
+            choice.down = choice.down | (keeps_failing & Lanes::ZERO.lt(members.rung));
+            if (choice.down | choice.up).any() {
+                ladder.shift(self, registers, members, &choice);
+            }
+        } else if !job.is_fixed() {
+            members.adapt(job, accepted, ideal, Lanes::ZERO);
+        }
+        members.check_progress(job, accepted);
+    }
+}

@@ -1,0 +1,131 @@
+//! Switches, events and measured inputs, against closed forms.
+
+use stiffsweep::{Status, Study};
+
+use crate::common::*;
+
+fn ball(restitution: f64, end: f64) -> Study {
+    let events = format!("events = [{{ when = 'h < 0', set = {{ v = '-{restitution}*v' }} }}]");
+    Study::from_toml(&format!(
+        "states = {{ h = 1, v = 0 }}\nequations = {{ h = 'v', v = -2 }}\ntime = {{ end = {end} }}\n{events}"
+    ))
+    .unwrap()
+}
+
+on_both! {
+    fn each_member_has_its_own_pulse(backend) {
+        let study = scalar("if(t >= on and t < on + 1e-6, 1e6*t, 0)", 0.0, 1000.0, "parameters = { on = 0 }\nvary = { on = [0, 3.7, 999.5, 2000] }");
+        for method in STEPPERS {
+            assert_close(&states(&study, &format!("backend={backend} method={method}")), &[5e-7, 3.7000005, 999.5000005, 0.0], 1e-6);
+        }
+    }
+
+    fn periodic_switches_from_mod_and_floor(backend) {
+        let options = format!("backend={backend}");
+        assert_close(&states(&scalar("if(mod(t, 0.1) < 0.001, 1000, 0)", 0.0, 30.0, ""), &options), &[300.0], 1e-9);
+        assert_close(&states(&scalar("floor(3*t - 1) + abs(t - 1) + max(0, 1 - t)", 0.0, 2.0, ""), &options), &[3.0 + 1.0 + 0.5], 1e-9);
+        assert_close(&states(&scalar("if(mod(t, 2) < 0.5, 1, 0)", 0.0, -4.0, ""), &format!("{options} start=4")), &[-2.0], 1e-9);
+    }
+
+    fn look_ahead_continues_the_current_branch(backend) {
+        let study = scalar("if(t < 1, sqrt(1 - t), 1e6)", 0.0, 1.001, "");
+        assert_close(&states(&study, &format!("backend={backend} method=mebdf save=values(1,1.001)")), &[2.0 / 3.0, 1000.0 + 2.0 / 3.0], 2e-5);
+    }
+
+    fn a_narrow_window_in_the_state_is_found(backend) {
+        let text = "states = { x = 0, y = 0 }\nequations = { x = 1, y = 'if((x - 7.3)^2 < 1e-6, 500, 0)' }\ntime = { end = 100 }";
+        for method in STEPPERS {
+            assert_close(&states(&Study::from_toml(text).unwrap(), &format!("backend={backend} method={method}")), &[100.0, 1.0], 1e-8);
+        }
+    }
+
+    fn a_tank_empties_and_stays_empty(backend) {
+        assert_close(&states(&scalar("if(y > 0, -sqrt(y), 0)", 1.0, 5.0, ""), &format!("backend={backend} save=values(1,5)")), &[0.25, 0.0], 1e-6);
+    }
+
+    fn a_ball_bounces(backend) {
+        for method in ["rodas5p", "mebdf", "radau3", "hbdf2"] {
+            // It lands at t = 1 and 2, and is then at the top of a flight of 0.5.
+            assert_close(&states(&ball(0.5, 2.25), &format!("backend={backend} method={method}")), &[0.0625, 0.0], 2e-5);
+        }
+    }
+
+    fn endless_events_end_as_chatter(backend) {
+        let solution = solve(&ball(0.5, 4.0), &format!("backend={backend}"));
+        assert_eq!(statuses(&solution), [Status::Chatter]);
+        assert_close(&[solution.results.outcomes()[0].time_reached], &[3.0], 1e-5);
+        assert_eq!(statuses(&solve(&scalar("if(y > 0, -1, 1)", 1.0, 3.0, ""), &format!("backend={backend}"))), [Status::Chatter]);
+        let seesaw = "events = [{ when = 'y > 1', set = { y = -2 } }, { when = 'y < -1', set = { y = 2 } }]";
+        assert_eq!(statuses(&solve(&scalar("1", 0.0, 3.0, seesaw), &format!("backend={backend}"))), [Status::Chatter]);
+    }
+
+    fn events_at_one_instant_apply_in_file_order(backend) {
+        let events = "events = [{ at = [0, 0.3, 0.3], set = { y = 'y + 1' } }, { at = '3*0.1', set = { y = '10*y' } }, { when = 'y > 20', set = { y = '-y' } }]";
+        assert_close(&states(&scalar("0", 0.0, 1.0, events), &format!("backend={backend} save=values(0,0.29,0.3,1)")), &[1.0, 1.0, -30.0, -30.0], 0.0);
+    }
+
+    fn one_event_sets_its_states_together(backend) {
+        let text = "states = { a = 1, b = 2 }\nequations = { a = 0, b = 0 }\ntime = { end = 2 }\nevents = [{ at = 1, set = { a = 'b', b = 'a' } }]";
+        assert_close(&states(&Study::from_toml(text).unwrap(), &format!("backend={backend}")), &[2.0, 1.0], 0.0);
+    }
+
+    fn dose_times_differ_between_members(backend) {
+        let more = "parameters = { gap = 1 }\nvary = { gap = [1, 1.5, 4] }\nevents = [{ at = 'linspace(0, 3*gap, 4)', set = { y = 'y + 1' } }]";
+        let exact = [1.0, 1.5, 4.0].map(|gap: f64| (0..4).map(|i| f64::from(i) * gap).filter(|&t| t <= 5.0).map(|t| (t - 5.0).exp()).sum());
+        for options in ["method=rodas5p", "method=mebdf", if backend == "gpu" { "precision=f32" } else { "method=bdf" }] {
+            assert_close(&states(&scalar("-y", 0.0, 5.0, more), &format!("backend={backend} {options}")), &exact, 1e-5);
+        }
+    }
+
+    fn a_thousand_doses(backend) {
+        let study = scalar("0", 0.0, 100.0, "events = [{ at = 'linspace(0.1, 100, 1000)', set = { y = 'y + 1' } }]");
+        let exact: Vec<f64> = (0..=1000).map(f64::from).collect();
+        assert_close(&states(&study, &format!("backend={backend} save=linspace(0,100,1001)")), &exact, 0.0);
+    }
+
+    fn a_condition_that_holds_at_the_start_only_stops(backend) {
+        let more = "vary = { y = [0.25, 1] }\nevents = [{ when = 'y < 2', set = { y = 100 } }, { when = 'y < 0.5', stop = true }]";
+        let solution = solve(&scalar("-y", 1.0, 3.0, more), &format!("backend={backend} save=values(0,3)"));
+        assert_eq!(statuses(&solution), [Status::Stopped; 2]);
+        assert_close(solution.results.states(), &[0.25, f64::NAN, 1.0, f64::NAN], 0.0);
+        assert_close(&solution.results.outcomes().iter().map(|outcome| outcome.time_reached).collect::<Vec<_>>(), &[0.0, 2f64.ln()], 1e-5);
+    }
+
+    fn measured_inputs_are_interpolated_or_held(backend) {
+        let input = |interpolation: &str| format!("[inputs.u]\ntime = [1, 2, 2.001, 2.002, 4]\nvalue = [1, 3, 1003, 3, 3]\ninterpolation = '{interpolation}'");
+        let options = format!("backend={backend}");
+        assert_close(&states(&scalar("u", 0.0, 5.0, &input("linear")), &options), &[1.0 + 2.0 + 1.0 + 9.0], 1e-9);
+        assert_close(&states(&scalar("u", 0.0, 5.0, &input("hold")), &options), &[2.0 + 1.0 + 9.0], 1e-9);
+        assert_close(&states(&scalar("u(t - 1)", 0.0, 5.0, &input("hold")), &options), &[3.0 + 1.0 + 6.0], 1e-9);
+    }
+}
+
+#[test]
+fn every_adaptive_method_handles_a_dose_and_a_threshold() {
+    let events = "events = [{ at = 1, set = { y = 'y + 1' } }, { when = 'y < 0.25', set = { y = 1 } }]";
+    let second_time = 1.0 + (4.0 * (1.0 + (-1f64).exp())).ln();
+    let unstable = ["bdf7", "bdf8", "hsdmm8"];
+    for name in stiffsweep::Method::names().iter().filter(|name| !unstable.contains(&name.as_str())) {
+        let found = states(
+            &scalar("-y", 1.0, 3.0, events),
+            &format!("backend=cpu method={name} rtol=1e-7 audit=false"),
+        );
+        assert!((found[0] - (second_time - 3.0f64).exp()).abs() < 2e-3, "{name}: {found:?}");
+    }
+}
+
+#[test]
+fn wrong_events_are_refused() {
+    let refused = |events: &str, options: &str| {
+        refusal(&scalar("-y", 1.0, 3.0, &format!("events = [{events}]")), options)
+    };
+    assert_mentions(
+        &refused("{ at = 1, stop = true }", "step=0.1"),
+        &["events need an adaptive step", "study:4"],
+    );
+    assert_mentions(&refused("{ when = 'y - 1', stop = true }", ""), &["expected a condition"]);
+    assert_mentions(&refused("{ when = 'y == 0.5', stop = true }", ""), &["never exactly equal"]);
+    assert_mentions(&refused("{ at = 'y', stop = true }", ""), &["not states"]);
+    assert_mentions(&refused("{ at = 1 }", ""), &["does nothing"]);
+    assert_mentions(&refused("{ at = 1, set = { Y = 1 } }", ""), &["`Y` is not a state", "`y`"]);
+}

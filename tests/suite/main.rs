@@ -1,0 +1,22 @@
+//! The integration tests, as one program so that the library is linked once.
+
+mod accuracy;
+mod cases;
+mod command_line;
+mod common;
+mod events;
+mod expressions;
+mod faults;
+mod limits;
+mod manual;
+mod measures;
+mod methods;
+mod papers;
+mod plots;
+mod result_files;
+mod sampling;
+mod sensitivity;
+mod shards;
+mod stability;
+mod tableau_files;
+mod user_files;

@@ -1,0 +1,1 @@
+//! The commands and code in the README and the manual.

@@ -1,0 +1,57 @@
+//! Measures come from the continuous solution, not from the saves.
+
+use std::f64::consts::PI;
+
+use crate::common::*;
+
+const ALL: &str = "[measures]\nhigh = 'peak(y)'\nlow = 'trough(y^3)'\nwhen = 'peak_time(y)'\narea = 'integral(y^2)'\nlast = 'final(y + t)'\n\
+                   cross = 'first_time(y < -0.5)'\nnever = 'first_time(y > 2)'\ngraze = 'first_time(y > 0.9999)'";
+
+on_both! {
+    fn every_kind_on_a_sine(backend) {
+        let exact = [1.0, -1.0, PI / 2.0, 3.0 - 12f64.sin() / 4.0, 6f64.sin() + 6.0, 7.0 * PI / 6.0, f64::NAN, 0.9999f64.asin()];
+        for options in ["method=rodas5p rtol=1e-8", "method=mebdf rtol=1e-8", "method=mebdf4 step=0.01"] {
+            let solution = solve(&scalar("cos(t)", 0.0, 6.0, ALL), &format!("backend={backend} {options}"));
+            assert_close(solution.results.measures(), &exact, 3e-6);
+        }
+    }
+
+    fn extremes_at_events_and_at_the_ends(backend) {
+        let more = "events = [{ at = [0, 1], set = { y = 'y + 2' } }, { at = 2, stop = true }]\n\
+                    measures = { high = 'peak(y)', when = 'peak_time(y)', low = 'trough(y)', area = 'integral(y)', last = 'final(y)', on = 'integral(y > 2)' }";
+        let (top, e) = (2.0 + 2.0 * (-1f64).exp(), 1f64.exp());
+        let solution = solve(&scalar("-y", 0.0, 5.0, more), &format!("backend={backend}"));
+        assert_close(solution.results.measures(), &[top, 1.0, 2.0 / e, 4.0 - top / e, top / e, (top / 2.0).ln()], 1e-5);
+    }
+
+    fn times_are_the_studys_own_when_it_runs_backward(backend) {
+        let study = scalar("1", 10.0, 0.0, "measures = { cross = 'first_time(y < 4)', when = 'peak_time(-(y - 7)^2)', area = 'integral(1)' }");
+        assert_close(solve(&study, &format!("backend={backend} start=10")).results.measures(), &[4.0, 7.0, -10.0], 1e-6);
+    }
+
+    fn a_failed_member_has_no_measures(backend) {
+        let study = scalar("y^2", 1.0, 1.0, "vary = { y = [0.5, 2] }\nmeasures = { high = 'peak(y)' }");
+        assert_close(solve(&study, &format!("backend={backend}")).results.measures(), &[1.0, f64::NAN], 1e-5);
+    }
+}
+
+/// With these saves, a thousand members would read back 40 GB.
+#[test]
+fn asking_only_for_measures_saves_no_states() {
+    let text = "states = { y = 1 }\nequations = { y = '-y' }\ntime = { end = 1, save = 'linspace(0, 1, 5e6)' }\n\
+                vary = { y = 'linspace(1, 2, 1000)' }\nmeasures = { low = 'trough(y)' }";
+    let finished =
+        Workspace::of(text).shell("ulimit -t 20; stiffsweep run study.toml --backend gpu --measures -");
+    assert!(finished.out.starts_with("member,y(0),low,status\n"), "{}", finished.messages);
+    assert_close(&csv_reals(&finished.out, "low")[999..], &[2.0 * (-1f64).exp()], 1e-5);
+}
+
+#[test]
+fn wrong_measures_are_refused() {
+    let refused =
+        |measure: &str| refusal(&scalar("-y", 1.0, 1.0, &format!("measures = {{ m = '{measure}' }}")), "");
+    assert_mentions(&refused("peek(y)"), &["did you mean `peak`"]);
+    assert_mentions(&refused("2*peak(y)"), &["one call"]);
+    assert_mentions(&refused("peak(y, t)"), &["one argument"]);
+    assert_mentions(&refused("first_time(y)"), &["expected a condition"]);
+}

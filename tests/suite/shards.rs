@@ -1,0 +1,124 @@
+//! Shards, merging, and resuming.
+
+use std::time::Duration;
+
+use crate::common::*;
+
+fn decay() -> Workspace {
+    let more = "parameters = { k = 1 }\nvary = { k = 'lognormal(0, 1)' }\nsweep = { samples = 20001, design = 'lhs' }\nmeasures = { area = 'integral(y)' }";
+    Workspace::of(&scalar_text("-k*y", 1.0, 1.0, more))
+}
+
+on_both! {
+    fn merged_results_are_those_of_one_run(backend) {
+        let workspace = decay();
+        let run = format!("run study.toml --backend {backend}");
+        workspace.expect(0, &format!("{run} --out whole.csv --measures whole.npz --summary whole-summary.csv"));
+        for (part, file) in [(1, "a.csv"), (2, "b.parquet"), (3, "c.shard")] {
+            workspace.expect(0, &format!("{run} --shard {part}/3 --out {file}"));
+        }
+        workspace.expect(0, "merge c.shard a.csv b.parquet.shard --out merged.csv --measures merged.npz --summary merged-summary.csv --report report.json");
+        for suffix in [".csv", ".npz", "-summary.csv"] {
+            assert!(workspace.bytes(&format!("whole{suffix}")) == workspace.bytes(&format!("merged{suffix}")), "{suffix}");
+        }
+        assert!(workspace.read("whole.csv").starts_with(&workspace.read("a.csv")));
+        assert_eq!(workspace.json("report.json")["members"], 20001);
+    }
+}
+
+#[test]
+fn merged_summaries_agree_with_one_run() {
+    let workspace = decay();
+    let whole = workspace.expect(0, "run study.toml --summary -").out;
+    (1..=3).for_each(|part| {
+        drop(workspace.expect(0, &format!("run study.toml --shard {part}/3 --summary part{part}.csv")))
+    });
+    let merged = workspace.expect(0, "merge part?.csv --summary -").out;
+    for (column, tolerance) in [
+        ("count", 0.0),
+        ("mean", 1e-14),
+        ("std", 1e-14),
+        ("min", 0.0),
+        ("max", 0.0),
+        ("q25", 1e-3),
+        ("q95", 1e-3),
+    ] {
+        assert_close(&csv_reals(&merged, column), &csv_reals(&whole, column), tolerance);
+    }
+    assert_mentions(&workspace.expect(1, "merge part?.csv --out all.csv").messages, &["only a summary"]);
+}
+
+#[test]
+fn wrong_sets_of_parts_are_refused() {
+    let workspace = decay();
+    for (flags, file) in [
+        ("1/2", "a"),
+        ("2/2", "b"),
+        ("2/2 --seed 1", "seeded"),
+        ("2/2 --rtol 1e-5", "loose"),
+        ("3/4", "quarter"),
+    ] {
+        workspace.expect(0, &format!("run study.toml --samples 100 --shard {flags} --out {file}.shard"));
+    }
+    let refused = |parts: &str| workspace.expect(1, &format!("merge {parts} --summary all.csv")).messages;
+    assert_mentions(&refused("a.shard seeded.shard"), &["different studies", "[sweep]"]);
+    assert_mentions(&refused("a.shard loose.shard"), &["different studies", "[solver]"]);
+    assert_mentions(&refused("a.shard b.shard a.shard"), &["duplicate"]);
+    assert_mentions(&refused("a.shard quarter.shard"), &["gap", "75 to 99"]);
+    assert_mentions(&refused("b.shard"), &["gap", "0 to 49"]);
+    assert_mentions(&refused("a.shard study.toml"), &["study.toml.shard was not found"]);
+    let mut bytes = workspace.bytes("b.shard");
+    let middle = bytes.len() / 2;
+    bytes[middle] ^= 1;
+    workspace.write("b.shard", bytes);
+    assert_mentions(&refused("a.shard b.shard"), &["b.shard is damaged"]);
+    assert!(!workspace.path("all.csv").exists());
+}
+
+#[test]
+fn a_killed_run_resumes_to_the_same_files() {
+    for (output, file) in [("--out", "result.parquet"), ("--summary", "result.csv")] {
+        let workspace = decay();
+        let run = format!("run study.toml --backend cpu --samples 400000 {output} {file}");
+        workspace.expect(0, &run);
+        let undisturbed = workspace.bytes(file);
+        std::fs::remove_file(workspace.path(file)).unwrap();
+
+        let mut child = workspace
+            .command(&format!("exec stiffsweep {run} --checkpoint progress 2>/dev/null"))
+            .spawn()
+            .unwrap();
+        while workspace.path("progress").metadata().map_or(0, |found| found.len())
+            < if output == "--out" { 1 << 20 } else { 1 << 13 }
+        {
+            assert!(child.try_wait().unwrap().is_none(), "the run ended before it could be killed");
+            std::thread::sleep(Duration::from_millis(2));
+        }
+        child.kill().and_then(|()| child.wait()).unwrap();
+        assert!(!workspace.path(file).exists());
+
+        assert_mentions(
+            &workspace.expect(1, &format!("{run} --checkpoint progress --seed 5")).messages,
+            &["differs in [sweep]"],
+        );
+        assert_mentions(
+            &workspace.expect(0, &format!("{run} --checkpoint progress --report report.json")).messages,
+            &["resuming after"],
+        );
+        assert!(workspace.bytes(file) == undisturbed && !workspace.path("progress").exists());
+        assert_eq!(workspace.json("report.json")["members"], 400_000);
+    }
+}
+
+/// y' = -k y for k = 1 to 4, up to t = 1. These files must open in every later release.
+#[test]
+fn shards_of_format_1_still_merge() {
+    let parts = ["results", "summary"]
+        .map(|kind| in_repository(&format!("tests/data/format1-{kind}.shard")).display().to_string());
+    let out = Workspace::new().expect(0, &format!("merge {} --summary -", parts.join(" "))).out;
+    assert_close(
+        &csv_reals(&out, "mean"),
+        &[(1..=4).map(|k| (-f64::from(k)).exp()).sum::<f64>() / 4.0],
+        1e-6,
+    );
+}
