@@ -15,11 +15,10 @@ from dataclasses import dataclass, field
 
 import matplotlib.pyplot as plt
 import numpy as np
+import stiffsweep
 from peers import PEERS, Solver, scipy
 from problems import OUTPUT, SWEEPS, Floats, Problem
 from timing import adapter, backends, clock_for, print_table, seconds
-
-import stiffsweep
 
 # Four to a decade, from 1e-2 to 1e-12.
 LADDER = [float(f"{10 ** (-k / 4):.2e}") for k in range(8, 49)]
@@ -97,7 +96,14 @@ def enter(problem: Problem, arguments: argparse.Namespace) -> tuple[list[Contend
         except (ImportError, OSError, subprocess.CalledProcessError) as reason:
             print(f"{name} is left out: {reason}", file=sys.stderr)
     own = [
-        Contender(f"{method} {where}", problem, ours(problem, method, where), reference, arguments.seconds, clock_for(where))
+        Contender(
+            f"{method} {where}",
+            problem,
+            ours(problem, method, where),
+            reference,
+            arguments.seconds,
+            clock_for(where),
+        )
         for method in arguments.methods
         for where in arguments.backends
     ]
@@ -109,19 +115,27 @@ def race(peers: list[Contender], own: list[Contender], rtol: float) -> tuple[flo
     fastest = min((peer for peer in peers if np.isfinite(peer.error(rtol))), key=lambda peer: peer.cost(rtol))
     target = fastest.error(rtol)
     matched = {entry.name: (entry, entry.matching(target, rtol)) for entry in peers + own}
-    return target, {name: np.inf if found is None else entry.cost(found) for name, (entry, found) in matched.items()}
+    return target, {
+        name: np.inf if found is None else entry.cost(found) for name, (entry, found) in matched.items()
+    }
 
 
 def draw(entries: dict[str, list[Contender]]) -> None:
     n_columns = min(3, len(entries))
     n_rows = -(-len(entries) // n_columns)
-    figure, panels = plt.subplots(n_rows, n_columns, figsize=(4 * n_columns, 3.4 * n_rows), squeeze=False, layout="constrained")
+    figure, panels = plt.subplots(
+        n_rows, n_columns, figsize=(4 * n_columns, 3.4 * n_rows), squeeze=False, layout="constrained"
+    )
     for panel, (name, contenders) in zip(panels.flat, entries.items(), strict=False):
         for entry in (entry for entry in contenders if not entry.name.startswith("auto")):
             points = sorted((entry.error(rtol), 1e6 * cost) for rtol, cost in entry.costs.items())
-            panel.loglog(*zip(*points, strict=True), "o--" if entry.name in PEERS else "s-", ms=3, label=entry.name)
+            panel.loglog(
+                *zip(*points, strict=True), "o--" if entry.name in PEERS else "s-", ms=3, label=entry.name
+            )
         panel.set(title=name, xlabel="error", ylabel="CPU-µs per member")
-    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
+    figure.legend(
+        *panels[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False
+    )
     figure.savefig(OUTPUT / "work-precision.png", dpi=110)
 
 

@@ -43,7 +43,9 @@ def numbalsoda(problem: Problem) -> Solver:
     def sweep(address: int, values: Floats, rtol: float, atol: float) -> Floats:
         states = np.empty((len(values), len(times) - 1, len(initial)))
         for i in range(len(values)):
-            found, is_ok = lsoda(address, initial.copy(), times.copy(), values[i : i + 1], rtol, atol, MAX_STEPS)
+            found, is_ok = lsoda(
+                address, initial.copy(), times.copy(), values[i : i + 1], rtol, atol, MAX_STEPS
+            )
             states[i] = found[1:] if is_ok else np.full_like(found[1:], np.nan)
         return states
 
@@ -145,7 +147,11 @@ def diffsol(problem: Problem) -> Solver:
         products[f"out[{i}]"] += entry * sympy.Symbol(f"v[{j}]")
     lines = [f"pub const N: usize = {len(problem.rhs)};", "fn exp(x: f64) -> f64 { x.exp() }"]
     for name, targets in [("rhs(", _rhs_targets(problem)), ("jacobian_times(v: &[f64], ", products)]:
-        lines += [f"pub fn {name}y: &[f64], p: f64, out: &mut [f64]) {{", *statements(targets, "let ", ";"), "}"]
+        lines += [
+            f"pub fn {name}y: &[f64], p: f64, out: &mut [f64]) {{",
+            *statements(targets, "let ", ";"),
+            "}",
+        ]
     (folder / "model.rs").write_text("\n".join(lines))
     settings = {"MODEL": str(folder / "model.rs"), "RUSTFLAGS": "-C target-cpu=native"}
     command = ["cargo", "build", "--quiet", "--release", "--target-dir", str(target)]

@@ -12,10 +12,9 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+import stiffsweep
 from problems import OUTPUT, ROOT, SWEEPS, Problem
 from timing import backends, clock_for, print_table, seconds
-
-import stiffsweep
 
 COMMAND = ROOT / "target" / "release" / "stiffsweep"
 MEMBERS = {"rober": 200_000, "hires": 100_000, "pollu": 100_000}
@@ -40,7 +39,9 @@ def run_once(arguments: list[str], environment: dict[str, str] | None = None) ->
     measure += "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)"
     launcher = [] if environment else [sys.executable, "-S", "-c", measure]
     command = [*launcher, str(COMMAND), "run", *arguments, "--report", "-"]
-    done = subprocess.run(command, env=os.environ | (environment or {}), capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        command, env=os.environ | (environment or {}), capture_output=True, text=True, check=True
+    )
     peak = float(done.stderr) / (2**20 if sys.platform == "darwin" else 2**10) if launcher else np.nan
     return Run(time.perf_counter() - started, peak, json.loads(done.stdout))
 
@@ -62,14 +63,29 @@ def threads_and_members(scratch: Path) -> None:
             out = ["--out", str(scratch / "out.npz")]
             one, two = (best([*sweep(name, backend, members), *out, "--threads", n]) for n in "12")
             large = best([*sweep(name, backend, 10 * members), *out, "--threads", "2"], repeats=1)
-            rows.append([name, backend, members, one.solve / two.solve, large.solve / two.solve, two.peak_mib, large.peak_mib])
-    print_table(["problem", "back end", "members", "2 threads, speed-up", "10× members, time", "MiB", "MiB at 10×"], rows)
+            rows.append(
+                [
+                    name,
+                    backend,
+                    members,
+                    one.solve / two.solve,
+                    large.solve / two.solve,
+                    two.peak_mib,
+                    large.peak_mib,
+                ]
+            )
+    print_table(
+        ["problem", "back end", "members", "2 threads, speed-up", "10× members, time", "MiB", "MiB at 10×"],
+        rows,
+    )
 
 
 def uneven_members() -> None:
     """Van der Pol's oscillator, whose cost is in proportion to the number of its cycles."""
     equations = {"x": "speed*v", "v": "speed*(mu*(1 - x^2)*v - x)"}
-    study = stiffsweep.Study(parameters={"mu": 10, "speed": 1}, states={"x": 2, "v": 0}, equations=equations, time={"end": 10})
+    study = stiffsweep.Study(
+        parameters={"mu": 10, "speed": 1}, states={"x": 2, "v": 0}, equations=equations, time={"end": 10}
+    )
     is_costly = np.random.default_rng(0).random(100_000) < 0.01
     speeds = np.where(is_costly, 100.0, 1.0)
     rows = []
@@ -82,13 +98,22 @@ def uneven_members() -> None:
         steps = study.run({"speed": [1.0, 100.0]}, backend=backend, audit=False).steps
         apart = cost(speeds[is_costly]) + cost(speeds[~is_costly])
         rows.append([backend, float(steps[1] / steps[0]), cost(speeds) / apart])
-    print_table(["back end", "steps of the costly 1%, times the others'", "time together over time apart"], rows)
+    print_table(
+        ["back end", "steps of the costly 1%, times the others'", "time together over time apart"], rows
+    )
 
 
 def cold_start() -> None:
     uncached = {"MESA_SHADER_CACHE_DISABLE": "true"}
     rows = [
-        [name, backend, *(run_once([*sweep(name, backend, 1), "--method", method], uncached).wall for method in ["auto", "mebdf"])]
+        [
+            name,
+            backend,
+            *(
+                run_once([*sweep(name, backend, 1), "--method", method], uncached).wall
+                for method in ["auto", "mebdf"]
+            ),
+        ]
         for name in MEMBERS
         for backend in backends()
     ]
@@ -102,9 +127,14 @@ def summarising(scratch: Path) -> None:
     rows = []
     for backend in backends():
         flags = [str(scratch / "study.toml"), "--backend", backend]
-        kept = min(study.run(backend=backend, samples=500_000).report["solve_seconds"] for _ in range(REPEATS))
+        kept = min(
+            study.run(backend=backend, samples=500_000).report["solve_seconds"] for _ in range(REPEATS)
+        )
         summary = ["--summary", str(scratch / "summary.csv")]
-        summarised, huge = best([*flags, *summary, "--samples", "500000"]), best([*flags, *summary, "--samples", "1e7"], 1)
+        summarised, huge = (
+            best([*flags, *summary, "--samples", "500000"]),
+            best([*flags, *summary, "--samples", "1e7"], 1),
+        )
         rows.append([backend, f"{summarised.solve / kept - 1:+.0%}", huge.solve, huge.peak_mib])
     print_table(["back end", "summary of 20 saves, added time", "10⁷ members, seconds", "MiB"], rows)
 
@@ -118,8 +148,13 @@ def from_python(scratch: Path) -> None:
         return seconds(lambda: study.run({"k1": values}, backend="cpu"), time.perf_counter)
 
     command_line = best([*sweep("rober", "cpu", 100_000), "--out", str(scratch / "out.npz")]).solve
-    row = [min(call(100_000) for _ in range(REPEATS)) / command_line, 1e3 * float(np.median([call(100) for _ in range(50)]))]
-    print_table(["10⁵ members: Python's call over the command's solve time", "100 members, ms per call"], [row])
+    row = [
+        min(call(100_000) for _ in range(REPEATS)) / command_line,
+        1e3 * float(np.median([call(100) for _ in range(50)])),
+    ]
+    print_table(
+        ["10⁵ members: Python's call over the command's solve time", "100 members, ms per call"], [row]
+    )
 
 
 def throughput() -> None:
@@ -130,13 +165,23 @@ def throughput() -> None:
         study = stiffsweep.Study.load(problem.path)
         for backend in backends():
 
-            def rate(count: int, problem: Problem = problem, study: Any = study, backend: str = backend) -> float:
+            def rate(
+                count: int, problem: Problem = problem, study: Any = study, backend: str = backend
+            ) -> float:
                 varied = {problem.parameter: problem.members(count)}
-                return count / seconds(lambda: study.run(varied, backend=backend, progress=False), clock_for(backend))
+                return count / seconds(
+                    lambda: study.run(varied, backend=backend, progress=False), clock_for(backend)
+                )
 
             rate(1)
             style = "o-" if backend == "cpu" else "s--"
-            panel.loglog(counts, [rate(count) for count in counts], style, color=f"C{colour}", label=f"{name} {backend}")
+            panel.loglog(
+                counts,
+                [rate(count) for count in counts],
+                style,
+                color=f"C{colour}",
+                label=f"{name} {backend}",
+            )
     panel.set(xlabel="members", ylabel="members per CPU-second, audit included")
     panel.legend(frameon=False)
     figure.savefig(OUTPUT / "throughput.png", dpi=110)

@@ -6,10 +6,9 @@ import tomllib
 from fractions import Fraction
 
 import numpy as np
+import stiffsweep
 from problems import Floats
 from timing import backends, clock_for, print_table, seconds
-
-import stiffsweep
 
 METHOD = "mebdf8"
 SIDE = 2048
@@ -40,7 +39,9 @@ def main() -> None:
     grid = scans["cpu"]
     matrices = stability_matrices((grid.re + 1j * grid.im[::ROW_STRIDE, None]).ravel())
     radii: list[Floats] = []
-    numpy_cost = seconds(lambda: radii.append(np.abs(np.linalg.eigvals(matrices)).max(axis=1))) / len(matrices)
+    numpy_cost = seconds(lambda: radii.append(np.abs(np.linalg.eigvals(matrices)).max(axis=1))) / len(
+        matrices
+    )
     rows = [["numpy", 1e6 * numpy_cost, 1.0, ""]]
     for backend, cost in costs.items():
         difference = np.abs(scans[backend].rho[::ROW_STRIDE].ravel() / radii[0] - 1).max()

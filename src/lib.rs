@@ -52,3 +52,7 @@ pub use method::Method;
 pub use solver::{Outcome, Status};
 pub use stability::{Optimum, Scan, ScanReport, Search, Stability};
 pub use table::{Column, Extent, Table, Values};
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

@@ -44,7 +44,9 @@ def progress_callback(progress: bool | Callback | None) -> Iterator[Callback | N
         nonlocal has_shown
         if time.monotonic() >= show_from:
             has_shown = True
-            print(f"\r{done:,} of {total:,} members ({done / total:.0%})", end="", file=sys.stderr, flush=True)
+            print(
+                f"\r{done:,} of {total:,} members ({done / total:.0%})", end="", file=sys.stderr, flush=True
+            )
 
     try:
         yield show

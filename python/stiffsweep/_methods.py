@@ -110,7 +110,9 @@ def scan(
 
     shape = grid[::-1]
     each = [joined(column).reshape(shape) for column in tiles[0] if column.startswith("modulus_")]
-    return Scan(tiles[0]["re"], joined("im"), joined("rho").reshape(shape), np.stack(each, -1) if each else None)
+    return Scan(
+        tiles[0]["re"], joined("im"), joined("rho").reshape(shape), np.stack(each, -1) if each else None
+    )
 
 
 def optimize(

@@ -33,7 +33,11 @@ def _as_text(value: Any) -> str:
     if isinstance(value, str | os.PathLike):
         return str(os.fspath(value))
     array = np.asarray(value)
-    return f"values({', '.join(map(repr, array.ravel().tolist()))})" if array.ndim else repr(array.item()).lower()
+    return (
+        f"values({', '.join(map(repr, array.ravel().tolist()))})"
+        if array.ndim
+        else repr(array.item()).lower()
+    )
 
 
 class Study:
@@ -95,7 +99,9 @@ class Study:
             elif np.ndim(values) == 1 and not np.iscomplexobj(values):
                 study.vary_by_member(name, np.ascontiguousarray(values, dtype=np.float64))
             else:
-                raise _native.StudyError(f"`{name}` needs one real number per member, not shape {np.shape(values)}")
+                raise _native.StudyError(
+                    f"`{name}` needs one real number per member, not shape {np.shape(values)}"
+                )
         for name, value in fixed.items():
             study.set(name, _as_text(value))
         for key, value in options.items():

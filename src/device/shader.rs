@@ -45,7 +45,6 @@ static TEMPLATES: LazyLock<Environment> = LazyLock::new(|| {
     templates.set_loader(|name| {
         Ok(SHADERS.iter().find(|shader| shader.0 == name).map(|shader| shader.1.to_owned()))
     });
-    templates.set_loader(|name| Ok(std::fs::read_to_string(format!("/work/main/shaders/{name}")).ok())); // TEMP
     templates
 });
 

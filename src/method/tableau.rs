@@ -110,9 +110,9 @@ impl<T: Scalar> Tableau<T> {
 
     /// Whether the powers of V stay bounded. This also catches a repeated root on the unit circle.
     pub fn is_zero_stable(&self) -> bool {
-        let square = |m: DMatrix<f64>, times| (0..times).fold(m, |m, _| &m * &m);
-        let early = square(real_matrix(&self.v), 6);
-        square(early.clone(), 24).norm() <= 1e3 * early.norm()
+        let squares = std::iter::successors(Some(real_matrix(&self.v)), |m| Some(m * m));
+        let norms: Vec<f64> = squares.take(31).map(|m| m.norm()).collect();
+        norms[7..].iter().all(|&norm| norm <= 1e3 * norms[6] && norm.is_finite())
     }
 }
 

@@ -89,6 +89,7 @@ impl Sketch {
 
     pub fn merge(&mut self, other: Self) {
         self.moments = self.moments.merged(other.moments);
+        self.parities ^= other.parities;
         for (level, run) in other.levels.into_iter().enumerate().filter(|(_, run)| !run.is_empty()) {
             self.carry(level, run);
         }

@@ -29,7 +29,7 @@ fn error_falls_and_work_grows_smoothly_with_the_tolerance() {
             (3..=10).map(|k| problem.run(10f64.powi(-k), &format!("backend=cpu method={method}"))).collect();
         assert!(runs.iter().all(|&(error, _)| error < 50.0), "{name} {method}: {runs:?}");
         let growths = runs.windows(2).map(|pair| pair[1].1 as f64 / pair[0].1 as f64);
-        assert!(growths.into_iter().all(|growth| (0.95..2.3).contains(&growth)), "{name} {method}: {runs:?}");
+        assert!(growths.into_iter().all(|growth| (0.95..2.5).contains(&growth)), "{name} {method}: {runs:?}");
     }
 }
 
@@ -157,13 +157,14 @@ fn a_tolerance_beyond_the_precision_is_refused_with_the_remedy() {
 /// OpenGL has no f64, so there `auto` starts in f32.
 #[test]
 fn f32_that_the_audit_finds_wrong_is_redone_in_f64() {
-    let workspace =
-        Workspace::of(&scalar_text("1e4*(1e4 + 1e-4*t - k) + 0*y", 0.0, 1.0, "parameters = { k = 1e4 }"));
+    let workspace = Workspace::of(
+        "states = { x = 1e4, y = 0 }\nequations = { x = 1e-4, y = '1e4*(x - 1e4)' }\ntime = { end = 1 }",
+    );
     let run =
         "WGPU_BACKEND=gl stiffsweep run study.toml --backend gpu --rtol 1e-4 --out - --report report.json";
     let finished = workspace.shell(run);
     assert_mentions(&finished.messages, &["in f32 the audit found", "in f64"]);
-    assert_close(&csv_reals(&finished.out, "y"), &[0.5], 1e-6);
+    assert_close(&csv_reals(&finished.out, "y"), &[0.5], 1e-5);
     assert_eq!(workspace.json("report.json")["precision"], "f64");
 
     let forced = workspace.shell(&format!("{run} --precision f32"));

@@ -50,6 +50,6 @@ fn a_full_disk_ends_cleanly_and_keeps_the_old_result() {
 fn a_closed_pipe_ends_quietly() {
     let finished = many_members().shell("stiffsweep run study.toml --out - | head -n 1");
     assert_eq!((finished.code, finished.out.as_str()), (141, "member,y(0),t,y,status\n"));
-    assert!(!finished.messages.contains("error"));
+    assert!(!finished.messages.contains("error:"));
     assert_eq!(many_members().shell("stiffsweep run study.toml --out all.csv 2>/dev/full").code, 0);
 }

@@ -1,1 +1,74 @@
-//! The commands and code in the README and the manual.
+//! The commands in the README and the manual. The Python tests run their Python, and the README's
+//! Rust is a doctest.
+
+use crate::common::*;
+
+fn blocks(page: &str, language: &str) -> Vec<String> {
+    let text = std::fs::read_to_string(in_repository(page)).unwrap();
+    text.split(&format!("```{language}\n"))
+        .skip(1)
+        .map(|rest| rest.split("```").next().unwrap().to_owned())
+        .collect()
+}
+
+/// Runs the page's `sh` blocks in a stand-in for the repository. Every picture on the page must come of them.
+fn follow(page: &str, workspace: Workspace) -> Workspace {
+    let [examples, tests] = ["examples", "tests"].map(|folder| in_repository(folder).display().to_string());
+    workspace.shell(&format!("mkdir -p docs/images; ln -s '{examples}' '{tests}' ."));
+    let script = std::fs::read_to_string(in_repository("scripts/test")).unwrap();
+    // The test script itself runs the installation commands.
+    let is_installation = |line: &&str| {
+        line.starts_with("scripts/test")
+            || (line.contains(" install ") && script.contains(line.split('#').next().unwrap().trim()))
+    };
+    for block in blocks(page, "sh") {
+        let finished = workspace
+            .shell(&block.lines().filter(|line| !is_installation(line)).collect::<Vec<_>>().join("\n"));
+        assert!(
+            finished.code == 0 && !finished.messages.contains("the audit found"),
+            "{block}\n{}",
+            finished.messages
+        );
+    }
+    // The README borrows its first picture from the manual.
+    let is_own = |picture: &(&str, &str)| page != "README.md" || picture.0 != "robertson";
+    for picture in std::fs::read_to_string(in_repository(page))
+        .unwrap()
+        .split("images/")
+        .skip(1)
+        .filter_map(|rest| rest.split_once(".png"))
+        .filter(is_own)
+    {
+        let path = format!("docs/images/{}.png", picture.0);
+        assert!(workspace.path(&path).exists() && in_repository(&path).exists(), "{path}");
+    }
+    workspace
+}
+
+#[test]
+fn the_readme() {
+    let workspace = Workspace::new();
+    workspace.write("decay.toml", &blocks("README.md", "toml")[0]);
+    follow("README.md", workspace);
+}
+
+#[test]
+fn the_worked_examples() {
+    for page in ["uncertainty", "events", "clusters", "command-line"] {
+        follow(&format!("docs/{page}.md"), Workspace::new());
+    }
+}
+
+#[test]
+fn the_stability_page_redraws_the_papers_figures() {
+    assert_eq!(follow("docs/stability.md", Workspace::new()).path("figures").read_dir().unwrap().count(), 11);
+}
+
+#[test]
+fn the_tableau_on_the_methods_page_is_bdf2() {
+    let stability =
+        stiffsweep::Method::from_toml(&blocks("docs/methods.md", "toml")[0]).unwrap().stability().unwrap();
+    assert!(
+        stability.order == 2 && stability.l_stable && (stability.error_constant + 1.0 / 3.0).abs() < 1e-15
+    );
+}

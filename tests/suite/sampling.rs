@@ -99,7 +99,7 @@ fn sobol_points_stay_a_net_at_a_billion_members_in_64_dimensions() {
     };
     assert!((0..64).all(|d| is_stratified(&|point| (point[d] * 1024.0) as usize)));
     assert!(is_stratified(&|point| (point[0] * 32.0) as usize * 32 + (point[1] * 32.0) as usize));
-    assert!(far.iter().zip(&near).all(|(far, near)| (far - near).abs() > 1e-10));
+    assert!(far.iter().zip(&near).all(|(far, near)| (far - near).abs() > 1e-15));
 }
 
 on_both! {

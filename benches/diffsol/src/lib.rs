@@ -11,7 +11,10 @@ fn solve(p: f64, times: &[f64], initial: &[f64], [rtol, atol]: [f64; 2]) -> Opti
     let problem = OdeBuilder::<NalgebraMat<f64>>::new()
         .rtol(rtol)
         .atol([atol])
-        .rhs_implicit(|y, _, _, out| model::rhs(y, p, out), |y, _, _, v, out| model::jacobian_times(v, y, p, out))
+        .rhs_implicit(
+            |y, _, _, out| model::rhs(y, p, out),
+            |y, _, _, v, out| model::jacobian_times(v, y, p, out),
+        )
         .init(|_, _, y| y.copy_from_slice(initial), model::N)
         .build()
         .ok()?;
@@ -35,11 +38,19 @@ pub unsafe extern "C" fn sweep(
     // SAFETY: as the caller promises.
     let (values, times, initial, states) = unsafe {
         let states = from_raw_parts_mut(states, n_members * n_times * model::N);
-        (from_raw_parts(values, n_members), from_raw_parts(times, n_times), from_raw_parts(initial, model::N), states)
+        (
+            from_raw_parts(values, n_members),
+            from_raw_parts(times, n_times),
+            from_raw_parts(initial, model::N),
+            states,
+        )
     };
     for (&p, states) in values.iter().zip(states.chunks_mut(n_times * model::N)) {
         if let Some(found) = solve(p, times, initial, [rtol, atol]) {
-            states.iter_mut().enumerate().for_each(|(k, state)| *state = found.get_index(k % model::N, k / model::N));
+            states
+                .iter_mut()
+                .enumerate()
+                .for_each(|(k, state)| *state = found.get_index(k % model::N, k / model::N));
         }
     }
 }

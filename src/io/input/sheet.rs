@@ -79,7 +79,7 @@ impl Sheet {
 
     pub fn find_header(origin: Origin, is_known: impl Fn(&str) -> bool) -> Result<Self> {
         let contents = &origin.source.contents;
-        let mut best: Option<([usize; 3], u8, Row)> = None;
+        let mut best: Option<([usize; 4], u8, Row)> = None;
         for delimiter in DELIMITERS {
             let mut above: Option<Row> = None;
             let mut consider = |mut row: Row, is_over_data: bool| {
@@ -94,7 +94,9 @@ impl Sheet {
                 }
                 let n_known = row.cells.iter().filter(|cell| is_known(cell)).count();
                 // A title may mention a name, but not stand right above the numbers.
-                let score = [usize::from(is_over_data && n_known > 0), n_known, usize::from(is_over_data)];
+                let tidiness = if n_known > 0 { usize::MAX - row.cells.len() } else { row.cells.len() };
+                let score =
+                    [usize::from(is_over_data && n_known > 0), n_known, usize::from(is_over_data), tidiness];
                 if best.as_ref().is_none_or(|(best, ..)| score > *best) {
                     best = Some((score, delimiter, row));
                 }

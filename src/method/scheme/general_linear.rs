@@ -137,9 +137,9 @@ pub(crate) fn lower(glms: &[Glm], stepping: Stepping) -> Result<Scheme, String> 
         Kind::Collocation => (0, MAX_GROWTH),
         Kind::StageSlopes => match first.stable_growth(NORDSIECK_MAX_GROWTH) {
             growth if growth >= LEAST_STEADY_GROWTH => (0, growth),
-            _ => (first.history.n_rows, NORDSIECK_MAX_GROWTH),
+            _ => (first.settling_steps(), NORDSIECK_MAX_GROWTH),
         },
-        Kind::BackValues => (first.history.n_rows, MAX_GROWTH),
+        Kind::BackValues => (first.settling_steps(), MAX_GROWTH),
     };
     let width = method.slope_of.len();
     let is_coupled = |i: usize, j: usize| plans.iter().flatten().any(|plan| plan.coupling[i][j] != 0.0);

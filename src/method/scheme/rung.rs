@@ -24,6 +24,10 @@ const PREDICTOR_SHARE: f64 = 0.7;
 /// method has a higher order there.
 const KINK_ERRORS: [f64; 2] = [0.125, 0.5];
 
+/// The part of a disturbance that may remain when the step size changes again.
+const SETTLED: f64 = 0.01;
+const LONGEST_HOLD: usize = 400;
+
 pub(super) struct Rung {
     pub enlarged: Enlarged,
     pub history: History,
@@ -36,7 +40,7 @@ pub(super) struct Rung {
     /// Over history rows and corrections, and over defects.
     pub error: (Weights, Vec<f64>),
     pub error_weight: f64,
-    /// The largest weight of a stage in an output, by which Newton's errors are multiplied.
+    /// The largest weight of a stage in an output or the estimate, by which Newton's errors are multiplied.
     pub amplification: f64,
 }
 
@@ -127,23 +131,35 @@ impl Rung {
                 }
                 self.error.1 = second_difference.iter().map(|weight| weight / response).collect();
                 self.error_weight = tableau.error_constants(order)[0].abs().max(LEAST_ERROR_CONSTANT);
+                let in_estimate = self.error.1.iter().map(|weight| self.error_weight * weight.abs());
+                self.amplification = self.amplification.max(in_estimate.sum());
             }
         }
         Ok(())
     }
 
-    /// The largest constant ratio of step sizes, up to `cap`, at which the method is zero-stable.
-    pub fn stable_growth(&self, cap: f64) -> f64 {
+    /// What a step does to the history's errors on `y' = 0`, after the step size grew by `growth`.
+    fn parasitic_step(&self, growth: f64) -> DMatrix<f64> {
         let n_rows = self.history.n_rows;
         let step = real_matrix(&self.history.from_conditions)
             * real_matrix(&self.history.updates).columns(0, n_rows);
-        let is_stable = |growth: f64| {
-            // Row and column 0 only carry the principal root.
-            let parasitic = DMatrix::from_fn(n_rows - 1, n_rows - 1, |i, j| {
-                step[(i + 1, j + 1)] * growth.powi(j as i32 + 1)
-            });
-            (0..40).fold(parasitic, |m, _| &m * &m).norm() < 1.0
-        };
+        // Row and column 0 only carry the principal root.
+        DMatrix::from_fn(n_rows - 1, n_rows - 1, |i, j| step[(i + 1, j + 1)] * growth.powi(j as i32 + 1))
+    }
+
+    /// The steps that a new step size must be kept for: until the history is renewed, and until the
+    /// disturbance has died away if the parasitic roots are slow to damp it.
+    pub fn settling_steps(&self) -> usize {
+        let (step, n_rows) = (self.parasitic_step(1.0), self.history.n_rows);
+        let powers = std::iter::successors(Some(step.clone()), |power| Some(power * &step));
+        let n_steps =
+            powers.take(LONGEST_HOLD).take_while(|power| power.norm() > SETTLED * step.norm()).count();
+        n_steps.saturating_sub(n_rows).max(n_rows)
+    }
+
+    /// The largest constant ratio of step sizes, up to `cap`, at which the method is zero-stable.
+    pub fn stable_growth(&self, cap: f64) -> f64 {
+        let is_stable = |growth: f64| (0..40).fold(self.parasitic_step(growth), |m, _| &m * &m).norm() < 1.0;
         let mut growth = 1.0;
         for digit in 2..=8 {
             let increment = 10f64.powi(-digit);

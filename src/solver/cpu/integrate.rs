@@ -84,11 +84,12 @@ impl<'a> Worker<'a> {
         while let (Some(task), Some(x), true) =
             (&mut self.tasks[lane], self.members.due_save(lane), has_values)
         {
-            for (i, value) in
-                task.states[self.n_saved[lane] * job.n_saved..][..job.n_saved].iter_mut().enumerate()
-            {
-                *value = self.plan.interpolate(&self.registers, lane, x, i);
-            }
+            self.plan.interpolate(
+                &self.registers,
+                lane,
+                x,
+                &mut task.states[self.n_saved[lane] * job.n_saved..][..job.n_saved],
+            );
             self.n_saved[lane] += 1;
             self.members.next_save[lane] =
                 job.saves.get(self.n_saved[lane]).copied().unwrap_or(f64::INFINITY);

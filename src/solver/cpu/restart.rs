@@ -7,27 +7,34 @@ use crate::solver::Status;
 use crate::solver::policy::*;
 
 impl Plan {
-    /// State `i` of the history polynomial at `x`.
-    #[inline(always)]
-    pub fn interpolate(&self, registers: &[Lanes], lane: usize, x: f64, i: usize) -> f64 {
-        let mut sum = 0.0;
-        for m in (0..self.job.scheme.n_rows).rev() {
-            sum = sum * x + registers[self.history + m * self.n + i][lane];
-        }
-        sum
+    /// The history polynomial's leading states at `x`. It rounds as the scan does, so a restart sees
+    /// the very state at which the scan saw a switch flip.
+    pub fn interpolate(&self, registers: &[Lanes], lane: usize, x: f64, states: &mut [f64]) {
+        vectorised!({
+            for i in 0..states.len() {
+                states[i] = 0.0;
+                for m in (0..self.job.scheme.n_rows).rev() {
+                    states[i] = states[i].mul_add(x, registers[self.history + m * self.n + i][lane]);
+                }
+            }
+        });
     }
 
     pub fn restart(&self, registers: &mut [Lanes], members: &mut Members, lanes: Mask) {
+        let mut outputs = Vec::with_capacity(self.restart.outputs.len());
         for lane in lanes.lanes() {
             registers[self.arguments.time][lane] = members.clock.high[lane];
-            for i in 0..self.n {
-                let (current, cut) = (registers[self.history + i][lane], members.cut[lane]);
-                registers[self.arguments.state + i][lane] =
-                    if cut == 0.0 { current } else { self.interpolate(registers, lane, cut, i) };
+            outputs.clear();
+            outputs.extend(registers[self.history..][..self.n].iter().map(|state| state[lane]));
+            if members.cut[lane] != 0.0 {
+                self.interpolate(registers, lane, members.cut[lane], &mut outputs);
             }
+            registers[self.arguments.state..]
+                .iter_mut()
+                .zip(&outputs)
+                .for_each(|(state, &value)| state[lane] = value);
         }
         vectorised!(self.restart.run(registers, &self.job.model.data));
-        let mut outputs = Vec::with_capacity(self.restart.outputs.len());
         for lane in lanes.lanes() {
             outputs.clear();
             outputs.extend(self.restart.outputs.iter().map(|&output| registers[output][lane]));

@@ -4,13 +4,14 @@
 //! The turning points of every watched value are visited too. A value is monotonic between them,
 //! so a threshold that is crossed twice within one piece is still found.
 
+use super::clock::Clock;
 use super::lanes::{Lanes, Mask, splat, vectorised};
 use super::plan::Plan;
 use crate::solver::policy::{SCAN_PIECES, SCAN_TURNS, TURN_WIDTH};
 
 /// The step just taken, which spans -1 to 0 on the history polynomial.
-pub(super) struct Taken {
-    pub end: Lanes,
+pub(super) struct Taken<'a> {
+    pub end: &'a Clock,
     pub h: Lanes,
 }
 
@@ -89,7 +90,8 @@ impl Plan {
                 registers[self.arguments.state + i] = value;
                 registers[self.arguments.slope + i] = slope * per_time;
             }
-            registers[self.arguments.time] = x.mul_add(taken.h, taken.end);
+            // As the clock would read after a cut here.
+            registers[self.arguments.time] = taken.end.high + (x * taken.h + taken.end.low);
             self.probe.run(registers, &self.job.model.data);
         });
     }

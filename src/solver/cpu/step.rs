@@ -55,7 +55,7 @@ impl Plan {
         let ideal = ideal_ratio(job, error, members.rung);
         members.accept(accepted, trial);
         if job.model.is_scanned() && accepted.any() {
-            let (is_cut, at) = self.scan(registers, &Taken { end: members.clock.high, h: trial.h }, accepted);
+            let (is_cut, at) = self.scan(registers, &Taken { end: &members.clock, h: trial.h }, accepted);
             members.cut.set(is_cut, at);
             members.clock.advance(is_cut, at * trial.h);
             members.phase.set(is_cut, splat(RESTARTING));

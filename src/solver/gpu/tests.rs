@@ -73,7 +73,7 @@ fn evaluate(node: Node, pairs: &[[f64; 2]], precision: Precision) -> Vec<f64> {
         fn main(@builtin(global_invocation_id) id: vec3<u32>) {
             let v0 = pairs[id.x].x;
             let v1 = pairs[id.x].y;
-            pairs[id.x].x = {{ expression }};
+            pairs[id.x].x = opaque({{ expression }});
         }";
     let source = crate::device::render(
         template,

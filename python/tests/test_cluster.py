@@ -1,0 +1,59 @@
+import os
+import signal
+
+import numpy as np
+import pytest
+import stiffsweep
+from distributed import Client, LocalCluster
+
+OPTIONS = {"samples": 12_000, "save": [1, 1e5]}
+
+
+@pytest.fixture
+def client():
+    settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(
+        processes=True, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **settings
+    ) as cluster, Client(cluster) as connected:
+        yield connected
+
+
+def assert_same(found, expected):
+    assert found.y.tobytes() == expected.y.tobytes() and (found.status == expected.status).all()
+    assert found["k1"].tobytes() == expected["k1"].tobytes() and (found["peak_b"] == expected["peak_b"]).all()
+    assert (found.report["members"], found.report["steps"]) == (
+        expected.report["members"],
+        expected.report["steps"],
+    )
+
+
+def test_a_cluster_matches_the_local_run(robertson, client):
+    assert_same(robertson.run(client=client, **OPTIONS), robertson.run(**OPTIONS))
+    arrays = {"k1": np.geomspace(0.01, 1, 5), "k3": np.full(5, 1e4)}
+    assert_same(robertson.run(arrays, client=client), robertson.run(arrays))
+
+    spread, local = robertson.summarize(client=client, **OPTIONS), robertson.summarize(**OPTIONS)
+    assert (spread["count"] == 12_000).all() and spread.report["members"] == 12_000
+    for column, tolerance in [("mean", 1e-13), ("std", 1e-12), ("max", 0), ("q50", 0.01)]:
+        np.testing.assert_allclose(spread[column], local[column], rtol=tolerance)
+
+
+def test_a_worker_killed_part_way_changes_nothing(robertson, client):
+    victims = list(client.run(os.getpid).values())[:1]
+    killed_at = []
+
+    def kill(done, total):
+        if victims and done >= total // 4:
+            os.kill(victims.pop(), signal.SIGKILL)
+            killed_at.append(done)
+
+    assert_same(robertson.run(client=client, progress=kill, **OPTIONS), robertson.run(**OPTIONS))
+    assert killed_at[0] < OPTIONS["samples"]
+
+
+def test_each_worker_takes_its_own_device(decay, client):
+    client.run(lambda: os.environ.update(STIFFSWEEP_DEVICE="0"))
+    assert decay.run(client=client).report["device"] == stiffsweep.devices()[0].name
+    client.run(lambda: os.environ.update(STIFFSWEEP_DEVICE="nonesuch"))
+    with pytest.raises(stiffsweep.DeviceError, match="nonesuch"):
+        decay.run(client=client)

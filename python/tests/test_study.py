@@ -1,0 +1,127 @@
+import os
+import pickle
+import signal
+import threading
+import time
+
+import numpy as np
+import pytest
+import stiffsweep
+from scipy.integrate import solve_ivp
+
+ENDLESS = {
+    "states": {"x": 1, "v": 0},
+    "equations": {"x": "v", "v": "-x"},
+    "time": {"end": 1e7},
+    "solver": {"max_steps": 1e8, "audit": False},
+}
+
+
+@pytest.mark.parametrize("backend", ["cpu", "gpu"])
+def test_arrays_give_a_value_per_member(decay, backend):
+    k, start = np.linspace(0.5, 3, 12)[::2], [1, 2, 3, 4, 5, 6]
+    result = decay.run(vary={"k": k, "y": start}, rtol=1e-8, backend=backend)
+    assert result.y.shape == (6, 2, 2) and result.states == ("y", "z")
+    np.testing.assert_allclose(result["y"], np.c_[start] * np.exp(-np.outer(k, result.t)), rtol=1e-6)
+    np.testing.assert_allclose(result["area"], start * (1 - np.exp(-2 * k)) / k, rtol=1e-6)
+    assert (result["z"][:, 0] == k).all() and (result.varied["y(0)"] == start).all()
+    assert list(result.status) == ["ok"] * 6 and result.report["backend"] == backend
+    assert result.steps.sum() == result.report["steps"]
+
+
+def test_robertson_agrees_with_scipy(robertson):
+    result = robertson.run(samples=3, rtol=1e-8, atol={"a": 1e-10, "b": 1e-14, "c": 1e-10})
+    for y, k1, k3 in zip(result.y, result["k1"], result["k3"], strict=True):
+
+        def rhs(t, y, k1=k1, k3=k3):
+            exchange = k3 * y[1] * y[2] - k1 * y[0]
+            return [exchange, -exchange - 3e7 * y[1] ** 2, 3e7 * y[1] ** 2]
+
+        exact = solve_ivp(rhs, (0, 1e5), [1, 0, 0], "LSODA", result.t, rtol=1e-12, atol=1e-18).y.T
+        np.testing.assert_allclose(y, exact, rtol=1e-6, atol=1e-9)
+
+
+def test_a_run_leaves_the_study_unchanged(decay):
+    before = decay.to_dict()
+    assert decay.run({"k": "linspace(1, 2, 5)"}, set={"y": np.float32(2)}, save=np.array([0.5])).y.shape == (
+        5,
+        1,
+        2,
+    )
+    assert decay.to_dict() == before == pickle.loads(pickle.dumps(decay)).to_dict()
+
+
+def test_failed_members_are_a_warning_and_nan():
+    study = stiffsweep.Study(states={"y": 1}, equations={"y": "y^2"}, time={"end": 1})
+    with pytest.warns(stiffsweep.SolverWarning, match="member 1 failed") as caught:
+        result = study.run({"y": [-1, 2]})
+    assert caught[0].filename == __file__
+    assert list(result.status) == ["ok", "step_too_small"] and list(result.ok) == [True, False]
+    np.testing.assert_allclose(result.y.ravel(), [-0.5, np.nan], rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"vary": {"kk": [1]}}, "did you mean `k`"),
+        ({"vary": {"k": [1, np.nan]}}, "member 1"),
+        ({"vary": {"k": [1, 2], "y": [1]}}, "lengths"),
+        ({"vary": {"k": []}}, "lengths"),
+        ({"vary": {"k": np.ones((2, 2))}}, "shape"),
+        ({"vary": {"k": [1]}, "set": {"k": 1}}, "both"),
+        ({"rtoll": 1e-3}, "did you mean `rtol`"),
+        ({"method": "nonesuch"}, "unknown method"),
+    ],
+)
+def test_wrong_arguments_are_value_errors(decay, arguments, message):
+    with pytest.raises(ValueError, match=message):
+        decay.run(**arguments)
+
+
+def test_other_failures_are_ordinary_exceptions(decay):
+    with pytest.raises(FileNotFoundError):
+        stiffsweep.Study.load("missing.toml")
+    with pytest.raises(stiffsweep.DeviceError):
+        decay.run(device="nonesuch")
+    with pytest.raises(stiffsweep.StudyError, match="study.equations.y"):
+        stiffsweep.Study(states={"y": 1}, equations={"y": "-x"}, time={"end": 1}).run()
+
+
+def test_conversions(decay):
+    result = decay.run({"k": [1, 2, 3]})
+    frame, dataset = result.to_pandas(), result.to_xarray()
+    assert list(frame) == ["member", "k", "t", "y", "z", "area", "status"] and len(frame) == 6
+    assert frame.y[3] == dataset.y.sel(member=1, t=2) == result.y[1, 1, 0]
+    assert list(decay.run({"k": [1, 2, 3]}, save=2).to_pandas().t) == [2, 2, 2]
+
+
+def test_a_summary_is_numpys(decay, tmp_path):
+    arguments = {"vary": {"k": "uniform(1, 2)"}, "samples": 1000}
+    y, summary = decay.run(**arguments)["y"], decay.summarize(quantiles=[0.1], **arguments)
+    assert list(summary["name"]) == ["y", "y", "z", "z", "area"]
+    for column, expected in [
+        ("mean", y.mean(0)),
+        ("std", y.std(0, ddof=1)),
+        ("q10", np.quantile(y, 0.1, axis=0)),
+    ]:
+        np.testing.assert_allclose(summary.to_pandas()[column][:2], expected, rtol=1e-13)
+    assert summary.to_xarray().sizes == {"row": 5}
+    summary.plot(tmp_path / "area.png", show="area")
+    assert (tmp_path / "area.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_progress_is_reported(robertson, capsys):
+    calls = []
+    robertson.run(samples=100, progress=lambda done, total: calls.append((done, total)))
+    robertson.run(samples=100, progress=True)
+    assert calls[-1] == (100, 100) and "100 of 100 members" in capsys.readouterr().err
+
+
+def test_other_threads_run_and_ctrl_c_works():
+    def interrupt():
+        time.sleep(0.3)
+        os.kill(os.getpid(), signal.SIGINT)
+
+    threading.Thread(target=interrupt).start()
+    with pytest.raises(KeyboardInterrupt):
+        stiffsweep.Study(**ENDLESS).run({"x": np.ones(100_000)})
