@@ -108,7 +108,9 @@ fn block_errors() -> Result<Table> {
         let results = solve(&mut system, &format!("cbbdf{k}"))?.results;
         let errors =
             results.states().iter().enumerate().map(|(i, y)| (y.abs() - f64::exp(-h * (i / 2) as f64)).abs());
-        Ok(Entry::new(format!("cbbdf{k}, h = {h}"), printed, errors.fold(0.0, f64::max), tolerance))
+        let entry = Entry::new(format!("cbbdf{k}, h = {h}"), printed, errors.fold(0.0, f64::max), tolerance);
+        // The method in 40-digit arithmetic. The printed value's third digit is rounding error.
+        Ok(if (k, h) == (3, 0.001) { entry.corrected(4.6003306e-11) } else { entry })
     };
     Ok((
         "Akinfenwa, Jator and Yao, Tables 1 to 3: the largest error",
@@ -154,7 +156,7 @@ fn robertson() -> Result<Table> {
         400.0,
     )?;
     let results =
-        solve(reactions.option("step", 0.001)?.option("save", "values(0.4, 40, 400)")?, "hsdmm4")?.results;
+        solve(reactions.option("step", 0.001)?.option("save", "values(0.4, 40, 400)")?, "hsdmm7")?.results;
     let entry = |(i, (&printed, &ours)): (usize, (&f64, &f64))| {
         let entry = Entry::new(
             format!("y{} at t = {}", i % 3 + 1, [0.4, 40.0, 400.0][i / 3]),
@@ -165,7 +167,7 @@ fn robertson() -> Result<Table> {
         if i == 6 { entry.corrected(0.45051866847) } else { entry }
     };
     let entries = printed.as_flattened().iter().zip(results.states()).enumerate().map(entry).collect();
-    Ok(("Mehdizadeh Khalsaraei and Molayi, Table 7: Robertson's system, by hsdmm4", entries))
+    Ok(("Mehdizadeh Khalsaraei and Molayi, Table 7: Robertson's system, by hsdmm7", entries))
 }
 
 fn hybrid_problems() -> Result<Table> {

@@ -36,7 +36,7 @@ pub(super) fn method(setup: &Setup, warnings: &mut Vec<String>) -> Result<Method
         ));
         method = rung.clone();
     }
-    for rung in method.glms().iter().filter(|rung| !rung.tableau.is_zero_stable()) {
+    if let Some(rung) = method.glms().iter().find(|rung| !rung.tableau.is_zero_stable()) {
         let fault = format!("{} is not zero-stable, so its errors grow however small the step is", rung.name);
         if !method.admits_instability() {
             return Err(Error::input(format!(

@@ -88,10 +88,9 @@ impl Report {
                 let varied =
                     names.iter().map(String::as_str).zip(results.varied[i * names.len()..].iter().copied());
                 // JSON, in which reports are kept, has no infinities.
-                let extremes = |(name, x): (&str, f64)| Extremes {
-                    name: name.to_owned(),
-                    min: x.max(f64::MIN).min(f64::MAX),
-                    max: x.max(f64::MIN).min(f64::MAX),
+                let extremes = |(name, x): (&str, f64)| {
+                    let finite = if x.is_nan() { f64::MIN } else { x.clamp(f64::MIN, f64::MAX) };
+                    Extremes { name: name.to_owned(), min: finite, max: finite }
                 };
                 let ranges = [("t", outcome.time_reached)].into_iter().chain(varied).map(extremes).collect();
                 self.add_failures(Failures {

@@ -83,11 +83,7 @@ impl Default for Outputs {
 impl Outputs {
     /// Compiles and runs `study`. `progress` is called once it is compiled, and after each batch.
     pub fn run(&self, study: &Study, cancel: &Cancel, mut progress: impl FnMut(Progress)) -> Result<Written> {
-        let purpose = match (&self.trajectories, &self.summary, &self.plot) {
-            (None, None, None) if self.measures.is_some() => Purpose::Measures,
-            (None, None, None) => Purpose::LastSave,
-            _ => Purpose::Everything,
-        };
+        let purpose = self.purpose(study)?;
         let setup = study.interpret(purpose)?;
         let (schema, members) = (setup.schema.clone(), self.member_range(setup.schema.sweep.n_members)?);
         let total = members.end - members.start;
@@ -125,6 +121,20 @@ impl Outputs {
         let summary = sinks.commit(&report, cancel)?;
         checkpoint.map_or(Ok(()), Checkpoint::remove)?;
         Ok(Written { report, summary })
+    }
+
+    /// States that no file holds are neither saved nor audited.
+    fn purpose(&self, study: &Study) -> Result<Purpose> {
+        Ok(match (&self.trajectories, &self.summary, &self.plot) {
+            (None, None, None) if self.measures.is_some() => Purpose::Measures,
+            (None, None, None) => Purpose::LastSave,
+            (None, None, Some(_)) if !self.show.is_empty() => {
+                let schema = study.interpret(Purpose::Everything)?.schema;
+                let shows_only_measures = self.show.iter().all(|name| schema.measures.contains(name));
+                if shows_only_measures { Purpose::Measures } else { Purpose::Everything }
+            }
+            _ => Purpose::Everything,
+        })
     }
 
     pub(super) fn has_results(&self) -> bool {

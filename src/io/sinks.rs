@@ -13,12 +13,14 @@ use crate::error::{Error, Result};
 use crate::limits;
 use crate::table::Table;
 
+type Tabulate = fn(&Results) -> Table;
+
 pub(super) struct Sinks<'a> {
     pub schema: Arc<Schema>,
     pub summary: Option<Summary>,
     outputs: &'a Outputs,
     study: serde_json::Value,
-    tables: Vec<(TableFile, fn(&Results) -> Table)>,
+    tables: Vec<(TableFile, Tabulate)>,
     summary_file: Option<TableFile>,
     /// With whether it takes results.
     shard: Option<(PendingFile, bool)>,
@@ -70,7 +72,7 @@ impl<'a> Sinks<'a> {
                 .map(|path| TableFile::create(path, metadata(study, schema)))
                 .transpose()
         };
-        let wanted: [(_, fn(&Results) -> Table); 3] = [
+        let wanted: [(_, Tabulate); 3] = [
             (&outputs.trajectories, Results::trajectory_table),
             (&outputs.measures, Results::measure_table),
             (&outputs.members, Results::work_table),

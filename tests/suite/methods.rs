@@ -17,40 +17,34 @@ fn smooth(end: f64) -> Study {
     Study::from_toml(&format!("states = {{ u = 2, v = 1 }}\n{equations}\ntime = {{ end = {end} }}")).unwrap()
 }
 
-/// The largest error over grid points in the second half of the span.
-fn error_at(name: &str, steps: u32) -> f64 {
-    let found = states(
-        &smooth(6.0),
-        &format!(
-            "backend=cpu method={name} step={} save=linspace(3,6,3) audit=false",
-            6.0 / f64::from(steps)
-        ),
-    );
-    let exact = [3.0f64, 4.5, 6.0].into_iter().flat_map(|t| [2.0 + t.sin(), (t.cos() - 1.0).exp()]);
-    found.iter().zip(exact).map(|(y, exact)| (y - exact).abs()).fold(0.0, f64::max)
+/// A nonlinear, forced rotation with the solution (cos t, sin t). It has no higher harmonics, so that
+/// methods of high order reach their asymptotic rate before rounding takes over.
+fn rotation_error(name: &str, end: f64, step: f64) -> f64 {
+    let equations = "equations = { u = '-v + (v^2 - sin(t)^2)/32', v = 'u + (u*v - sin(t)*cos(t))/32' }";
+    let study =
+        Study::from_toml(&format!("states = {{ u = 1, v = 0 }}\n{equations}\ntime = {{ end = {end} }}"));
+    let found = states(&study.unwrap(), &format!("backend=cpu method={name} step={step} audit=false"));
+    (found[0] - end.cos()).hypot(found[1] - end.sin())
 }
 
-/// The order is read from the two shortest steps whose errors still stand clear of rounding.
 #[test]
 fn observed_orders_are_the_stated_ones() {
+    const CLEAR_OF_ROUNDING: f64 = 1e-9;
     let mut wrong = Vec::new();
     for name in Method::names() {
         let method = Method::named(&name).unwrap();
         if method.rungs().len() > 1 || ["bdf7", "bdf8"].contains(&name.as_str()) {
             continue;
         }
-        let block: u32 = name.strip_prefix("cbbdf").map_or(1, |k| k.parse().unwrap());
-        let counts = [12, 16, 24, 32, 40, 48, 64, 80, 96, 128, 160, 192, 256, 384, 512, 768, 1024]
-            .map(|count| count * block);
-        let errors: Vec<(f64, f64)> = counts
-            .iter()
-            .skip_while(|&&n| n < 4 * method.order() as u32)
-            .map(|&n| (f64::from(n), error_at(&name, n)))
-            .take_while(|run| run.1 > 1e-12)
-            .collect();
-        let [.., coarse, fine] = errors[..] else { panic!("{name}: {errors:?}") };
-        let observed = (coarse.1 / fine.1).ln() / (fine.0 / coarse.0).ln();
-        if (observed - method.order() as f64).abs() > 0.3 {
+        let order = method.order() as f64;
+        let block: f64 = name.strip_prefix("cbbdf").map_or(1.0, |k| k.parse().unwrap());
+        let end = 4.0 * order;
+        let error = |n_steps: f64| rotation_error(&name, end, end / n_steps / block);
+        let trial = 4.0 * end;
+        let fine = (trial * (error(trial) / CLEAR_OF_ROUNDING).powf(1.0 / order)).min(4096.0).round();
+        let coarse = (0.75 * fine).round();
+        let observed = (error(coarse) / error(fine)).ln() / (fine / coarse).ln();
+        if !(-0.3..=0.3).contains(&(observed - order)) {
             wrong.push(format!("{name}: {observed:.2}"));
         }
     }

@@ -29,9 +29,9 @@ on_both! {
         for (text, order) in [(SDIRK, 3), (CLASSICAL, 4), (LOBATTO, 4), (HERMITE, 4), (NORDSIECK, 2)] {
             let method = Method::from_toml(text).unwrap();
             assert_eq!(method.order(), order, "{text}");
-            let mut study = scalar("-2*t*y^2", 1.0, 2.0, "");
+            let mut study = scalar("-2*t*y^2", 1.0, 3.0, "");
             study.method(&method).unwrap();
-            let error = |options: &str| (states(&study, &format!("backend={backend} audit=false {options}"))[0] - 0.2).abs();
+            let error = |options: &str| (states(&study, &format!("backend={backend} audit=false {options}"))[0] - 0.1).abs();
             let observed = (error("step=0.02") / error("step=0.01")).log2();
             assert!((observed - order as f64).abs() < 0.3, "{observed}: {text}");
             assert!(error("rtol=1e-8") < 3e-6, "{text}");

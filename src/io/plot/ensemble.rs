@@ -112,7 +112,7 @@ fn over_axes(
     } else {
         schema.describe(output)
     };
-    let values = Scale::fitting(means.iter().copied());
+    let values = Scale::fitting(means.iter().copied()).linear_if_noise();
     let axes = schema.sweep.axes();
     let (heading, scale) = (
         |axis: usize| schema.varied[axes[axis].0].as_str(),

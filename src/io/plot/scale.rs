@@ -48,6 +48,12 @@ impl Scale {
         }
     }
 
+    /// One output that spans more than ten decades over a sweep is all but zero at the low end, where a
+    /// logarithm would show only the solver's error.
+    pub fn linear_if_noise(self) -> Self {
+        Self { is_log: self.is_log && self.range[1] < 1e10 * self.range[0], ..self }
+    }
+
     pub fn padded(self, by: f64) -> Self {
         Self { range: [self.value(-by), self.value(1.0 + by)], ..self }
     }

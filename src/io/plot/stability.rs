@@ -201,7 +201,8 @@ impl StabilityPlot {
                     .collect()
             }
         };
-        let symbols: [(bool, fn(&mut Figure, Point), &str); 4] = [
+        type Symbol = fn(&mut Figure, Point);
+        let symbols: [(bool, Symbol, &str); 4] = [
             (self.shows_poles, pole, "pole"),
             (self.shows_poles, zero, "zero"),
             (self.spectrum.iter().any(|&z| self.is_visible(z)), eigenvalue, "hλ"),

@@ -70,7 +70,7 @@ impl Newton {
             has_converged = has_converged
                 | (size * rate).lt(splat(self.noise))
                 | (!is_contracting & size.lt(splat(STAGNANT_SIZE)));
-        } else if !self.is_fixed && !(is_first && self.measures_rate) {
+        } else if !(self.is_fixed || (is_first && self.measures_rate)) {
             // What is left is size * rate / (1 - sqrt(rate))², and this bounds it without a root.
             let is_close = (size * rate * splat(24.0).mul_add(rate, splat(2.0))).lt(splat(self.tolerance));
             has_converged = has_converged | (is_contracting & is_close);

@@ -12,6 +12,7 @@ use super::vector::Placement;
 use crate::method::scheme::{Attempt, Coefficient, Source};
 use crate::solver::Job;
 
+#[expect(clippy::large_enum_variant, reason = "a solver has one, and reads it at every step")]
 pub(super) enum Stepper {
     GeneralLinear(GeneralLinear),
     Rosenbrock(Rosenbrock),

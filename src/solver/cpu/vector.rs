@@ -81,6 +81,7 @@ impl Combination {
             accumulate(&mut sums, registers[weight], &registers[vector + first..][..COUNT]);
         }
         let target = &mut registers[target + first..][..COUNT];
+        #[expect(clippy::manual_memcpy, reason = "the sums should go from vector registers to their place")]
         for i in 0..COUNT {
             target[i] = sums[i];
         }
