@@ -5,6 +5,7 @@ loosest tolerance on a ladder that is no less accurate, and is timed there.
 """
 
 import argparse
+import itertools
 import json
 import subprocess
 import sys
@@ -63,15 +64,14 @@ class Contender:
         return self.costs[rtol]
 
     def matching(self, target: float, near: float) -> float | None:
-        """The loosest tolerance from which on the error stays within `target`, searched from `near`."""
+        """The loosest tolerance within `target`. The next tighter one must be too, which rules out luck."""
         rung = LADDER.index(near)
-        while self.error(LADDER[rung]) > target:
-            rung += 1
-            if rung == len(LADDER):
-                return None
-        while rung > 0 and self.error(LADDER[rung - 1]) <= target:
+        while rung > 0 and self.error(LADDER[rung]) < 5 * target:
             rung -= 1
-        return LADDER[rung]
+        for loose, tight in itertools.pairwise(LADDER[rung:]):
+            if self.error(loose) <= target and self.error(tight) <= target:
+                return loose
+        return None
 
 
 def ours(problem: Problem, method: str, backend: str) -> Solver:

@@ -21,8 +21,15 @@ fn differs(found: Probe, signs: Signs, minds_turns: bool) -> bool {
     return found.is_urgent | (minds_turns & has_turned);
 }
 
+fn observe(found: Probe) {
+{% for slot in model.observed %}
+    memory[{{ slot }}] = found.observed[{{ loop.index0 }}];
+{% endfor %}
+}
+
 // Cuts the step short where a switch flips.
 fn scan() {
+    let turn_width = {{ "ZERO" if model.has_sharp_extremes else "TURN_WIDTH" }};
     var left = -ONE;
     var signs = probe_at(left).signs;
     var turns = 0u;
@@ -35,7 +42,7 @@ fn scan() {
         var found = probe_at(high);
         let has_news = differs(found, signs, minds_turns);
         // Bisect for the earliest point past which the probe differs from the left end.
-        while has_news && high - low > select(TURN_WIDTH, ZERO, found.is_urgent) + EPSILON {
+        while has_news && high - low > select(turn_width, ZERO, found.is_urgent) + EPSILON {
             let middle = 0.5 * (low + high);
             let tried = probe_at(middle);
             if differs(tried, signs, minds_turns) {
@@ -46,9 +53,13 @@ fn scan() {
             }
         }
         turns += u32(has_news);
-{% for slot in model.observed %}
-        memory[{{ slot }}] = found.observed[{{ loop.index0 }}];
-{% endfor %}
+{% if model.has_sharp_extremes %}
+        if has_news {
+            observe(probe_at(low));
+            found = probe_at(high);
+        }
+{% endif %}
+        observe(found);
         signs = found.signs;
         left = high;
         piece += u32(left >= piece_end);

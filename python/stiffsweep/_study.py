@@ -96,7 +96,11 @@ class Study:
                 raise _native.StudyError(f"`{name}` is both set and varied")
             if isinstance(values, str):
                 study.vary(name, values)
-            elif np.ndim(values) == 1 and not np.iscomplexobj(values):
+            elif np.iscomplexobj(values) or np.ma.is_masked(values):
+                raise _native.StudyError(
+                    f"`{name}` has complex or masked values; each member needs a real number"
+                )
+            elif np.ndim(values) == 1:
                 study.vary_by_member(name, np.ascontiguousarray(values, dtype=np.float64))
             else:
                 raise _native.StudyError(

@@ -12,9 +12,12 @@ OPTIONS = {"samples": 12_000, "save": [1, 1e5]}
 @pytest.fixture
 def client():
     settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(
-        processes=True, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **settings
-    ) as cluster, Client(cluster) as connected:
+    with (
+        LocalCluster(
+            processes=True, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **settings
+        ) as cluster,
+        Client(cluster) as connected,
+    ):
         yield connected
 
 

@@ -125,3 +125,9 @@ def test_other_threads_run_and_ctrl_c_works():
     threading.Thread(target=interrupt).start()
     with pytest.raises(KeyboardInterrupt):
         stiffsweep.Study(**ENDLESS).run({"x": np.ones(100_000)})
+
+
+@pytest.mark.parametrize("values", [np.ma.array([1.0, 2.0], mask=[0, 1]), np.array([1, 2j])])
+def test_masked_and_complex_values_are_refused(decay, values):
+    with pytest.raises(stiffsweep.StudyError, match="complex or masked"):
+        decay.run(vary={"k": values})

@@ -4,6 +4,8 @@ mod adapter;
 mod gpu;
 mod placement;
 mod shader;
+#[cfg(test)]
+pub(crate) mod skipping;
 
 pub use adapter::{Device, devices};
 pub(crate) use gpu::{Fault, Gpu};

@@ -17,6 +17,8 @@ use crate::text::brief;
 const LARGE_ERROR: f64 = 100.0;
 const TIGHTENING: f64 = 1e-3;
 const LOOSEST_REFERENCE: f64 = 1e-7;
+/// A tighter tolerance does not shorten the steps where nothing moves, and they could skip the same pulse.
+const FEWEST_REFERENCE_STEPS: f64 = 257.0;
 /// One member in this many is audited, within the bounds below.
 const MEMBERS_PER_SAMPLE: u64 = 2000;
 const SAMPLE_SIZES: [u64; 2] = [16, 64];
@@ -97,7 +99,7 @@ impl<'a> Auditor<'a> {
         let most_steps = sample.outcomes.iter().map(|outcome| outcome.steps).max().unwrap_or(0);
         let job = Job {
             tolerances: job.tolerances.at(rtol),
-            max_step: options.max_step.map_or(job.max_step, |step| step.min(job.max_step)),
+            max_step: options.max_step.unwrap_or(f64::INFINITY).min(job.end / FEWEST_REFERENCE_STEPS),
             max_steps: most_steps.saturating_mul(30).max(job.max_steps),
             ..job
         };

@@ -115,8 +115,11 @@ impl Ensemble {
             }
         }
         if !audit.passed {
-            let remedy =
-                if self.engine.job.is_fixed() { "use a smaller step" } else { "tighten rtol and atol" };
+            let remedy = if self.engine.job.is_fixed() {
+                "use a smaller step"
+            } else {
+                "tighten rtol and atol, or set max_step if a narrow pulse may have been skipped"
+            };
             self.opening.warn(format!("{}; other members may be as far off, so {remedy}", audit.finding()));
         }
         self.opening.audit = Some(audit);
@@ -227,6 +230,7 @@ impl Ensemble {
             let consumed = batches.into_iter().try_for_each(|results: Result<Results>| {
                 let results = results?;
                 tally.count(&results);
+                tally.check_measures(&results, &self.engine.job.model.measure_is_time);
                 sink(results)
             });
             cancel.cancel();

@@ -11,18 +11,19 @@ use crate::model::{Jumps, Model};
 use crate::solver::{Job, Tolerances};
 use crate::text::brief;
 
-/// Below this `rtol`, MEBDF's higher orders outweigh its costlier steps. See `docs/performance.md`.
-const MEBDF_BELOW_RTOL: f64 = 1e-7;
+/// Whether MEBDF's higher orders outweigh its costlier steps. `docs/performance.md` has the figures.
+fn suits_mebdf(setup: &Setup) -> bool {
+    let crossover = if setup.schema.states.len() <= 4 { 1e-9 } else { 1e-8 };
+    // A multistep method starts from its lowest order again after every event.
+    setup.options.rtol < crossover && setup.options.step.is_none() && setup.definition.is_smooth()
+}
 
 /// The method to run. What the user should know about it goes to `warnings`.
 pub(super) fn method(setup: &Setup, warnings: &mut Vec<String>) -> Result<Method> {
     let options = &setup.options;
     let mut method = match &options.method {
         Some(method) => method.clone(),
-        // A multistep method starts from its lowest order again after every event.
-        None if options.rtol < MEBDF_BELOW_RTOL && options.step.is_none() && setup.definition.is_smooth() => {
-            Method::named("mebdf")?
-        }
+        None if suits_mebdf(setup) => Method::named("mebdf")?,
         None => Method::named("rodas5p")?,
     };
     if options.step.is_some() && method.glms().len() > 1 {

@@ -75,6 +75,21 @@ pub struct Extremes {
 }
 
 impl Report {
+    /// A time that never comes is an answer; any other gap is a fault of the expression.
+    pub(super) fn check_measures(&mut self, results: &Results, is_time: &[bool]) {
+        for (k, name) in results.schema.measures.iter().enumerate().filter(|&(k, _)| !is_time[k]) {
+            let values = results.measures().iter().skip(k).step_by(is_time.len());
+            if values
+                .zip(results.outcomes())
+                .any(|(x, outcome)| outcome.status.is_success() && !x.is_finite())
+            {
+                self.warn(format!(
+                    "the measure `{name}` is not a finite number for some members that succeeded"
+                ));
+            }
+        }
+    }
+
     pub(crate) fn count(&mut self, results: &Results) {
         let names = &results.schema.varied;
         for (i, outcome) in results.outcomes().iter().enumerate() {

@@ -4,7 +4,7 @@ use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
 use super::*;
-use crate::device::{Device, Gpu};
+use crate::device::{Device, Gpu, skipping};
 use crate::io::Purpose;
 use crate::model::{Input, Jumps, Model};
 use crate::solver::Job;
@@ -28,6 +28,10 @@ pub(crate) fn job_and_inputs(text: &str) -> (Job, Vec<f64>) {
         .unwrap()
         .inputs(&setup.schema.sweep.values(n_members, |i| i as u64), n_members);
     (job(&setup), inputs)
+}
+
+pub(crate) fn has_gpu() -> bool {
+    skipping::runs_with("an adapter with f64", crate::devices().first().is_some_and(|device| device.has_f64))
 }
 
 pub(crate) fn shared_gpu() -> Arc<Gpu> {
@@ -71,6 +75,9 @@ fn run_checked(ensemble: &Ensemble, between: impl Fn()) -> Result<Report> {
 
 #[test]
 fn a_device_lost_mid_run_loses_no_member() {
+    if !has_gpu() {
+        return;
+    }
     let (ensemble, gpu) = on_own_device(Backend::Auto, |_| ()).unwrap();
     let report = run_checked(&ensemble, || gpu.device.destroy()).unwrap();
     assert!(report.backend == Backend::Cpu && report.warnings[0].contains("the CPU took over"), "{report:?}");
@@ -82,6 +89,9 @@ fn a_device_lost_mid_run_loses_no_member() {
 
 #[test]
 fn a_failed_allocation_leads_to_smaller_batches() {
+    if !has_gpu() {
+        return;
+    }
     let (ensemble, _) = on_own_device(Backend::Gpu, |gpu| gpu.faults.largest_buffer = Some(100_000)).unwrap();
     let report = run_checked(&ensemble, || ()).unwrap();
     assert!(
@@ -94,6 +104,9 @@ fn a_failed_allocation_leads_to_smaller_batches() {
 
 #[test]
 fn a_rejected_shader_leads_to_the_cpu() {
+    if !has_gpu() {
+        return;
+    }
     let spoil = |gpu: &mut Gpu| gpu.faults.shader_suffix = "fn broken(";
     let report = run_checked(&on_own_device(Backend::Auto, spoil).unwrap().0, || ()).unwrap();
     assert!(
@@ -194,6 +207,9 @@ proptest! {
 
     #[test]
     fn the_kernel_evaluates_expressions_as_the_cpu_does(texts in prop::collection::vec(expression(), 12)) {
+        if !has_gpu() {
+            return Ok(());
+        }
         let measures: String = texts.iter().enumerate().map(|(i, text)| format!("m{i} = 'final({text})'\n")).collect();
         let study = format!(
             "parameters = {{ k = 1 }}\nstates = {{ a = 0, b = 0 }}\nequations = {{ a = 0, b = 0 }}\ntime = {{ end = 0.7 }}\nsweep = {{ samples = 64 }}\n\

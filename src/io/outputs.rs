@@ -88,6 +88,9 @@ impl Outputs {
         let (schema, members) = (setup.schema.clone(), self.member_range(setup.schema.sweep.n_members)?);
         let total = members.end - members.start;
         let shard_path = self.shard_path()?;
+        if self.quantiles != Summary::QUANTILES && shard_path.is_some() && shard_path == self.summary {
+            return Err(Error::input("a `.shard` file serves any quantiles; choose them when you merge"));
+        }
         check_distinct(
             self.paths().chain(shard_path.iter().filter(|shard| self.paths().all(|path| path != *shard))),
             &study.files(),

@@ -78,6 +78,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         is_autonomous,
         pattern,
         observed,
+        has_sharp_extremes: measures.has_sharp_extremes(&graph),
         data: graph.data,
         setup,
         rhs,
@@ -140,7 +141,7 @@ impl Compiler {
         let mut held = self.switches.hold(graph, &mut self.memory, &roots);
         if self.switches.is_over_limit() {
             return Err(Error::input(format!(
-                "the model has more than the limit of {} conditions, floors and inputs; \
+                "the model has more than the limit of {} conditions, kinks, floors and inputs; \
                  put a long schedule in a measured input",
                 limits::SWITCHES
             )));
@@ -212,7 +213,7 @@ impl Compiler {
         }
         let rates = graph.along_path(&[arguments, measured].concat(), self.rhs.len());
         let mut signs: Vec<Id> = rates.into_iter().map(|rate| graph.less(ZERO, rate)).collect();
-        signs.extend(self.measures.comparisons(graph));
+        signs.extend(self.measures.branches(graph));
         signs.sort_unstable();
         signs.dedup();
         let is_urgent = graph.or(flipped, is_found);

@@ -4,7 +4,7 @@ use super::definition::Assignment;
 use super::events::check_crossing;
 use super::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
 use super::memory::{Memory, Slot};
-use super::operation::Binary;
+use super::operation::{Binary, Unary};
 use super::parser::Expression;
 use super::scope::{Scope, check_name};
 use crate::error::{Result, suggestion};
@@ -129,19 +129,38 @@ impl Measures {
                 Kind::FirstTime => {
                     let is_first = is_first_time(graph, of, result);
                     is_found = graph.or(is_found, is_first);
-                    watched.extend(margins(graph, of));
                 }
             }
+        }
+        let nodes = self.moving_nodes(graph, |kind| kind != Kind::Final);
+        for id in nodes {
+            watched.extend(sides(graph.node(id)).map(|[a, b]| graph.sub(a, b)));
         }
         (is_found, watched)
     }
 
-    /// The comparisons inside measures. Visiting their changes finds windows shorter than a step.
-    pub fn comparisons(&self, graph: &Graph) -> Vec<Id> {
-        let scanned = self.all.iter().filter(|measure| measure.kind != Kind::Final);
-        let roots: Vec<Id> = scanned.map(|measure| measure.of).collect();
-        let mut nodes = graph.reachable(&roots);
-        nodes.retain(|&id| graph.node(id).is_staircase() && graph.uses(id, uses::MOVING));
+    /// Values that change at the jumps and kinks inside measures. Visiting those finds windows shorter
+    /// than a step.
+    pub fn branches(&self, graph: &mut Graph) -> Vec<Id> {
+        let nodes = self.moving_nodes(graph, |kind| kind != Kind::Final);
+        let branch = |id| match graph.node(id) {
+            node if node.is_staircase() => Some(id),
+            node => sides(node).map(|[a, b]| graph.less(a, b)),
+        };
+        nodes.into_iter().filter_map(branch).collect()
+    }
+
+    /// Whether an extreme may lie at a jump or a kink, where the value is not flat.
+    pub fn has_sharp_extremes(&self, graph: &Graph) -> bool {
+        let nodes =
+            self.moving_nodes(graph, |kind| matches!(kind, Kind::Peak | Kind::Trough | Kind::PeakTime));
+        nodes.into_iter().any(|id| graph.node(id).is_staircase() || sides(graph.node(id)).is_some())
+    }
+
+    fn moving_nodes(&self, graph: &Graph, is_wanted: impl Fn(Kind) -> bool) -> Vec<Id> {
+        let wanted = self.all.iter().filter(|measure| is_wanted(measure.kind));
+        let mut nodes = graph.reachable(&wanted.map(|measure| measure.of).collect::<Vec<_>>());
+        nodes.retain(|&id| graph.uses(id, uses::MOVING));
         nodes
     }
 }
@@ -151,12 +170,11 @@ fn is_first_time(graph: &mut Graph, condition: Id, result: Slot) -> Id {
     graph.and(is_open, condition)
 }
 
-/// The differences between the sides of each comparison in `condition`.
-fn margins(graph: &mut Graph, condition: Id) -> Vec<Id> {
-    let margin = |id| match graph.node(id) {
-        Node::Binary(Binary::Less | Binary::LessEqual, a, b) => Some((a, b)),
+/// What is compared at a condition or a kink.
+fn sides(node: Node) -> Option<[Id; 2]> {
+    match node {
+        Node::Binary(Binary::Less | Binary::LessEqual | Binary::Min | Binary::Max, a, b) => Some([a, b]),
+        Node::Unary(Unary::Abs, a) => Some([a, ZERO]),
         _ => None,
-    };
-    let sides: Vec<_> = graph.reachable(&[condition]).into_iter().filter_map(margin).collect();
-    sides.into_iter().map(|(a, b)| graph.sub(a, b)).collect()
+    }
 }

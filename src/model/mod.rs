@@ -56,6 +56,8 @@ pub(crate) struct Model {
     pub pattern: Vec<[usize; 2]>,
     /// The memory slots that `probe` updates.
     pub observed: Vec<usize>,
+    /// Whether the scan must locate its points exactly, and observe both sides of each.
+    pub has_sharp_extremes: bool,
     /// The tables of measured inputs and event times.
     pub data: Vec<f64>,
     /// From varied values: constants, first memory, initial state. Always run on the host in f64.

@@ -81,7 +81,9 @@ impl<'a> Parser<'a> {
 
     fn expected_operator(&self) -> Error {
         self.error(match self.peek() {
-            Token::Symbol(",") => "unexpected comma; decimals are written with a point",
+            Token::Symbol(",") => {
+                "unexpected comma; write decimals with a point, and a list as `values(1, 2, 3)`"
+            }
             _ => "expected an operator here; a product needs `*`",
         })
     }

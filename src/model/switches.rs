@@ -78,16 +78,14 @@ impl Switches {
                     let difference = graph.sub(a, b);
                     Some(below_zero(graph, op, difference))
                 }
-                // A kink is worth a restart only where its time comes for free.
+                // On the flat side of a kink, the step control cannot see the other side coming.
                 Node::Binary(op @ (Binary::Min | Binary::Max), a, b) => {
                     let difference = graph.sub(a, b);
-                    constant_rate(graph, difference)?;
                     let a_is_less = below_zero(graph, Binary::Less, difference);
                     let (if_less, otherwise) = if op == Binary::Min { (a, b) } else { (b, a) };
                     Some(graph.select(a_is_less, if_less, otherwise))
                 }
                 Node::Unary(Unary::Abs, a) => {
-                    constant_rate(graph, a)?;
                     let (is_negative, negated) = (below_zero(graph, Binary::Less, a), graph.negate(a));
                     Some(graph.select(is_negative, negated, a))
                 }

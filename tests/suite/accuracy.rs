@@ -120,7 +120,9 @@ fn two_hundred_states_on_the_cpu_and_a_refusal_on_the_gpu() {
     for method in ["rodas5p", "mebdf", "radau3"] {
         assert_close(&states(&study, &format!("backend=cpu method={method}")), &exact, 1e-6);
     }
-    assert_mentions(&refusal(&study, "backend=gpu"), &["200 states", "limit of 32"]);
+    if has_gpu() {
+        assert_mentions(&refusal(&study, "backend=gpu"), &["200 states", "limit of 32"]);
+    }
 }
 
 #[test]
@@ -139,6 +141,9 @@ fn the_audit_reports_the_true_error() {
 
 #[test]
 fn a_member_that_fails_in_f32_is_rescued() {
+    if !has_gpu() {
+        return;
+    }
     let study = scalar("y", 1.0, 100.0, "vary = { y = 'values(1e-10, 1)' }");
     let solution = try_solve(&study, "backend=gpu precision=f32 rtol=1e-4").unwrap();
     let rescued: Vec<bool> = solution.results.outcomes().iter().map(|outcome| outcome.rescued).collect();
@@ -149,7 +154,12 @@ fn a_member_that_fails_in_f32_is_rescued() {
 #[test]
 fn a_tolerance_beyond_the_precision_is_refused_with_the_remedy() {
     let study = scalar("-y", 1.0, 1.0, "");
-    assert_mentions(&refusal(&study, "backend=gpu precision=f32 rtol=1e-8"), &["beyond f32", "1e-6", "f64"]);
+    if has_gpu() {
+        assert_mentions(
+            &refusal(&study, "backend=gpu precision=f32 rtol=1e-8"),
+            &["beyond f32", "1e-6", "f64"],
+        );
+    }
     assert_mentions(&refusal(&study, "rtol=1e-16"), &["beyond double precision", "1e-14"]);
     assert_mentions(&refusal(&study, "backend=cpu precision=f32"), &["f64 only"]);
 }
@@ -160,6 +170,10 @@ fn f32_that_the_audit_finds_wrong_is_redone_in_f64() {
     let workspace = Workspace::of(
         "states = { x = 1e4, y = 0 }\nequations = { x = 1e-4, y = '1e4*(x - 1e4)' }\ntime = { end = 1 }",
     );
+    let devices = workspace.shell("WGPU_BACKEND=gl stiffsweep devices").out;
+    if !skipping::runs_with("an OpenGL adapter", devices.contains(" gl ")) {
+        return;
+    }
     let run =
         "WGPU_BACKEND=gl stiffsweep run study.toml --backend gpu --rtol 1e-4 --out - --report report.json";
     let finished = workspace.shell(run);

@@ -129,6 +129,9 @@ on_both! {
 
 #[test]
 fn robertson_in_f32_is_right_or_flagged() {
+    if !has_gpu() {
+        return;
+    }
     let problem = Problem::named("rober");
     for (method, rtol, atol) in STEPPERS
         .into_iter()

@@ -27,7 +27,9 @@ fn flags_override_the_file() {
     assert_close(&csv_reals(&out, "y"), &[2.0, 2.0 / 1f64.exp(), 3.0, 3.0 / 1f64.exp()], 1e-6);
     let draws =
         |flags: &str| csv_reals(&workspace.expect(0, &format!("run study.toml {flags} --out -")).out, "k");
-    assert_eq!(draws("--samples 1e1 --threads 1")[..5], draws("--backend gpu --device 0"));
+    if has_gpu() {
+        assert_eq!(draws("--samples 1e1 --threads 1")[..5], draws("--backend gpu --device 0"));
+    }
     assert!(draws("--seed 1") != draws("") && draws("--design lhs") != draws(""));
 }
 

@@ -5,6 +5,20 @@ use std::process::Command;
 
 use stiffsweep::{Solution, Status, Study, Table, Values};
 
+#[path = "../../src/device/skipping.rs"]
+pub mod skipping;
+
+pub fn has_gpu() -> bool {
+    skipping::runs_with(
+        "an adapter with f64",
+        stiffsweep::devices().first().is_some_and(|device| device.has_f64),
+    )
+}
+
+pub fn backends() -> impl Iterator<Item = &'static str> {
+    ["cpu"].into_iter().chain(has_gpu().then_some("gpu"))
+}
+
 /// Declares a test that runs once on each back end, under its own name.
 macro_rules! on_both {
     ($(fn $name:ident($backend:ident) $body:block)*) => {$(
@@ -20,7 +34,9 @@ macro_rules! on_both {
 
             #[test]
             fn gpu() {
-                check("gpu")
+                if has_gpu() {
+                    check("gpu")
+                }
             }
         }
     )*};

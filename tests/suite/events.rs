@@ -27,6 +27,33 @@ on_both! {
         assert_close(&states(&scalar("if(mod(t, 2) < 0.5, 1, 0)", 0.0, -4.0, ""), &format!("{options} start=4")), &[-2.0], 1e-9);
     }
 
+    fn pulses_behind_a_flat_kink(backend) {
+        let daylight = 12.0 / std::f64::consts::PI * (1.2 - 1.6 * 0.8f64.acos());
+        let cases = [
+            ("max(0, sin(2*pi*t/24) - 0.8)", 240.0, 10.0 * daylight),
+            ("max(0, -cos(2*pi*t/24))", 8760.0, 8760.0 / std::f64::consts::PI),
+            ("max(0, 1 - (t - 53)^2)", 100.0, 4.0 / 3.0),
+            ("-min(0, abs(clock - 53) - 1)", 100.0, 1.0),
+            ("abs(1 - (clock - 53)^2) + 1 - (clock - 53)^2", 100.0, 8.0 / 3.0),
+        ];
+        for (equation, end, exact) in cases {
+            let text = format!("states = {{ y = 0, clock = 0 }}\nequations = {{ y = '{equation}', clock = 1 }}\ntime.end = {end}");
+            for method in STEPPERS {
+                let found = states(&Study::from_toml(&text).unwrap(), &format!("backend={backend} method={method} rtol=1e-8 audit=false"));
+                assert_close(&found[..1], &[exact], 1e-5);
+            }
+        }
+    }
+
+    fn a_solution_may_rest_on_a_kink(backend) {
+        for (equation, exact) in [("-1000*max(y, 0)", 0.0), ("-sqrt(max(y, 0))", 0.0), ("1000*(min(y, 1) - y + sin(t)^2*max(0, 1 - y))", 1.0)] {
+            for method in STEPPERS {
+                let found = states(&scalar(equation, 0.5, 100.0, ""), &format!("backend={backend} method={method}"));
+                assert!((found[0] - exact).abs() < 1e-6, "{equation}, {method}: {found:?}");
+            }
+        }
+    }
+
     fn look_ahead_continues_the_current_branch(backend) {
         let study = scalar("if(t < 1, sqrt(1 - t), 1e6)", 0.0, 1.001, "");
         assert_close(&states(&study, &format!("backend={backend} method=mebdf save=values(1,1.001)")), &[2.0 / 3.0, 1000.0 + 2.0 / 3.0], 2e-5);
@@ -128,4 +155,11 @@ fn wrong_events_are_refused() {
     assert_mentions(&refused("{ at = 'y', stop = true }", ""), &["not states"]);
     assert_mentions(&refused("{ at = 1 }", ""), &["does nothing"]);
     assert_mentions(&refused("{ at = 1, set = { Y = 1 } }", ""), &["`Y` is not a state", "`y`"]);
+}
+
+#[test]
+fn the_audit_sees_a_smooth_pulse_that_the_run_skips() {
+    let solution = solve(&scalar("exp(-((t - 53)/0.05)^2)", 0.0, 100.0, ""), "backend=cpu");
+    assert!(solution.results.states()[0] < 0.5 * 0.05 * std::f64::consts::PI.sqrt());
+    assert_mentions(&solution.report.warnings.concat(), &["the audit found", "max_step"]);
 }

@@ -44,6 +44,9 @@ fn functions_have_their_usual_values() {
 
 #[test]
 fn any_identifier_is_a_name() {
+    if !has_gpu() {
+        return;
+    }
     let text = "parameters = { lambda = 1, in = 2, var = 3, e = 4, 'μ' = 5, exp = 6 }\nstates = { fn = 'e', status = 0 }\n\
                 expressions = { late = 'early*μ', early = 'lambda + in' }\nequations = { fn = 'late + var', status = 'exp*exp(0)' }\ntime = { end = 1 }";
     let out = Workspace::of(text).expect(0, "run study.toml --backend gpu --out -").out;

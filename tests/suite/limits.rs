@@ -78,6 +78,9 @@ fn a_grid_and_a_tableau_have_limits_too() {
 
 #[test]
 fn a_kernel_that_would_compile_for_ever_is_refused() {
+    if !has_gpu() {
+        return;
+    }
     let study = scalar_text(
         &format!("0{}", repeated(400, |i| format!("+ sin({i}.5*y)")).replace('\n', " ")),
         1.0,

@@ -24,6 +24,14 @@ on_both! {
         assert_close(solution.results.measures(), &[top, 1.0, 2.0 / e, 4.0 - top / e, top / e, (top / 2.0).ln()], 1e-5);
     }
 
+    fn extremes_at_the_jumps_and_kinks_of_the_measure(backend) {
+        let more = "[measures]\nbefore = 'peak(if(t < 54, y, 0))'\nwindow = 'peak(if(t > 53 and t < 54, y, 0))'\nsaw = 'peak(mod(y, 7))'\n\
+                    low = 'trough(if(y < 53, -y, 0))'\nwhen = 'peak_time(if(y < 20, y, 0))'\ntent = 'peak(max(0, 0.1 - abs(y - 53)))'\n\
+                    bump = 'peak(if((y - 41)^2 < 0.01, y, 0))'";
+        let solution = solve(&scalar("1", 0.0, 100.0, more), &format!("backend={backend}"));
+        assert_close(solution.results.measures(), &[54.0, 54.0, 7.0, -53.0, 20.0, 0.1, 41.1], 1e-12);
+    }
+
     fn times_are_the_studys_own_when_it_runs_backward(backend) {
         let study = scalar("1", 10.0, 0.0, "measures = { cross = 'first_time(y < 4)', when = 'peak_time(-(y - 7)^2)', area = 'integral(1)' }");
         assert_close(solve(&study, &format!("backend={backend} start=10")).results.measures(), &[4.0, 7.0, -10.0], 1e-6);
@@ -38,6 +46,9 @@ on_both! {
 /// With these saves, a thousand members would read back 40 GB.
 #[test]
 fn asking_only_for_measures_saves_no_states() {
+    if !has_gpu() {
+        return;
+    }
     let text = "states = { y = 1 }\nequations = { y = '-y' }\ntime = { end = 1, save = 'linspace(0, 1, 5e6)' }\n\
                 vary = { y = 'linspace(1, 2, 1000)' }\nmeasures = { low = 'trough(y)' }";
     let finished =
@@ -54,4 +65,13 @@ fn wrong_measures_are_refused() {
     assert_mentions(&refused("2*peak(y)"), &["one call"]);
     assert_mentions(&refused("peak(y, t)"), &["one argument"]);
     assert_mentions(&refused("first_time(y)"), &["expected a condition"]);
+}
+
+#[test]
+fn an_undefined_measure_earns_a_warning_and_a_time_that_never_comes_does_not() {
+    let more =
+        "vary.y = [0.1, 3]\nmeasures = { never = 'first_time(y > 9)', margin = 'final(log(y - 0.5))' }";
+    let warnings = solve(&scalar("-y", 1.0, 1.0, more), "backend=cpu").report.warnings;
+    assert_eq!(warnings.len(), 1, "{warnings:?}");
+    assert_mentions(&warnings[0], &["`margin`", "not a finite number"]);
 }

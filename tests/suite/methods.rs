@@ -63,6 +63,9 @@ fn each_family_solves_three_stiff_problems() {
 
 #[test]
 fn the_kernel_agrees_with_its_twin_at_a_fixed_step() {
+    if !has_gpu() {
+        return;
+    }
     for method in
         FAMILIES.map(|name| if name.ends_with("pmebdf") { format!("{name}4") } else { name.to_owned() })
     {
@@ -78,6 +81,9 @@ fn the_kernel_agrees_with_its_twin_at_a_fixed_step() {
 
 #[test]
 fn the_kernel_agrees_with_its_twin_at_an_adaptive_step() {
+    if !has_gpu() {
+        return;
+    }
     for method in FAMILIES {
         let [(error, steps), (_, twin_steps)] = ["gpu", "cpu"]
             .map(|backend| Problem::named("rober").run(1e-6, &format!("backend={backend} method={method}")));
@@ -134,7 +140,7 @@ fn given_starting_values_are_used() {
     // BDF2 on y' = -y with h = 1/2 is y2 = (4 y1 - y0) / 4.
     let mut study = scalar("-y", 1.0, 1.0, "");
     study.starting_values(&[vec![0.625]]);
-    for backend in ["cpu", "gpu"] {
+    for backend in backends() {
         assert_close(
             &states(&study, &format!("backend={backend} method=bdf2 step=0.5 save=values(0.5,1)")),
             &[0.625, 0.375],
@@ -152,14 +158,28 @@ fn a_fixed_step_copes_with_a_zero_pivot() {
         "states = { a = 1, b = 1 }\nequations = { a = 'a - 2*b', b = '3*a - 4*b' }\ntime = { end = 1 }",
     )
     .unwrap();
-    for backend in ["cpu", "gpu"] {
+    for backend in backends() {
         assert_close(&states(&study, &format!("backend={backend} method=bdf1 step=1")), &[0.5, 0.5], 1e-12);
     }
 }
 
 #[test]
 fn a_coupled_system_too_large_for_the_gpu_is_named() {
+    if !has_gpu() {
+        return;
+    }
     let study = Problem::named("brusselator32").study;
     assert_mentions(&refusal(&study, "backend=gpu method=cbbdf6"), &["coupled system", "too large"]);
     assert_eq!(solve(&study, "method=cbbdf6").report.device, "cpu");
+}
+
+#[test]
+fn auto_takes_mebdf_at_tight_tolerances_on_smooth_models() {
+    let chosen = |study: &Study, rtol: f64| {
+        solve(study, &format!("backend=cpu rtol={rtol} audit=false")).report.method
+    };
+    let (small, large) = (smooth(1.0), Problem::named("hires").study);
+    assert_eq!([chosen(&small, 1e-9), chosen(&small, 1e-10)], ["rodas5p", "mebdf"]);
+    assert_eq!([chosen(&large, 1e-8), chosen(&large, 1e-9)], ["rodas5p", "mebdf"]);
+    assert_eq!(chosen(&scalar("if(t < 0.5, 1, -y)", 1.0, 1.0, ""), 1e-10), "rodas5p");
 }

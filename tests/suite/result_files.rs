@@ -73,6 +73,9 @@ fn parquet_has_the_rows_of_the_csv_and_the_study() {
 
 #[test]
 fn the_report_has_the_stated_keys() {
+    if !has_gpu() {
+        return;
+    }
     let workspace = Workspace::of(STUDY);
     workspace.expect(3, "run study.toml --backend gpu --method mebdf --set k=0.5 --vary 'y=values(1, 9)' --report report.json --members members.csv");
     let (report, members) = (workspace.json("report.json"), workspace.read("members.csv"));

@@ -76,6 +76,12 @@ fn wrong_sets_of_parts_are_refused() {
 }
 
 #[test]
+fn quantiles_are_chosen_at_the_merge() {
+    let refused = decay().expect(1, "run study.toml --shard 1/2 --summary part.shard --quantiles 0.1");
+    assert_mentions(&refused.messages, &["when you merge"]);
+}
+
+#[test]
 fn a_killed_run_resumes_to_the_same_files() {
     for (output, file) in [("--out", "result.parquet"), ("--summary", "result.csv")] {
         let workspace = decay();

@@ -208,6 +208,9 @@ fn poles_and_repeated_and_zero_eigenvalues() {
 
 #[test]
 fn a_large_grid_is_streamed_with_both_ends() {
+    if !has_gpu() {
+        return;
+    }
     let out = Workspace::new()
         .expect(0, "stability bdf1 --re=-3:0.5 --im=-1:2 --grid 500x300 --backend gpu --out -")
         .out;

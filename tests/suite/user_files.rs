@@ -55,11 +55,15 @@ member_tables! {
 
 #[test]
 fn ambiguous_and_faulty_tables_name_the_cause_and_the_place() {
-    let cases: [(&str, &[&str]); 13] = [
+    let cases: [(&str, &[&str]); _] = [
         ("rate,μ\n1,2\n\n3,\n", &["row 4, column 2 (`μ`)", "empty"]),
         ("rate,μ\n1\n", &["row 2, column 2", "empty"]),
         ("rate\n1\n\"\"\n2\n", &["row 3, column 1", "empty"]),
         ("rate,rat\n1,2\n", &["row 1, column 2", "unknown column", "did you mean `rate`"]),
+        ("rate,μ\n1,2\n#DIV/0!,3\n", &["row 3, column 1", "\"#DIV/0!\" is not a finite number"]),
+        ("rate,μ\n#N/A,3\n1,2\n", &["row 2, column 1", "not a finite number"]),
+        ("rate\n#NV\n1\n", &["row 2, column 1", "not a finite number"]),
+        ("rate\n1\n####\n", &["row 3, column 1", "not a finite number"]),
         ("rate,Rate\n1,2\n", &["repeats"]),
         ("rate,μ\n1,n/a\n", &["row 2, column 2", "\"n/a\" is not a finite number", "members.csv:2:3"]),
         ("rate,μ\n0,5,1,5\n", &["more cells than the header", "semicolons"]),

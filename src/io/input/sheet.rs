@@ -45,6 +45,16 @@ fn trimmed(cell: &str) -> &str {
     cell.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}' || c == '\u{200b}')
 }
 
+/// A spreadsheet's errors, such as `#N/A`, `#DIV/0!` and `####`, begin as comments do in any language.
+fn is_comment(row: &Row) -> bool {
+    row.cells.first().and_then(|cell| cell.strip_prefix('#')).is_some_and(|rest| {
+        rest.is_empty()
+            || lenient(rest).is_some()
+            || rest.starts_with(char::is_whitespace)
+            || rest.contains(char::is_lowercase)
+    })
+}
+
 /// The rows from byte `start` on that are not empty.
 fn rows(contents: &str, start: usize, delimiter: u8) -> impl Iterator<Item = Row> {
     let reader = csv::ReaderBuilder::new()
@@ -103,7 +113,7 @@ impl Sheet {
             };
             for row in rows(contents, 0, delimiter).take(PREAMBLE_ROWS) {
                 let n_numbers = row.cells.iter().filter(|cell| lenient(cell).is_some()).count();
-                let is_data = n_numbers > 0 && !row.cells[0].starts_with('#');
+                let is_data = n_numbers > 0 && !is_comment(&row);
                 if let Some(header) = above.take() {
                     consider(header, is_data);
                 }
@@ -149,9 +159,7 @@ impl Sheet {
     fn body(&self, roles: &[Role]) -> impl Iterator<Item = Row> {
         let may_be_comment = roles.first() != Some(&Role::Labels);
         let rows = rows(&self.origin.source.contents, self.header_line, self.delimiter).skip(1);
-        rows.filter(move |row| {
-            !(may_be_comment && row.cells.first().is_some_and(|cell| cell.starts_with('#')))
-        })
+        rows.filter(move |row| !(may_be_comment && is_comment(row)))
     }
 
     /// The `Numbers` columns in order, and the `Labels` column. `roles` has one entry per heading.

@@ -35,14 +35,16 @@ impl Plan {
                 self.probe_at(registers, taken, right);
                 let has_news = is_open & self.differs(registers, minds_turns);
                 if has_news.any() {
-                    right = self.bisect(registers, taken, [left, right], has_news, minds_turns);
+                    let before;
+                    [before, right] = self.bisect(registers, taken, [left, right], has_news, minds_turns);
+                    if self.job.model.has_sharp_extremes {
+                        self.probe_at(registers, taken, before);
+                        self.observe(registers, has_news);
+                    }
                     turns = turns + has_news.select(Lanes::ONE, Lanes::ZERO);
                     self.probe_at(registers, taken, right);
                 }
-                for (k, &slot) in self.job.model.observed.iter().enumerate() {
-                    let slot = self.arguments.memory + slot;
-                    registers[slot] = is_open.select(registers[self.probe.outputs[2 + k]], registers[slot]);
-                }
+                self.observe(registers, is_open);
                 self.remember_signs(registers, is_open);
                 left = is_open.select(right, left);
                 is_cut = is_cut | (is_open & registers[self.probe.outputs[0]].ne(Lanes::ZERO));
@@ -52,7 +54,15 @@ impl Plan {
         (is_cut, left)
     }
 
-    /// The earliest point past which the probe differs from the left end.
+    #[inline(always)]
+    fn observe(&self, registers: &mut [Lanes], lanes: Mask) {
+        for (k, &slot) in self.job.model.observed.iter().enumerate() {
+            let slot = self.arguments.memory + slot;
+            registers[slot] = lanes.select(registers[self.probe.outputs[2 + k]], registers[slot]);
+        }
+    }
+
+    /// Brackets the earliest point past which the probe differs from the left end.
     #[inline(always)]
     fn bisect(
         &self,
@@ -61,17 +71,18 @@ impl Plan {
         [mut low, mut high]: [Lanes; 2],
         has_news: Mask,
         minds_turns: Mask,
-    ) -> Lanes {
-        let mut width = self.is_urgent(registers).select(splat(f64::EPSILON), splat(TURN_WIDTH));
+    ) -> [Lanes; 2] {
+        let turn_width = splat(if self.job.model.has_sharp_extremes { f64::EPSILON } else { TURN_WIDTH });
+        let mut width = self.is_urgent(registers).select(splat(f64::EPSILON), turn_width);
         loop {
             let is_wide = has_news & width.lt(high - low);
             if !is_wide.any() {
-                return high;
+                return [low, high];
             }
             let middle = splat(0.5) * (low + high);
             self.probe_at(registers, taken, middle);
             let differs = self.differs(registers, minds_turns);
-            let needed = self.is_urgent(registers).select(splat(f64::EPSILON), splat(TURN_WIDTH));
+            let needed = self.is_urgent(registers).select(splat(f64::EPSILON), turn_width);
             width = (is_wide & differs).select(needed, width);
             high = (is_wide & differs).select(middle, high);
             low = (is_wide & !differs).select(middle, low);

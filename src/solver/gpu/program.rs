@@ -19,6 +19,7 @@ pub(super) fn model_context(model: &Model, needs_curvature: bool, precision: Pre
         "n_nonzeros": model.pattern.len(),
         "n_signs": model.n_signs(),
         "observed": model.observed,
+        "has_sharp_extremes": model.has_sharp_extremes,
         "has_boundary": model.has_boundary(),
         "searches": searches(model),
         "rhs": written(&model.rhs),

@@ -5,7 +5,7 @@ use rand::{RngExt, SeedableRng};
 use serde_json::json;
 
 use super::*;
-use crate::ensemble::tests::{job_and_inputs, shared_gpu};
+use crate::ensemble::tests::{has_gpu, job_and_inputs, shared_gpu};
 use crate::model::{Binary, Node, Unary};
 
 const OSCILLATOR: &str = "parameters = { mu = 1 }\nstates = { x = 2, v = 0 }\nequations = { x = 'v', v = 'mu*(1 - x^2)*v - x + (t > 3)' }\n\
@@ -18,6 +18,9 @@ fn fingerprint(solved: &Solved) -> (Vec<u64>, Vec<Outcome>) {
 
 #[test]
 fn slice_length_and_batch_size_change_no_result() {
+    if !has_gpu() {
+        return;
+    }
     for (method, precision) in
         [("rodas5p", Precision::F64), ("mebdf", Precision::F64), ("mebdf", Precision::F32)]
     {
@@ -39,6 +42,9 @@ fn slice_length_and_batch_size_change_no_result() {
 /// A slice far too long for lavapipe, which then ends the loops early without any error.
 #[test]
 fn a_slice_that_the_driver_cuts_short_is_never_trusted() {
+    if !has_gpu() {
+        return;
+    }
     let (job, inputs) = job_and_inputs(
         "states = { y = 0 }\nequations = { y = 'cos(t)' }\ntime = { end = 1 }\nsolver = { method = 'mebdf', max_step = 1e-5 }",
     );
@@ -97,6 +103,9 @@ fn evaluate(node: Node, pairs: &[[f64; 2]], precision: Precision) -> Vec<f64> {
 
 #[test]
 fn elementary_functions_are_within_four_ulp_of_the_hosts() {
+    if !has_gpu() {
+        return;
+    }
     let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
     let special =
         [0.0, 1.0, -1.0, 2.0, -3.0, 0.5, 1e30, -1e30, 1e-30, f64::INFINITY, f64::NEG_INFINITY, f64::NAN];
