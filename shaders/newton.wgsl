@@ -29,9 +29,12 @@ fn judge(newton: ptr<function, Newton>, size: real) {
     has_failed |= !has_converged & (newton.iteration == FIXED_NEWTON_ITERATIONS);
 {% else %}
     // What is left is size * rate / (1 - sqrt(rate))², and this bounds it without a root.
-    let is_close = size * rate * (2.0 + 24.0 * rate) < settings.newton_tolerance * settings.newton_tolerance;
+    let tolerance = settings.newton_tolerance * settings.newton_tolerance;
+    let is_close = size * rate * (2.0 + 24.0 * rate) < tolerance;
     has_converged |= !(is_first & newton.measures_rate) & is_contracting & is_close;
-    has_failed |= !has_converged & ((!is_first & !is_contracting) | (newton.iteration == NEWTON_ITERATIONS));
+    // A harmless update may grow once, as it passes from a stiff component to a slow one.
+    let diverges = !is_first & !is_contracting & !(size < tolerance);
+    has_failed |= !has_converged & (diverges | (newton.iteration == NEWTON_ITERATIONS));
     if newton.measures_rate & !is_first & is_contracting {
         member.rate = rate;
     }

@@ -181,5 +181,5 @@ fn auto_takes_mebdf_at_tight_tolerances_on_smooth_models() {
     let (small, large) = (smooth(1.0), Problem::named("hires").study);
     assert_eq!([chosen(&small, 1e-9), chosen(&small, 1e-10)], ["rodas5p", "mebdf"]);
     assert_eq!([chosen(&large, 1e-8), chosen(&large, 1e-9)], ["rodas5p", "mebdf"]);
-    assert_eq!(chosen(&scalar("if(t < 0.5, 1, -y)", 1.0, 1.0, ""), 1e-10), "rodas5p");
+    assert_eq!(chosen(&scalar("-y", 1.0, 1.0, "events = [{ at = 0.5, set.y = 1 }]"), 1e-10), "rodas5p");
 }

@@ -24,9 +24,13 @@ const HERMITE: &str = "inputs = [{ at = 0 }]\nc = [0, 1]\nU = [[1], [1]]\nV = [[
 const NORDSIECK: &str = "inputs = [{ derivative = 0 }, { derivative = 1 }, { derivative = 2, scale = 0.5 }]\nc = [1]\nA = [['2/3']]\n\
     U = [[1, '1/3', '-1/3']]\nB = [['2/3'], [1], ['1/3']]\nV = [[1, '1/3', '-1/3'], [0, 0, 0], [0, '-1/3', '1/3']]";
 
+/// BDF2 with a slope among its inputs, which its formula ties to the back values.
+const WITH_SLOPE: &str = "inputs = [{ at = 0 }, { at = -1 }, { derivative = 1 }]\nc = [1]\nA = [['2/3']]\nU = [['4/3', '-1/3', 0]]\n\
+    B = [['2/3'], [0], [1]]\nV = [['4/3', '-1/3', 0], [1, 0, 0], [0, 0, 0]]";
+
 on_both! {
     fn methods_from_the_literature_run_at_their_orders(backend) {
-        for (text, order) in [(SDIRK, 3), (CLASSICAL, 4), (LOBATTO, 4), (HERMITE, 4), (NORDSIECK, 2)] {
+        for (text, order) in [(SDIRK, 3), (CLASSICAL, 4), (LOBATTO, 4), (HERMITE, 4), (NORDSIECK, 2), (WITH_SLOPE, 2)] {
             let method = Method::from_toml(text).unwrap();
             assert_eq!(method.order(), order, "{text}");
             let mut study = scalar("-2*t*y^2", 1.0, 3.0, "");

@@ -99,6 +99,9 @@ struct Lowering {
 
 pub(crate) fn lower(glms: &[Glm], stepping: Stepping) -> Result<Scheme, String> {
     let rungs: Vec<Rung> = glms.par_iter().map(Rung::of).collect::<Result<_, _>>()?;
+    if stepping == Stepping::Adaptive && rungs.iter().any(|rung| rung.history.is_blind(&rung.enlarged)) {
+        return Err("its inputs hide its error from the step control; give it a fixed step".to_owned());
+    }
     let (first, n_rows) = (&rungs[0], rungs[rungs.len() - 1].history.n_rows);
     let mut lowering = Lowering { samples: Vec::new(), is_ladder: rungs.len() > 1, stepping };
     let plans: Vec<Vec<Plan>> = rungs.iter().map(|rung| lowering.plans(rung)).collect();

@@ -3,11 +3,17 @@
 //! The method's own inputs always do. Further ones raise the degree far enough for an interpolant
 //! and an error estimate, and at a constant step they have no effect on the method's results.
 
-use crate::method::order::Orders;
-use crate::method::rational::{Basis, Matrix, Rational, combine, ratio, unit};
-use crate::method::tableau::{Functional, Tableau};
+use nalgebra::DVector;
 
+use crate::method::order::Orders;
+use crate::method::rational::{Basis, Matrix, Rational, Scalar, combine, ratio, unit};
+use crate::method::tableau::{Functional, Tableau, real_matrix};
+
+use super::binomial;
 use super::blocks::Enlarged;
+
+/// The least share of a true high derivative that the history must show, for its estimate to count.
+const LEAST_RESPONSE: f64 = 0.25;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Kind {
@@ -50,20 +56,51 @@ impl History {
             (Kind::BackValues, order + 1, order + 2)
         };
         let first = least_rows.max(tableau.inputs.len());
-        let complete = |n_rows| {
-            let (conditions, updates, basis) = choose(tableau, enlarged, kind, n_rows)?;
-            let from_conditions = (0..n_rows).map(|m| basis.coordinates(&unit(m, n_rows))).collect();
-            Some(Self { kind, error_order, n_rows, conditions, updates, from_conditions })
+        // Values mixed into a history of slopes, as Enright's is, would make it ill-conditioned.
+        let n_slopes = tableau.inputs.iter().filter(|input| input.derivative == 1).count();
+        let usual = usize::from(n_slopes > 1 && 2 * n_slopes > tableau.inputs.len());
+        let highest = tableau.inputs.iter().map(|input| input.derivative).max().unwrap_or(0);
+        let carrying = |carried| {
+            (first..first + 3).find_map(|n_rows| {
+                let (conditions, updates, basis) = choose(tableau, enlarged, kind, n_rows, carried)?;
+                let from_conditions = (0..n_rows).map(|m| basis.coordinates(&unit(m, n_rows))).collect();
+                Some(Self { kind, error_order, n_rows, conditions, updates, from_conditions })
+            })
         };
-        (first..first + 3).find_map(complete).ok_or("its inputs do not determine a polynomial".to_owned())
+        let seeing =
+            [usual, highest].into_iter().filter_map(carrying).find(|history| !history.is_blind(enlarged));
+        seeing.or_else(|| carrying(usual)).ok_or("its inputs do not determine a polynomial".to_owned())
+    }
+
+    /// Whether the estimate stays near zero on `y = t^error_order`. It does where the method's own formula
+    /// ties a back value to the inputs, as in a Nordsieck form.
+    pub fn is_blind(&self, enlarged: &Enlarged) -> bool {
+        const STEPS: usize = 200;
+        if self.kind != Kind::BackValues {
+            return false;
+        }
+        let (n_rows, power) = (self.n_rows, self.error_order);
+        let step = real_matrix(&self.from_conditions) * real_matrix(&self.updates);
+        let exact = DVector::from_fn(step.ncols(), |j, _| match j.checked_sub(n_rows) {
+            Some(unknown) => enlarged.rate(unknown).row(n_rows)[power].real(),
+            None => f64::from(j == power),
+        });
+        let defect = &step * exact - DVector::from_fn(n_rows, |m, _| binomial(power, m));
+        let errors = std::iter::successors(Some(defect.clone()), |error| {
+            Some(step.columns(0, n_rows) * error + &defect)
+        });
+        let response: f64 = errors.take(STEPS).map(|error| (1.0 + error[power]).abs()).sum();
+        response < LEAST_RESPONSE * STEPS as f64
     }
 }
 
+/// `carried` is the derivative whose back values fill the history.
 fn choose(
     tableau: &Tableau,
     enlarged: &Enlarged,
     kind: Kind,
     n_rows: usize,
+    carried: usize,
 ) -> Option<(Vec<Functional>, Matrix<Rational>, Basis)> {
     let width = n_rows + enlarged.unknowns.len();
     let inputs: Matrix<Rational> = tableau.inputs.iter().map(|input| input.row(n_rows)).collect();
@@ -77,9 +114,6 @@ fn choose(
         update.resize(width, ratio(0, 1));
         (Functional { derivative, offset: ratio(-steps, 1) }, update)
     };
-    // Values mixed into a history of slopes, as Enright's is, would make it ill-conditioned.
-    let n_slopes = tableau.inputs.iter().filter(|input| input.derivative == 1).count();
-    let carried = usize::from(n_slopes > 1 && 2 * n_slopes > tableau.inputs.len());
     let stage_slope = |i: usize| (enlarged.rate(i).shifted(&ratio(-1, 1)), unit(n_rows + i, width));
     let stages = 0..tableau.c.len();
     let candidates: Vec<_> = match kind {
