@@ -32,8 +32,7 @@ fn judge(newton: ptr<function, Newton>, size: real) {
     let tolerance = settings.newton_tolerance * settings.newton_tolerance;
     let is_close = size * rate * (2.0 + 24.0 * rate) < tolerance;
     has_converged |= !(is_first & newton.measures_rate) & is_contracting & is_close;
-    // A harmless update may grow once, as it passes from a stiff component to a slow one.
-    let diverges = !is_first & !is_contracting & !(size < tolerance);
+    let diverges = !is_first & !(rate < select(DIVERGENT_RATE, OVERSHOOT_RATE, newton.iteration == 2u));
     has_failed |= !has_converged & (diverges | (newton.iteration == NEWTON_ITERATIONS));
     if newton.measures_rate & !is_first & is_contracting {
         member.rate = rate;

@@ -45,6 +45,8 @@ constants!(REALS: f64 = {
     LEAST_FIXED_PIVOT = 1e-9;
     /// Newton's method has diverged at this squared rate.
     DIVERGENT_RATE = 0.64;
+    /// The same at the second update, which may only be taking back an overshoot of the first.
+    OVERSHOOT_RATE = 4.0;
     /// The squared rate assumed before one has been measured, and the least that is believed.
     FIRST_RATE = 0.25;
     LEAST_RATE = 1e-6;

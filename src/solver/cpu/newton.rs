@@ -74,9 +74,9 @@ impl Newton {
             // What is left is size * rate / (1 - sqrt(rate))², and this bounds it without a root.
             let is_close = (size * rate * splat(24.0).mul_add(rate, splat(2.0))).lt(splat(self.tolerance));
             has_converged = has_converged | (is_contracting & is_close);
-            // A harmless update may grow once, as it passes from a stiff component to a slow one.
             if !is_first {
-                has_failed = has_failed | !(is_contracting | has_converged | size.lt(splat(self.tolerance)));
+                let divergent = if self.iteration == 2 { OVERSHOOT_RATE } else { DIVERGENT_RATE };
+                has_failed = has_failed | !(has_converged | rate.lt(splat(divergent)));
             }
         }
         if self.measures_rate && !is_first {
