@@ -127,7 +127,7 @@ def draw(entries: dict[str, list[Contender]]) -> None:
         n_rows, n_columns, figsize=(4 * n_columns, 3.4 * n_rows), squeeze=False, layout="constrained"
     )
     for panel, (name, contenders) in zip(panels.flat, entries.items(), strict=False):
-        for entry in (entry for entry in contenders if not entry.name.startswith("auto")):
+        for entry in contenders:
             points = sorted((entry.error(rtol), 1e6 * cost) for rtol, cost in entry.costs.items())
             panel.loglog(
                 *zip(*points, strict=True), "o--" if entry.name in PEERS else "s-", ms=3, label=entry.name
@@ -143,7 +143,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", nargs="+", default=list(SWEEPS), choices=list(SWEEPS))
     parser.add_argument("--peers", nargs="+", default=list(PEERS), choices=list(PEERS))
-    parser.add_argument("--methods", nargs="+", default=["auto", "rodas5p", "mebdf"])
+    parser.add_argument("--methods", nargs="+", default=["auto", "mebdf"])
     parser.add_argument("--backends", nargs="+", default=backends(), choices=["cpu", "gpu"])
     parser.add_argument("--rtols", nargs="+", type=float, default=[1e-4, 1e-6, 1e-9], choices=LADDER)
     parser.add_argument("--seconds", type=float, default=0.8, help="about how long each timed run takes")

@@ -17,8 +17,8 @@ from problems import OUTPUT, ROOT, SWEEPS, Problem
 from timing import backends, clock_for, print_table, seconds
 
 COMMAND = ROOT / "target" / "release" / "stiffsweep"
-MEMBERS = {"rober": 200_000, "hires": 100_000, "pollu": 100_000}
-REPEATS = 3
+MEMBERS = {"rober": 100_000, "hires": 40_000, "pollu": 40_000}
+REPEATS = 2
 
 
 @dataclass
@@ -120,23 +120,28 @@ def cold_start() -> None:
     print_table(["problem", "back end", "seconds to a first result", "with mebdf"], rows)
 
 
-def summarising(scratch: Path) -> None:
+def robertson_with_20_saves(scratch: Path) -> Path:
     starter = (ROOT / "examples" / "robertson.toml").read_text().split("[measures]")[0]
     (scratch / "study.toml").write_text(starter.replace("1e5, 46", "1e5, 20"))
-    study = stiffsweep.Study.load(scratch / "study.toml")
+    return scratch / "study.toml"
+
+
+def summarising(scratch: Path) -> None:
+    path, members = robertson_with_20_saves(scratch), 200_000
+    study = stiffsweep.Study.load(path)
     rows = []
     for backend in backends():
-        flags = [str(scratch / "study.toml"), "--backend", backend]
-        kept = min(
-            study.run(backend=backend, samples=500_000).report["solve_seconds"] for _ in range(REPEATS)
-        )
-        summary = ["--summary", str(scratch / "summary.csv")]
-        summarised, huge = (
-            best([*flags, *summary, "--samples", "500000"]),
-            best([*flags, *summary, "--samples", "1e7"], 1),
-        )
-        rows.append([backend, f"{summarised.solve / kept - 1:+.0%}", huge.solve, huge.peak_mib])
-    print_table(["back end", "summary of 20 saves, added time", "10⁷ members, seconds", "MiB"], rows)
+        runs = [study.run(backend=backend, samples=members) for _ in range(REPEATS)]
+        kept = min(run.report["solve_seconds"] for run in runs)
+        flags = ["--backend", backend, "--samples", str(members), "--summary", str(scratch / "summary.csv")]
+        rows.append([backend, f"{best([str(path), *flags]).solve / kept - 1:+.0%}"])
+    print_table(["back end", "summary of 20 saves, added time"], rows)
+
+
+def ten_million_members(scratch: Path) -> None:
+    flags = ["--samples", "1e7", "--summary", str(scratch / "summary.csv")]
+    run = run_once([str(robertson_with_20_saves(scratch)), *flags])
+    print_table(["summary of 10⁷ members on", "MiB"], [[run.report["backend"], run.peak_mib]])
 
 
 def from_python(scratch: Path) -> None:
@@ -159,43 +164,30 @@ def from_python(scratch: Path) -> None:
 
 def throughput() -> None:
     counts = [10**k for k in range(7)]
+    problem = Problem("rober")
+    study = stiffsweep.Study.load(problem.path)
+
+    def rate(count: int, backend: str) -> float:
+        varied = {problem.parameter: problem.members(count)}
+        return count / seconds(lambda: study.run(varied, backend=backend, progress=False), clock_for(backend))
+
     figure, panel = plt.subplots(figsize=(6, 4), layout="constrained")
-    for colour, name in enumerate(MEMBERS):
-        problem = Problem(name)
-        study = stiffsweep.Study.load(problem.path)
-        for backend in backends():
-
-            def rate(
-                count: int, problem: Problem = problem, study: Any = study, backend: str = backend
-            ) -> float:
-                varied = {problem.parameter: problem.members(count)}
-                return count / seconds(
-                    lambda: study.run(varied, backend=backend, progress=False), clock_for(backend)
-                )
-
-            rate(1)
-            style = "o-" if backend == "cpu" else "s--"
-            panel.loglog(
-                counts,
-                [rate(count) for count in counts],
-                style,
-                color=f"C{colour}",
-                label=f"{name} {backend}",
-            )
-    panel.set(xlabel="members", ylabel="members per CPU-second, audit included")
+    for backend in backends():
+        rate(1, backend)
+        panel.loglog(counts, [rate(count, backend) for count in counts], "o-", label=backend)
+    panel.set(title=problem.name, xlabel="members", ylabel="members per CPU-second, audit included")
     panel.legend(frameon=False)
     figure.savefig(OUTPUT / "throughput.png", dpi=110)
 
 
 def main() -> None:
     OUTPUT.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=OUTPUT) as folder:
-        cold_start()
-        uneven_members()
-        from_python(Path(folder))
-        summarising(Path(folder))
-        threads_and_members(Path(folder))
+    cold_start()
+    uneven_members()
     throughput()
+    with tempfile.TemporaryDirectory(dir=OUTPUT) as folder:
+        for benchmark in [from_python, summarising, threads_and_members, ten_million_members]:
+            benchmark(Path(folder))
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ STUDY = stiffsweep.Study(
 
 def fit() -> dict[str, float]:
     exact = STUDY.run()["a"][0]
-    measured = exact * np.random.default_rng(0).normal(1, 0.002, exact.shape)
+    measured = exact * np.random.default_rng(0).normal(1, 0.0005, exact.shape)
 
     def misfit(exponents: NDArray[np.float64]) -> NDArray[np.float64]:
         result = STUDY.run(vary={"k1": 10 ** exponents[0], "k3": 10 ** exponents[1]})

@@ -15,8 +15,8 @@ fn blocks(page: &str, language: &str) -> Vec<String> {
 fn follow(page: &str, workspace: Workspace) -> Workspace {
     let [examples, tests] = ["examples", "tests"].map(|folder| in_repository(folder).display().to_string());
     workspace.shell(&format!("mkdir -p docs/images; ln -s '{examples}' '{tests}' ."));
-    let script = std::fs::read_to_string(in_repository("scripts/test")).unwrap();
-    // The test script itself runs the installation commands.
+    let script = std::fs::read_to_string(in_repository("scripts/test-install")).unwrap();
+    // That script runs the installation commands.
     let is_installation = |line: &&str| {
         line.starts_with("scripts/test")
             || (line.contains(" install ") && script.contains(line.split('#').next().unwrap().trim()))
