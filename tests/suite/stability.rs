@@ -117,16 +117,19 @@ fn scan(
     (points, report.rescued)
 }
 
-const MACHINES: [(Backend, Precision, f64); 3] = [
-    (Backend::Cpu, Precision::F64, 1e-8),
-    (Backend::Gpu, Precision::F64, 1e-8),
-    (Backend::Gpu, Precision::F32, 1e-3),
-];
+/// Each with the relative error that it is allowed.
+fn machines() -> Vec<(Backend, Precision, f64)> {
+    let mut machines = vec![(Backend::Cpu, Precision::F64, 1e-8)];
+    if has_gpu() {
+        machines.extend([(Backend::Gpu, Precision::F64, 1e-8), (Backend::Gpu, Precision::F32, 1e-3)]);
+    }
+    machines
+}
 
 #[test]
 fn every_family_agrees_with_nalgebra() {
     for (name, (backend, precision, tolerance)) in
-        FAMILIES.into_iter().flat_map(|name| MACHINES.map(|machine| (name, machine)))
+        FAMILIES.into_iter().flat_map(|name| machines().into_iter().map(move |machine| (name, machine)))
     {
         let tableau = named(name).to_toml().unwrap().parse().unwrap();
         let (points, rescued) =
@@ -156,7 +159,7 @@ fn every_family_agrees_with_nalgebra() {
 #[test]
 fn tiny_and_huge_arguments_match_closed_forms() {
     for ((backend, precision, tolerance), exponent) in
-        MACHINES.into_iter().flat_map(|machine| (-8..=12).map(move |exponent| (machine, exponent)))
+        machines().into_iter().flat_map(|machine| (-8..=12).map(move |exponent| (machine, exponent)))
     {
         let size = 10f64.powi(exponent);
         let at = |name: &str| {
@@ -182,7 +185,7 @@ fn poles_and_repeated_and_zero_eigenvalues() {
          V = [[1, 0, 0, 0, 0, 0], [1, 0, 0, 0, 0, 0], [0, 1, 0, 0, 0, 0], [1.5, -1, 0, 0.5, 0, 0], [0.5, 0, 0, 0, 0.5, 0], [-1.5, 2, 0, 0, 0, 0.5]]",
     )
     .unwrap();
-    for (backend, precision, tolerance) in MACHINES {
+    for (backend, precision, tolerance) in machines() {
         let along_axis = |method: &Method, re: [f64; 2]| {
             scan(method, Scan::new(re, [0.0, 0.0], [3, 1]), backend, precision).0
         };
