@@ -117,7 +117,15 @@ def test_progress_is_reported(robertson, capsys):
     assert calls[-1] == (100, 100) and "100 of 100 members" in capsys.readouterr().err
 
 
-def test_other_threads_run_and_ctrl_c_works():
+@pytest.fixture
+def ctrl_c():
+    """A shell starts a background job with SIGINT ignored, and Python then installs no handler."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+def test_other_threads_run_and_ctrl_c_works(ctrl_c):
     def interrupt():
         time.sleep(0.3)
         os.kill(os.getpid(), signal.SIGINT)

@@ -1,7 +1,9 @@
 //! What the tests share.
 
+use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
 
 use stiffsweep::{Solution, Status, Study, Table, Values};
 
@@ -185,6 +187,40 @@ impl Problem {
     }
 }
 
+/// A command that runs beside the test. No wait for it is endless, and it does not outlive the test.
+pub struct Background(Child);
+
+impl Background {
+    pub fn id(&self) -> u32 {
+        self.0.id()
+    }
+
+    /// Its exit status if it ends before `is_ready` holds.
+    #[track_caller]
+    pub fn wait_until(&mut self, is_ready: impl Fn() -> bool) -> Option<i32> {
+        let deadline = Instant::now() + Duration::from_secs(300);
+        while !is_ready() {
+            if let Some(status) = self.0.try_wait().unwrap() {
+                return Some(status.code().unwrap_or(-1));
+            }
+            assert!(Instant::now() < deadline, "the command neither ended nor got that far");
+            std::thread::sleep(Duration::from_millis(2));
+        }
+        None
+    }
+
+    #[track_caller]
+    pub fn wait(mut self) -> i32 {
+        self.wait_until(|| false).unwrap()
+    }
+}
+
+impl Drop for Background {
+    fn drop(&mut self) {
+        drop(self.0.kill().and_then(|()| self.0.wait()));
+    }
+}
+
 /// An empty folder in which to run the command.
 pub struct Workspace(tempfile::TempDir);
 
@@ -239,7 +275,7 @@ impl Workspace {
     }
 
     /// A shell in which `stiffsweep` is the program under test.
-    pub fn command(&self, script: &str) -> Command {
+    fn command(&self, script: &str) -> Command {
         let folder = Path::new(env!("CARGO_BIN_EXE_stiffsweep")).parent().unwrap();
         let mut command = Command::new("bash");
         command.args(["-o", "pipefail", "-ec", script]).current_dir(self.0.path());
@@ -247,12 +283,27 @@ impl Workspace {
         command
     }
 
+    pub fn start(&self, script: &str) -> Background {
+        Background(self.command(script).spawn().unwrap())
+    }
+
     pub fn shell(&self, script: &str) -> Finished {
-        let output = self.command(script).output().unwrap();
-        let [out, messages] =
-            [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
+        let mut command = self.command(script);
+        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        let mut child = command.spawn().unwrap();
+        let pipes: [Box<dyn Read + Send>; 2] =
+            [Box::new(child.stdout.take().unwrap()), Box::new(child.stderr.take().unwrap())];
+        let readers = pipes.map(|mut pipe| {
+            std::thread::spawn(move || {
+                let mut bytes = Vec::new();
+                pipe.read_to_end(&mut bytes).unwrap();
+                String::from_utf8_lossy(&bytes).into_owned()
+            })
+        });
+        let code = Background(child).wait();
+        let [out, messages] = readers.map(|reader| reader.join().unwrap());
         assert!(!messages.contains("panicked"), "{script}\n{messages}");
-        Finished { code: output.status.code().unwrap_or(-1), out, messages }
+        Finished { code, out, messages }
     }
 
     /// Runs `stiffsweep arguments`, which must end with status `code`.

@@ -16,14 +16,12 @@ on_both! {
     fn ctrl_c_stops_the_run_and_leaves_nothing(backend) {
         let workspace = Workspace::of(ENDLESS);
         workspace.write("old.csv", "kept");
-        let mut child = workspace.command(&format!("exec stiffsweep run study.toml --backend {backend} --out old.csv 2>log")).spawn().unwrap();
-        while !std::fs::read_to_string(workspace.path("log")).is_ok_and(|log| log.contains("rodas5p on")) {
-            assert!(child.try_wait().unwrap().is_none(), "{}", workspace.read("log"));
-            std::thread::sleep(Duration::from_millis(20));
-        }
+        let mut child = workspace.start(&format!("exec stiffsweep run study.toml --backend {backend} --out old.csv 2>log"));
+        let has_begun = || std::fs::read_to_string(workspace.path("log")).is_ok_and(|log| log.contains("rodas5p on"));
+        assert_eq!(child.wait_until(has_begun), None, "{}", workspace.read("log"));
         workspace.shell(&format!("kill -INT {}", child.id()));
         let interrupted = Instant::now();
-        assert_eq!(child.wait().unwrap().code(), Some(130));
+        assert_eq!(child.wait(), 130);
         // Generous, since other tests share the machine: this only tells stopping from running on.
         assert!(interrupted.elapsed() < Duration::from_secs(10));
         assert_eq!((workspace.files().len(), workspace.read("old.csv").as_str()), (3, "kept"));

@@ -1,7 +1,5 @@
 //! Shards, merging, and resuming.
 
-use std::time::Duration;
-
 use crate::common::*;
 
 fn decay() -> Workspace {
@@ -90,17 +88,11 @@ fn a_killed_run_resumes_to_the_same_files() {
         let undisturbed = workspace.bytes(file);
         std::fs::remove_file(workspace.path(file)).unwrap();
 
-        let mut child = workspace
-            .command(&format!("exec stiffsweep {run} --checkpoint progress 2>/dev/null"))
-            .spawn()
-            .unwrap();
-        while workspace.path("progress").metadata().map_or(0, |found| found.len())
-            < if output == "--out" { 1 << 20 } else { 1 << 13 }
-        {
-            assert!(child.try_wait().unwrap().is_none(), "the run ended before it could be killed");
-            std::thread::sleep(Duration::from_millis(2));
-        }
-        child.kill().and_then(|()| child.wait()).unwrap();
+        let mut child = workspace.start(&format!("exec stiffsweep {run} --checkpoint progress 2>/dev/null"));
+        let least = if output == "--out" { 1 << 20 } else { 1 << 13 };
+        let has_progress = || workspace.path("progress").metadata().is_ok_and(|found| found.len() >= least);
+        assert_eq!(child.wait_until(has_progress), None, "the run ended before it could be killed");
+        drop(child);
         assert!(!workspace.path(file).exists());
 
         assert_mentions(
