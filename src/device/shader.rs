@@ -1,5 +1,6 @@
 //! Assembles a kernel from the templates in `shaders/`.
 
+use std::collections::HashMap;
 use std::sync::LazyLock;
 
 use minijinja::syntax::SyntaxConfig;
@@ -54,7 +55,34 @@ pub(crate) fn render(template: &str, precision: Precision, mut context: serde_js
     let body = TEMPLATES.render_str(template, Serde(&context));
     let body =
         body.map_err(|error| Error::Device(format!("the kernel could not be assembled: {error:#}")))?;
+    let body = without_aliases(&body);
     Ok(if precision == Precision::F64 { format!("enable wgpu_f64;\n{body}") } else { body })
+}
+
+/// naga makes each alias of an array a type of its own, and then mixes it with the array itself in
+/// what it writes for the drivers. So aliases, which precede their uses, are spelt out.
+fn without_aliases(source: &str) -> String {
+    let mut meanings: HashMap<&str, String> = HashMap::new();
+    let mut text = String::with_capacity(2 * source.len());
+    let spell = |code: &str, meanings: &HashMap<&str, String>, text: &mut String| {
+        let ends_word = |c: char| !c.is_alphanumeric() && c != '_';
+        for piece in code.split_inclusive(ends_word) {
+            let (word, end) = piece.split_at(piece.trim_end_matches(ends_word).len());
+            text.extend([meanings.get(word).map_or(word, String::as_str), end]);
+        }
+    };
+    for line in source.split_inclusive('\n') {
+        if let Some((name, written)) = line.strip_prefix("alias ").and_then(|rest| rest.split_once(" = ")) {
+            let mut meaning = String::new();
+            spell(written.trim_end().trim_end_matches(';'), &meanings, &mut meaning);
+            meanings.insert(name, meaning);
+        } else {
+            let (code, comment) = line.split_at(line.find("//").unwrap_or(line.len()));
+            spell(code, &meanings, &mut text);
+            text.push_str(comment);
+        }
+    }
+    text
 }
 
 /// `value` as a WGSL expression of type `real`.
