@@ -44,7 +44,7 @@ mod table;
 mod text;
 
 pub use cancel::Cancel;
-pub use device::{Backend, Device, Precision, devices};
+pub use device::{Backend, Device, Language, Precision, devices};
 pub use ensemble::{Audit, Ensemble, Extremes, Failures, Report, Results, Sensitivity, Solution, Summary};
 pub use error::{Error, Place, Result};
 pub use io::{Mark, Outputs, PendingFile, Progress, SensitivityOutputs, StabilityPlot, Study, Written};

@@ -70,6 +70,10 @@ impl Study {
         self.0.empty_summary().map(Summary).map_err(exception)
     }
 
+    fn kernel(&self, py: Python<'_>, language: &str) -> PyResult<Vec<u8>> {
+        py.detach(|| self.0.kernel(language.parse()?)).map_err(exception)
+    }
+
     fn compile(&self, py: Python<'_>) -> PyResult<Ensemble> {
         let (study, cancel) = (self.0.clone(), Cancel::default());
         let token = cancel.clone();

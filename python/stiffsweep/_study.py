@@ -174,3 +174,9 @@ class Study:
         with progress_callback(progress) as callback:
             native, columns, report = self._amended(vary, set, options).sensitivity(callback)
         return Sensitivity(columns, announce(report), native)
+
+    def kernel(
+        self, language: str = "wgsl", vary: Varied | None = None, *, set: Fixed | None = None, **options: Any
+    ) -> bytes:
+        """The kernel as a driver would get it, in wgsl, spirv, msl or hlsl. No adapter is needed."""
+        return self._amended(vary, set, options).kernel(language)

@@ -87,6 +87,12 @@ def test_other_failures_are_ordinary_exceptions(decay):
         stiffsweep.Study(states={"y": 1}, equations={"y": "-x"}, time={"end": 1}).run()
 
 
+def test_a_kernel_needs_no_run(decay):
+    assert b"[numthreads(" in decay.kernel("hlsl", method="mebdf") and b"f64" in decay.kernel()
+    with pytest.raises(stiffsweep.StudyError, match="unknown language"):
+        decay.kernel("cuda")
+
+
 def test_conversions(decay):
     result = decay.run({"k": [1, 2, 3]})
     frame, dataset = result.to_pandas(), result.to_xarray()

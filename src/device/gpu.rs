@@ -15,6 +15,7 @@ use crate::error::{Error, Result};
 /// How often a wait looks whether it has been cancelled.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 const KEPT_PIPELINES: usize = 16;
+pub(super) const ENTRY_POINT: &str = "main";
 
 /// Why work on the device failed.
 #[derive(Debug)]
@@ -135,7 +136,7 @@ impl Gpu {
                 label: None,
                 layout: None,
                 module: &module,
-                entry_point: Some("main"),
+                entry_point: Some(ENTRY_POINT),
                 compilation_options: Default::default(),
                 cache: None,
             }))

@@ -6,11 +6,13 @@ mod placement;
 mod shader;
 #[cfg(test)]
 pub(crate) mod skipping;
+mod translation;
 
 pub use adapter::{Device, devices};
 pub(crate) use gpu::{Fault, Gpu};
 pub(crate) use placement::{Fitness, Placement, Wish};
 pub(crate) use shader::{literal, render};
+pub use translation::Language;
 
 use std::borrow::Cow;
 

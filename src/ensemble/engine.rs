@@ -43,6 +43,11 @@ impl Engine {
         })
     }
 
+    /// The part of the job that the back end does: all of it, or what follows a fixed step's start.
+    pub fn stepped_job(&self) -> &Job {
+        self.start.as_ref().map_or(&self.job, |start| &start.rest)
+    }
+
     pub fn move_to(&mut self, placement: &Placement, wish: &Wish) -> Result<()> {
         self.gpu = None;
         placement
@@ -53,8 +58,7 @@ impl Engine {
 
     pub fn attach(&mut self, opened: Result<Arc<Gpu>>, precision: Precision, wish: &Wish) -> Result<()> {
         self.wish = wish.clone();
-        let job = self.start.as_ref().map_or(&self.job, |start| &start.rest);
-        match opened.and_then(|gpu| GpuSolver::new(gpu, job.clone(), precision)) {
+        match opened.and_then(|gpu| GpuSolver::new(gpu, self.stepped_job().clone(), precision)) {
             Ok(solver) => self.gpu = Some(solver),
             Err(error) => self.abandon_gpu(error)?,
         }

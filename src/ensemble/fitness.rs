@@ -25,7 +25,7 @@ pub(super) fn place(options: &Options, job: &Job) -> Result<Placement> {
     options.wish.place(|device| fitness(device, options, job))
 }
 
-pub(super) fn fitness(device: &Device, options: &Options, job: &Job) -> Fitness {
+pub(super) fn check_size(job: &Job) -> std::result::Result<(), String> {
     let (n_states, n_operations) = (job.model.n_states, gpu::n_operations(job));
     if n_states > limits::GPU_STATES {
         return Err(format!("{n_states} states are more than the GPU's limit of {}", limits::GPU_STATES));
@@ -37,6 +37,11 @@ pub(super) fn fitness(device: &Device, options: &Options, job: &Job) -> Fitness 
             limits::GPU_OPERATIONS
         ));
     }
+    Ok(())
+}
+
+pub(super) fn fitness(device: &Device, options: &Options, job: &Job) -> Fitness {
+    check_size(job)?;
     let least_rtol = match options.wish.precision {
         Precision::F32 => LEAST_F32_RTOL,
         _ if device.has_f64 => return Ok(Precision::F64),

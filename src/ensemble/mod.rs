@@ -3,6 +3,7 @@
 mod audit;
 mod engine;
 mod fitness;
+mod kernel;
 mod planning;
 mod report;
 mod results;
@@ -20,6 +21,7 @@ use std::time::Instant;
 pub use audit::Audit;
 use audit::Auditor;
 use engine::Engine;
+pub(crate) use kernel::kernel;
 pub use report::{Extremes, Failures, Report};
 pub use results::Results;
 pub use sensitivity::Sensitivity;

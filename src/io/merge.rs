@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use super::output::extension;
-use super::outputs::{Outputs, Written, beside, check_distinct};
+use super::output::{check_distinct, extension};
+use super::outputs::{Outputs, Written, beside};
 use super::shard::{self, Frame, Reader};
 use super::sinks::Sinks;
 use super::study::{Purpose, Study};

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::checkpoint::Checkpoint;
-use super::output::{PendingFile, TableFile, extension, is_standard_output, resolved};
+use super::output::{PendingFile, TableFile, check_distinct, extension, is_standard_output};
 use super::shard::{self, Header};
 use super::sinks::{Sinks, metadata, report_file};
 use super::study::{Purpose, Study};
@@ -177,23 +177,6 @@ pub(super) fn beside(table: &Path) -> PathBuf {
     let mut name = table.as_os_str().to_owned();
     name.push(format!(".{}", shard::EXTENSION));
     name.into()
-}
-
-pub(super) fn check_distinct<'a>(
-    outputs: impl Iterator<Item = &'a PathBuf>,
-    inputs: &[PathBuf],
-) -> Result<()> {
-    let inputs: Vec<PathBuf> = inputs.iter().map(|path| resolved(path)).collect();
-    let mut seen = Vec::new();
-    for (path, real) in outputs.map(|path| (path, resolved(path))) {
-        if inputs.contains(&real) {
-            return Err(Error::input(format!("{} is an input, and would be overwritten", path.display())));
-        } else if seen.contains(&real) {
-            return Err(Error::input(format!("two outputs would both go to {}", path.display())));
-        }
-        seen.push(real);
-    }
-    Ok(())
 }
 
 /// The files of a sensitivity analysis. All appear together, or none does.

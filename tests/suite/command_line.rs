@@ -97,6 +97,32 @@ fn it_works_with_no_driver_but_backend_gpu_does_not() {
 }
 
 #[test]
+fn a_kernel_is_written_in_each_language_with_no_adapter() {
+    let workspace = decay();
+    let kernel = |flags: &str| {
+        workspace.shell(&format!(
+            "WGPU_BACKEND=vulkan VK_ICD_FILENAMES=/none stiffsweep kernel study.toml {flags}"
+        ))
+    };
+    assert_mentions(&kernel("--method mebdf").out, &["@compute", "f64", "fn choose_rung"]);
+    assert!(!kernel("--precision f32").out.contains("array<f64"));
+    assert_mentions(&kernel("--language msl").out, &["#include <metal_stdlib>", "kernel void main_"]);
+    assert_mentions(&kernel("--language hlsl").out, &["[numthreads(64, 1, 1)]"]);
+    assert_eq!(kernel("--language spirv --out kernel.spv").code, 0);
+    assert_eq!(workspace.bytes("kernel.spv")[..4], 0x0723_0203_u32.to_le_bytes());
+    for (flags, code, cause) in [
+        ("--language msl --precision f64", 1, "no f64 kernel in msl"),
+        ("--out study.toml", 1, "would be overwritten"),
+        ("--language glsl", 2, "unknown language"),
+        ("--backend cpu", 2, "has no kernel"),
+    ] {
+        let refused = kernel(flags);
+        assert_eq!(refused.code, code, "{flags}");
+        assert_mentions(&refused.messages, &[cause]);
+    }
+}
+
+#[test]
 fn a_terminal_gets_a_progress_bar() {
     let shown =
         decay().shell("TERM=xterm script -qec 'stiffsweep run study.toml --samples 300000' /dev/null").out;
@@ -116,6 +142,7 @@ fn every_command_has_help_with_an_example() {
         "optimize",
         "methods",
         "devices",
+        "kernel",
         "completions",
     ] {
         assert_mentions(

@@ -4,6 +4,7 @@ mod console;
 mod devices;
 mod digest;
 mod init;
+mod kernel;
 mod merge;
 mod methods;
 mod optimize;
@@ -47,6 +48,7 @@ enum Command {
     Optimize(optimize::Optimize),
     Methods(methods::Methods),
     Devices(devices::Devices),
+    Kernel(kernel::Kernel),
     /// Print a completion script for a shell
     #[command(
         after_help = "Example:\n  stiffsweep completions bash > ~/.local/share/bash-completion/completions/stiffsweep"
@@ -62,6 +64,7 @@ impl Command {
         match self {
             Self::Run(run) => run.study.machine.threads,
             Self::Sensitivity(sensitivity) => sensitivity.study.machine.threads,
+            Self::Kernel(kernel) => kernel.study.machine.threads,
             Self::Stability(stability) => stability.machine.threads,
             Self::Optimize(optimize) => optimize.threads,
             _ => None,
@@ -79,6 +82,7 @@ impl Command {
             Self::Optimize(optimize) => optimize.execute(cancel),
             Self::Methods(methods) => methods.execute(),
             Self::Devices(devices) => devices.execute(),
+            Self::Kernel(kernel) => kernel.execute(),
             Self::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Arguments::command(), "stiffsweep", &mut script);

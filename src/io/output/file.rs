@@ -31,9 +31,26 @@ pub(crate) fn is_standard_output(path: &Path) -> bool {
 }
 
 /// Where `path` really is, whether or not it exists yet.
-pub(crate) fn resolved(path: &Path) -> PathBuf {
+fn resolved(path: &Path) -> PathBuf {
     let in_folder = || Some(folder_of(path).canonicalize().ok()?.join(path.file_name()?));
     path.canonicalize().ok().or_else(in_folder).unwrap_or_else(|| path.to_owned())
+}
+
+pub(crate) fn check_distinct<'a>(
+    outputs: impl Iterator<Item = &'a PathBuf>,
+    inputs: &[PathBuf],
+) -> Result<()> {
+    let inputs: Vec<PathBuf> = inputs.iter().map(|path| resolved(path)).collect();
+    let mut seen = Vec::new();
+    for (path, real) in outputs.map(|path| (path, resolved(path))) {
+        if inputs.contains(&real) {
+            return Err(Error::input(format!("{} is an input, and would be overwritten", path.display())));
+        } else if seen.contains(&real) {
+            return Err(Error::input(format!("two outputs would both go to {}", path.display())));
+        }
+        seen.push(real);
+    }
+    Ok(())
 }
 
 pub(super) fn folder_of(path: &Path) -> &Path {

@@ -10,7 +10,9 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::input::{Entries, Node, Value, is_path, read_text};
+use super::output::{PendingFile, check_distinct};
 use crate::cancel::Cancel;
+use crate::device::Language;
 use crate::ensemble::{Ensemble, Schema, Sensitivity, Setup, Summary};
 use crate::error::{Error, Result, suggestion};
 use crate::limits;
@@ -168,6 +170,18 @@ impl Study {
     /// `samples * (d + 2)` members. `progress` is told how many are done, and of how many.
     pub fn sensitivity(&self, cancel: &Cancel, progress: impl FnMut(u64, u64)) -> Result<Sensitivity> {
         Sensitivity::of(self.interpret(Purpose::Sensitivity)?, cancel, progress)
+    }
+
+    /// The study's kernel as a driver would get it. No adapter is needed. Unless the study names a
+    /// precision or a device, it is in f64 where the language has that.
+    pub fn kernel(&self, language: Language) -> Result<Vec<u8>> {
+        crate::ensemble::kernel(&self.interpret(Purpose::Everything)?, language)
+    }
+
+    /// Writes the [`kernel`](Self::kernel) to a file, which must not be one that the study reads.
+    pub fn write_kernel(&self, language: Language, path: impl AsRef<Path>) -> Result<PendingFile> {
+        check_distinct([path.as_ref().to_owned()].iter(), &self.files())?;
+        PendingFile::containing(path, &self.kernel(language)?)
     }
 
     pub(crate) fn interpret(&self, purpose: Purpose) -> Result<Setup> {

@@ -30,6 +30,10 @@ const USUAL_SLICE: u32 = 256;
 /// Fewer steps than this would mostly load and store.
 const SHORTEST_SLICE: u32 = 128;
 
+pub(crate) fn source(job: &Job, precision: Precision) -> Result<String> {
+    kernel::source(job, &Layout::new(job, precision), precision)
+}
+
 pub(crate) struct GpuSolver {
     gpu: Arc<Gpu>,
     job: Job,

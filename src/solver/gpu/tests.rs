@@ -65,7 +65,7 @@ fn users_names_never_reach_the_shader() {
     let (job, _) = job_and_inputs(
         "parameters = { zebra = 1 }\nstates = { quokka = 1 }\nequations = { quokka = 'zebra' }\ntime = { end = 1 }\nvary = { zebra = [1] }",
     );
-    let source = kernel::source(&job, &Layout::new(&job, Precision::F64), Precision::F64).unwrap();
+    let source = source(&job, Precision::F64).unwrap();
     assert!(source.contains("fn rhs") && !source.contains("zebra") && !source.contains("quokka"));
 }
 
