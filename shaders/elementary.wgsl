@@ -3,15 +3,17 @@
 
 {% if is_f64 %}
 // Leading parts have so few bits that their products with whole numbers in range are exact.
-const LN_2 = array<real, 2>(0.6931471803691238, 1.9082149292705877e-10);
-const HALF_PI = array<real, 5>(1.570796251296997, 7.549789415861596e-8, 5.390302529957765e-15, 3.2820031633724233e-22, 3.7950107727212256e-29);
+const LN_2_HIGH = real(0.6931471803691238);
+const LN_2_LOW = real(1.9082149292705877e-10);
+{% set half_pi = [1.570796251296997, 7.549789415861596e-8, 5.390302529957765e-15, 3.2820031633724233e-22, 3.7950107727212256e-29] %}
 const LARGEST_ANGLE = real(1e9);
 const LARGEST_EXPONENT = real(750);
 const HIGH_HALF_BITS = 0xfffffffff8000000lu;
 {% set n_terms = {"exp": 13, "log": 11, "sin": 8, "atan": 21} %}
 {% else %}
-const LN_2 = array<real, 2>(0.693115234375, 3.194618494530942e-5);
-const HALF_PI = array<real, 5>(1.5703125, 4.825592041015625e-4, 1.2665987014770508e-6, 9.89530235528946e-10, 2.563344151594519e-12);
+const LN_2_HIGH = real(0.693115234375);
+const LN_2_LOW = real(3.194618494530942e-5);
+{% set half_pi = [1.5703125, 4.825592041015625e-4, 1.2665987014770508e-6, 9.89530235528946e-10, 2.563344151594519e-12] %}
 const LARGEST_ANGLE = real(1e5);
 const LARGEST_EXPONENT = real(105);
 const HIGH_HALF_BITS = 0xfffff000u;
@@ -63,7 +65,7 @@ fn exponential(x: Pair) -> Exponential {
     let high = clamp(x.high, -LARGEST_EXPONENT, LARGEST_EXPONENT);
     let low = select(ZERO, x.low, abs(x.high) < LARGEST_EXPONENT);
     let k = floor((high + low) * 1.4426950408889634 + 0.5);
-    let r = opaque(high - k * LN_2[0]) + (low - k * LN_2[1]);
+    let r = opaque(high - k * LN_2_HIGH) + (low - k * LN_2_LOW);
     var sum = ZERO;
 {% for j in range(n_terms.exp, 1, -1) %}
     sum = sum * r + {{ 1 / factorial(j) }};
@@ -105,9 +107,9 @@ fn logarithm(x: real) -> Pair {
 {% for j in range(n_terms.log, 0, -1) %}
     sum = (sum + {{ 2 / (2 * j + 1) }}) * (s * s);
 {% endfor %}
-    let tail = opaque(2.0 * s_low + e * LN_2[1] + s * sum);
-    let high = high_half(e * LN_2[0] + 2.0 * s_high + tail);
-    return Pair(high, opaque(opaque(e * LN_2[0] - high) + 2.0 * s_high) + tail);
+    let tail = opaque(2.0 * s_low + e * LN_2_LOW + s * sum);
+    let high = high_half(e * LN_2_HIGH + 2.0 * s_high + tail);
+    return Pair(high, opaque(opaque(e * LN_2_HIGH - high) + 2.0 * s_high) + tail);
 }
 
 fn real_log(x: real) -> real {
@@ -141,8 +143,8 @@ fn real_pow(x: real, y: real) -> real {
 fn sine_and_cosine(x: real) -> vec2<real> {
     let k = floor(x * 0.6366197723675814 + 0.5);
     var r = x;
-{% for piece in range(5) %}
-    r = opaque(r - k * HALF_PI[{{ piece }}]);
+{% for piece in half_pi %}
+    r = opaque(r - k * {{ piece }});
 {% endfor %}
     var sums = vec2(ZERO);
 {% for j in range(n_terms.sin, 0, -1) %}

@@ -7,6 +7,8 @@ mod shader;
 #[cfg(test)]
 pub(crate) mod skipping;
 mod translation;
+#[cfg(test)]
+mod validity;
 
 pub use adapter::{Device, devices};
 pub(crate) use gpu::{Fault, Gpu};

@@ -1,4 +1,4 @@
-//! Lets the tests pass on a machine with no adapter. The integration tests include this file too.
+//! Lets the tests pass on a machine with no adapter or compiler. The integration tests include this file too.
 
 use std::io::Write;
 
@@ -7,7 +7,7 @@ pub fn runs_with(adapter: &str, is_present: bool) -> bool {
     if !is_present {
         assert!(
             std::env::var_os("STIFFSWEEP_REQUIRE_ADAPTER").is_none(),
-            "this test needs {adapter}; Mesa has software drivers (Debian: mesa-vulkan-drivers, libegl1, libgl1-mesa-dri)"
+            "this test needs {adapter}; scripts/test names the Debian packages that provide it"
         );
         let test = std::thread::current().name().unwrap_or_default().to_owned();
         // The test harness would swallow `eprintln!`.

@@ -21,31 +21,44 @@ pub(super) struct Kernel {
     n_moduli: usize,
 }
 
+/// The kernel's source, and the contents of its `Polynomial`.
+fn specialised(factor: &Factor, n_moduli: usize, precision: Precision) -> Result<(String, Vec<f64>)> {
+    let mut named = vec![("scale".to_owned(), factor.scale)];
+    for (i, in_z) in factor.coefficients[..factor.degree()].iter().enumerate() {
+        named.extend(in_z.iter().enumerate().map(|(j, &value)| (format!("entry_{i}_{j}"), value)));
+    }
+    for (k, pole) in factor.poles.iter().enumerate() {
+        named.extend([(format!("pole_{k}_re"), pole.re), (format!("pole_{k}_im"), pole.im)]);
+    }
+    let (names, coefficients): (Vec<String>, Vec<f64>) = named.into_iter().unzip();
+    let directions: Vec<_> =
+        (0..factor.degree()).map(|k| direction(k, factor.degree())).map(|z| [z.re, z.im]).collect();
+    let context = json!({
+        "workgroup_size": WORKGROUP_SIZE,
+        "max_sweeps": MAX_SWEEPS,
+        "residual_roundings": RESIDUAL_ROUNDINGS,
+        "coefficients": names,
+        "degree": factor.degree(),
+        "z_degree": factor.z_degree(),
+        "n_poles": factor.poles.len(),
+        "n_moduli": n_moduli,
+        "directions": directions,
+    });
+    Ok((render("{% include 'spectrum.wgsl' %}", precision, context)?, coefficients))
+}
+
+/// For the first factor of the method's stability polynomial.
+#[cfg(test)]
+pub(crate) fn source(method: &crate::Method, all_moduli: bool, precision: Precision) -> String {
+    let factor = &super::factors::Factors::of(&method.linear_tableau().unwrap()).factors[0];
+    specialised(factor, if all_moduli { factor.degree() } else { 1 }, precision).unwrap().0
+}
+
 impl Kernel {
     /// `n_moduli` is 1 for only the largest, or else the factor's degree.
     pub fn new(gpu: Arc<Gpu>, factor: &Factor, n_moduli: usize, precision: Precision) -> Result<Self> {
-        let mut named = vec![("scale".to_owned(), factor.scale)];
-        for (i, in_z) in factor.coefficients[..factor.degree()].iter().enumerate() {
-            named.extend(in_z.iter().enumerate().map(|(j, &value)| (format!("entry_{i}_{j}"), value)));
-        }
-        for (k, pole) in factor.poles.iter().enumerate() {
-            named.extend([(format!("pole_{k}_re"), pole.re), (format!("pole_{k}_im"), pole.im)]);
-        }
-        let (names, coefficients): (Vec<String>, Vec<f64>) = named.into_iter().unzip();
-        let directions: Vec<_> =
-            (0..factor.degree()).map(|k| direction(k, factor.degree())).map(|z| [z.re, z.im]).collect();
-        let context = json!({
-            "workgroup_size": WORKGROUP_SIZE,
-            "max_sweeps": MAX_SWEEPS,
-            "residual_roundings": RESIDUAL_ROUNDINGS,
-            "coefficients": names,
-            "degree": factor.degree(),
-            "z_degree": factor.z_degree(),
-            "n_poles": factor.poles.len(),
-            "n_moduli": n_moduli,
-            "directions": directions,
-        });
-        let pipeline = gpu.pipeline(&render("{% include 'spectrum.wgsl' %}", precision, context)?)?;
+        let (source, coefficients) = specialised(factor, n_moduli, precision)?;
+        let pipeline = gpu.pipeline(&source)?;
         Ok(Self { gpu, precision, pipeline, coefficients, n_moduli })
     }
 

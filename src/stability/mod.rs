@@ -8,5 +8,7 @@ mod scan;
 mod search;
 
 pub use analysis::Stability;
+#[cfg(test)]
+pub(crate) use kernel::source;
 pub use scan::{Scan, ScanReport};
 pub use search::{Optimum, Search};

@@ -1,0 +1,150 @@
+//! Puts a covering set of kernels through other people's compilers, because lavapipe forgives what
+//! they do not. A feature that adds to the kernels belongs in [`EVERY_FEATURE`], or in a row of its own.
+//!
+//! `STIFFSWEEP_KEEP_KERNELS` names a folder in which they stay, for `scripts/test-compilers`.
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output};
+
+use super::{Language, Precision, skipping};
+use crate::{Method, Study};
+
+/// With one state, arrays that differ in meaning have the same type.
+const ONE_STATE: &str = "states = { y = 1 }\nequations = { y = '-y' }\ntime = { end = 1 }";
+
+const EVERY_FUNCTION: &str = "
+    parameters = { k = 1, n = 2.5 }
+    states = { a = 1, b = 1 }
+    time = { end = 1 }
+    vary = { k = [1, 2] }
+    [equations]
+    a = 'sqrt(b) + exp(a)*expm1(b) - log(a)/log1p(b) + log10(b) + k*a^n'
+    b = 'sin(t) + cos(a) + tan(b) + atan(a) + sinh(a) + cosh(b) + tanh(a)'";
+
+const EVERY_FEATURE: &str = "
+    parameters = { k = 1, lag = 0.5 }
+    states = { a = 1, b = 0 }
+    equations = { a = 'feed - k*a + (mod(t, 1) < 0.5)', b = 'if(a > 1, a, b == 2) - sqrt(abs(b)) + min(a, b)' }
+    time = { end = 3, save = [1, 2] }
+    vary = { k = [1, 2], lag = [0.1] }
+    inputs = { feed = { time = [0, 1, 2], value = [1, 0, 2] } }
+    events = [{ at = [1, 'lag'], set = { a = 'a + 1' } }, { when = 'b > 4', stop = true }]
+    [measures]
+    top = 'peak(max(a, b))'
+    when = 'peak_time(a)'
+    low = 'trough(log(a))'
+    area = 'integral(a)'
+    first = 'first_time(b > 1)'
+    last = 'final(a/b)'";
+
+/// A fixed step takes no events.
+const FIXED: &str = "states = { a = 1, b = 0 }\nequations = { a = '-a*(t < 1)', b = 'sqrt(a) - b' }\n\
+    time = { end = 2 }\nmeasures = { top = 'peak(b)' }\nsolver = { step = 0.1 }";
+
+/// What the program says against `file`. One that is not installed gives `None`.
+fn verdict(program: &str, arguments: &[&str], file: &Path) -> Option<Result<(), String>> {
+    let output = Command::new(program).args(arguments).arg(file).output().ok();
+    skipping::runs_with(program, output.is_some());
+    let Output { status, stdout, stderr } = output?;
+    let messages = String::from_utf8_lossy(&[stdout, stderr].concat()).into_owned();
+    Some(if status.success() { Ok(()) } else { Err(format!("{}:\n{messages:.3000}", file.display())) })
+}
+
+/// Compiles MSL as C++, with `tests/metal` for Metal's library.
+pub(super) fn clang(arguments: &[&str], file: &Path) -> Option<Result<(), String>> {
+    let library = concat!("-I", env!("CARGO_MANIFEST_DIR"), "/tests/metal");
+    let common = ["-x", "c++", "-std=c++17", "-cl-single-precision-constant", "-w", library];
+    verdict("clang++", &[&common[..], arguments].concat(), file)
+}
+
+/// glslang lacks HLSL's cast from 0 to an array, so it gets a copy in which those arrays have no value.
+fn glslang(file: &Path) -> Option<Result<(), String>> {
+    let without_cast =
+        |line: &str| match line.strip_suffix("])0;").and_then(|rest| rest.split_once("(float[")) {
+            Some((before, shape)) if before.trim() == "return" => {
+                format!("float zeros[{shape}]; return zeros;\n")
+            }
+            Some((before, _)) => format!("{};\n", before.trim_end_matches(" = ")),
+            None => format!("{line}\n"),
+        };
+    let (copy, compiled) = (file.with_extension("uncast"), file.with_extension("compiled"));
+    let text = std::fs::read_to_string(file).unwrap();
+    std::fs::write(&copy, text.lines().map(without_cast).collect::<String>()).unwrap();
+    let flags = ["-V", "-D", "-S", "comp", "-e", "main", "-Od", "-o", compiled.to_str().unwrap()];
+    verdict("glslangValidator", &flags, &copy)
+}
+
+/// Writes `source` in each language that has the precision, to `stem` with the language as its extension.
+fn verdicts(stem: &Path, source: &str, precision: Precision) -> Vec<Result<(), String>> {
+    let write = |language: Language| {
+        let path = stem.with_extension(language.name());
+        std::fs::write(&path, language.translate(source).unwrap()).unwrap();
+        path
+    };
+    write(Language::Wgsl);
+    let mut verdicts = vec![verdict("spirv-val", &["--target-env", "vulkan1.3"], &write(Language::Spirv))];
+    if precision == Precision::F32 {
+        verdicts.push(clang(&["-fsyntax-only"], &write(Language::Msl)));
+        verdicts.push(glslang(&write(Language::Hlsl)));
+    }
+    verdicts.into_iter().flatten().collect()
+}
+
+fn check(name: &str, source: impl Fn(Precision) -> String) {
+    let scratch = tempfile::tempdir().unwrap();
+    let folder = std::env::var_os("STIFFSWEEP_KEEP_KERNELS").map_or(scratch.path().into(), PathBuf::from);
+    for precision in [Precision::F32, Precision::F64] {
+        for verdict in verdicts(&folder.join(format!("{name}-{precision}")), &source(precision), precision) {
+            verdict.unwrap_or_else(|messages| panic!("{messages}"));
+        }
+    }
+}
+
+macro_rules! integrators {
+    ($($name:ident: $study:ident by $method:literal,)*) => {$(
+        #[test]
+        fn $name() {
+            check(stringify!($name), |precision| {
+                let mut study = Study::from_toml($study).unwrap();
+                study.option("method", $method).unwrap().option("precision", precision).unwrap();
+                String::from_utf8(study.kernel(Language::Wgsl).unwrap()).unwrap()
+            });
+        }
+    )*};
+}
+
+integrators! {
+    rosenbrock: ONE_STATE by "rodas5p",
+    rosenbrock_with_every_function: EVERY_FUNCTION by "rodas5p",
+    rosenbrock_with_every_feature: EVERY_FEATURE by "rodas5p",
+    rosenbrock_with_a_fixed_step: FIXED by "rodas5p",
+    ladder: ONE_STATE by "mebdf",
+    ladder_with_every_feature: EVERY_FEATURE by "mebdf",
+    coupled_stages: EVERY_FEATURE by "radau3",
+    second_derivatives: EVERY_FEATURE by "enright2",
+    off_step_points: ONE_STATE by "hbdf3",
+    multistep_with_a_fixed_step: FIXED by "ebdf3",
+    block_with_a_fixed_step: FIXED by "cbbdf2",
+}
+
+#[test]
+fn stability_scans() {
+    for (name, all_moduli) in [("bdf1", false), ("mebdf4", false), ("hsdmm3", true)] {
+        let method = Method::named(name).unwrap();
+        check(&format!("scan_{name}"), |precision| crate::stability::source(&method, all_moduli, precision));
+    }
+}
+
+/// Also shows that none of the tools accepts whatever it is given.
+#[test]
+fn aliases_of_arrays_are_refused_until_they_are_spelt_out() {
+    let source = "alias Made = array<f32, 2>;\nalias Taken = array<f32, 2>;
+        @group(0) @binding(0) var<storage, read_write> values: array<f32>;
+        fn first(pair: Taken) -> f32 { return pair[0]; }
+        @compute @workgroup_size(1)
+        fn main() { values[0] = first(Made(values[1], values[2])) + first(Taken(values[3], values[4])); }";
+    let scratch = tempfile::tempdir().unwrap();
+    let verdicts = verdicts(&scratch.path().join("raw"), source, Precision::F32);
+    assert!(verdicts.iter().all(Result::is_err), "{verdicts:?}");
+    check("aliases", |precision| super::render(source, precision, serde_json::json!({})).unwrap());
+}

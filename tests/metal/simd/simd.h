@@ -1,0 +1,1 @@
+// naga includes this header. What the kernels need of it is in ../metal_stdlib.
