@@ -39,13 +39,17 @@ fn end_time() -> Pair {
     return Pair(settings.end_high, settings.end_low);
 }
 
-// Below 1 to accept. UNSOLVED if the stage equations were, and not finite if a value was not.
+// The error of a step in which some value was infinite or undefined. The CPU has NaN for this.
+const UNDEFINED = real(1e35);
+
+// Below 1 to accept. UNSOLVED if the stage equations were, and UNDEFINED if a value was.
 fn verdict(error: real, is_solved: bool) -> real {
-    return select(error, select(UNSOLVED, {{ "ZERO" if is_fixed else "error" }}, is_solved), is_finite(error));
+    let of_defined = select(UNSOLVED, {{ "ZERO" if is_fixed else "min(error, UNSOLVED)" }}, is_solved);
+    return select(of_defined, UNDEFINED, is_undefined | !is_finite(error));
 }
 
 fn passes(error: real) -> bool {
-    return is_finite(error) & (error < 1.0);
+    return error < 1.0;
 }
 
 // The ratio that would make the error 1.
@@ -108,20 +112,20 @@ fn reject(h: real, error: real, ideal: real) {
     let remaining = until(member.clock, member.horizon);
     // The model may be undefined just past the horizon, where some methods look.
 {% if is_fixed %}
-    if !is_finite(error) && member.phase == STEPPING && settings.reach > 1.0 && remaining < settings.reach * h {
+    if error == UNDEFINED && member.phase == STEPPING && settings.reach > 1.0 && remaining < settings.reach * h {
         member.cut = remaining / member.h;
         arrive();
     } else {
-        member.status = select(NOT_FINITE, NO_CONVERGENCE, is_finite(error));
+        member.status = select(NOT_FINITE, NO_CONVERGENCE, error < UNDEFINED);
     }
 {% else %}
     if remaining <= ARRIVAL_ROUNDINGS * EPSILON * member.horizon.high {
         arrive();
     } else {
-        let is_estimate = is_finite(error) && error < UNSOLVED && member.failures < REJECTIONS_PER_ORDER + u32(!IS_HELD);
+        let is_estimate = error < UNSOLVED && member.failures < REJECTIONS_PER_ORDER + u32(!IS_HELD);
         member.next_h = h * select(FAILURE_RATIO, max(step_safety() * ideal, LEAST_RATIO), is_estimate);
         if member.next_h < max(least_step(), LEAST_NORMAL) {
-            member.status = select(NOT_FINITE, STEP_TOO_SMALL, is_finite(error));
+            member.status = select(NOT_FINITE, STEP_TOO_SMALL, error < UNDEFINED);
         }
     }
 {% endif %}

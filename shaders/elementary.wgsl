@@ -1,5 +1,6 @@
 // Elementary functions to a few ulp. WGSL has none in f64, and promises little for those in f32.
-// None relies on a fused multiply-add, which drivers may split.
+// None relies on a fused multiply-add, which drivers may split. Outside its domain, which
+// `domain.wgsl` tests, a function may return anything. `&&` and `||` would be branches.
 
 {% if is_f64 %}
 // Leading parts have so few bits that their products with whole numbers in range are exact.
@@ -31,24 +32,8 @@ fn high_half(x: real) -> real {
     return bitcast<real>(bitcast<word>(x) & HIGH_HALF_BITS);
 }
 
-fn keep_nan(argument: real, result: real) -> real {
-    return select(result, argument, is_nan(argument));
-}
-
 fn with_sign_of(x: real, magnitude: real) -> real {
-    return keep_nan(x, select(magnitude, -magnitude, x < 0.0));
-}
-
-fn real_min(a: real, b: real) -> real {
-    return keep_nan(a, keep_nan(b, min(a, b)));
-}
-
-fn real_max(a: real, b: real) -> real {
-    return keep_nan(a, keep_nan(b, max(a, b)));
-}
-
-fn real_sqrt(x: real) -> real {
-    return select(sqrt(x), nan(), x < 0.0);
+    return select(magnitude, -magnitude, x < 0.0);
 }
 
 fn power_of_two(k: i32) -> real {
@@ -80,13 +65,13 @@ fn assembled(e: Exponential) -> real {
 }
 
 fn real_exp(x: real) -> real {
-    return keep_nan(x, assembled(exponential(Pair(x, ZERO))));
+    return assembled(exponential(Pair(x, ZERO)));
 }
 
 fn real_expm1(x: real) -> real {
     let e = exponential(Pair(x, ZERO));
     let scale = power_of_two(clamp(e.k, -60, 60));
-    return keep_nan(x, select(scale * e.excess + opaque(scale - 1.0), assembled(e), e.k >= 60));
+    return select(scale * e.excess + opaque(scale - 1.0), assembled(e), e.k >= 60);
 }
 
 // For a positive finite x. With x = 2^e (1 + f) and s = f / (2 + f), log(1 + f) = 2 atanh(s).
@@ -114,8 +99,8 @@ fn logarithm(x: real) -> Pair {
 
 fn real_log(x: real) -> real {
     let pair = logarithm(x);
-    let of_positive = select(x, pair.high + opaque(pair.low), is_finite(x));
-    return keep_nan(x, select(select(nan(), -infinity(), x == 0.0), of_positive, x > 0.0));
+    let of_positive = select(x, pair.high + opaque(pair.low), x < infinity());
+    return select(-infinity(), of_positive, x > 0.0);
 }
 
 fn real_log10(x: real) -> real {
@@ -125,7 +110,7 @@ fn real_log10(x: real) -> real {
 fn real_log1p(x: real) -> real {
     let sum = opaque(1.0 + x);
     let rounded = real_log(sum);
-    return select(rounded, rounded + opaque(x - opaque(sum - 1.0)) / sum, is_finite(rounded));
+    return select(rounded, rounded + opaque(x - opaque(sum - 1.0)) / sum, abs(rounded) < infinity());
 }
 
 fn real_pow(x: real, y: real) -> real {
@@ -133,13 +118,12 @@ fn real_pow(x: real, y: real) -> real {
     let y_high = high_half(y);
     let exponent = Pair(y_high * log_x.high, opaque(y - y_high) * log_x.high + y * log_x.low);
     let at_extremes = select(ZERO, infinity(), (abs(x) > 1.0) == (y > 0.0));
-    let magnitude = select(at_extremes, assembled(exponential(exponent)), x != 0.0 && is_finite(x) && is_finite(y));
-    let of_negative = select(nan(), select(-magnitude, magnitude, floor(0.5 * y) == 0.5 * y), floor(y) == y);
-    let result = keep_nan(x, keep_nan(y, select(magnitude, of_negative, x < 0.0)));
-    return select(result, ONE, (y == 0.0 && !is_nan(y)) || (x == 1.0 && !is_nan(x)));
+    let is_ordinary = (x != 0.0) & (max(abs(x), abs(y)) < infinity());
+    let magnitude = select(at_extremes, assembled(exponential(exponent)), is_ordinary);
+    let is_negative = (x < 0.0) & (floor(0.5 * y) != 0.5 * y);
+    return select(select(magnitude, -magnitude, is_negative), ONE, (y == 0.0) | (x == 1.0));
 }
 
-// Past LARGEST_ANGLE the result is NaN, which sends the member to the CPU.
 fn sine_and_cosine(x: real) -> vec2<real> {
     let k = floor(x * 0.6366197723675814 + 0.5);
     var r = x;
@@ -153,7 +137,7 @@ fn sine_and_cosine(x: real) -> vec2<real> {
     let reduced = vec2(r + r * sums.x, 1.0 + sums.y);
     let quadrant = i32(k);
     let turned = select(reduced, vec2(reduced.y, -reduced.x), (quadrant & 1) != 0);
-    return select(vec2(nan()), select(turned, -turned, (quadrant & 2) != 0), is_finite(x) && abs(x) <= LARGEST_ANGLE);
+    return select(turned, -turned, (quadrant & 2) != 0);
 }
 
 fn real_sin(x: real) -> real {
@@ -195,7 +179,7 @@ fn real_sinh(x: real) -> real {
 
 fn real_cosh(x: real) -> real {
     let half = half_exp(abs(x));
-    return keep_nan(x, half + 0.25 / half);
+    return half + 0.25 / half;
 }
 
 fn real_tanh(x: real) -> real {

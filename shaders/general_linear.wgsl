@@ -107,8 +107,8 @@ fn attempt(t: real, h: real, ratio: real) -> real {
     let correction_{{ loop.index0 }} = {{ combine(row) }};
 {% endfor %}
     let estimate = {{ combine(method.error) }};
-    var error = {{ method.error_weight }} * {{ method.error_weight }} * squared_norm(estimate);
-    error = verdict(within_domain(t + h, {{ combine(method.solution) }}, error), newton.is_solved);
+    check_domain(t + h, {{ combine(method.solution) }});
+    let error = verdict({{ method.error_weight }} * {{ method.error_weight }} * squared_norm(estimate), newton.is_solved);
     member.rhs_evals += {{ model.has_boundary | int }}u;
     if passes(error) {
         // Pascal's triangle moves the polynomial one step on.

@@ -5,6 +5,7 @@
 
 {% include "real.wgsl" %}
 {% include "elementary.wgsl" %}
+{% include "domain.wgsl" %}
 {% include "bindings.wgsl" %}
 {% include "vector.wgsl" %}
 {% include "model.wgsl" %}
@@ -54,6 +55,7 @@ fn take_step() {
     let wanted = min(member.next_h, settings.max_step);
     let lands = wanted * STRETCH >= remaining;
     let h = select(wanted, remaining, lands);
+    is_undefined = false;
     let error = attempt(member.clock.high, h, h / member.h);
     let ideal = ideal_ratio(error, member.rung);
     var rung = member.rung;

@@ -14,6 +14,7 @@ struct Factors {
 fn factor(coupling: Coupling, j: Jacobian) -> Factors {
     let least = {{ "LEAST_FIXED_PIVOT" if is_fixed else "LEAST_PIVOT" }};
     var is_singular = false;
+    var pivots = ZERO;
 {% for entry in elimination.entries %}
 {% set e = "e" ~ loop.index0 %}
 {% set value -%}
@@ -23,12 +24,15 @@ fn factor(coupling: Coupling, j: Jacobian) -> Factors {
 {%- endset %}
 {% if entry.is_diagonal %}
     let {{ e }}_pivot = {{ value }};
+    pivots += abs({{ e }}_pivot);
     is_singular |= abs({{ e }}_pivot) < least;
     let {{ e }} = 1.0 / select({{ e }}_pivot, least, abs({{ e }}_pivot) < least);
 {% else %}
     let {{ e }} = ({{ value }}){{ " * e" ~ entry.pivot if entry.pivot is not none }};
 {% endif %}
 {% endfor %}
+    // Inverted, a NaN may have become 0, which would give a step of nothing with no error.
+    is_undefined |= is_nan(pivots);
     return Factors(Entries({% for _ in elimination.entries %}e{{ loop.index0 }}, {% endfor %}), is_singular);
 }
 

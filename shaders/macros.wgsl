@@ -20,3 +20,15 @@ Vector({% for i in states %}{{ pattern | replace("#", i | string) }}, {% endfor 
     {{ statement }}
 {% endfor %}
 {%- endmacro %}
+
+{# Whether any of a program's outputs with these flags is undefined. #}
+{% macro any(flags) -%}
+false{% for flag in flags | select | unique %} | {{ flag }}{% endfor %}
+{%- endmacro %}
+
+{# Outputs `first` to `end` of a program, for its memory. Those that are undefined are stored as NaN. #}
+{% macro stored(program, first, end) -%}
+{% for i in range(first, end) %}
+{%- set value, flag = program.outputs[i], program.flags[i] %}
+{{- "select(" ~ value ~ ", nan(), " ~ flag ~ ")" if flag else value }}, {% endfor %}ZERO
+{%- endmacro %}

@@ -1,5 +1,5 @@
 // The model's programs; `Model` in `src/model/mod.rs` says what each computes.
-{% from "macros.wgsl" import statements %}
+{% from "macros.wgsl" import any, statements, stored %}
 
 // WGSL has no empty arrays, so those that may be empty have a spare entry.
 alias Memory = array<real, {{ model.n_memory + 1 }}>;
@@ -7,6 +7,8 @@ alias Jacobian = array<real, {{ model.jacobian.outputs | length }}>;
 
 var<private> constants: array<real, {{ model.n_constants + 1 }}>;
 var<private> memory: Memory;
+// Whether the current attempt has met a value that is undefined.
+var<private> is_undefined: bool;
 
 fn fetch(start: u32, index: real) -> real {
     return tables[DATA + start + u32(index)];
@@ -27,17 +29,20 @@ fn search_{{ search.start }}(x: real) -> real {
 
 fn rhs(t: real, y: Vector) -> Vector {
 {{ statements(model.rhs) }}
+    is_undefined |= {{ any(model.rhs.flags) }};
     return Vector({{ model.rhs.outputs | join(", ") }});
 }
 
 fn jacobian(t: real, y: Vector) -> Jacobian {
 {{ statements(model.jacobian) }}
+    is_undefined |= {{ any(model.jacobian.flags) }};
     return Jacobian({{ model.jacobian.outputs | join(", ") }});
 }
 
 {% if model.curvature %}
 fn curvature(t: real, y: Vector, slope: Vector) -> Vector {
 {{ statements(model.curvature) }}
+    is_undefined |= {{ any(model.curvature.flags) }};
     return Vector({{ model.curvature.outputs | join(", ") }});
 }
 {% endif %}
@@ -50,6 +55,8 @@ struct Restarted {
     horizon: real,
     stops: real,
     is_due: real,
+    is_state_undefined: real,
+    is_slope_undefined: real,
 }
 
 fn restarted(t: real, y: Vector) -> Restarted {
@@ -60,8 +67,10 @@ fn restarted(t: real, y: Vector) -> Restarted {
 {% for part in range(3) %}
         Vector({{ outputs[part * n:(part + 1) * n] | join(", ") }}),
 {% endfor %}
-        Memory({% for output in outputs[3 * n:-3] %}{{ output }}, {% endfor %}ZERO),
+        Memory({{ stored(model.restart, 3 * n, 3 * n + model.n_memory) }}),
         {{ outputs[-3:] | join(", ") }},
+        as_real({{ any(model.restart.flags[:n]) }}),
+        as_real({{ any(model.restart.flags[n:2 * n]) }}),
     );
 }
 
@@ -83,17 +92,16 @@ fn probe(t: real, y: Vector, slope: Vector) -> Probe {
     return Probe(
         {{ outputs[0] }} != 0.0,
         {{ outputs[1] }} != 0.0,
-        Observed({% for output in outputs[2:2 + n_observed] %}{{ output }}, {% endfor %}ZERO),
+        Observed({{ stored(model.probe, 2, 2 + n_observed) }}),
         Signs({% for output in outputs[2 + n_observed:] %}{{ output }}, {% endfor %}ZERO),
     );
 }
 {% endif %}
 
-// `error`, or NaN where f is undefined at `y`. No step could start from there.
-fn within_domain(t: real, y: Vector, error: real) -> real {
+// No step could start from a `y` at which f is undefined.
+fn check_domain(t: real, y: Vector) {
 {% if model.has_boundary %}
-    return select(nan(), error, all_finite(rhs(t, y)));
-{% else %}
-    return error;
+    let f = rhs(t, y);
+    is_undefined |= !all_finite(f);
 {% endif %}
 }

@@ -23,7 +23,7 @@ fn judge(newton: ptr<function, Newton>, size: real) {
     let is_contracting = rate < DIVERGENT_RATE;
     let noise = NOISE_ROUNDINGS * EPSILON / settings.rtol;
     var has_converged = size < noise * noise;
-    var has_failed = !is_finite(size);
+    var has_failed = is_undefined | !is_finite(size);
 {% if is_fixed %}
     has_converged |= !is_first & ((size * rate < noise * noise) | (!is_contracting & (size < STAGNANT_SIZE)));
     has_failed |= !has_converged & (newton.iteration == FIXED_NEWTON_ITERATIONS);

@@ -28,21 +28,28 @@ fn opaque(x: real) -> real {
     return bitcast<real>(bitcast<word>(x) ^ word(dispatch.zero));
 }
 
-fn is_finite(x: real) -> bool {
-    return (bitcast<word>(x) & INFINITY_BITS) != INFINITY_BITS;
-}
-
-fn is_nan(x: real) -> bool {
-    return (bitcast<word>(x) & MAGNITUDE_BITS) > INFINITY_BITS;
-}
-
 // WGSL has no constants for these two.
 fn infinity() -> real {
     return bitcast<real>(INFINITY_BITS | word(dispatch.zero));
 }
 
+// Only for storing. No arithmetic can be trusted to keep it.
 fn nan() -> real {
     return bitcast<real>(MAGNITUDE_BITS | word(dispatch.zero));
+}
+
+// With a constant mask, a compiler that assumes finite numbers would know what is being asked.
+fn magnitude_bits(x: real) -> word {
+    return bitcast<word>(x) & (MAGNITUDE_BITS | word(dispatch.zero));
+}
+
+// These two ask both the bits and a comparison, and either answer is enough.
+fn is_finite(x: real) -> bool {
+    return (magnitude_bits(x) < INFINITY_BITS) & (abs(x) < infinity());
+}
+
+fn is_nan(x: real) -> bool {
+    return (magnitude_bits(x) > INFINITY_BITS) | !(abs(x) <= infinity());
 }
 
 fn as_real(condition: bool) -> real {

@@ -38,7 +38,8 @@ fn restart() {
     member.phase = select(FRESH, ENDING, until(member.clock, end_time()) <= 0.0);
     member.phase = select(member.phase, RESTARTING, fresh.is_due != 0.0);
     member.phase = select(member.phase, STOPPING, fresh.stops != 0.0);
-    if !all_finite(fresh.state) || (member.phase == FRESH && !all_finite(fresh.slope)) {
+    let has_no_slope = (fresh.is_slope_undefined != 0.0) | !all_finite(fresh.slope);
+    if (fresh.is_state_undefined != 0.0) | !all_finite(fresh.state) | ((member.phase == FRESH) & has_no_slope) {
         member.status = NOT_FINITE;
     } else if member.hasty_restarts >= CHATTER_RESTARTS + {{ model.n_memory }}u {
         member.status = CHATTER;

@@ -28,9 +28,9 @@ fn attempt(t: real, h: real, ratio: real) -> real {
 {% for _ in method.dense %}{{ (" + " if loop.index is odd else " - ") if not loop.first }}{{ loop.index }}.0 * row_{{ loop.index }}[#]{% endfor %}
 {%- endset %}
     let kink = {{ each(slope_at_start ~ " - ratio * history[1][#]") }};
-    error = keep_nan(error, max(error, KINK_WEIGHT * squared_norm(kink)));
-
-    error = verdict(within_domain(t + h, solution, error), !lu.is_singular);
+    is_undefined |= is_nan(error);
+    check_domain(t + h, solution);
+    error = verdict(max(error, KINK_WEIGHT * squared_norm(kink)), !lu.is_singular);
     member.rhs_evals += {{ method.stages | length + model.has_boundary | int }}u;
     if passes(error) {
         history = History(solution{% for _ in method.dense %}, row_{{ loop.index }}{% endfor %});

@@ -15,6 +15,8 @@ pub(crate) use gpu::{Fault, Gpu};
 pub(crate) use placement::{Fitness, Placement, Wish};
 pub(crate) use shader::{literal, render};
 pub use translation::Language;
+#[cfg(test)]
+pub(crate) use {translation::parse, validity::clang};
 
 use std::borrow::Cow;
 

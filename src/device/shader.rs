@@ -20,6 +20,7 @@ const SHADERS: &[(&str, &str)] = &shaders![
     "bindings",
     "clock",
     "control",
+    "domain",
     "elementary",
     "general_linear",
     "integrate",

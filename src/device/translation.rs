@@ -43,7 +43,7 @@ fn rejected(reason: impl std::fmt::Display) -> Error {
     Error::Device(format!("the kernel was rejected: {reason}"))
 }
 
-pub(super) fn parse(wgsl: &str) -> Result<(Module, ModuleInfo)> {
+pub(crate) fn parse(wgsl: &str) -> Result<(Module, ModuleInfo)> {
     let module = naga::front::wgsl::parse_str(wgsl).map_err(|error| rejected(error.emit_to_string(wgsl)))?;
     let capabilities = Capabilities::default() | Capabilities::FLOAT64 | Capabilities::SHADER_INT64;
     let info = Validator::new(ValidationFlags::all(), capabilities).validate(&module);

@@ -51,7 +51,7 @@ fn verdict(program: &str, arguments: &[&str], file: &Path) -> Option<Result<(), 
 }
 
 /// Compiles MSL as C++, with `tests/metal` for Metal's library.
-pub(super) fn clang(arguments: &[&str], file: &Path) -> Option<Result<(), String>> {
+pub(crate) fn clang(arguments: &[&str], file: &Path) -> Option<Result<(), String>> {
     let library = concat!("-I", env!("CARGO_MANIFEST_DIR"), "/tests/metal");
     let common = ["-x", "c++", "-std=c++17", "-cl-single-precision-constant", "-w", library];
     verdict("clang++", &[&common[..], arguments].concat(), file)

@@ -1,5 +1,7 @@
 //! The GPU back end: feeds batches to `shaders/integrate.wgsl`, a slice at a time.
 
+#[cfg(test)]
+mod careless;
 mod kernel;
 mod layout;
 mod program;
@@ -52,6 +54,11 @@ pub(crate) struct GpuSolver {
 
 impl GpuSolver {
     pub fn new(gpu: Arc<Gpu>, job: Job, precision: Precision) -> Result<Self> {
+        let source = source(&job, precision)?;
+        Self::with_source(gpu, job, precision, &source)
+    }
+
+    fn with_source(gpu: Arc<Gpu>, job: Job, precision: Precision, source: &str) -> Result<Self> {
         let layout = Layout::new(&job, precision);
         let bytes_per_member = precision.size() * layout.reals.len().max(job.values_per_member());
         let most_threads = gpu.device.limits().max_compute_workgroups_per_dimension as usize * WORKGROUP_SIZE;
@@ -61,8 +68,7 @@ impl GpuSolver {
                 "one member's saves or inputs do not fit the device's buffers".to_owned(),
             ));
         }
-        let source = kernel::source(&job, &layout, precision)?;
-        let pipeline = gpu.pipeline(&source)?;
+        let pipeline = gpu.pipeline(source)?;
         let settings: Vec<f64> = layout.settings.iter().map(|setting| setting.1).collect();
         let (settings, tables) = gpu.guarded(|| {
             let settings = gpu.filled(BufferUsages::UNIFORM, &precision.encode(&settings));

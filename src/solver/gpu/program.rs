@@ -1,4 +1,6 @@
 //! Writes a model's programs as WGSL statements. Values are numbered, so no user's name gets in.
+//!
+//! Value `v7` is undefined where its flag, such as `u7`, is set. Flags go where the CPU's NaNs would.
 
 use serde_json::{Value, json};
 
@@ -6,13 +8,7 @@ use crate::device::{Precision, literal};
 use crate::model::{Binary, Input, Model, Node, Program, Unary};
 
 pub(super) fn model_context(model: &Model, needs_curvature: bool, precision: Precision) -> Value {
-    let written = |program: &Program| {
-        let statement = |(id, &node)| format!("let v{id} = {};", expression(node, precision));
-        json!({
-            "statements": program.nodes.iter().enumerate().map(statement).collect::<Vec<_>>(),
-            "outputs": program.outputs.iter().map(|id| format!("v{id}")).collect::<Vec<_>>(),
-        })
-    };
+    let written = |program: &Program| program_context(program, precision);
     json!({
         "n_constants": model.n_constants,
         "n_memory": model.n_memory,
@@ -46,38 +42,117 @@ fn searches(model: &Model) -> Vec<Value> {
         .collect()
 }
 
-pub(super) fn expression(node: Node, precision: Precision) -> String {
-    match node {
-        Node::Number(bits) => literal(f64::from_bits(bits), precision),
-        Node::Input(input) => match input {
-            Input::Elapsed => "t".to_owned(),
-            Input::State(i) => format!("y[{i}]"),
-            Input::Slope(i) => format!("slope[{i}]"),
-            Input::Memory(i) => format!("memory[{i}]"),
-            Input::Constant(i) | Input::Varied(i) => format!("constants[{i}]"),
-            Input::Epsilon => "EPSILON".to_owned(),
-        },
-        Node::Unary(op, a) => match op {
-            Unary::Negate => format!("-v{a}"),
-            Unary::Abs => format!("abs(v{a})"),
-            Unary::Floor => format!("floor(v{a})"),
-            Unary::IsFinite => format!("as_real(is_finite(v{a}))"),
-            Unary::Search { start, .. } => format!("search_{start}(v{a})"),
-            Unary::Fetch { start } => format!("fetch({start}u, v{a})"),
-            _ => format!("real_{}(v{a})", format!("{op:?}").to_lowercase()),
-        },
-        Node::Binary(op, a, b) => match op {
-            Binary::Add => format!("v{a} + v{b}"),
-            Binary::Subtract => format!("v{a} - v{b}"),
-            Binary::Multiply => format!("v{a} * v{b}"),
-            Binary::Divide => format!("v{a} / v{b}"),
-            Binary::Power => format!("real_pow(v{a}, v{b})"),
-            Binary::Min => format!("real_min(v{a}, v{b})"),
-            Binary::Max => format!("real_max(v{a}, v{b})"),
-            Binary::Less => format!("as_real(v{a} < v{b})"),
-            Binary::LessEqual => format!("as_real(v{a} <= v{b})"),
-            Binary::Equal => format!("as_real(v{a} == v{b})"),
-        },
-        Node::Select(condition, a, b) => format!("select(v{b}, v{a}, v{condition} != 0.0)"),
+/// The statements, and each output's name and flag. An output that is always defined has no flag.
+pub(super) fn program_context(program: &Program, precision: Precision) -> Value {
+    let mut writer = Writer { nodes: &program.nodes, flags: Vec::new(), precision };
+    let mut statements = Vec::new();
+    for (id, &node) in program.nodes.iter().enumerate() {
+        statements.push(format!("let v{id} = {};", writer.value(node)));
+        let flag = writer.flag(node);
+        statements.extend(flag.iter().map(|flag| format!("let u{id} = {flag};")));
+        writer.flags.push(flag.map(|_| format!("u{id}")));
+    }
+    json!({
+        "statements": statements,
+        "outputs": program.outputs.iter().map(|id| format!("v{id}")).collect::<Vec<_>>(),
+        "flags": program.outputs.iter().map(|&id| &writer.flags[id]).collect::<Vec<_>>(),
+    })
+}
+
+struct Writer<'a> {
+    nodes: &'a [Node],
+    /// Of the nodes so far.
+    flags: Vec<Option<String>>,
+    precision: Precision,
+}
+
+impl Writer<'_> {
+    fn inherited(&self, node: Node) -> impl Iterator<Item = String> {
+        node.operands().filter_map(|operand| self.flags[operand].clone())
+    }
+
+    /// A test is false for an undefined operand.
+    fn test(&self, node: Node, condition: String) -> String {
+        let defined: String = self.inherited(node).map(|flag| format!(" & !{flag}")).collect();
+        format!("as_real(({condition}){defined})")
+    }
+
+    /// An undefined condition is not zero.
+    fn holds(&self, condition: usize) -> String {
+        let or_undefined = self.flags[condition].as_ref().map(|flag| format!(" | {flag}"));
+        format!("(v{condition} != 0.0){}", or_undefined.unwrap_or_default())
+    }
+
+    fn value(&self, node: Node) -> String {
+        match node {
+            Node::Number(bits) => literal(f64::from_bits(bits), self.precision),
+            Node::Input(input) => match input {
+                Input::Elapsed => "t".to_owned(),
+                Input::State(i) => format!("y[{i}]"),
+                Input::Slope(i) => format!("slope[{i}]"),
+                Input::Memory(i) => format!("memory[{i}]"),
+                Input::Constant(i) | Input::Varied(i) => format!("constants[{i}]"),
+                Input::Epsilon => "EPSILON".to_owned(),
+            },
+            Node::Unary(op, a) => match op {
+                Unary::Negate => format!("-v{a}"),
+                Unary::Abs => format!("abs(v{a})"),
+                Unary::Floor => format!("floor(v{a})"),
+                Unary::Sqrt => format!("sqrt(v{a})"),
+                Unary::IsFinite => self.test(node, format!("is_finite(v{a})")),
+                Unary::Search { start, .. } => match &self.flags[a] {
+                    Some(flag) => format!("select(search_{start}(v{a}), ZERO, {flag})"),
+                    None => format!("search_{start}(v{a})"),
+                },
+                Unary::Fetch { start } => format!("fetch({start}u, v{a})"),
+                _ => format!("real_{}(v{a})", format!("{op:?}").to_lowercase()),
+            },
+            Node::Binary(op, a, b) => match op {
+                Binary::Add => format!("v{a} + v{b}"),
+                Binary::Subtract => format!("v{a} - v{b}"),
+                Binary::Multiply => format!("v{a} * v{b}"),
+                Binary::Divide => format!("v{a} / v{b}"),
+                Binary::Power => format!("real_pow(v{a}, v{b})"),
+                Binary::Min => format!("min(v{a}, v{b})"),
+                Binary::Max => format!("max(v{a}, v{b})"),
+                Binary::Less => self.test(node, format!("v{a} < v{b}")),
+                Binary::LessEqual => self.test(node, format!("v{a} <= v{b}")),
+                Binary::Equal => self.test(node, format!("v{a} == v{b}")),
+            },
+            Node::Select(condition, a, b) => format!("select(v{b}, v{a}, {})", self.holds(condition)),
+        }
+    }
+
+    fn flag(&self, node: Node) -> Option<String> {
+        let own = match node {
+            Node::Unary(Unary::IsFinite | Unary::Search { .. } | Unary::Fetch { .. }, _) => return None,
+            Node::Binary(op, ..) if op.is_comparison() => return None,
+            Node::Select(condition, a, b) => {
+                let is_tested = self.nodes[condition] == Node::Unary(Unary::IsFinite, a);
+                let flags = [self.flags[a].as_deref().filter(|_| !is_tested), self.flags[b].as_deref()];
+                let [a, b] = flags.map(|flag| flag.unwrap_or("false"));
+                return (flags != [None; 2]).then(|| format!("select({b}, {a}, {})", self.holds(condition)));
+            }
+            Node::Number(_) | Node::Input(_) | Node::Unary(Unary::Negate | Unary::Abs, _) => None,
+            Node::Unary(op, a) => Some(match op {
+                Unary::Sqrt | Unary::Log | Unary::Log10 => format!("outside_from(ZERO, v{a})"),
+                Unary::Log1p => format!("outside_from(-ONE, v{a})"),
+                Unary::Sin | Unary::Cos | Unary::Tan => format!("outside_angle(v{a})"),
+                _ => format!("is_nan(v{a})"),
+            }),
+            Node::Binary(op, a, b) => match op {
+                Binary::Divide if self.is_ordinary_number(a) => Some(format!("is_nan(v{b})")),
+                Binary::Divide => Some(format!("outside_quotient(v{a}, v{b})")),
+                Binary::Power => Some(format!("outside_power(v{a}, v{b})")),
+                Binary::Min | Binary::Max => Some(format!("is_nan(abs(v{a}) + abs(v{b}))")),
+                _ => None,
+            },
+        };
+        self.inherited(node).chain(own).reduce(|a, b| format!("{a} | {b}"))
+    }
+
+    /// Neither zero nor infinite, in either precision.
+    fn is_ordinary_number(&self, id: usize) -> bool {
+        matches!(self.nodes[id], Node::Number(bits) if (f64::from_bits(bits) as f32).is_normal())
     }
 }

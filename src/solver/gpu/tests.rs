@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::*;
 use crate::ensemble::tests::{has_gpu, job_and_inputs, shared_gpu};
-use crate::model::{Binary, Node, Unary};
+use crate::model::{Binary, Input, Node, Program, Unary};
 
 const OSCILLATOR: &str = "parameters = { mu = 1 }\nstates = { x = 2, v = 0 }\nequations = { x = 'v', v = 'mu*(1 - x^2)*v - x + (t > 3)' }\n\
     time = { end = 9, save = 'linspace(0, 9, 700)' }\nvary = { mu = 'geomspace(0.1, 300, 70)' }\n\
@@ -71,22 +71,20 @@ fn users_names_never_reach_the_shader() {
 
 /// `node` on the GPU, for each pair of arguments.
 fn evaluate(node: Node, pairs: &[[f64; 2]], precision: Precision) -> Vec<f64> {
-    let template = "{% include 'real.wgsl' %}{% include 'elementary.wgsl' %}
+    let template = "{% include 'real.wgsl' %}{% include 'elementary.wgsl' %}{% include 'domain.wgsl' %}
+        {% from 'macros.wgsl' import statements, stored %}
         struct Dispatch { zero: u32 }
         @group(0) @binding(0) var<uniform> dispatch: Dispatch;
         @group(0) @binding(1) var<storage, read_write> pairs: array<vec2<real>>;
         @compute @workgroup_size(1)
         fn main(@builtin(global_invocation_id) id: vec3<u32>) {
-            let v0 = pairs[id.x].x;
-            let v1 = pairs[id.x].y;
-            pairs[id.x].x = opaque({{ expression }});
+            let y = pairs[id.x + dispatch.zero];
+            {{ statements(program) }}
+            pairs[id.x] = vec2({{ stored(program, 0, 1) }});
         }";
-    let source = crate::device::render(
-        template,
-        precision,
-        json!({ "expression": program::expression(node, precision) }),
-    )
-    .unwrap();
+    let nodes = vec![Node::Input(Input::State(0)), Node::Input(Input::State(1)), node];
+    let program = program::program_context(&Program { nodes, outputs: vec![2] }, precision);
+    let source = crate::device::render(template, precision, json!({ "program": program })).unwrap();
     let (gpu, bytes) = (shared_gpu(), precision.encode(pairs.as_flattened()));
     let buffer = gpu.filled(BufferUsages::STORAGE | BufferUsages::COPY_SRC, &bytes);
     gpu.dispatch(
@@ -117,8 +115,9 @@ fn elementary_functions_are_within_four_ulp_of_the_hosts() {
         pairs.push([random.random_range(-3.0..3.0), exponent.round()]);
     }
     let unary = Unary::FUNCTIONS.map(|(_, op)| Node::Unary(op, 0));
-    for node in
-        unary.into_iter().chain([Binary::Power, Binary::Min, Binary::Max].map(|op| Node::Binary(op, 0, 1)))
+    for node in unary
+        .into_iter()
+        .chain([Binary::Divide, Binary::Power, Binary::Min, Binary::Max].map(|op| Node::Binary(op, 0, 1)))
     {
         for (precision, epsilon, least) in [
             (Precision::F64, f64::EPSILON, f64::MIN_POSITIVE),
