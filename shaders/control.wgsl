@@ -24,6 +24,8 @@ struct Member {
     last_restart: real,
     rate: real,
     rung: u32,
+    // The higher of the two rungs of a change that is still to be made, or zero.
+    pending_rung: u32,
     held: u32,
     failures: u32,
     hasty_restarts: u32,

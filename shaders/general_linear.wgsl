@@ -1,6 +1,6 @@
 // One attempt at a general linear step. Twin of `cpu/general_linear.rs`.
 // `src/method/scheme/rung.rs` explains the form: each stage's unknown is its defect.
-{% from "macros.wgsl" import each, sum, combine %}
+{% from "macros.wgsl" import each, entry, combine, row_at %}
 
 {# The unknown in slot `s` of block `b`, for the defects so far. #}
 {% macro unknown(b, s) -%}
@@ -15,33 +15,46 @@ base_{{ b * width + s }}[#]
 Coupling({% for slot in block.slots %}{% for weight in slot.coupling %}h * {{ weight }}, {% endfor %}{% endfor %})
 {%- endmacro %}
 
-// Re-expresses the history for the new step size.
-fn rescale(ratio: real) {
-    var power = ONE;
-    var top_power = ONE;
-{% for m in range(1, n_rows) %}
-    // Rows above the top are zero, and must not meet a power that has overflowed.
-    power = select(ZERO, power * ratio, {{ m }}u <= top_row());
-    top_power = select(top_power, power, {{ m }}u <= top_row());
-    history[{{ m }}] = {{ each("history[" ~ m ~ "][#] * power") }};
-{% endfor %}
-{% if method.ladder %}
-    top = {{ each("top[#] * top_power") }};
-{% endif %}
-}
-
-// Moves the history on if the step passes.
-fn attempt(t: real, h: real, ratio: real) -> real {
-    rescale(ratio);
-    member.h = h;
-    // The Jacobian's misfit grows with the step.
-    member.rate *= max(ratio * ratio, ONE);
+{# Read where they are needed, so that they take no registers before that. #}
+{% macro coefficients() -%}
 {% for index in method.varying %}
     let coefficient_{{ index }} = on_rung({{ loop.index0 }}u, member.rung);
 {% endfor %}
-{% for row in method.samples %}
-    let sample_{{ loop.index0 }} = {{ combine(row) }};
+{%- endmacro %}
+
+// Moves the history on if the step passes.
+fn attempt(t: real, h: real, ratio: real) -> real {
+    // The history is re-expressed for the new step size, and sampled, a state at a time.
+    let power_0 = ONE;
+{% for m in range(1, n_rows) %}
+    // Rows above the top are zero, and must not meet a power that has overflowed.
+    let power_{{ m }} = select(ZERO, power_{{ m - 1 }} * ratio, {{ m }}u <= top_row());
 {% endfor %}
+{% if method.ladder %}
+    let nodal = pending_nodal();
+{% for m in range(1, n_rows) %}
+    let nodal_{{ m }} = nodal[{{ m }}] * power_{{ m }};
+{% endfor %}
+    let top_in_use = top_row();
+{% endif %}
+{% for _ in method.samples %}
+    var sample_{{ loop.index0 }}: Vector;
+{% endfor %}
+{% for i in states %}
+{% for m in range(1, n_rows) %}
+    history[{{ m }}][{{ i }}] = history[{{ m }}][{{ i }}] * power_{{ m }}{{ " + nodal_" ~ m ~ " * pending[" ~ i ~ "]" if method.ladder }};
+{% endfor %}
+{% if method.ladder %}
+    top[{{ i }}] = {{ row_at("top_in_use", i) }};
+{% endif %}
+{% for row in method.samples %}
+    sample_{{ loop.index0 }}[{{ i }}] = {{ entry(row, i) }};
+{% endfor %}
+{% endfor %}
+    member.h = h;
+    // The Jacobian's misfit grows with the step.
+    member.rate *= max(ratio * ratio, ONE);
+{{ coefficients() }}
     weigh(history[0]);
     var newton = begin_block(false, true);
     var lu: Factors;
@@ -58,7 +71,7 @@ fn attempt(t: real, h: real, ratio: real) -> real {
     let j = jacobian({{ jacobian_time }}, {{ unknown(b, method.jacobian_slot) }});
 {% endif %}
 {% if not is_fixed and block.refactors %}
-    lu = factor({{ coupling(block) }}, j);
+    lu = factor(ONE, {{ coupling(block) }}, j);
     newton.is_solved &= !lu.is_singular;
 {% endif %}
     newton = begin_block({{ block.measures_rate | lower }}, newton.is_solved);
@@ -74,7 +87,7 @@ fn attempt(t: real, h: real, ratio: real) -> real {
 {% endif %}
 {% endfor %}
 {% if is_fixed %}
-        lu = factor({{ coupling(block) }}, jacobian({{ jacobian_time }}, x_{{ method.jacobian_slot }}));
+        lu = factor(ONE, {{ coupling(block) }}, jacobian({{ jacobian_time }}, x_{{ method.jacobian_slot }}));
         weigh(x_{{ method.jacobian_slot }});
 {% endif %}
         let updates = solve(lu, Unknowns(
@@ -104,32 +117,44 @@ fn attempt(t: real, h: real, ratio: real) -> real {
 {% endfor %}
 
 {% for row in method.corrections %}
-    let correction_{{ loop.index0 }} = {{ combine(row) }};
+    var correction_{{ loop.index0 }} = {{ combine(row) }};
 {% endfor %}
     let estimate = {{ combine(method.error) }};
     check_domain(t + h, {{ combine(method.solution) }});
     let error = verdict({{ method.error_weight }} * {{ method.error_weight }} * squared_norm(estimate), newton.is_solved);
     member.rhs_evals += {{ model.has_boundary | int }}u;
-    if passes(error) {
-        // Pascal's triangle moves the polynomial one step on.
+    // Pascal's triangle moves the polynomial one step on. A rejected step has no length and no
+    // corrections, since a branch would keep the old history alive beside the new.
+    let is_kept = passes(error);
+    let length = as_real(is_kept);
+{% if method.ladder %}
+    let row_below = top_row() - 1u;
+    let top_in_below = real(top_row() * row_below / 2u);
+    norms = Norms();
+{% endif %}
 {% for i in states %}
-        {
+    {
+{% for _ in method.corrections %}
+        correction_{{ loop.index0 }}[{{ i }}] = select(ZERO, correction_{{ loop.index0 }}[{{ i }}], is_kept);
+{% endfor %}
 {% for m in range(n_rows) %}
-            let row_{{ m }}_0 = history[{{ m }}][{{ i }}];
+        let row_{{ m }}_0 = history[{{ m }}][{{ i }}];
 {% endfor %}
 {% for pass in range(n_rows) %}
-            let row_{{ n_rows - 1 }}_{{ pass + 1 }} = row_{{ n_rows - 1 }}_0;
+        let row_{{ n_rows - 1 }}_{{ pass + 1 }} = row_{{ n_rows - 1 }}_0;
 {% for m in range(pass, n_rows - 1) | reverse %}
-            let row_{{ m }}_{{ pass + 1 }} = row_{{ m }}_{{ pass }} + row_{{ m + 1 }}_{{ pass + 1 }};
+        let row_{{ m }}_{{ pass + 1 }} = row_{{ m }}_{{ pass }} + length * row_{{ m + 1 }}_{{ pass + 1 }};
 {% endfor %}
-            history[{{ pass }}][{{ i }}] = row_{{ pass }}_{{ pass + 1 }} + {{ sum(method.spread[pass]) | replace("#", i | string) }};
-{% endfor %}
-        }
+        history[{{ pass }}][{{ i }}] = row_{{ pass }}_{{ pass + 1 }} + {{ entry(method.spread[pass], i) }};
 {% endfor %}
 {% if method.ladder %}
-        rise = {{ each("estimate[#] - top[#]") }};
-        top = estimate;
+        rise[{{ i }}] = estimate[{{ i }}] - top[{{ i }}];
+        top[{{ i }}] = select(top[{{ i }}], estimate[{{ i }}], is_kept);
+        norms.below += squared(weights[{{ i }}] * ({{ row_at("row_below", i) }} - top_in_below * estimate[{{ i }}]));
+        norms.own += squared(weights[{{ i }}] * estimate[{{ i }}]);
+        norms.rise += squared(weights[{{ i }}] * rise[{{ i }}]);
 {% endif %}
     }
+{% endfor %}
     return error;
 }

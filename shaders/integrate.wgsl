@@ -136,8 +136,8 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
     var trips = 0u;
     // Restarts and saves stand outside the innermost loop: drivers that run both sides of every
     // branch would otherwise pay for them at each step.
-    while member.status == RUNNING && trips < dispatch.slice {
-        if member.phase == RESTARTING && !has_due_save() {
+    while (member.status == RUNNING) & (trips < dispatch.slice) {
+        if (member.phase == RESTARTING) & !has_due_save() {
             restart();
         }
         loop {
@@ -149,17 +149,16 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
             if is_idle && member.phase >= ENDING {
                 member.status = select(OK, STOPPED, member.phase == STOPPING);
             }
-            if !is_idle || member.phase == RESTARTING || member.phase >= ENDING {
+            // One way out, since each makes a copy of all that is alive.
+            if !is_idle | (member.phase == RESTARTING) | (member.phase >= ENDING) | (trips > dispatch.slice) {
                 break;
             }
             take_step();
-            if member.status != RUNNING || trips >= dispatch.slice {
-                break;
-            }
         }
     }
     member.status = select(CUT_SHORT, member.status, loops_still_run());
-    store(index);
+    // Addresses that the compiler could see to be those of `load` would each keep a register meanwhile.
+    store(index + dispatch.zero * trips);
     if member.status == RUNNING {
         next_queue.members[atomicAdd(&next_queue.length, 1u)] = index;
     }

@@ -6,6 +6,17 @@
 // A copy of the highest history row in use, and its change in the last step.
 var<private> top: Vector;
 var<private> rise: Vector;
+// The multiple of a nodal polynomial that a change of rung has yet to add to the history.
+var<private> pending: Vector;
+
+// Squared norms after the last step: of what `top` would be on the rung below, of `top`, and of `rise`.
+struct Norms {
+    below: real,
+    own: real,
+    rise: real,
+}
+
+var<private> norms: Norms;
 
 fn top_row() -> u32 {
     return {{ ladder.first_top }}u + member.rung;
@@ -16,14 +27,6 @@ fn on_rung(coefficient: u32, rung: u32) -> real {
 }
 
 // Selecting, because an index that is not constant would put the whole history in memory.
-fn row_at(row: u32) -> Vector {
-    var chosen: Vector;
-{% for m in range(ladder.first_top - 1, n_rows) %}
-    chosen = {{ each("select(chosen[#], history[" ~ m ~ "][#], row == " ~ m ~ "u)") }};
-{% endfor %}
-    return chosen;
-}
-
 fn ratio_on(rung: u32, weight: real, norm: real) -> real {
     return ideal_ratio(weight * weight * norm, rung);
 }
@@ -41,12 +44,9 @@ struct Choice {
 
 fn choose_rung(ideal: real) -> Choice {
     let rung = member.rung;
-    // The squared norms of the highest rows that the lower rung, this one and the higher would have.
-    let row = row_at(top_row() - 1u);
-    let share = real(top_row() * (top_row() - 1u) / 2u);
-    let below = squared_norm({{ each("row[#] - share * top[#]") }});
-    let own = squared_norm(top);
-    let above = squared_norm(rise) / real((top_row() + 1u) * (top_row() + 1u));
+    let below = norms.below;
+    let own = norms.own;
+    let above = norms.rise / real((top_row() + 1u) * (top_row() + 1u));
     let next = min(rung + 1u, {{ ladder.n_rungs - 1 }}u);
     let lower = select(ZERO, ratio_on(max(rung, 1u) - 1u, {{ ladder.neighbour_weights[0] }}, below), rung > 0u);
     let higher = select(ZERO, ratio_on(next, {{ ladder.neighbour_weights[1] }}, above), next > rung && !is_rough(next, above, own));
@@ -56,20 +56,26 @@ fn choose_rung(ideal: real) -> Choice {
     return Choice(select(rung, next, higher > ideal), select(ZERO, higher, higher > ideal));
 }
 
-// Adds a multiple of the nodal polynomial, which leaves the back values as they are.
+// Adding a multiple of the nodal polynomial leaves the back values as they are. The next attempt does
+// that, since it goes through the whole history anyway.
 fn shift(to: u32) {
-    if to != member.rung {
-        let is_down = to < member.rung;
-        let lower = min(to, member.rung);
-        let rise_to_row = 1.0 / real(top_row() + 1u);
-        let amount = {{ each("select(rise[#] * rise_to_row, -top[#], is_down)") }};
+    let is_down = to < member.rung;
+    let is_moving = to != member.rung;
+    let rise_to_row = 1.0 / real(top_row() + 1u);
+    pending = {{ each("select(ZERO, select(rise[#] * rise_to_row, -top[#], is_down), is_moving)") }};
+    member.pending_rung = select(0u, max(to, member.rung), is_moving);
+    member.rung = to;
+}
+
+fn pending_nodal() -> array<real, {{ n_rows }}> {
+    var nodal: array<real, {{ n_rows }}>;
+    if member.pending_rung > 0u {
+        let lower = member.pending_rung - 1u;
 {% for m in range(1, n_rows) %}
-        let nodal_{{ m }} = {{ ladder.nodal[m] }};
-        history[{{ m }}] = {{ each("history[" ~ m ~ "][#] + nodal_" ~ m ~ " * amount[#]") }};
+        nodal[{{ m }}] = {{ ladder.nodal[m] }};
 {% endfor %}
-        member.rung = to;
-        top = row_at(top_row());
     }
+    return nodal;
 }
 {% else %}
 

@@ -10,8 +10,25 @@ Vector({% for i in states %}{{ pattern | replace("#", i | string) }}, {% endfor 
 ({% for term in row %}{{ " + " if not loop.first }}{{ term.weight ~ " * " if term.weight }}{{ term.vector }}[#]{% else %}ZERO{% endfor %})
 {%- endmacro %}
 
+{# Entry `i` of a row. #}
+{% macro entry(row, i) -%}
+{{ sum(row) | replace("#", i | string) }}
+{%- endmacro %}
+
 {% macro combine(row) -%}
 {{ each(sum(row)) }}
+{%- endmacro %}
+
+{# The history polynomial of state `i` at `x`. #}
+{% macro horner(i, x) -%}
+{{ "(" * (n_rows - 1) }}history[{{ n_rows - 1 }}][{{ i }}]
+{%- for m in range(n_rows - 1) | reverse %} * {{ x }} + history[{{ m }}][{{ i }}]){% endfor %}
+{%- endmacro %}
+
+{# A ladder's history row `row`, of state `i`. An index that is not constant would put all rows in memory. #}
+{% macro row_at(row, i) -%}
+{% set rows = range(method.ladder.first_top - 1, n_rows) %}
+{{- "select(" * rows | length }}ZERO{% for m in rows %}, history[{{ m }}][{{ i }}], {{ row }} == {{ m }}u){% endfor %}
 {%- endmacro %}
 
 {# The body of one of the model's programs. #}

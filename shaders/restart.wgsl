@@ -47,10 +47,11 @@ fn restart() {
 
     history[0] = fresh.state;
     history[1] = {{ each("select(ZERO, member.h * fresh.slope[#], member.phase == FRESH)") }};
-{% for m in range(2, n_rows) %}
+{# The next attempt clears a ladder's rows above its top, and a Rosenbrock step reads none of these. #}
+{% for m in range(2, 2 if method.is_rosenbrock else method.ladder.first_top + 1 if method.ladder else n_rows) %}
     history[{{ m }}] = Vector();
 {% endfor %}
 {% if method.ladder %}
-    top = Vector();
+    pending = Vector();
 {% endif %}
 }

@@ -1,39 +1,60 @@
 // One attempt at a Rosenbrock step. Twin of `cpu/rosenbrock.rs`.
-{% from "macros.wgsl" import each, sum, combine %}
+//
+// The order of the arithmetic keeps few vectors alive at once, since registers are what a GPU lacks.
+{% from "macros.wgsl" import each, entry, sum, combine %}
 
 // Moves the history on if the step passes.
 fn attempt(t: real, h: real, ratio: real) -> real {
-    let gamma_h = {{ method.gamma }} * h;
+    let per_gamma_h = 1.0 / ({{ method.gamma }} * h);
     let j = jacobian(t, history[0]);
-    let lu = factor(Coupling(gamma_h), j);
+    let lu = factor(per_gamma_h, Coupling(ONE), j);
     let drift = {{ each("h * (h * j[" ~ model.n_nonzeros ~ " + #])") }};
     var solution: Vector;
+    var shares: array<Vector, {{ method.shares | length }}>;
 {% for stage in method.stages %}
 
+{% if loop.index0 == method.n_early %}
+    // The early stages' shares in all that follows, after which those stages are needed no more.
+{% for i in states %}
+{% for row in method.shares %}
+    shares[{{ loop.index0 }}][{{ i }}] = {{ entry(row, i) }};
+{% endfor %}
+{% endfor %}
+
+{% endif %}
     solution = {{ combine(stage.argument) }};
     let f_{{ loop.index0 }} = rhs(t + {{ stage.node }} * h, solution);
-    let stage_{{ loop.index0 }} = solve(lu, {{ each("gamma_h * f_" ~ loop.index0 ~ "[#] + " ~ sum(stage.forcing)) }});
+    let stage_{{ loop.index0 }} = solve(lu, {{ each("f_" ~ loop.index0 ~ "[#] + per_gamma_h * " ~ sum(stage.forcing)) }});
 {% endfor %}
 
-    solution = {{ combine(method.solution) }};
+    // The kink is the jump in slope from the last interpolant to this one. On very stiff components
+    // the step's end is right whatever its size, so only this tells whether the inside is.
+    var rows: History;
+    var error = ZERO;
+    var kink = ZERO;
+{% for i in states %}
+    {
+        solution[{{ i }}] = {{ entry(method.solution, i) }};
+        var jump = -ratio * history[1][{{ i }}];
 {% for row in method.dense %}
-    let row_{{ loop.index }} = {{ combine(row) }};
+        rows[{{ loop.index }}][{{ i }}] = {{ entry(row, i) }};
+        jump {{ "+=" if loop.index is odd else "-=" }} {{ loop.index }}.0 * rows[{{ loop.index }}][{{ i }}];
 {% endfor %}
-    weigh(solution);
-    var error = squared_norm({{ combine(method.error) }});
-
-    // The jump in slope from the last interpolant to this one. On very stiff components the step's
-    // end is right whatever its size, so only this tells whether the inside is.
-{% set slope_at_start -%}
-{% for _ in method.dense %}{{ (" + " if loop.index is odd else " - ") if not loop.first }}{{ loop.index }}.0 * row_{{ loop.index }}[#]{% endfor %}
-{%- endset %}
-    let kink = {{ each(slope_at_start ~ " - ratio * history[1][#]") }};
+        let weight = weight_of(settings.atol_{{ i }}, history[0][{{ i }}], solution[{{ i }}]);
+        error += squared(weight * {{ entry(method.error, i) }});
+        kink += squared(weight * jump);
+    }
+{% endfor %}
     is_undefined |= is_nan(error);
     check_domain(t + h, solution);
-    error = verdict(max(error, KINK_WEIGHT * squared_norm(kink)), !lu.is_singular);
+    error = verdict(max(error, KINK_WEIGHT * kink), !lu.is_singular);
     member.rhs_evals += {{ method.stages | length + model.has_boundary | int }}u;
-    if passes(error) {
-        history = History(solution{% for _ in method.dense %}, row_{{ loop.index }}{% endfor %});
-    }
+
+    // The old interpolant's saves have been written, so a rejected step keeps only the value and slope.
+    let is_kept = passes(error);
+    history[0] = {{ each("select(history[0][#], solution[#], is_kept)") }};
+{% for _ in method.dense %}
+    history[{{ loop.index }}] = {{ each("select(" ~ ("history[1][#]" if loop.first else "ZERO") ~ ", rows[" ~ loop.index ~ "][#], is_kept)") }};
+{% endfor %}
     return error;
 }

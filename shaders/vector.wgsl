@@ -1,5 +1,5 @@
 // State vectors, the history polynomial, and norms. Twin of `cpu/vector.rs`.
-{% from "macros.wgsl" import each %}
+{% from "macros.wgsl" import each, horner %}
 
 alias Vector = array<real, {{ states | length }}>;
 alias History = array<Vector, {{ n_rows }}>;
@@ -10,16 +10,20 @@ var<private> history: History;
 var<private> weights: Vector;
 
 fn interpolate(x: real) -> Vector {
-    var y = history[{{ n_rows - 1 }}];
-{% for m in range(n_rows - 1) | reverse %}
-    y = {{ each("y[#] * x + history[" ~ m ~ "][#]") }};
-{% endfor %}
-    return y;
+    return {{ each(horner("#", "x")) }};
+}
+
+fn squared(x: real) -> real {
+    return x * x;
+}
+
+fn weight_of(atol: real, a: real, b: real) -> real {
+    return 1.0 / (atol + settings.rtol * max(abs(a), abs(b)));
 }
 
 // Sets the weights from the larger of the current solution and `other`.
 fn weigh(other: Vector) {
-    weights = {{ each("1.0 / (settings.atol_# + settings.rtol * max(abs(history[0][#]), abs(other[#])))") }};
+    weights = {{ each("weight_of(settings.atol_#, history[0][#], other[#])") }};
 }
 
 // The squared Euclidean norm, in tolerances. Unlike a mean it is not diluted by quiet states,

@@ -105,6 +105,10 @@ pub(crate) enum Attempt {
 }
 
 impl Scheme {
+    pub fn is_rosenbrock(&self) -> bool {
+        matches!(self.attempt, Attempt::Rosenbrock(_))
+    }
+
     pub fn ladder(&self) -> Option<&Ladder> {
         match &self.attempt {
             Attempt::GeneralLinear(method) => method.ladder.as_ref(),

@@ -7,17 +7,20 @@ use super::program::model_context;
 use crate::device::{Precision, literal, render};
 use crate::error::Result;
 use crate::method::scheme::{Attempt, Coefficient, GeneralLinear, Rosenbrock, Row, Source};
+use crate::solver::elimination::Entry;
 use crate::solver::{Job, Status, policy};
 
 pub(super) const WORKGROUP_SIZE: usize = 64;
 const SAVES_PER_TRIP: u32 = 16;
 /// The status of a member whose loops the driver ended early. The host has no such status.
 const CUT_SHORT: u32 = 255;
+/// Summing up this many of a Rosenbrock step's stages early leaves the fewest registers spilt.
+const EARLY_STAGES: usize = 5;
 /// Lavapipe ends all loops after 65,535 trips in one invocation.
 const LOOP_TRIPS: u32 = 60_000;
 
 pub(super) fn source(job: &Job, layout: &Layout, precision: Precision) -> Result<String> {
-    let (scheme, writer) = (&job.scheme, Writer { job, layout });
+    let (scheme, writer) = (&job.scheme, Writer { job, layout, precision });
     let (method, needs_curvature) = match &scheme.attempt {
         Attempt::Rosenbrock(method) => (writer.rosenbrock(method), false),
         Attempt::GeneralLinear(method) => {
@@ -55,9 +58,21 @@ pub(super) fn source(job: &Job, layout: &Layout, precision: Precision) -> Result
         },
         "model": model_context(&job.model, needs_curvature, precision),
         "elimination": &*job.elimination,
+        "is_unscaled": unscaled_entries(job),
         "method": method,
     });
     render("{% include 'integrate.wgsl' %}", precision, context)
+}
+
+/// The entries of L that are kept without their pivot, because several in their column are the
+/// Jacobian's own. Those are often constant or equal to each other, and then need no register.
+fn unscaled_entries(job: &Job) -> Vec<bool> {
+    let entries = &job.elimination.entries;
+    let column =
+        |entry: &Entry| entry.pivot.filter(|_| entry.products.is_empty() && job.scheme.is_rosenbrock());
+    let mut counts = vec![0; entries.len()];
+    entries.iter().filter_map(column).for_each(|pivot| counts[pivot as usize] += 1);
+    entries.iter().map(|entry| column(entry).is_some_and(|pivot| counts[pivot as usize] > 1)).collect()
 }
 
 /// The most steps that one dispatch can take without running out of loop trips.
@@ -96,6 +111,7 @@ pub(crate) fn n_operations(job: &Job) -> usize {
 struct Writer<'a> {
     job: &'a Job,
     layout: &'a Layout,
+    precision: Precision,
 }
 
 impl Writer<'_> {
@@ -103,6 +119,8 @@ impl Writer<'_> {
         match self.job.scheme.coefficients.shared(k) {
             Some(0.0) => "ZERO".to_owned(),
             Some(1.0) => "ONE".to_owned(),
+            // As uniforms, a Rosenbrock method's eighty would overflow the scalar registers.
+            Some(value) if self.job.scheme.is_rosenbrock() => literal(value, self.precision),
             Some(_) => format!("settings.coefficient_{k}"),
             None => format!("coefficient_{k}"),
         }
@@ -120,9 +138,13 @@ impl Writer<'_> {
         }
     }
 
+    fn term(&self, &(k, source): &(Coefficient, Source)) -> Value {
+        let weight = Some(self.coefficient(k)).filter(|weight| weight != "ONE");
+        json!({ "weight": weight, "vector": Self::vector(source) })
+    }
+
     fn row(&self, row: &Row) -> Value {
-        let term = |&(k, source): &(Coefficient, Source)| json!({ "weight": Some(self.coefficient(k)).filter(|weight| weight != "ONE"), "vector": Self::vector(source) });
-        row.iter().map(term).collect()
+        row.iter().map(|term| self.term(term)).collect()
     }
 
     fn rows(&self, rows: &[Row]) -> Value {
@@ -130,20 +152,38 @@ impl Writer<'_> {
     }
 
     fn rosenbrock(&self, method: &Rosenbrock) -> Value {
-        let stages = method.stages.iter().map(|stage| {
-            json!({
-                "node": self.coefficient(stage.node),
-                "argument": self.row(&stage.argument),
-                "forcing": self.row(&stage.forcing(self.job.model.is_autonomous)),
-            })
-        });
+        let mut shares = Vec::new();
+        // A late row takes the early stages as one share, which is summed before the first late stage.
+        let mut late = |row: &Row| {
+            let is_early = |&(_, source): &(_, Source)| {
+                matches!(source, Source::History(_) | Source::Drift)
+                    || matches!(source, Source::Stage(k) if k < EARLY_STAGES)
+            };
+            let (early, rest): (Row, Row) = row.iter().copied().partition(is_early);
+            let share = (!early.is_empty()).then(|| {
+                shares.push(early);
+                json!({ "weight": null, "vector": format!("shares[{}]", shares.len() - 1) })
+            });
+            share.into_iter().chain(rest.iter().map(|term| self.term(term))).collect::<Value>()
+        };
+        let mut stages = Vec::new();
+        for (index, stage) in method.stages.iter().enumerate() {
+            let rows = [&stage.argument, &stage.forcing(self.job.model.is_autonomous)];
+            let [argument, forcing] =
+                rows.map(|row| if index < EARLY_STAGES { self.row(row) } else { late(row) });
+            stages.push(
+                json!({ "node": self.coefficient(stage.node), "argument": argument, "forcing": forcing }),
+            );
+        }
         json!({
             "is_rosenbrock": true,
             "gamma": self.coefficient(method.gamma),
-            "stages": stages.collect::<Value>(),
-            "solution": self.row(&method.solution),
-            "error": self.row(&method.error),
-            "dense": self.rows(&method.dense),
+            "stages": stages,
+            "solution": late(&method.solution),
+            "error": late(&method.error),
+            "dense": method.dense.iter().map(&mut late).collect::<Value>(),
+            "n_early": EARLY_STAGES,
+            "shares": self.rows(&shares),
         })
     }
 

@@ -9,7 +9,7 @@ pub(super) const DISPATCH: [&str; 7] =
     ["zero", "n_members", "n_queued", "slice", "max_steps", "n_saves", "save_times"];
 
 /// The first [`N_REPORTED`] are read back.
-pub(super) const COUNTS: [&str; 10] = [
+pub(super) const COUNTS: [&str; 11] = [
     "member.status",
     "member.steps",
     "member.rejected",
@@ -17,6 +17,7 @@ pub(super) const COUNTS: [&str; 10] = [
     "member.n_saved",
     "member.phase",
     "member.rung",
+    "member.pending_rung",
     "member.held",
     "member.failures",
     "member.hasty_restarts",
@@ -58,7 +59,7 @@ impl Layout {
         let mut reals: Vec<String> = array("constants".to_owned(), model.n_constants).collect();
         reals.extend(array("memory".to_owned(), model.n_memory));
         reals.extend((0..scheme.n_rows).flat_map(|m| array(format!("history[{m}]"), model.n_states)));
-        reals.extend(scheme.ladder().into_iter().flat_map(|_| array("top".to_owned(), model.n_states)));
+        reals.extend(scheme.ladder().into_iter().flat_map(|_| array("pending".to_owned(), model.n_states)));
         let clock = reals.len();
         reals.extend(SCALARS.map(str::to_owned));
 
@@ -88,8 +89,8 @@ impl Layout {
         settings.extend(job.tolerances.atol.iter().enumerate().map(|(i, &atol)| (format!("atol_{i}"), atol)));
         let coefficients = &scheme.coefficients;
         let all = 0..coefficients.by_rung.len();
-        settings
-            .extend(all.clone().filter_map(|k| Some((format!("coefficient_{k}"), coefficients.shared(k)?))));
+        let uploaded = all.clone().filter(|_| !scheme.is_rosenbrock());
+        settings.extend(uploaded.filter_map(|k| Some((format!("coefficient_{k}"), coefficients.shared(k)?))));
 
         let varying: Vec<Coefficient> =
             all.filter(|&k| scheme.ladder().is_some() && coefficients.shared(k).is_none()).collect();
