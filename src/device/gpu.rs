@@ -1,7 +1,6 @@
 //! An open device. wgpu panics on errors that nobody asks for, so all work goes through `guarded`.
 
 use std::collections::VecDeque;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError, mpsc};
 use std::time::Duration;
 
@@ -96,7 +95,7 @@ impl Gpu {
     ) -> std::result::Result<T, Fault> {
         use wgpu::ErrorFilter::{Internal, OutOfMemory, Validation};
         let scopes = [Internal, Validation, OutOfMemory].map(|filter| self.device.push_error_scope(filter));
-        let result = catch_unwind(AssertUnwindSafe(work));
+        let result = super::quiet::caught(work);
         let errors: Vec<wgpu::Error> =
             scopes.into_iter().rev().filter_map(|scope| pollster::block_on(scope.pop())).collect();
         #[cfg(test)]
@@ -109,7 +108,7 @@ impl Gpu {
             (Some(reason), _) => Err(Fault::Failed(format!("the device was lost ({})", reason.trim()))),
             (_, Some(wgpu::Error::OutOfMemory { .. })) => Err(Fault::OutOfMemory),
             (_, Some(error)) => Err(Fault::Failed(format!("the device refused the work: {error}"))),
-            _ => result.unwrap_or_else(|_| Err(Fault::Failed("the driver failed".to_owned()))),
+            _ => result.unwrap_or_else(|message| Err(Fault::Failed(format!("the driver failed: {message}")))),
         }
     }
 

@@ -3,6 +3,7 @@
 mod adapter;
 mod gpu;
 mod placement;
+mod quiet;
 mod shader;
 #[cfg(test)]
 pub(crate) mod skipping;
