@@ -15,6 +15,9 @@ struct Settings {
 
 struct Queue {
     length: atomic<u32>,
+    // What the slice that filled it did: in all, and in its busiest thread.
+    attempts: atomic<u32>,
+    most_attempts: atomic<u32>,
     members: array<u32>,
 }
 
@@ -27,7 +30,7 @@ struct Queue {
 @group(0) @binding(4) var<storage, read_write> counts: array<u32>;
 // By member, save time and state.
 @group(0) @binding(5) var<storage, read_write> saves: array<real>;
-// The members of this slice, after a word for their number, and those left for the next.
+// The members of this slice, which is the last one's `Queue`, and those left for the next.
 @group(0) @binding(6) var<storage, read> queue: array<u32>;
 @group(0) @binding(7) var<storage, read_write> next_queue: Queue;
 

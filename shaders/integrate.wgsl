@@ -105,6 +105,14 @@ fn load(index: u32) {
 }
 
 fn store(index: u32) {
+    var attempts = member.steps + member.rejected;
+{% for field in layout.counts %}
+{% if field in ["member.steps", "member.rejected"] %}
+    attempts -= counts[{{ loop.index0 }}u * dispatch.n_members + index];
+{% endif %}
+{% endfor %}
+    atomicAdd(&next_queue.attempts, attempts);
+    atomicMax(&next_queue.most_attempts, attempts);
 {% for field in layout.reals %}
 {% if loop.index0 >= model.n_constants %}
     reals[{{ loop.index0 }}u * dispatch.n_members + index] = {{ field }};
@@ -131,7 +139,7 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
     if id.x >= dispatch.n_queued {
         return;
     }
-    let index = select(queue[1u + id.x], id.x, dispatch.n_queued == dispatch.n_members);
+    let index = select(queue[QUEUE_HEAD + id.x], id.x, dispatch.n_queued == dispatch.n_members);
     load(index);
     var trips = 0u;
     // Restarts and saves stand outside the innermost loop: drivers that run both sides of every

@@ -9,6 +9,7 @@
 struct Dispatch {
     zero: u32,
     width: u32,
+    first_point: u32,
     n_points: u32,
 }
 
@@ -74,7 +75,8 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
     if id.x >= dispatch.n_points {
         return;
     }
-    let z = Complex(axes[id.x % dispatch.width], axes[dispatch.width + id.x / dispatch.width]);
+    let point = dispatch.first_point + id.x;
+    let z = Complex(axes[point % dispatch.width], axes[dispatch.width + point / dispatch.width]);
 
     // Far from the origin the polynomial is divided by the highest power of z.
     let is_far = size(z) > 1.0;

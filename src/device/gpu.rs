@@ -1,18 +1,16 @@
 //! An open device. wgpu panics on errors that nobody asks for, so all work goes through `guarded`.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError, mpsc};
-use std::time::Duration;
-
-use wgpu::BufferUsages;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use super::Device;
 use super::adapter::F64_FEATURES;
-use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 
-/// How often a wait looks whether it has been cancelled.
-const POLL_INTERVAL: Duration = Duration::from_millis(50);
+/// Threads in a workgroup, in every kernel.
+pub(crate) const WORKGROUP_SIZE: usize = 64;
+/// Small buffers share blocks of this size. Larger ones get their own, so halving a batch halves its memory.
+const BLOCK_BYTES: u64 = 4 << 20;
 const KEPT_PIPELINES: usize = 16;
 pub(super) const ENTRY_POINT: &str = "main";
 
@@ -37,7 +35,9 @@ impl From<Fault> for Error {
 
 pub(crate) struct Gpu {
     pub device: wgpu::Device,
-    pub queue: wgpu::Queue,
+    queue: wgpu::Queue,
+    /// Lavapipe ends all loops after 65,535 trips in one invocation.
+    pub limits_loops: bool,
     lost: Arc<OnceLock<String>>,
     pipelines: Mutex<VecDeque<(String, wgpu::ComputePipeline)>>,
     #[cfg(test)]
@@ -49,8 +49,12 @@ pub(crate) struct Gpu {
 #[derive(Default)]
 pub(crate) struct InjectedFaults {
     pub largest_buffer: Option<usize>,
-    pub shader_suffix: &'static str,
-    is_exhausted: std::sync::atomic::AtomicBool,
+    pub rewrite: Option<fn(&str) -> String>,
+}
+
+#[cfg(test)]
+thread_local! {
+    pub(super) static IS_EXHAUSTED: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
 }
 
 impl Gpu {
@@ -58,7 +62,9 @@ impl Gpu {
         let descriptor = wgpu::DeviceDescriptor {
             required_features: if info.has_f64 { F64_FEATURES } else { wgpu::Features::empty() },
             required_limits: adapter.limits(),
-            memory_hints: wgpu::MemoryHints::MemoryUsage,
+            memory_hints: wgpu::MemoryHints::Manual {
+                suballocated_device_memory_block_size: BLOCK_BYTES..BLOCK_BYTES,
+            },
             ..Default::default()
         };
         let (device, queue) = pollster::block_on(adapter.request_device(&descriptor))
@@ -71,6 +77,7 @@ impl Gpu {
         Ok(Self {
             device,
             queue,
+            limits_loops: info.name.contains("llvmpipe"),
             lost,
             pipelines: Mutex::default(),
             #[cfg(test)]
@@ -99,7 +106,7 @@ impl Gpu {
         let errors: Vec<wgpu::Error> =
             scopes.into_iter().rev().filter_map(|scope| pollster::block_on(scope.pop())).collect();
         #[cfg(test)]
-        let errors = if self.faults.is_exhausted.swap(false, std::sync::atomic::Ordering::Relaxed) {
+        let errors = if IS_EXHAUSTED.take() {
             vec![wgpu::Error::OutOfMemory { source: Box::new(std::fmt::Error) }]
         } else {
             errors
@@ -115,7 +122,7 @@ impl Gpu {
     /// The pipeline for `source`'s `main`.
     pub fn pipeline(&self, source: &str) -> Result<wgpu::ComputePipeline> {
         #[cfg(test)]
-        let source = &*format!("{source}{}", self.faults.shader_suffix);
+        let source = &*self.faults.rewrite.map_or_else(|| source.to_owned(), |rewrite| rewrite(source));
         let pipelines = || self.pipelines.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, pipeline)) = pipelines().iter().find(|(known, _)| known == source) {
             return Ok(pipeline.clone());
@@ -149,99 +156,42 @@ impl Gpu {
         Ok(pipeline)
     }
 
-    /// A buffer of zeros.
-    pub fn buffer(&self, usage: BufferUsages, n_bytes: usize) -> wgpu::Buffer {
-        #[cfg(test)]
-        if self.faults.largest_buffer.is_some_and(|largest| n_bytes > largest) {
-            self.faults.is_exhausted.store(true, std::sync::atomic::Ordering::Relaxed);
-        }
-        let size = (n_bytes as u64).next_multiple_of(16).max(16);
-        self.device.create_buffer(&wgpu::BufferDescriptor {
-            label: None,
-            size,
-            usage: usage | BufferUsages::COPY_DST,
-            mapped_at_creation: false,
-        })
-    }
-
-    pub fn storage(&self, n_bytes: usize) -> wgpu::Buffer {
-        self.buffer(BufferUsages::STORAGE | BufferUsages::COPY_SRC, n_bytes)
-    }
-
-    pub fn filled(&self, usage: BufferUsages, bytes: &[u8]) -> wgpu::Buffer {
-        let buffer = self.buffer(usage, bytes.len());
-        self.queue.write_buffer(&buffer, 0, bytes);
-        buffer
-    }
-
-    /// Runs `pipeline` with `buffers` as its bindings, in order.
-    pub fn dispatch(&self, pipeline: &wgpu::ComputePipeline, buffers: &[&wgpu::Buffer], n_workgroups: usize) {
-        let entry = |(binding, buffer): (u32, &&'_ wgpu::Buffer)| (binding, (*buffer).clone());
-        let bound: Vec<_> = (0..).zip(buffers).map(entry).collect();
-        let entries: Vec<_> = bound
-            .iter()
-            .map(|(binding, buffer)| wgpu::BindGroupEntry {
-                binding: *binding,
-                resource: buffer.as_entire_binding(),
-            })
+    /// `buffers` as the bindings of `pipeline`, in order.
+    pub fn bind(&self, pipeline: &wgpu::ComputePipeline, buffers: &[&wgpu::Buffer]) -> Bound {
+        let entries: Vec<_> = (0..)
+            .zip(buffers)
+            .map(|(binding, buffer)| wgpu::BindGroupEntry { binding, resource: buffer.as_entire_binding() })
             .collect();
+        let layout = &pipeline.get_bind_group_layout(0);
         let group = self.device.create_bind_group(&wgpu::BindGroupDescriptor {
             label: None,
-            layout: &pipeline.get_bind_group_layout(0),
+            layout,
             entries: &entries,
         });
-        let mut encoder = self.device.create_command_encoder(&Default::default());
-        let mut pass = encoder.begin_compute_pass(&Default::default());
-        pass.set_pipeline(pipeline);
-        pass.set_bind_group(0, &group, &[]);
-        pass.dispatch_workgroups(n_workgroups as u32, 1, 1);
-        drop(pass);
-        self.queue.submit([encoder.finish()]);
+        Bound { pipeline: pipeline.clone(), group }
     }
 
-    /// Waits for the work so far, and hands `use_bytes` the byte ranges `parts`, one after another.
-    pub fn read<T>(
-        &self,
-        parts: &[(&wgpu::Buffer, std::ops::Range<usize>)],
-        cancel: &Cancel,
-        use_bytes: impl FnOnce(&[u8]) -> T,
-    ) -> std::result::Result<T, Fault> {
-        let staging = self.buffer(BufferUsages::MAP_READ, parts.iter().map(|(_, range)| range.len()).sum());
+    pub fn submit(&self, record: impl FnOnce(&mut wgpu::CommandEncoder)) -> Ticket {
         let mut encoder = self.device.create_command_encoder(&Default::default());
-        let mut offset = 0;
-        for (buffer, range) in parts.iter().filter(|(_, range)| !range.is_empty()) {
-            encoder.copy_buffer_to_buffer(
-                buffer,
-                range.start as u64,
-                &staging,
-                offset as u64,
-                range.len() as u64,
-            );
-            offset += range.len();
-        }
-        let submission = self.queue.submit([encoder.finish()]);
-        let (sender, mapped) = mpsc::channel();
-        staging.map_async(wgpu::MapMode::Read, .., move |result| drop(sender.send(result)));
-        let failed = |error: &dyn std::fmt::Display| {
-            Fault::Failed(format!("results could not be read from the device: {error}"))
-        };
-        loop {
-            match self.device.poll(wgpu::PollType::Wait {
-                submission_index: submission.clone(),
-                timeout: Some(POLL_INTERVAL),
-            }) {
-                Ok(_) | Err(wgpu::PollError::Timeout) => {}
-                Err(error) => return Err(failed(&error)),
-            }
-            match mapped.try_recv() {
-                Ok(result) => break result.map_err(|error| failed(&error))?,
-                Err(mpsc::TryRecvError::Empty) if !self.is_lost() => {
-                    cancel.check().map_err(|_| Fault::Cancelled)?
-                }
-                Err(error) => return Err(failed(&error)),
-            }
-        }
-        let bytes = staging.get_mapped_range(..).map_err(|error| failed(&error))?;
-        Ok(use_bytes(&bytes[..offset]))
+        record(&mut encoder);
+        self.queue.submit([encoder.finish()])
+    }
+}
+
+/// Stands for submitted work, which can be waited for.
+pub(crate) type Ticket = Option<wgpu::SubmissionIndex>;
+
+/// A kernel with its buffers.
+pub(crate) struct Bound {
+    pipeline: wgpu::ComputePipeline,
+    group: wgpu::BindGroup,
+}
+
+impl Bound {
+    pub fn dispatch(&self, encoder: &mut wgpu::CommandEncoder, n_threads: usize) {
+        let mut pass = encoder.begin_compute_pass(&Default::default());
+        pass.set_pipeline(&self.pipeline);
+        pass.set_bind_group(0, &self.group, &[]);
+        pass.dispatch_workgroups(n_threads.div_ceil(WORKGROUP_SIZE) as u32, 1, 1);
     }
 }

@@ -7,19 +7,24 @@ mod quiet;
 mod shader;
 #[cfg(test)]
 pub(crate) mod skipping;
+mod transfer;
 mod translation;
 #[cfg(test)]
 mod validity;
+mod watchdog;
 
 pub use adapter::{Device, devices};
-pub(crate) use gpu::{Fault, Gpu};
+pub(crate) use gpu::{Bound, Fault, Gpu, Ticket, WORKGROUP_SIZE};
 pub(crate) use placement::{Fitness, Placement, Wish};
 pub(crate) use shader::{literal, render};
 pub use translation::Language;
+pub(crate) use watchdog::{Allowance, Work};
 #[cfg(test)]
 pub(crate) use {translation::parse, validity::clang};
 
 use std::borrow::Cow;
+
+use rayon::prelude::*;
 
 use crate::choice::choices;
 
@@ -60,9 +65,17 @@ impl Precision {
     }
 
     pub(crate) fn decode(self, bytes: &[u8]) -> Vec<f64> {
-        match self {
-            Self::F32 => bytes.as_chunks().0.iter().map(|&x| f64::from(f32::from_ne_bytes(x))).collect(),
-            _ => bytes.as_chunks().0.iter().map(|&x| f64::from_ne_bytes(x)).collect(),
-        }
+        const VALUES_PER_TASK: usize = 1 << 18;
+        let mut values = vec![0.0; bytes.len() / self.size()];
+        let tasks =
+            values.par_chunks_mut(VALUES_PER_TASK).zip(bytes.par_chunks(self.size() * VALUES_PER_TASK));
+        tasks.for_each(|(values, bytes)| match self {
+            Self::F32 => {
+                let singles = bytes.as_chunks().0.iter().map(|&x| f32::from_ne_bytes(x));
+                values.iter_mut().zip(singles).for_each(|(value, single)| *value = single.into());
+            }
+            _ => bytemuck::cast_slice_mut(values).copy_from_slice(bytes),
+        });
+        values
     }
 }

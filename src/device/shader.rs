@@ -52,6 +52,7 @@ static TEMPLATES: LazyLock<Environment> = LazyLock::new(|| {
 
 /// `context` is a JSON object. It holds numbers and our own names, never a user's text.
 pub(crate) fn render(template: &str, precision: Precision, mut context: serde_json::Value) -> Result<String> {
+    context["workgroup_size"] = super::WORKGROUP_SIZE.into();
     context["is_f64"] = (precision == Precision::F64).into();
     let body = TEMPLATES.render_str(template, Serde(&context));
     let body =

@@ -107,7 +107,7 @@ fn a_rejected_shader_leads_to_the_cpu() {
     if !has_gpu() {
         return;
     }
-    let spoil = |gpu: &mut Gpu| gpu.faults.shader_suffix = "fn broken(";
+    let spoil = |gpu: &mut Gpu| gpu.faults.rewrite = Some(|source| format!("{source}fn broken("));
     let report = run_checked(&on_own_device(Backend::Auto, spoil).unwrap().0, || ()).unwrap();
     assert!(
         report.backend == Backend::Cpu && report.warnings[0].contains("the kernel was rejected"),

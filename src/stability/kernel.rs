@@ -1,17 +1,18 @@
 //! Feeds tiles of a grid to `shaders/spectrum.wgsl`.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use serde_json::json;
-use wgpu::BufferUsages;
 
 use super::factors::Factor;
 use super::roots::{MAX_SWEEPS, RESIDUAL_ROUNDINGS, direction};
 use crate::cancel::Cancel;
-use crate::device::{Gpu, Precision, render};
+use crate::device::{Allowance, Gpu, Precision, Work, render};
 use crate::error::Result;
 
-const WORKGROUP_SIZE: usize = 64;
+/// Roughly, in one sweep, for each pair of roots.
+const OPERATIONS_PER_PAIR: usize = 40;
 
 pub(super) struct Kernel {
     gpu: Arc<Gpu>,
@@ -19,6 +20,8 @@ pub(super) struct Kernel {
     pipeline: wgpu::ComputePipeline,
     coefficients: Vec<f64>,
     n_moduli: usize,
+    /// In points.
+    allowance: Allowance,
 }
 
 /// The kernel's source, and the contents of its `Polynomial`.
@@ -34,7 +37,6 @@ fn specialised(factor: &Factor, n_moduli: usize, precision: Precision) -> Result
     let directions: Vec<_> =
         (0..factor.degree()).map(|k| direction(k, factor.degree())).map(|z| [z.re, z.im]).collect();
     let context = json!({
-        "workgroup_size": WORKGROUP_SIZE,
         "max_sweeps": MAX_SWEEPS,
         "residual_roundings": RESIDUAL_ROUNDINGS,
         "coefficients": names,
@@ -59,25 +61,33 @@ impl Kernel {
     pub fn new(gpu: Arc<Gpu>, factor: &Factor, n_moduli: usize, precision: Precision) -> Result<Self> {
         let (source, coefficients) = specialised(factor, n_moduli, precision)?;
         let pipeline = gpu.pipeline(&source)?;
-        Ok(Self { gpu, precision, pipeline, coefficients, n_moduli })
+        let allowance = Allowance::new(MAX_SWEEPS as usize * factor.degree().pow(2) * OPERATIONS_PER_PAIR);
+        Ok(Self { gpu, precision, pipeline, coefficients, n_moduli, allowance })
     }
 
     /// The moduli at each point, `re` fastest. They are not positive where the kernel gave up.
-    pub fn run(&self, re: &[f64], im: &[f64], cancel: &Cancel) -> Result<Vec<f64>> {
-        let (gpu, n_points) = (&self.gpu, re.len() * im.len());
-        let n_bytes = self.precision.size() * n_points * self.n_moduli;
+    pub fn run(&mut self, re: &[f64], im: &[f64], cancel: &Cancel) -> Result<Vec<f64>> {
+        let (gpu, precision, n_points) = (&self.gpu, self.precision, re.len() * im.len());
+        let bytes_per_point = precision.size() * self.n_moduli;
         Ok(gpu.guarded(|| {
-            let dispatch = gpu
-                .filled(BufferUsages::UNIFORM, bytemuck::cast_slice(&[0, re.len() as u32, n_points as u32]));
-            let polynomial = gpu.filled(BufferUsages::UNIFORM, &self.precision.encode(&self.coefficients));
-            let axes = gpu.filled(BufferUsages::STORAGE, &self.precision.encode(&[re, im].concat()));
-            let moduli = gpu.storage(n_bytes);
-            gpu.dispatch(
-                &self.pipeline,
-                &[&dispatch, &polynomial, &axes, &moduli],
-                n_points.div_ceil(WORKGROUP_SIZE),
-            );
-            gpu.read(&[(&moduli, 0..n_bytes)], cancel, |bytes| self.precision.decode(bytes))
+            let polynomial = gpu.filled(Gpu::uniform, &precision.encode(&self.coefficients))?;
+            let axes = gpu.filled(Gpu::storage, &precision.encode(&[re, im].concat()))?;
+            let moduli = gpu.storage(bytes_per_point * n_points);
+            let (mut found, mut first) = (Vec::new(), 0);
+            while first < n_points {
+                let (started, count) = (Instant::now(), self.allowance.threads_for(1).min(n_points - first));
+                let orders = [0, re.len(), first, count].map(|value| value as u32);
+                let dispatch = gpu.filled(Gpu::uniform, bytemuck::cast_slice(&orders))?;
+                let bound = gpu.bind(&self.pipeline, &[&dispatch, &polynomial, &axes, &moduli]);
+                gpu.submit(|encoder| bound.dispatch(encoder, count));
+                found.extend(
+                    gpu.fetch(&moduli, 0..bytes_per_point * count, cancel, |bytes| precision.decode(bytes))?,
+                );
+                self.allowance
+                    .note(Work { total: count as f64, deepest: 1.0 }, started.elapsed().as_secs_f64());
+                first += count;
+            }
+            Ok(found)
         })?)
     }
 }

@@ -237,10 +237,11 @@ impl Scanner<'_> {
     fn factor_moduli(&mut self, index: usize, re: &[f64], im: &[f64]) -> Result<Vec<f64>> {
         let factor = &self.factors.factors[index];
         let count = self.n_moduli(factor);
-        let on_gpu = match self.kernels.get(index).map(|kernel| kernel.run(re, im, self.cancel)).transpose() {
-            Ok(moduli) => moduli,
-            Err(error) => self.abandon_gpu(error).map(|()| None)?,
-        };
+        let on_gpu =
+            match self.kernels.get_mut(index).map(|kernel| kernel.run(re, im, self.cancel)).transpose() {
+                Ok(moduli) => moduli,
+                Err(error) => self.abandon_gpu(error).map(|()| None)?,
+            };
         let was_on_gpu = on_gpu.is_some();
         let mut moduli = on_gpu.unwrap_or_else(|| vec![0.0; re.len() * im.len() * count]);
         let open =

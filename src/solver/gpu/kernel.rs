@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::layout::{COUNTS, DISPATCH, Layout};
+use super::layout::{COUNTS, DISPATCH, Layout, QUEUE_HEAD};
 use super::program::model_context;
 use crate::device::{Precision, literal, render};
 use crate::error::Result;
@@ -10,13 +10,12 @@ use crate::method::scheme::{Attempt, Coefficient, GeneralLinear, Rosenbrock, Row
 use crate::solver::elimination::Entry;
 use crate::solver::{Job, Status, policy};
 
-pub(super) const WORKGROUP_SIZE: usize = 64;
 const SAVES_PER_TRIP: u32 = 16;
 /// The status of a member whose loops the driver ended early. The host has no such status.
 const CUT_SHORT: u32 = 255;
 /// Summing up this many of a Rosenbrock step's stages early leaves the fewest registers spilt.
 const EARLY_STAGES: usize = 5;
-/// Lavapipe ends all loops after 65,535 trips in one invocation.
+/// What a driver that limits loops allows, with a margin.
 const LOOP_TRIPS: u32 = 60_000;
 
 pub(super) fn source(job: &Job, layout: &Layout, precision: Precision) -> Result<String> {
@@ -33,6 +32,7 @@ pub(super) fn source(job: &Job, layout: &Layout, precision: Precision) -> Result
         ("DATA", layout.data as u32),
         ("SAVES_PER_TRIP", SAVES_PER_TRIP),
         ("CUT_SHORT", CUT_SHORT),
+        ("QUEUE_HEAD", QUEUE_HEAD as u32),
     ];
     let mut constants: Vec<(String, String)> = policy::COUNTS
         .iter()
@@ -42,7 +42,6 @@ pub(super) fn source(job: &Job, layout: &Layout, precision: Precision) -> Result
     constants.extend(Status::ALL.map(|status| (status.name().to_uppercase(), format!("{}u", status as u32))));
     constants.extend(policy::REALS.iter().map(|&(name, value)| (name.to_owned(), literal(value, precision))));
     let context = json!({
-        "workgroup_size": WORKGROUP_SIZE,
         "states": (0..job.model.n_states).collect::<Vec<_>>(),
         "n_saved": job.n_saved,
         "n_rows": scheme.n_rows,
@@ -75,8 +74,8 @@ fn unscaled_entries(job: &Job) -> Vec<bool> {
     entries.iter().map(|entry| column(entry).is_some_and(|pivot| counts[pivot as usize] > 1)).collect()
 }
 
-/// The most steps that one dispatch can take without running out of loop trips.
-pub(super) fn longest_slice(job: &Job) -> u32 {
+/// The most steps that one dispatch can take on a driver that limits loops.
+pub(super) fn steps_within_loop_limit(job: &Job) -> u32 {
     const BISECTIONS: u32 = 56;
     let iterations = if job.is_fixed() { policy::FIXED_NEWTON_ITERATIONS } else { policy::NEWTON_ITERATIONS };
     let newton = match &job.scheme.attempt {

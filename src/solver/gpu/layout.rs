@@ -8,6 +8,9 @@ use crate::solver::Job;
 pub(super) const DISPATCH: [&str; 7] =
     ["zero", "n_members", "n_queued", "slice", "max_steps", "n_saves", "save_times"];
 
+/// The words of a queue before its members.
+pub(super) const QUEUE_HEAD: usize = 3;
+
 /// The first [`N_REPORTED`] are read back.
 pub(super) const COUNTS: [&str; 11] = [
     "member.status",

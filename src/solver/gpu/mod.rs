@@ -1,36 +1,35 @@
 //! The GPU back end: feeds batches to `shaders/integrate.wgsl`, a slice at a time.
+//!
+//! Several threads may solve at once. They take turns on the device, and pack and unpack meanwhile.
 
+mod buffers;
 #[cfg(test)]
 mod careless;
 mod kernel;
 mod layout;
+mod packing;
 mod program;
 #[cfg(test)]
 mod tests;
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
-use wgpu::BufferUsages;
-
-use super::{Job, Outcome, Solved, Solver, Status};
+use super::{Job, Solved, Solver};
 use crate::cancel::Cancel;
-use crate::device::{Fault, Gpu, Precision};
+use crate::device::{Allowance, Fault, Gpu, Precision, Ticket, WORKGROUP_SIZE};
 use crate::error::{Error, Result};
+use buffers::{Resident, Staging};
 pub(crate) use kernel::n_operations;
-use kernel::{WORKGROUP_SIZE, longest_slice};
-use layout::{COUNTS, DISPATCH, Layout, N_REPORTED};
+use layout::Layout;
+use packing::Packing;
 
-/// Well inside the two seconds after which Windows resets a driver.
-const DISPATCH_SECONDS: f64 = 0.25;
-/// Operations per dispatch until the device's speed has been seen.
-const FIRST_BUDGET: usize = 1_000_000_000;
 /// Unfinished members are packed together after this many steps, so that a few costly ones do not
-/// keep whole groups of threads waiting.
-const USUAL_SLICE: u32 = 256;
+/// keep whole groups of threads waiting. Later slices may be as long as all before them.
+const USUAL_SLICE: usize = 256;
 /// Fewer steps than this would mostly load and store.
-const SHORTEST_SLICE: u32 = 128;
+const SHORTEST_SLICE: usize = 32;
 
 pub(crate) fn source(job: &Job, precision: Precision) -> Result<String> {
     kernel::source(job, &Layout::new(job, precision), precision)
@@ -42,14 +41,21 @@ pub(crate) struct GpuSolver {
     precision: Precision,
     layout: Layout,
     pipeline: wgpu::ComputePipeline,
-    settings: wgpu::Buffer,
-    tables: wgpu::Buffer,
-    slice: u32,
+    settings_and_tables: [wgpu::Buffer; 2],
+    longest_slice: usize,
     /// The most members that fit the device at once. It halves when an allocation fails.
     capacity: AtomicUsize,
     has_shrunk: AtomicBool,
-    /// Operations that the device does in `DISPATCH_SECONDS`.
-    budget: AtomicUsize,
+    /// In attempts at a step.
+    allowance: Mutex<Allowance>,
+    /// Whoever holds this has the device.
+    resident: Mutex<Option<Resident>>,
+    idle: Mutex<Vec<Staging>>,
+}
+
+/// A panic while one was held came from a lost device, whose buffers no longer matter.
+fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl GpuSolver {
@@ -70,23 +76,27 @@ impl GpuSolver {
         }
         let pipeline = gpu.pipeline(source)?;
         let settings: Vec<f64> = layout.settings.iter().map(|setting| setting.1).collect();
-        let (settings, tables) = gpu.guarded(|| {
-            let settings = gpu.filled(BufferUsages::UNIFORM, &precision.encode(&settings));
-            Ok((settings, gpu.filled(BufferUsages::STORAGE, &precision.encode(&layout.tables))))
+        let settings_and_tables = gpu.guarded(|| {
+            let settings = gpu.filled(Gpu::uniform, &precision.encode(&settings))?;
+            Ok([settings, gpu.filled(Gpu::storage, &precision.encode(&layout.tables))?])
         })?;
-        let slice = longest_slice(&job).min(USUAL_SLICE);
         Ok(Self {
+            longest_slice: if gpu.limits_loops {
+                kernel::steps_within_loop_limit(&job) as usize
+            } else {
+                usize::MAX
+            },
+            capacity: capacity.into(),
+            has_shrunk: false.into(),
+            allowance: Allowance::new(n_operations(&job)).into(),
+            resident: Mutex::default(),
+            idle: Mutex::default(),
             gpu,
             job,
             precision,
             layout,
             pipeline,
-            settings,
-            tables,
-            slice,
-            capacity: capacity.into(),
-            has_shrunk: false.into(),
-            budget: FIRST_BUDGET.into(),
+            settings_and_tables,
         })
     }
 
@@ -97,23 +107,41 @@ impl GpuSolver {
             .then(|| format!("the device ran out of memory, so batches were cut to {capacity} members"))
     }
 
-    fn solve_resident(&self, inputs: &[f64], cancel: &Cancel) -> std::result::Result<Solved, Fault> {
-        let (gpu, job, size) = (&*self.gpu, &self.job, self.precision.size());
-        let width = job.input_width();
-        let n_members = inputs.len() / width;
-        let by_field: Vec<f64> =
-            (0..width).flat_map(|field| inputs[field..].iter().step_by(width).copied()).collect();
-        let reals = gpu.storage(size * n_members * self.layout.reals.len());
-        gpu.queue.write_buffer(&reals, 0, &self.precision.encode(&by_field));
-        let counts = gpu.storage(4 * n_members * COUNTS.len());
-        let saves = gpu.storage(size * n_members * job.values_per_member());
-        let mut queues = [(); 2].map(|()| gpu.storage(4 * (1 + n_members)));
-        let dispatch = gpu.buffer(BufferUsages::UNIFORM, 4 * DISPATCH.len());
+    fn solve_at_once(&self, inputs: &[f64], cancel: &Cancel) -> std::result::Result<Solved, Fault> {
+        let (gpu, n_members) = (&*self.gpu, inputs.len() / self.job.input_width());
+        let packing = Packing { job: &self.job, layout: &self.layout, precision: self.precision, n_members };
+        let kept = locked(&self.idle).pop().filter(|staging| staging.capacity >= n_members);
+        let staging = kept.map_or_else(|| gpu.guarded(|| Ok(Staging::new(gpu, packing))), Ok)?;
+        let solved = gpu.guarded(|| {
+            gpu.write(&staging.inputs, &packing.pack(inputs), cancel)?;
+            let copy = self.take_turn(&staging, packing, cancel)?;
+            gpu.read(&staging.results, copy, cancel, |bytes| packing.unpack(bytes))
+        })?;
+        locked(&self.idle).push(staging);
+        Ok(solved)
+    }
 
-        let (mut n_queued, operations) = (n_members, n_operations(job));
+    /// All that the device must wait for is in here.
+    fn take_turn(
+        &self,
+        staging: &Staging,
+        packing: Packing,
+        cancel: &Cancel,
+    ) -> std::result::Result<Ticket, Fault> {
+        let (gpu, job, n_members) = (&*self.gpu, &self.job, packing.n_members);
+        let mut turn = locked(&self.resident);
+        // After a fault they are not put back, since a wait on them may have been left unfinished.
+        let kept = turn.take().filter(|resident| resident.capacity >= n_members);
+        let allocate = || Ok(Resident::new(gpu, &self.pipeline, &self.settings_and_tables, packing));
+        let mut resident = kept.map_or_else(|| gpu.guarded(allocate), Ok)?;
+        resident.load(gpu, staging, packing);
+        let (mut n_queued, mut depth) = (n_members, 0);
         while n_queued > 0 {
-            let slice = (self.budget.load(Relaxed) / (n_queued * operations)).clamp(1, self.slice as usize);
-            let values: [usize; DISPATCH.len()] = [
+            cancel.check().map_err(|_| Fault::Cancelled)?;
+            // The kernel counts a slice's attempts in 32 bits.
+            let longest = self.longest_slice.min(depth.max(USUAL_SLICE)).min(u32::MAX as usize / n_queued);
+            let slice = locked(&self.allowance).depth_for(n_queued).min(longest);
+            let orders = [
                 0,
                 n_members,
                 n_queued,
@@ -122,73 +150,20 @@ impl GpuSolver {
                 job.saves.len(),
                 self.layout.save_times,
             ];
-            gpu.queue.write_buffer(&dispatch, 0, bytemuck::cast_slice(&values.map(|value| value as u32)));
-            gpu.queue.write_buffer(&queues[1], 0, &[0; 4]);
             let started = Instant::now();
-            let buffers =
-                [&dispatch, &self.settings, &self.tables, &reals, &counts, &saves, &queues[0], &queues[1]];
-            gpu.dispatch(&self.pipeline, &buffers, n_queued.div_ceil(WORKGROUP_SIZE));
-            let n_left =
-                gpu.read(&[(&queues[1], 0..4)], cancel, bytemuck::pod_read_unaligned::<u32>)? as usize;
-            self.note_speed(n_queued * operations * slice, started.elapsed().as_secs_f64());
-            cancel.check().map_err(|_| Fault::Cancelled)?;
-            n_queued = n_left.min(n_queued);
-            queues.swap(0, 1);
+            let (n_left, work) =
+                resident.run_slice(gpu, orders.map(|value| value as u32), n_queued, cancel)?;
+            locked(&self.allowance).note(work, started.elapsed().as_secs_f64());
+            (n_queued, depth) = (n_left, depth + slice);
         }
-
-        let fields =
-            |first: usize, count: usize| size * n_members * first..size * n_members * (first + count);
-        let parts = [
-            (&saves, fields(0, job.values_per_member())),
-            (&reals, fields(job.model.n_constants, job.n_kept)),
-            (&reals, fields(self.layout.clock, 2)),
-            (&counts, 0..4 * n_members * N_REPORTED),
-        ];
-        gpu.read(&parts, cancel, |mut bytes| {
-            let [states, memory, clocks] = [0, 1, 2]
-                .map(|part| self.precision.decode(bytes.split_off(..parts[part].1.len()).unwrap_or(&[])));
-            self.gather(states, &memory, &clocks, &bytemuck::pod_collect_to_vec(bytes))
-        })
+        Ok(turn.insert(resident).unload(gpu, staging, packing))
     }
 
-    /// Only dispatches near the budget say anything: in small ones the device is mostly idle.
-    fn note_speed(&self, operations: usize, seconds: f64) {
-        let budget = self.budget.load(Relaxed);
-        if 4 * operations >= budget {
-            let measured = (operations as f64 * DISPATCH_SECONDS / seconds) as usize;
-            self.budget.store(measured.clamp(budget / 4 + 1, budget.saturating_mul(2)), Relaxed);
-        }
-    }
-
-    /// All but `states` come a field at a time.
-    fn gather(&self, mut states: Vec<f64>, memory: &[f64], clocks: &[f64], counts: &[u32]) -> Solved {
-        let (job, n_members) = (&self.job, counts.len() / N_REPORTED);
-        let outcome = |member: usize| {
-            let [code, steps, rejected, rhs_evals, n_saved] =
-                std::array::from_fn(|field| counts[field * n_members + member]);
-            let status = Status::from_code(code);
-            let n_written = status.map_or(0, |_| job.saves.len().min(n_saved as usize)) * job.n_saved;
-            states[member * job.values_per_member()..][n_written..job.values_per_member()].fill(f64::NAN);
-            let elapsed = if status == Some(Status::Ok) {
-                job.end
-            } else {
-                clocks[member] + clocks[n_members + member]
-            };
-            let time_reached = job.model.span.time(elapsed);
-            status.map_or(Outcome::UNSOLVED, |status| Outcome {
-                status,
-                rescued: false,
-                steps,
-                rejected,
-                rhs_evals,
-                time_reached,
-            })
-        };
-        let outcomes = (0..n_members).map(outcome).collect();
-        let memory = (0..n_members)
-            .flat_map(|member| memory.iter().skip(member).step_by(n_members).copied())
-            .collect();
-        Solved { states, memory, outcomes }
+    fn shrink_to(&self, capacity: usize) {
+        self.capacity.fetch_min(capacity, Relaxed);
+        self.has_shrunk.store(true, Relaxed);
+        locked(&self.idle).clear();
+        *locked(&self.resident) = None;
     }
 }
 
@@ -196,16 +171,11 @@ impl Solver for GpuSolver {
     fn solve(&self, mut inputs: &[f64], cancel: &Cancel) -> Result<Solved> {
         let (width, mut solved) = (self.job.input_width(), Solved::default());
         while !inputs.is_empty() {
-            let affordable = self.budget.load(Relaxed) / (n_operations(&self.job) * SHORTEST_SLICE as usize);
-            let n_members = (inputs.len() / width)
-                .min(self.capacity.load(Relaxed))
-                .min(affordable.max(WORKGROUP_SIZE).next_power_of_two());
-            let (resident, rest) = inputs.split_at(n_members * width);
-            match self.gpu.guarded(|| self.solve_resident(resident, cancel)) {
-                Err(Fault::OutOfMemory) if n_members > 1 => {
-                    self.capacity.store(n_members / 2, Relaxed);
-                    self.has_shrunk.store(true, Relaxed);
-                }
+            let affordable = locked(&self.allowance).threads_for(SHORTEST_SLICE);
+            let n_members = (inputs.len() / width).min(self.capacity.load(Relaxed)).min(affordable);
+            let (part, rest) = inputs.split_at(n_members * width);
+            match self.solve_at_once(part, cancel) {
+                Err(Fault::OutOfMemory) if n_members > 1 => self.shrink_to(n_members / 2),
                 result => {
                     solved.append(result?);
                     inputs = rest;

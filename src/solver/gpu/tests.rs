@@ -7,6 +7,7 @@ use serde_json::json;
 use super::*;
 use crate::ensemble::tests::{has_gpu, job_and_inputs, shared_gpu};
 use crate::model::{Binary, Input, Node, Program, Unary};
+use crate::solver::{Outcome, Status};
 
 const OSCILLATOR: &str = "parameters = { mu = 1 }\nstates = { x = 2, v = 0 }\nequations = { x = 'v', v = 'mu*(1 - x^2)*v - x + (t > 3)' }\n\
     time = { end = 9, save = 'linspace(0, 9, 700)' }\nvary = { mu = 'geomspace(0.1, 300, 70)' }\n\
@@ -30,7 +31,7 @@ fn slice_length_and_batch_size_change_no_result() {
         let usual = solver.solve(&inputs, &Cancel::default()).unwrap();
         assert!(usual.outcomes.iter().all(|outcome| outcome.status == Status::Ok));
         for (slice, capacity) in [(1, 70), (7, 9)] {
-            (solver.slice, solver.capacity) = (slice, capacity.into());
+            (solver.longest_slice, solver.capacity) = (slice, capacity.into());
             assert!(
                 fingerprint(&solver.solve(&inputs, &Cancel::default()).unwrap()) == fingerprint(&usual),
                 "{method} {slice}"
@@ -49,7 +50,7 @@ fn a_slice_that_the_driver_cuts_short_is_never_trusted() {
         "states = { y = 0 }\nequations = { y = 'cos(t)' }\ntime = { end = 1 }\nsolver = { method = 'mebdf', max_step = 1e-5 }",
     );
     let mut solver = GpuSolver::new(shared_gpu(), job, Precision::F64).unwrap();
-    solver.slice = u32::MAX;
+    solver.longest_slice = usize::MAX;
     let solved = solver.solve(&inputs, &Cancel::default()).unwrap();
     match solved.outcomes[0].status {
         Status::Ok => assert!(
@@ -86,17 +87,11 @@ fn evaluate(node: Node, pairs: &[[f64; 2]], precision: Precision) -> Vec<f64> {
     let program = program::program_context(&Program { nodes, outputs: vec![2] }, precision);
     let source = crate::device::render(template, precision, json!({ "program": program })).unwrap();
     let (gpu, bytes) = (shared_gpu(), precision.encode(pairs.as_flattened()));
-    let buffer = gpu.filled(BufferUsages::STORAGE | BufferUsages::COPY_SRC, &bytes);
-    gpu.dispatch(
-        &gpu.pipeline(&source).unwrap(),
-        &[&gpu.buffer(BufferUsages::UNIFORM, 4), &buffer],
-        pairs.len(),
-    );
-    gpu.read(&[(&buffer, 0..bytes.len())], &Cancel::default(), |bytes| precision.decode(bytes))
-        .unwrap()
-        .into_iter()
-        .step_by(2)
-        .collect()
+    let buffer = gpu.filled(Gpu::storage, &bytes).unwrap();
+    let bound = gpu.bind(&gpu.pipeline(&source).unwrap(), &[&gpu.uniform(4), &buffer]);
+    gpu.submit(|encoder| bound.dispatch(encoder, WORKGROUP_SIZE * pairs.len()));
+    let found = gpu.fetch(&buffer, 0..bytes.len(), &Cancel::default(), |bytes| precision.decode(bytes));
+    found.unwrap().into_iter().step_by(2).collect()
 }
 
 #[test]
