@@ -13,6 +13,7 @@
 {% include "clock.wgsl" %}
 {% include "control.wgsl" %}
 {% include "restart.wgsl" %}
+{% include "straggler.wgsl" %}
 {% if method.is_rosenbrock %}
 {% include "rosenbrock.wgsl" %}
 {% else %}
@@ -23,6 +24,9 @@
 {% if model.probe %}
 {% include "scan.wgsl" %}
 {% endif %}
+
+// More than any slice, so it ends the slice.
+const REVIEW_TRIPS = 2u * REVIEW_ATTEMPTS;
 
 var<private> next_save: Pair;
 
@@ -162,11 +166,16 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
                 break;
             }
             take_step();
+            trips = select(trips, REVIEW_TRIPS, is_due_for_review());
         }
     }
-    member.status = select(CUT_SHORT, member.status, loops_still_run());
     // Addresses that the compiler could see to be those of `load` would each keep a register meanwhile.
-    store(index + dispatch.zero * trips);
+    let same_index = index + dispatch.zero * trips;
+    if trips >= REVIEW_TRIPS {
+        review(same_index);
+    }
+    member.status = select(CUT_SHORT, member.status, loops_still_run());
+    store(same_index);
     if member.status == RUNNING {
         next_queue.members[atomicAdd(&next_queue.length, 1u)] = index;
     }

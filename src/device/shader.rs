@@ -34,6 +34,7 @@ const SHADERS: &[(&str, &str)] = &shaders![
     "rosenbrock",
     "scan",
     "spectrum",
+    "straggler",
     "vector"
 ];
 

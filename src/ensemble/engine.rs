@@ -128,7 +128,8 @@ impl Engine {
             failed.iter().flat_map(|member| &inputs[member * width..][..width]).copied().collect();
         let mut again = self.cpu.solve(&retried, cancel)?;
         for (from, &to) in failed.iter().enumerate() {
-            again.outcomes[from].rescued = again.outcomes[from].status.is_success();
+            let (outcome, straggled) = (&mut again.outcomes[from], solved.outcomes[to].straggled);
+            (outcome.straggled, outcome.rescued) = (straggled, !straggled && outcome.status.is_success());
             solved.copy_member(to, &again, from);
         }
         Ok(solved)

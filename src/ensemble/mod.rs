@@ -238,6 +238,7 @@ impl Ensemble {
             cancel.cancel();
             consumed
         })?;
+        tally.check_stragglers();
         let mut report = self.report();
         report.merge(Report {
             backend: report.backend,

@@ -30,6 +30,9 @@ pub struct Report {
     pub stopped: u64,
     /// How many failed on the GPU and then succeeded on the CPU.
     pub rescued: u64,
+    /// How many the GPU left to the CPU, because they would have kept it waiting.
+    #[serde(default)]
+    pub stragglers: u64,
     /// Accepted steps, over all members.
     pub steps: u64,
     /// Rejected steps.
@@ -90,12 +93,21 @@ impl Report {
         }
     }
 
+    pub(super) fn check_stragglers(&mut self) {
+        /// So few cost the CPU little.
+        const HARMLESS: u64 = 256;
+        if self.stragglers > HARMLESS.max(self.members / 4) + self.failed {
+            self.warn("many members need so many steps that the GPU left them to the CPU; raise max_steps to keep them on it".to_owned());
+        }
+    }
+
     pub(crate) fn count(&mut self, results: &Results) {
         let names = &results.schema.varied;
         for (i, outcome) in results.outcomes().iter().enumerate() {
             self.members += 1;
             self.stopped += u64::from(outcome.status == Status::Stopped);
             self.rescued += u64::from(outcome.rescued);
+            self.stragglers += u64::from(outcome.straggled);
             self.steps += u64::from(outcome.steps);
             self.rejected += u64::from(outcome.rejected);
             self.rhs_evals += u64::from(outcome.rhs_evals);
@@ -138,6 +150,7 @@ impl Report {
         self.members += other.members;
         self.stopped += other.stopped;
         self.rescued += other.rescued;
+        self.stragglers += other.stragglers;
         self.steps += other.steps;
         self.rejected += other.rejected;
         self.rhs_evals += other.rhs_evals;

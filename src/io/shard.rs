@@ -193,6 +193,7 @@ fn decode_results(payload: &[u8], schema: &Arc<Schema>) -> Option<Results> {
             rejected,
             rhs_evals,
             time_reached,
+            ..Outcome::UNSOLVED
         })
     };
     let outcomes = outcomes.into_iter().map(outcome).collect::<Option<_>>()?;

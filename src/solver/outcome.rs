@@ -97,6 +97,8 @@ pub struct Outcome {
     pub rhs_evals: u32,
     /// The time it reached.
     pub time_reached: f64,
+    /// Whether the GPU left it to the CPU for its many steps.
+    pub(crate) straggled: bool,
 }
 
 impl Outcome {
@@ -108,6 +110,7 @@ impl Outcome {
         rejected: 0,
         rhs_evals: 0,
         time_reached: f64::NAN,
+        straggled: false,
     };
 }
 

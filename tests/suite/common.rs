@@ -80,7 +80,9 @@ pub fn try_solve(study: &Study, options: &str) -> stiffsweep::Result<Solution> {
 #[track_caller]
 pub fn solve(study: &Study, options: &str) -> Solution {
     let solution = try_solve(study, options).unwrap_or_else(|error| panic!("{options}: {error}"));
-    assert_eq!(solution.report.rescued, 0, "{options}");
+    let finished_on_the_cpu =
+        solution.report.rescued + solution.report.stragglers.saturating_sub(solution.report.failed);
+    assert_eq!(finished_on_the_cpu, 0, "{options}");
     solution
 }
 

@@ -25,6 +25,27 @@ on_both! {
 }
 
 #[test]
+fn stragglers_finish_on_the_cpu_in_any_company() {
+    if !has_gpu() {
+        return;
+    }
+    let workspace = Workspace::of(
+        "parameters = { k = 1 }\nstates = { x = 1, v = 0 }\nequations = { x = 'k*v', v = '-k*x' }\ntime = { end = 10 }\n\
+         solver = { backend = 'gpu', max_steps = 50000, audit = false }",
+    );
+    let run = |code: i32, values: &str| {
+        let flags = format!("--vary 'k=values({values})' --out - --report report.json");
+        let x = csv_reals(&workspace.expect(code, &format!("run study.toml {flags}")).out, "x");
+        let report = workspace.json("report.json");
+        (x, ["stragglers", "rescued", "failed"].map(|count| report[count].as_u64().unwrap()))
+    };
+    let (together, counts) = run(3, "1, 300, 2, 1e6");
+    assert_eq!(counts, [2, 0, 1]);
+    assert_close(&together[..3], &[10f64.cos(), 3000f64.cos(), 20f64.cos()], 1e-3);
+    assert_eq!(run(0, "300"), (vec![together[1]], [1, 0, 0]));
+}
+
+#[test]
 fn merged_summaries_agree_with_one_run() {
     let workspace = decay();
     let whole = workspace.expect(0, "run study.toml --summary -").out;

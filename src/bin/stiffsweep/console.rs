@@ -113,6 +113,7 @@ impl Narrator {
             (report.failed, "failed"),
             (report.stopped, "stopped by an event"),
             (report.rescued, "rescued on the CPU"),
+            (report.stragglers, "left to the CPU for their many steps"),
         ];
         let details: String = counts
             .iter()

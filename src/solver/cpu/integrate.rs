@@ -107,7 +107,7 @@ impl<'a> Worker<'a> {
         let [steps, rejected, rhs_evals] =
             [&members.steps, &members.rejected, &members.rhs_evals].map(|count| count[lane] as u32);
         let time_reached = plan.job.model.span.time(members.clock.high[lane]);
-        *task.outcome = Outcome { status, rescued: false, steps, rejected, rhs_evals, time_reached };
+        *task.outcome = Outcome { status, steps, rejected, rhs_evals, time_reached, ..Outcome::UNSOLVED };
     }
 
     fn load(&mut self, lane: usize, inputs: &[f64]) {

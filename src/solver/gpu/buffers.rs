@@ -45,7 +45,7 @@ impl Resident {
         packing: Packing,
     ) -> Self {
         let n_members = packing.n_members;
-        let reals = gpu.storage(packing.fields(0, packing.layout.reals.len()).len());
+        let reals = gpu.storage(packing.fields(0, packing.layout.n_reals()).len());
         let counts = gpu.storage(4 * n_members * COUNTS.len());
         let saves = gpu.storage(packing.fields(0, packing.job.values_per_member()).len());
         let dispatch = gpu.uniform(4 * DISPATCH.len());
@@ -62,7 +62,7 @@ impl Resident {
     pub fn load(&self, gpu: &Gpu, staging: &Staging, packing: Packing) {
         gpu.submit(|encoder| {
             let n_bytes = packing.input_bytes() as u64;
-            let rest = packing.fields(0, packing.layout.reals.len()).end as u64 - n_bytes;
+            let rest = packing.fields(0, packing.layout.n_reals()).end as u64 - n_bytes;
             encoder.copy_buffer_to_buffer(&staging.inputs, 0, &self.reals, 0, n_bytes);
             encoder.clear_buffer(&self.reals, n_bytes, Some(rest));
             encoder.clear_buffer(&self.counts, 0, Some((4 * packing.n_members * COUNTS.len()) as u64));

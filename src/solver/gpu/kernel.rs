@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::layout::{COUNTS, DISPATCH, Layout, QUEUE_HEAD};
+use super::layout::{COUNTS, DISPATCH, Layout, QUEUE_HEAD, REVIEW_ATTEMPTS, STRAGGLING};
 use super::program::model_context;
 use crate::device::{Precision, literal, render};
 use crate::error::Result;
@@ -32,6 +32,8 @@ pub(super) fn source(job: &Job, layout: &Layout, precision: Precision) -> Result
         ("DATA", layout.data as u32),
         ("SAVES_PER_TRIP", SAVES_PER_TRIP),
         ("CUT_SHORT", CUT_SHORT),
+        ("STRAGGLING", STRAGGLING),
+        ("REVIEW_ATTEMPTS", REVIEW_ATTEMPTS),
         ("QUEUE_HEAD", QUEUE_HEAD as u32),
     ];
     let mut constants: Vec<(String, String)> = policy::COUNTS

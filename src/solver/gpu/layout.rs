@@ -8,6 +8,14 @@ use crate::solver::Job;
 pub(super) const DISPATCH: [&str; 7] =
     ["zero", "n_members", "n_queued", "slice", "max_steps", "n_saves", "save_times"];
 
+/// The status of a member that the kernel leaves to the CPU.
+pub(super) const STRAGGLING: u32 = 254;
+/// A member's pace is reviewed after each so many attempts.
+pub(super) const REVIEW_ATTEMPTS: u32 = 1024;
+/// A straggler would still need more than one part in this many of `max_steps`. By default that is
+/// about a second of a GPU thread's time, and a study whose members are all so costly can raise it.
+const STRAGGLER_SHARE: f64 = 16.0;
+
 /// The words of a queue before its members.
 pub(super) const QUEUE_HEAD: usize = 3;
 
@@ -56,6 +64,11 @@ pub(super) struct Layout {
 }
 
 impl Layout {
+    /// After the named fields comes the clock at the last review.
+    pub fn n_reals(&self) -> usize {
+        self.reals.len() + 1
+    }
+
     pub fn new(job: &Job, precision: Precision) -> Self {
         let (model, scheme) = (&job.model, &job.scheme);
         let array = |name: String, len: usize| (0..len).map(move |i| format!("{name}[{i}]"));
@@ -76,7 +89,11 @@ impl Layout {
             Attempt::GeneralLinear(method) => method.newton_tolerance,
             Attempt::Rosenbrock(_) => 0.0,
         };
+        // Steps that `max_step` forces on every member make none a straggler.
+        let patience = (f64::from(job.max_steps) / STRAGGLER_SHARE + 2.0 * job.end / job.max_step)
+            .min(job.max_steps.into());
         let named = [
+            ("patience", patience / f64::from(REVIEW_ATTEMPTS)),
             ("rtol", job.tolerances.rtol),
             ("first_step", job.first_step),
             ("max_step", job.max_step),

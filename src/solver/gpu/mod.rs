@@ -22,7 +22,7 @@ use crate::device::{Allowance, Fault, Gpu, Precision, Ticket, WORKGROUP_SIZE};
 use crate::error::{Error, Result};
 use buffers::{Resident, Staging};
 pub(crate) use kernel::n_operations;
-use layout::Layout;
+use layout::{Layout, REVIEW_ATTEMPTS};
 use packing::Packing;
 
 /// Unfinished members are packed together after this many steps, so that a few costly ones do not
@@ -66,7 +66,7 @@ impl GpuSolver {
 
     fn with_source(gpu: Arc<Gpu>, job: Job, precision: Precision, source: &str) -> Result<Self> {
         let layout = Layout::new(&job, precision);
-        let bytes_per_member = precision.size() * layout.reals.len().max(job.values_per_member());
+        let bytes_per_member = precision.size() * layout.n_reals().max(job.values_per_member());
         let most_threads = gpu.device.limits().max_compute_workgroups_per_dimension as usize * WORKGROUP_SIZE;
         let capacity = (gpu.binding_limit() / bytes_per_member).min(most_threads);
         if capacity == 0 || precision.size() * layout.tables.len() > gpu.binding_limit() {
@@ -81,11 +81,8 @@ impl GpuSolver {
             Ok([settings, gpu.filled(Gpu::storage, &precision.encode(&layout.tables))?])
         })?;
         Ok(Self {
-            longest_slice: if gpu.limits_loops {
-                kernel::steps_within_loop_limit(&job) as usize
-            } else {
-                usize::MAX
-            },
+            longest_slice: if gpu.limits_loops { kernel::steps_within_loop_limit(&job) } else { u32::MAX }
+                .min(REVIEW_ATTEMPTS) as usize,
             capacity: capacity.into(),
             has_shrunk: false.into(),
             allowance: Allowance::new(n_operations(&job)).into(),

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::layout::{Layout, N_REPORTED};
+use super::layout::{Layout, N_REPORTED, STRAGGLING};
 use crate::device::Precision;
 use crate::solver::{Job, Outcome, Solved, Status};
 
@@ -59,7 +59,9 @@ impl Packing<'_> {
             let status = Status::from_code(code);
             let n_written = status.map_or(0, |_| job.saves.len().min(n_saved as usize)) * job.n_saved;
             states[member * job.values_per_member()..][n_written..job.values_per_member()].fill(f64::NAN);
-            let Some(status) = status else { return Outcome::UNSOLVED };
+            let Some(status) = status else {
+                return Outcome { straggled: code == STRAGGLING, ..Outcome::UNSOLVED };
+            };
             let elapsed =
                 if status == Status::Ok { job.end } else { clocks[member] + clocks[n_members + member] };
             let time_reached = job.model.span.time(elapsed);

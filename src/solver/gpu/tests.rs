@@ -49,7 +49,10 @@ fn a_slice_that_the_driver_cuts_short_is_never_trusted() {
     let (job, inputs) = job_and_inputs(
         "states = { y = 0 }\nequations = { y = 'cos(t)' }\ntime = { end = 1 }\nsolver = { method = 'mebdf', max_step = 1e-5 }",
     );
-    let mut solver = GpuSolver::new(shared_gpu(), job, Precision::F64).unwrap();
+    let unreviewed = source(&job, Precision::F64)
+        .unwrap()
+        .replace("REVIEW_ATTEMPTS = 1024u", "REVIEW_ATTEMPTS = 1000000u");
+    let mut solver = GpuSolver::with_source(shared_gpu(), job, Precision::F64, &unreviewed).unwrap();
     solver.longest_slice = usize::MAX;
     let solved = solver.solve(&inputs, &Cancel::default()).unwrap();
     match solved.outcomes[0].status {
@@ -58,6 +61,28 @@ fn a_slice_that_the_driver_cuts_short_is_never_trusted() {
                 && !crate::devices()[0].name.contains("llvmpipe (LLVM 15")
         ),
         _ => assert!(solved.states[0].is_nan()),
+    }
+}
+
+/// x'' = -k² x takes about 40 k steps.
+#[test]
+fn only_a_member_far_from_its_end_straggles_whatever_its_slices() {
+    if !has_gpu() {
+        return;
+    }
+    let (job, inputs) = job_and_inputs(
+        "parameters = { k = 1 }\nstates = { x = 1, v = 0 }\nequations = { x = 'k*v', v = '-k*x' }\ntime = { end = 10 }\n\
+         vary = { k = [1, 300, 1e4, 1e9] }",
+    );
+    let mut solver = GpuSolver::new(shared_gpu(), job, Precision::F64).unwrap();
+    for slice in [1024, 100] {
+        solver.longest_slice = slice;
+        let outcomes = solver.solve(&inputs, &Cancel::default()).unwrap().outcomes;
+        assert_eq!(
+            outcomes.iter().map(|outcome| outcome.straggled).collect::<Vec<_>>(),
+            [false, false, true, true]
+        );
+        assert!(outcomes[1].status == Status::Ok && outcomes[1].steps > 4 * REVIEW_ATTEMPTS, "{outcomes:?}");
     }
 }
 
