@@ -23,6 +23,9 @@ pub struct Device {
     pub is_hardware: bool,
     /// Whether it can compute in double precision.
     pub has_f64: bool,
+    /// Whether it has memory of its own.
+    #[serde(skip)]
+    pub(crate) is_card: bool,
 }
 
 struct Entry {
@@ -57,6 +60,7 @@ static ENTRIES: LazyLock<Vec<Entry>> = LazyLock::new(|| {
             api: info.backend.to_string(),
             is_hardware: info.device_type != wgpu::DeviceType::Cpu,
             has_f64: adapter.features().contains(F64_FEATURES),
+            is_card: info.device_type == wgpu::DeviceType::DiscreteGpu,
         };
         Entry { device, adapter, opened: Mutex::default() }
     };
@@ -100,6 +104,11 @@ pub(super) fn find(wanted: Option<&str>) -> Result<Vec<Device>> {
 }
 
 impl Device {
+    #[cfg(test)]
+    pub(crate) fn imagined(index: usize, is_hardware: bool, has_f64: bool) -> Self {
+        Self { index, name: "card".to_owned(), api: String::new(), is_hardware, has_f64, is_card: false }
+    }
+
     /// The process keeps each device open, with its compiled kernels, until it is lost.
     pub(crate) fn open(&self) -> Result<Arc<Gpu>> {
         let entry = &ENTRIES[self.index];

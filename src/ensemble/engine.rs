@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
+use super::setup::Schema;
 use crate::cancel::Cancel;
 use crate::device::{Gpu, Placement, Precision, Wish};
 use crate::error::{Error, Result};
@@ -78,6 +79,10 @@ impl Engine {
 
     pub fn remark(&self) -> Option<String> {
         self.gpu.as_ref().and_then(GpuSolver::remark)
+    }
+
+    pub fn bytes_per_member(&self, schema: &Schema) -> usize {
+        schema.bytes_per_member() + 8 * self.job.input_width()
     }
 
     /// Each member's constants, first memory and initial state.

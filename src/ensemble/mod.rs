@@ -1,6 +1,7 @@
 //! Runs a study's members in batches, with rescue, audit and cancellation.
 
 mod audit;
+mod batches;
 mod engine;
 mod fitness;
 mod kernel;
@@ -15,11 +16,12 @@ mod summary;
 pub(crate) mod tests;
 
 use std::ops::Range;
-use std::sync::{Arc, mpsc};
+use std::sync::Arc;
 use std::time::Instant;
 
 pub use audit::Audit;
 use audit::Auditor;
+use batches::Pace;
 use engine::Engine;
 pub(crate) use kernel::kernel;
 pub use report::{Extremes, Failures, Report};
@@ -34,13 +36,6 @@ use crate::cancel::Cancel;
 use crate::device::{Backend, Placement, Precision};
 use crate::error::{Error, Result};
 use crate::limits;
-
-/// Batches grow from this size until one takes `BATCH_SECONDS` or fills `BATCH_BYTES`.
-const FIRST_BATCH: usize = 4096;
-const BATCH_SECONDS: f64 = 0.5;
-const BATCH_BYTES: usize = 16 << 20;
-/// A hardware GPU needs many more members at once to be busy.
-const HARDWARE_BATCH_BYTES: usize = 64 << 20;
 
 /// A study, compiled and audited, whose members can be solved in any ranges and any number of times.
 /// [`Study::compile`](crate::Study::compile) makes one.
@@ -224,19 +219,18 @@ impl Ensemble {
                 self.n_members()
             )));
         }
-        let (started, cancel, mut tally) = (Instant::now(), self.cancel.child(), Report::default());
-        let (sender, batches) = mpsc::sync_channel(0);
-        std::thread::scope(|scope| {
-            let cancel = &cancel;
-            scope.spawn(move || self.produce(members, group, cancel, &sender));
-            let consumed = batches.into_iter().try_for_each(|results: Result<Results>| {
-                let results = results?;
-                tally.count(&results);
-                tally.check_measures(&results, &self.engine.job.model.measure_is_time);
-                sink(results)
-            });
-            cancel.cancel();
-            consumed
+        let (started, mut tally) = (Instant::now(), Report::default());
+        let solve = |batch: Range<u64>, cancel: &Cancel| {
+            let (first, count) = (batch.start, (batch.end - batch.start) as usize);
+            let varied = self.schema.sweep.values(count, |i| first + i as u64);
+            let solved = self.engine.solve(&varied, count, cancel)?;
+            Ok(Results { schema: self.schema.clone(), first, varied, solved })
+        };
+        let pace = Pace::new(self.placement.device.as_ref(), self.engine.bytes_per_member(&self.schema));
+        pace.stream(members, group, &self.cancel, solve, |results| {
+            tally.count(&results);
+            tally.check_measures(&results, &self.engine.job.model.measure_is_time);
+            sink(results)
         })?;
         tally.check_stragglers();
         let mut report = self.report();
@@ -247,36 +241,5 @@ impl Ensemble {
             ..tally
         });
         Ok(report)
-    }
-
-    fn produce(
-        &self,
-        mut members: Range<u64>,
-        group: usize,
-        cancel: &Cancel,
-        sender: &mpsc::SyncSender<Result<Results>>,
-    ) {
-        let is_hardware = self.placement.device.as_ref().is_some_and(|device| device.is_hardware);
-        let bytes_per_member = self.schema.bytes_per_member() + 8 * self.engine.job.input_width();
-        let largest =
-            (if is_hardware { HARDWARE_BATCH_BYTES } else { BATCH_BYTES } / bytes_per_member).max(1);
-        let mut size = FIRST_BATCH.min(largest);
-        while !members.is_empty() {
-            let (started, first) = (Instant::now(), members.start);
-            let count = (size.next_multiple_of(group) as u64).min(members.end - first) as usize;
-            let varied = self.schema.sweep.values(count, |i| first + i as u64);
-            let solved = cancel.check().and_then(|()| self.engine.solve(&varied, count, cancel));
-            let growth = (BATCH_SECONDS / started.elapsed().as_secs_f64()).clamp(1.0, 8.0);
-            size = ((size as f64 * growth) as usize).min(largest);
-            members.start += count as u64;
-            let has_failed = solved.is_err();
-            if sender
-                .send(solved.map(|solved| Results { schema: self.schema.clone(), first, varied, solved }))
-                .is_err()
-                || has_failed
-            {
-                return;
-            }
-        }
     }
 }

@@ -119,13 +119,7 @@ fn a_rejected_shader_leads_to_the_cpu() {
 #[test]
 fn auto_takes_a_hardware_gpu_only_where_it_can_meet_the_tolerance() {
     let chosen = |rtol: f64, kinds: &[(bool, bool)]| {
-        let device = |(index, &(is_hardware, has_f64))| Device {
-            index,
-            name: "card".to_owned(),
-            api: String::new(),
-            is_hardware,
-            has_f64,
-        };
+        let device = |(index, &(is_hardware, has_f64))| Device::imagined(index, is_hardware, has_f64);
         let setup = setup(&format!("{DECAY}\nsolver = {{ rtol = {rtol:e} }}"));
         let devices: Vec<Device> = kinds.iter().enumerate().map(device).collect();
         let placement = setup

@@ -101,6 +101,18 @@ fn quantiles_are_chosen_at_the_merge() {
 }
 
 #[test]
+fn a_costly_study_reports_its_first_members_early() {
+    let study = scalar("cos(1000*t)", 0.0, 1.0, "vary = { y = 'linspace(0, 1, 100000)' }");
+    let ensemble = with(&study, "backend=cpu audit=false").compile().unwrap();
+    let mut first = 0;
+    let stopped = ensemble.run(0..100_000, |batch| {
+        first = batch.outcomes().len();
+        Err(stiffsweep::Error::Cancelled)
+    });
+    assert!(stopped.is_err() && (1..=32 * rayon::current_num_threads()).contains(&first), "{first}");
+}
+
+#[test]
 fn a_killed_run_resumes_to_the_same_files() {
     for (output, file) in [("--out", "result.parquet"), ("--summary", "result.csv")] {
         let workspace = decay();

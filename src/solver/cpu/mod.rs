@@ -30,7 +30,7 @@ use super::{Job, Outcome, Solved, Solver};
 use crate::cancel::Cancel;
 use crate::error::Result;
 use integrate::{Task, integrate};
-use lanes::LANES;
+pub(crate) use lanes::LANES;
 pub(crate) use model::Evaluator;
 use plan::Plan;
 
