@@ -12,19 +12,29 @@ fn many_members() -> Workspace {
     Workspace::of(&scalar_text("-y", 1.0, 1.0, "vary = { y = 'linspace(1, 2, 50000)' }"))
 }
 
+fn assert_stops_and_leaves_nothing(backend: &str, signal: &str, code: i32) {
+    let workspace = Workspace::of(ENDLESS);
+    workspace.write("old.csv", "kept");
+    let mut child =
+        workspace.start(&format!("exec stiffsweep run study.toml --backend {backend} --out old.csv 2>log"));
+    let has_begun =
+        || std::fs::read_to_string(workspace.path("log")).is_ok_and(|log| log.contains("rodas5p on"));
+    assert_eq!(child.wait_until(has_begun), None, "{}", workspace.read("log"));
+    workspace.shell(&format!("kill -{signal} {}", child.id()));
+    let interrupted = Instant::now();
+    assert_eq!(child.wait(), code);
+    // Generous, since other tests share the machine: this only tells stopping from running on.
+    assert!(interrupted.elapsed() < Duration::from_secs(10));
+    assert_eq!((workspace.files().len(), workspace.read("old.csv").as_str()), (3, "kept"));
+}
+
 on_both! {
     fn ctrl_c_stops_the_run_and_leaves_nothing(backend) {
-        let workspace = Workspace::of(ENDLESS);
-        workspace.write("old.csv", "kept");
-        let mut child = workspace.start(&format!("exec stiffsweep run study.toml --backend {backend} --out old.csv 2>log"));
-        let has_begun = || std::fs::read_to_string(workspace.path("log")).is_ok_and(|log| log.contains("rodas5p on"));
-        assert_eq!(child.wait_until(has_begun), None, "{}", workspace.read("log"));
-        workspace.shell(&format!("kill -INT {}", child.id()));
-        let interrupted = Instant::now();
-        assert_eq!(child.wait(), 130);
-        // Generous, since other tests share the machine: this only tells stopping from running on.
-        assert!(interrupted.elapsed() < Duration::from_secs(10));
-        assert_eq!((workspace.files().len(), workspace.read("old.csv").as_str()), (3, "kept"));
+        assert_stops_and_leaves_nothing(backend, "INT", 130);
+    }
+
+    fn so_does_a_schedulers_sigterm(backend) {
+        assert_stops_and_leaves_nothing(backend, "TERM", 143);
     }
 }
 

@@ -11,20 +11,17 @@ mod optimize;
 mod options;
 mod run;
 mod sensitivity;
+mod signals;
 mod stability;
 
 use std::process::ExitCode;
-use std::time::Duration;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use stiffsweep::{Cancel, Error, Result};
 
 const SOME_MEMBERS_FAILED: u8 = 3;
-/// What a shell reports for a process ended by these signals.
-const INTERRUPTED: u8 = 130;
+/// What a shell reports for a process ended by SIGPIPE.
 const BROKEN_PIPE: u8 = 141;
-/// After Ctrl-C, work that cannot be stopped, such as a driver's compiler, is left behind.
-const GRACE: Duration = Duration::from_millis(800);
 
 /// Integrates large ensembles of small stiff ODE systems on any GPU, or on the CPU
 #[derive(Parser)]
@@ -107,13 +104,7 @@ fn main() -> ExitCode {
         unsafe { std::env::set_var(name, value) };
     }
     let cancel = Cancel::default();
-    let on_interrupt = cancel.clone();
-    // Without a handler Ctrl-C still ends the process, only less tidily.
-    let _ = ctrlc::set_handler(move || {
-        on_interrupt.cancel();
-        std::thread::sleep(GRACE);
-        console::exit_now(INTERRUPTED);
-    });
+    let interruption = signals::Interruption::watch(&cancel);
     match command.execute(&cancel) {
         Ok(0) => ExitCode::SUCCESS,
         Ok(_) => ExitCode::from(SOME_MEMBERS_FAILED),
@@ -122,7 +113,7 @@ fn main() -> ExitCode {
         }
         Err(Error::Cancelled) => {
             console::note("interrupted; no output was written");
-            console::exit_now(INTERRUPTED)
+            interruption.exit()
         }
         Err(error) => {
             console::note(format_args!("error: {error}"));
