@@ -1,8 +1,9 @@
 //! Finds the machine's adapters.
 
+use std::path::Path;
 use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 
-use super::Gpu;
+use super::{Gpu, visibility};
 use crate::error::{Error, Result};
 
 /// The kernels test exponent bits, so f64 is of use only with 64-bit integers.
@@ -39,10 +40,14 @@ static ENTRIES: LazyLock<Vec<Entry>> = LazyLock::new(|| {
     descriptor.flags = wgpu::InstanceFlags::empty();
     let descriptor = descriptor.with_env();
     let wanted = descriptor.backends;
-    // Opening OpenGL is slow and noisy, and only finds the same devices again with less to offer.
-    let mut adapters = adapters_on(wanted & wgpu::Backends::PRIMARY, descriptor.flags);
-    if adapters.is_empty() {
-        adapters = adapters_on(wanted & wgpu::Backends::SECONDARY, descriptor.flags);
+    let on = |backends| adapters_on(wanted & backends, descriptor.flags);
+    let mut adapters = with_opengl(on(wgpu::Backends::PRIMARY), may_have_gpu(), is_hardware, || {
+        on(wgpu::Backends::SECONDARY)
+    });
+    if let Ok(list) = std::env::var(visibility::VARIABLE) {
+        let infos: Vec<_> = adapters.iter().map(wgpu::Adapter::get_info).collect();
+        let mut is_visible = visibility::visible(&infos, &list, visibility::uuid_at).into_iter();
+        adapters.retain(|_| is_visible.next() == Some(true));
     }
     adapters.sort_by_key(|adapter| {
         let kind = adapter.get_info().device_type;
@@ -58,7 +63,7 @@ static ENTRIES: LazyLock<Vec<Entry>> = LazyLock::new(|| {
             index,
             name: info.name,
             api: info.backend.to_string(),
-            is_hardware: info.device_type != wgpu::DeviceType::Cpu,
+            is_hardware: is_hardware(&adapter),
             has_f64: adapter.features().contains(F64_FEATURES),
             is_card: info.device_type == wgpu::DeviceType::DiscreteGpu,
         };
@@ -66,6 +71,32 @@ static ENTRIES: LazyLock<Vec<Entry>> = LazyLock::new(|| {
     };
     adapters.into_iter().enumerate().map(entry).collect()
 });
+
+fn is_hardware(adapter: &wgpu::Adapter) -> bool {
+    adapter.get_info().device_type != wgpu::DeviceType::Cpu
+}
+
+/// On Linux a GPU has a device file: a render node, NVIDIA's own, or that of WSL.
+fn may_have_gpu() -> bool {
+    !cfg!(target_os = "linux")
+        || ["/dev/dri", "/dev/nvidiactl", "/dev/dxg"].iter().any(|path| Path::new(path).exists())
+}
+
+/// Opening OpenGL is slow and noisy, and mostly finds the same devices again with less to offer. So it is
+/// asked only where there is no adapter, or where a GPU may hide behind a software one.
+fn with_opengl<T>(
+    mut adapters: Vec<T>,
+    may_have_gpu: bool,
+    is_hardware: fn(&T) -> bool,
+    opengl: impl FnOnce() -> Vec<T>,
+) -> Vec<T> {
+    if adapters.is_empty() {
+        adapters = opengl();
+    } else if may_have_gpu && !adapters.iter().any(is_hardware) {
+        adapters.extend(opengl().into_iter().filter(is_hardware));
+    }
+    adapters
+}
 
 fn adapters_on(backends: wgpu::Backends, flags: wgpu::InstanceFlags) -> Vec<wgpu::Adapter> {
     let descriptor = wgpu::InstanceDescriptor {
@@ -81,7 +112,7 @@ fn adapters_on(backends: wgpu::Backends, flags: wgpu::InstanceFlags) -> Vec<wgpu
 }
 
 /// The adapters that can run the kernels, best first. The environment variable `WGPU_BACKEND`
-/// restricts them to one graphics API.
+/// restricts them to one graphics API, and `CUDA_VISIBLE_DEVICES` to some cards.
 pub fn devices() -> Vec<Device> {
     ENTRIES.iter().map(|entry| entry.device.clone()).collect()
 }
@@ -121,5 +152,26 @@ impl Device {
 
     pub(crate) fn open_alone(&self) -> Result<Arc<Gpu>> {
         Gpu::open(&ENTRIES[self.index].adapter, self).map(Arc::new)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::with_opengl;
+
+    #[test]
+    fn a_software_adapter_hides_no_gpu_that_has_only_opengl() {
+        let found = |primary: &[&'static str], may_have_gpu| {
+            with_opengl(
+                primary.to_vec(),
+                may_have_gpu,
+                |name| name.ends_with("GPU"),
+                || vec!["llvmpipe", "old GPU"],
+            )
+        };
+        assert_eq!(found(&["lavapipe"], true), ["lavapipe", "old GPU"]);
+        assert_eq!(found(&["lavapipe"], false), ["lavapipe"]);
+        assert_eq!(found(&["lavapipe", "new GPU"], true), ["lavapipe", "new GPU"]);
+        assert_eq!(found(&[], false), ["llvmpipe", "old GPU"]);
     }
 }

@@ -11,6 +11,7 @@ mod transfer;
 mod translation;
 #[cfg(test)]
 mod validity;
+mod visibility;
 mod watchdog;
 
 pub use adapter::{Device, devices};

@@ -1,6 +1,6 @@
 //! Decides between the CPU and the adapters, for any kind of work.
 
-use super::{Backend, Device, Precision, adapter::find};
+use super::{Backend, Device, Precision, adapter::find, visibility::VARIABLE};
 use crate::error::{Error, Result};
 
 /// What the user asked for.
@@ -68,12 +68,14 @@ impl Wish {
                 Err(reason) => obstacle = obstacle.or(Some(reason)),
             }
         }
+        let hint =
+            if std::env::var_os(VARIABLE).is_some() { format!(" within {VARIABLE}") } else { String::new() };
         if self.allows_cpu() {
-            return Ok(Placement::cpu(obstacle.as_deref().unwrap_or("no hardware GPU was found")));
+            return Ok(Placement::cpu(&obstacle.unwrap_or(format!("no hardware GPU was found{hint}"))));
         }
-        let obstacle = obstacle
-            .as_deref()
-            .unwrap_or("no GPU adapter was found; install a Vulkan, Metal or DirectX 12 driver");
+        let obstacle = obstacle.unwrap_or(format!(
+            "no GPU adapter was found{hint}; install a Vulkan, Metal or DirectX 12 driver"
+        ));
         Err(Error::Device(format!("{obstacle} (backend cpu can run this, in f64)")))
     }
 
