@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
 
 use crate::error::{Error, Result};
 
@@ -10,6 +11,7 @@ use crate::error::{Error, Result};
 pub struct Cancel {
     flag: Arc<AtomicBool>,
     parent: Option<Box<Cancel>>,
+    deadline: Option<Instant>,
 }
 
 impl Cancel {
@@ -20,11 +22,18 @@ impl Cancel {
 
     /// A handle that also obeys this one, but can be cancelled alone.
     pub(crate) fn child(&self) -> Self {
-        Self { flag: Arc::default(), parent: Some(Box::new(self.clone())) }
+        Self { flag: Arc::default(), parent: Some(Box::new(self.clone())), deadline: None }
+    }
+
+    /// A child that cancels itself after so many seconds.
+    pub(crate) fn within(&self, seconds: f64) -> Self {
+        Self { deadline: Some(Instant::now() + Duration::from_secs_f64(seconds)), ..self.child() }
     }
 
     pub(crate) fn check(&self) -> Result<()> {
-        if self.flag.load(Ordering::Relaxed) {
+        if self.flag.load(Ordering::Relaxed)
+            || self.deadline.is_some_and(|deadline| Instant::now() > deadline)
+        {
             return Err(Error::Cancelled);
         }
         self.parent.as_ref().map_or(Ok(()), |parent| parent.check())

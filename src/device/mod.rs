@@ -1,6 +1,7 @@
 //! wgpu adapters, shader assembly, buffers, and their failures as errors.
 
 mod adapter;
+mod arithmetic;
 mod gpu;
 mod placement;
 mod quiet;
@@ -15,6 +16,7 @@ mod visibility;
 mod watchdog;
 
 pub use adapter::{Device, devices};
+pub(crate) use arithmetic::ALLOWED_ROUNDINGS;
 pub(crate) use gpu::{Bound, Fault, Gpu, Ticket, WORKGROUP_SIZE};
 pub(crate) use placement::{Fitness, Placement, Wish};
 pub(crate) use shader::{literal, render};
@@ -44,7 +46,7 @@ choices! {
 choices! {
     /// Where the work is done.
     Backend {
-        /// A hardware GPU if one suits the work, otherwise the CPU.
+        /// A hardware GPU if one suits the work and is the faster machine, otherwise the CPU.
         Auto = "auto",
         /// The WGSL kernels on a wgpu adapter, even a software one.
         Gpu = "gpu",

@@ -1,6 +1,9 @@
 //! Decides between the CPU and the adapters, for any kind of work.
 
-use super::{Backend, Device, Precision, adapter::find, visibility::VARIABLE};
+use std::sync::Arc;
+
+use super::{ALLOWED_ROUNDINGS, Backend, Device, Gpu, Precision, adapter::find, visibility::VARIABLE};
+use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 
 /// What the user asked for.
@@ -33,7 +36,7 @@ impl Placement {
 pub(crate) type Fitness = std::result::Result<Precision, String>;
 
 impl Wish {
-    fn allows_cpu(&self) -> bool {
+    pub fn allows_cpu(&self) -> bool {
         self.backend != Backend::Gpu && self.precision != Precision::F32 && self.device.is_none()
     }
 
@@ -77,6 +80,19 @@ impl Wish {
             "no GPU adapter was found{hint}; install a Vulkan, Metal or DirectX 12 driver"
         ));
         Err(Error::Device(format!("{obstacle} (backend cpu can run this, in f64)")))
+    }
+
+    /// A device that the user did not ask for must first show that it can compute.
+    pub fn trust(&self, opened: Result<Arc<Gpu>>, precision: Precision, cancel: &Cancel) -> Result<Arc<Gpu>> {
+        let gpu = opened?;
+        let worst = self.allows_cpu().then(|| gpu.try_arithmetic(precision, cancel)).transpose()?;
+        match worst.filter(|worst| worst.roundings > ALLOWED_ROUNDINGS) {
+            Some(worst) => Err(Error::Device(format!(
+                "the GPU gets {} wrong in {precision} (see `stiffsweep devices --check`)",
+                worst.name
+            ))),
+            None => Ok(gpu),
+        }
     }
 
     /// The reason for a device's failure if the CPU may take over, and otherwise the error.

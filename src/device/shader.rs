@@ -17,6 +17,7 @@ macro_rules! shaders {
 }
 
 const SHADERS: &[(&str, &str)] = &shaders![
+    "arithmetic",
     "bindings",
     "clock",
     "control",

@@ -128,6 +128,11 @@ integrators! {
 }
 
 #[test]
+fn the_test_of_arithmetic() {
+    check("arithmetic", |precision| super::arithmetic::source(precision).unwrap());
+}
+
+#[test]
 fn stability_scans() {
     for (name, all_moduli) in [("bdf1", false), ("mebdf4", false), ("hsdmm3", true)] {
         let method = Method::named(name).unwrap();

@@ -1,10 +1,11 @@
 //! Solves members from their varied values: on the chosen back end, and on the CPU where that fails.
 
 use std::sync::{Arc, OnceLock};
+use std::time::Instant;
 
 use super::setup::Schema;
 use crate::cancel::Cancel;
-use crate::device::{Gpu, Placement, Precision, Wish};
+use crate::device::{Gpu, Precision, Wish};
 use crate::error::{Error, Result};
 use crate::model::Input;
 use crate::solver::cpu::{CpuSolver, Evaluator};
@@ -49,20 +50,18 @@ impl Engine {
         self.start.as_ref().map_or(&self.job, |start| &start.rest)
     }
 
-    pub fn move_to(&mut self, placement: &Placement, wish: &Wish) -> Result<()> {
+    pub fn leave_gpu(&mut self) {
         self.gpu = None;
-        placement
-            .device
-            .as_ref()
-            .map_or(Ok(()), |device| self.attach(device.open(), placement.precision, wish))
     }
 
+    /// As `add_gpu`, but the CPU takes over from a device that fails, now or later, if `wish` allows.
     pub fn attach(&mut self, opened: Result<Arc<Gpu>>, precision: Precision, wish: &Wish) -> Result<()> {
         self.wish = wish.clone();
-        match opened.and_then(|gpu| GpuSolver::new(gpu, self.stepped_job().clone(), precision)) {
-            Ok(solver) => self.gpu = Some(solver),
-            Err(error) => self.abandon_gpu(error)?,
-        }
+        opened.and_then(|gpu| self.add_gpu(gpu, precision)).or_else(|error| self.abandon_gpu(error))
+    }
+
+    pub fn add_gpu(&mut self, gpu: Arc<Gpu>, precision: Precision) -> Result<()> {
+        self.gpu = Some(GpuSolver::new(gpu, self.stepped_job().clone(), precision)?);
         Ok(())
     }
 
@@ -112,6 +111,17 @@ impl Engine {
             }
         }
         Ok(solved)
+    }
+
+    /// The seconds that a GPU, or else the CPU, takes for the members, with nothing rescued.
+    pub fn time(&self, varied: &[f64], n_members: usize, cancel: &Cancel) -> Result<f64> {
+        let (started, inputs) = (Instant::now(), self.inputs(varied, n_members));
+        let solver = self.gpu.as_ref().map_or(&self.cpu as &dyn Solver, |gpu| gpu);
+        match &self.start {
+            Some(start) => start.solve(&inputs, cancel, |histories| solver.solve(histories, cancel))?,
+            None => solver.solve(&inputs, cancel)?,
+        };
+        Ok(started.elapsed().as_secs_f64())
     }
 
     fn integrate(&self, inputs: &[f64], cancel: &Cancel) -> Result<Solved> {

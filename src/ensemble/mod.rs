@@ -2,6 +2,7 @@
 
 mod audit;
 mod batches;
+mod contest;
 mod engine;
 mod fitness;
 mod kernel;
@@ -22,6 +23,7 @@ use std::time::Instant;
 pub use audit::Audit;
 use audit::Auditor;
 use batches::Pace;
+use contest::Contest;
 use engine::Engine;
 pub(crate) use kernel::kernel;
 pub use report::{Extremes, Failures, Report};
@@ -33,7 +35,7 @@ pub use summary::Summary;
 pub(crate) use summary::quantile_headings;
 
 use crate::cancel::Cancel;
-use crate::device::{Backend, Placement, Precision};
+use crate::device::{Backend, Device, Gpu, Placement, Precision};
 use crate::error::{Error, Result};
 use crate::limits;
 
@@ -65,8 +67,7 @@ impl Ensemble {
         let method = planning::method(&setup, &mut warnings)?;
         let job = planning::job(&setup, &method)?;
         let placement = fitness::place(options, &job)?;
-        let mut engine = Engine::on_cpu(job, &options.starting_values)?;
-        engine.move_to(&placement, &options.wish)?;
+        let engine = Engine::on_cpu(job, &options.starting_values)?;
         let opening = Report {
             version: env!("CARGO_PKG_VERSION").to_owned(),
             method: method.name().to_owned(),
@@ -75,6 +76,7 @@ impl Ensemble {
         };
         let mut ensemble =
             Self { schema: setup.schema.clone(), engine, placement, opening, cancel: cancel.clone() };
+        ensemble.settle(&setup, Device::open)?;
         if options.audits {
             ensemble.audit(&setup)?;
         } else if ensemble.placement.precision == Precision::F32 {
@@ -84,6 +86,26 @@ impl Ensemble {
         }
         ensemble.opening.setup_seconds = started.elapsed().as_secs_f64();
         Ok(ensemble)
+    }
+
+    /// Moves to the device that the placement offers, unless `auto` finds the CPU faster.
+    fn settle(&mut self, setup: &Setup, open: impl FnOnce(&Device) -> Result<Arc<Gpu>>) -> Result<()> {
+        let (wish, offered) = (&setup.options.wish, self.placement.clone());
+        let Some(device) = &offered.device else { return Ok(()) };
+        let contest = Contest { setup, engine: &self.engine, device, cancel: &self.cancel };
+        if wish.allows_cpu()
+            && let Some(reason) = contest.forfeit()?
+        {
+            self.placement = Placement::cpu(&reason);
+            return Ok(());
+        }
+        let opened = wish.trust(open(device), offered.precision, &self.cancel).and_then(|gpu| {
+            if wish.allows_cpu() {
+                self.placement = contest.race(gpu.clone(), &offered)?;
+            }
+            Ok(gpu)
+        });
+        self.placement.device.as_ref().map_or(Ok(()), |_| self.engine.attach(opened, offered.precision, wish))
     }
 
     fn audit(&mut self, setup: &Setup) -> Result<()> {
@@ -107,7 +129,7 @@ impl Ensemble {
                 self.opening
                     .warn(format!("in f32 {}, so the run is done in f64 on the CPU", rounding.finding()));
                 self.placement = Placement::cpu("f32 failed the audit");
-                self.engine.move_to(&self.placement, &setup.options.wish)?;
+                self.engine.leave_gpu();
                 return self.audit(setup);
             }
         }
@@ -226,7 +248,8 @@ impl Ensemble {
             let solved = self.engine.solve(&varied, count, cancel)?;
             Ok(Results { schema: self.schema.clone(), first, varied, solved })
         };
-        let pace = Pace::new(self.placement.device.as_ref(), self.engine.bytes_per_member(&self.schema));
+        let device = self.placement.device.as_ref().filter(|_| self.engine.abandoned_because().is_none());
+        let pace = Pace::new(device, self.engine.bytes_per_member(&self.schema));
         pace.stream(members, group, &self.cancel, solve, |results| {
             tally.count(&results);
             tally.check_measures(&results, &self.engine.job.model.measure_is_time);

@@ -11,6 +11,8 @@ pub(crate) struct Setup {
     pub definition: Definition,
     pub schema: Arc<Schema>,
     pub options: Options,
+    /// Fewer than the study's members, if only a shard of them is wanted.
+    pub n_to_solve: u64,
     pub warnings: Vec<String>,
 }
 

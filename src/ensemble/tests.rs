@@ -116,6 +116,71 @@ fn a_rejected_shader_leads_to_the_cpu() {
     assert!(matches!(on_own_device(Backend::Gpu, spoil), Err(Error::Device(_))));
 }
 
+/// The report of a study under `auto`, as if the software adapter were hardware.
+fn settled(text: &str, rewrite: Option<fn(&str) -> String>) -> Report {
+    let on_cpu = format!("{text}\nsolver = {{ backend = 'cpu', audit = false }}");
+    let mut ensemble = Ensemble::from_setup(setup(&on_cpu), &Cancel::default()).unwrap();
+    let device = Device { is_hardware: true, ..crate::devices().remove(0) };
+    ensemble.placement = Placement { device: Some(device), precision: Precision::F64, reason: String::new() };
+    let open = |device: &Device| {
+        let mut gpu = device.open_alone()?;
+        Arc::get_mut(&mut gpu).unwrap().faults.rewrite = Some(rewrite.expect("the GPU should not be opened"));
+        Ok(gpu)
+    };
+    ensemble.settle(&setup(text), open).unwrap();
+    ensemble.report()
+}
+
+/// The CPU would need hours. It also has no fast `pow`.
+const COSTLY: &str = "states = { x = 1, v = 0 }\nequations = { x = 'v', v = '-x*(2 + v^2)^0.1' }\ntime = { end = 1e4 }\n\
+    vary = { x = 'uniform(1, 2)' }\nsweep = { samples = 1e7 }";
+
+#[test]
+fn auto_never_opens_a_gpu_for_a_small_ensemble() {
+    if has_gpu() {
+        assert!(settled(&COSTLY.replace("1e7", "1"), None).reason.contains("1 member(s) are too few"));
+        let report = settled(&DECAY.replace("50000", "256"), None);
+        assert!(
+            report.backend == Backend::Cpu && report.reason.contains("less than a GPU takes to start"),
+            "{report:?}"
+        );
+    }
+}
+
+#[test]
+fn auto_leaves_a_gpu_that_is_far_slower_than_the_cpu() {
+    if has_gpu() {
+        let slowed = |source: &str| {
+            let delay = "member.rate = opaque(sqrt(member.rate + 2.0));".repeat(500);
+            source.replace("    is_undefined = false;", &format!("{delay} is_undefined = false;"))
+        };
+        let report = settled(&COSTLY.replace("*(2 + v^2)^0.1", ""), Some(slowed));
+        assert!(report.backend == Backend::Cpu && report.reason.contains("faster than"), "{report:?}");
+    }
+}
+
+#[test]
+fn auto_takes_a_gpu_that_is_far_faster() {
+    if has_gpu() {
+        let hastened = |source: &str| source.replace("member.steps >= dispatch.max_steps", "true");
+        let report = settled(COSTLY, Some(hastened));
+        assert!(report.backend == Backend::Gpu && report.reason.contains("as fast as the CPU"), "{report:?}");
+    }
+}
+
+#[test]
+fn auto_does_not_trust_a_gpu_with_wrong_arithmetic() {
+    if has_gpu() {
+        let single_roots: fn(&str) -> String = |source| source.replace("= sqrt(x);", "= f64(sqrt(f32(x)));");
+        let regrouped: fn(&str) -> String =
+            |source| source.replace("step - opaque(high - clock.high)", "ZERO");
+        for (rewrite, fault) in [(single_roots, "gets sqrt wrong"), (regrouped, "gets the clock wrong")] {
+            let report = settled(COSTLY, Some(rewrite));
+            assert!(report.backend == Backend::Cpu && report.warnings[0].contains(fault), "{report:?}");
+        }
+    }
+}
+
 #[test]
 fn auto_takes_a_hardware_gpu_only_where_it_can_meet_the_tolerance() {
     let chosen = |rtol: f64, kinds: &[(bool, bool)]| {

@@ -9,7 +9,7 @@ use super::shard::{self, Header};
 use super::sinks::{Sinks, metadata, report_file};
 use super::study::{Purpose, Study};
 use crate::cancel::Cancel;
-use crate::ensemble::{Ensemble, Report, Sensitivity, Summary};
+use crate::ensemble::{Ensemble, Report, Sensitivity, Setup, Summary};
 use crate::error::{Error, Result};
 
 /// The files that a run writes. All appear together when it is complete, or none does.
@@ -103,7 +103,7 @@ impl Outputs {
         let open = || Sinks::open(self, study, &schema, total, shard_path.as_deref().zip(header.as_ref()));
         // A bad path should be found before a long compilation, during which no file should exist.
         drop(open()?);
-        let ensemble = Ensemble::from_setup(setup, cancel)?;
+        let ensemble = Ensemble::from_setup(Setup { n_to_solve: total, ..setup }, cancel)?;
         let (mut sinks, opening) = (open()?, ensemble.report());
 
         let resumed = self

@@ -6,13 +6,15 @@ use rayon::prelude::*;
 use super::factors::{Factor, Factors};
 use super::kernel::Kernel;
 use crate::cancel::Cancel;
-use crate::device::{Backend, Device, Precision, Wish};
+use crate::device::{Backend, Device, Placement, Precision, Wish};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::method::Method;
 use crate::table::{Extent, Table, Values};
 
 const POINTS_PER_TILE: usize = 1 << 17;
+/// Points times pairs of roots that one CPU thread does while a GPU would start.
+const LEAST_GPU_PAIRS: usize = 4_000_000;
 
 /// A rectangle of the z plane, its grid, and where to scan it.
 #[derive(Clone, Debug)]
@@ -121,7 +123,7 @@ impl Scan {
             report: ScanReport::default(),
             cancel,
         };
-        scanner.prepare()?;
+        scanner.prepare(re.len() * im.len())?;
         for im in im.chunks((POINTS_PER_TILE / re.len()).max(1)) {
             cancel.check()?;
             let mut table = Table::new(im.len(), re.len());
@@ -183,7 +185,7 @@ impl Scanner<'_> {
         if self.all_moduli { factor.degree() } else { 1 }
     }
 
-    fn prepare(&mut self) -> Result<()> {
+    fn prepare(&mut self, n_points: usize) -> Result<()> {
         let wanted = self.wish.precision;
         let precision_on = |device: &Device| match wanted {
             Precision::F32 => Ok(Precision::F32),
@@ -191,11 +193,21 @@ impl Scanner<'_> {
             Precision::F64 => Err(format!("{} has no f64", device.name)),
             Precision::Auto => Ok(Precision::F32),
         };
-        let placement = self.wish.place(precision_on)?;
+        let n_pairs: usize = self.factors.factors.iter().map(|factor| factor.degree().pow(2)).sum();
+        let is_small = n_points * n_pairs < LEAST_GPU_PAIRS * rayon::current_num_threads();
+        let placement = if is_small && self.wish.allows_cpu() && self.wish.backend == Backend::Auto {
+            Placement::cpu("the grid is small")
+        } else {
+            self.wish.place(precision_on)?
+        };
         (self.report.device, self.report.precision) = (placement.device_name(), placement.precision);
         let Some(device) = placement.device else { return Ok(()) };
-        let kernel = |factor| Kernel::new(device.open()?, factor, self.n_moduli(factor), placement.precision);
-        match self.factors.factors.iter().map(kernel).collect() {
+        let kernels = self.wish.trust(device.open(), placement.precision, self.cancel).and_then(|gpu| {
+            let kernel =
+                |factor| Kernel::new(gpu.clone(), factor, self.n_moduli(factor), placement.precision);
+            self.factors.factors.iter().map(kernel).collect()
+        });
+        match kernels {
             Ok(kernels) => self.kernels = kernels,
             Err(error) => self.abandon_gpu(error)?,
         }

@@ -209,7 +209,13 @@ impl Study {
             labels: members.labels,
             sweep: members.sweep,
         };
-        Ok(Setup { definition, schema: Arc::new(schema), options, warnings })
+        Ok(Setup {
+            definition,
+            n_to_solve: schema.sweep.n_members,
+            schema: Arc::new(schema),
+            options,
+            warnings,
+        })
     }
 
     /// The document with its options applied. Files are named, not included.
