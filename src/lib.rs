@@ -28,6 +28,7 @@
 #![forbid(unsafe_code)]
 
 mod cancel;
+mod check;
 mod choice;
 mod device;
 mod ensemble;
@@ -44,6 +45,7 @@ mod table;
 mod text;
 
 pub use cancel::Cancel;
+pub use check::Check;
 pub use device::{Backend, Device, Language, Precision, devices};
 pub use ensemble::{Audit, Ensemble, Extremes, Failures, Report, Results, Sensitivity, Solution, Summary};
 pub use error::{Error, Place, Result};

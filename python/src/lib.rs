@@ -10,7 +10,7 @@ mod _native {
     #[pymodule_export]
     use crate::convert::{AccuracyError, DeviceError, StudyError};
     #[pymodule_export]
-    use crate::methods::{devices, method_names, optimize, scan, stability, tableau};
+    use crate::methods::{check_device, devices, method_names, optimize, scan, stability, tableau};
     #[pymodule_export]
     use crate::study::{Ensemble, Study, Summary, merge_reports, report_messages};
 

@@ -13,6 +13,17 @@ pub fn devices(py: Python<'_>) -> String {
     py.detach(|| json!(stiffsweep::devices()).to_string())
 }
 
+/// JSON. `index` is a place in `devices`.
+#[pyfunction]
+pub fn check_device(py: Python<'_>, index: usize) -> PyResult<String> {
+    let cancel = Cancel::default();
+    let token = cancel.clone();
+    supervise(py, &cancel, None, move |_| match stiffsweep::devices().get(index) {
+        Some(device) => Ok(json!(device.check(&token)?).to_string()),
+        None => Err(stiffsweep::Error::Device(format!("there is no device {index}"))),
+    })
+}
+
 #[pyfunction]
 pub fn method_names() -> Vec<String> {
     Method::names()

@@ -17,6 +17,19 @@ Method = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
+class Check:
+    """One test of a device in one precision. Speeds are None unless it is timed and was passed."""
+
+    precision: str
+    name: str
+    passed: bool
+    finding: str
+    compile_seconds: float | None
+    members_per_second: float | None
+    cpu_members_per_second: float | None
+
+
+@dataclass(frozen=True)
 class Device:
     """An adapter that can run the kernels. Choose it by `device=index`, or by part of its name."""
 
@@ -25,6 +38,11 @@ class Device:
     api: str
     is_hardware: bool
     has_f64: bool
+    driver: str = ""
+
+    def check(self) -> list[Check]:
+        """Tests its arithmetic and known problems, and times it beside the CPU, in under a minute."""
+        return [Check(**fields) for fields in json.loads(_native.check_device(self.index))]
 
 
 @dataclass(frozen=True)

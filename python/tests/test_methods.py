@@ -26,3 +26,10 @@ def test_a_search_and_the_devices():
     assert found.stability.rho_infinity <= 0.7 and found.stability.alpha > 88.36
     assert list(found.parameters) == ["b2", "b3", "b4"]
     assert stiffsweep.devices()[0].index == 0
+
+
+def test_a_device_checks_itself():
+    checks = stiffsweep.devices()[0].check()
+    assert {check.precision for check in checks} == {"f32", "f64"} and all(check.passed for check in checks)
+    with pytest.raises(stiffsweep.DeviceError, match="no device 99"):
+        stiffsweep.Device(99, "", "", True, True).check()

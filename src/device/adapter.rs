@@ -20,6 +20,8 @@ pub struct Device {
     pub name: String,
     /// The graphics API that reaches it, such as `vulkan`.
     pub api: String,
+    /// The driver and its version, where the API tells them.
+    pub driver: String,
     /// False for a driver that runs shaders on the CPU.
     pub is_hardware: bool,
     /// Whether it can compute in double precision.
@@ -62,6 +64,7 @@ static ENTRIES: LazyLock<Vec<Entry>> = LazyLock::new(|| {
         let device = Device {
             index,
             name: info.name,
+            driver: format!("{} {}", info.driver, info.driver_info).trim().to_owned(),
             api: info.backend.to_string(),
             is_hardware: is_hardware(&adapter),
             has_f64: adapter.features().contains(F64_FEATURES),
@@ -137,7 +140,15 @@ pub(super) fn find(wanted: Option<&str>) -> Result<Vec<Device>> {
 impl Device {
     #[cfg(test)]
     pub(crate) fn imagined(index: usize, is_hardware: bool, has_f64: bool) -> Self {
-        Self { index, name: "card".to_owned(), api: String::new(), is_hardware, has_f64, is_card: false }
+        Self {
+            index,
+            name: "card".to_owned(),
+            api: String::new(),
+            driver: String::new(),
+            is_hardware,
+            has_f64,
+            is_card: false,
+        }
     }
 
     /// The process keeps each device open, with its compiled kernels, until it is lost.

@@ -123,6 +123,20 @@ fn a_kernel_is_written_in_each_language_with_no_adapter() {
 }
 
 #[test]
+fn a_sound_adapter_passes_its_check() {
+    if !has_gpu() {
+        return;
+    }
+    let workspace = Workspace::new();
+    workspace.expect(0, "devices --check --json > checks.json");
+    let checks = workspace.json("checks.json")[0]["checks"].as_array().unwrap().clone();
+    assert!(checks.len() == 10 && checks.iter().all(|check| check["passed"] == true), "{checks:?}");
+    assert!(
+        checks[1]["members_per_second"].as_f64() > Some(0.0) && checks[1]["cpu_members_per_second"].is_f64()
+    );
+}
+
+#[test]
 fn a_terminal_gets_a_progress_bar() {
     let shown =
         decay().shell("TERM=xterm script -qec 'stiffsweep run study.toml --samples 300000' /dev/null").out;

@@ -78,7 +78,7 @@ impl Command {
             Self::Stability(stability) => stability.execute(cancel),
             Self::Optimize(optimize) => optimize.execute(cancel),
             Self::Methods(methods) => methods.execute(),
-            Self::Devices(devices) => devices.execute(),
+            Self::Devices(devices) => devices.execute(cancel),
             Self::Kernel(kernel) => kernel.execute(),
             Self::Completions { shell } => {
                 let mut script = Vec::new();
