@@ -3,6 +3,7 @@
 mod moments;
 mod sketch;
 mod sobol;
+mod sort;
 
 pub(crate) use sketch::{Ranked, Sketch};
 pub(crate) use sobol::{GROUPS, SobolSums};

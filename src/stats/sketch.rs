@@ -5,6 +5,7 @@
 //! adds at most `1 / (2 RUN)` of the count to a rank's error, whatever the data and their order.
 
 use super::moments::Moments;
+use super::sort::{halved, sort};
 
 const RUN: usize = 2048;
 
@@ -26,29 +27,8 @@ pub(crate) struct Ranked {
 }
 
 fn sorted(mut values: Vec<f64>) -> Vec<f64> {
-    // Integers sort faster. Flipping a negative number's other bits orders them, and undoes itself.
-    let keys: &mut [i64] = bytemuck::cast_slice_mut(&mut values);
-    let flip = |keys: &mut [i64]| keys.iter_mut().for_each(|key| *key ^= (*key >> 63) & i64::MAX);
-    flip(keys);
-    keys.sort_unstable();
-    flip(keys);
+    sort(&mut values);
     values
-}
-
-/// Every other value of two merged runs.
-fn halved(a: &[f64], b: &[f64], parity: usize) -> Vec<f64> {
-    // From both ends at once, without branches: neither half can exhaust a run.
-    let mut merged = vec![0.0; 2 * RUN];
-    let (mut low_a, mut low_b, mut high_a, mut high_b) = (0, 0, RUN, RUN);
-    for k in 0..RUN {
-        let (x, y) = (a[low_a], b[low_b]);
-        merged[k] = if x <= y { x } else { y };
-        (low_a, low_b) = (low_a + usize::from(x <= y), low_b + usize::from(x > y));
-        let (x, y) = (a[high_a - 1], b[high_b - 1]);
-        merged[2 * RUN - 1 - k] = if x > y { x } else { y };
-        (high_a, high_b) = (high_a - usize::from(x > y), high_b - usize::from(x <= y));
-    }
-    merged.into_iter().skip(parity).step_by(2).collect()
 }
 
 impl Sketch {
@@ -76,10 +56,10 @@ impl Sketch {
     }
 
     fn carry(&mut self, mut level: usize, mut run: Vec<f64>) {
-        while let Some(other) =
-            self.levels.get_mut(level).map(std::mem::take).filter(|other| !other.is_empty())
+        while let Some(other) = self.levels.get_mut(level).map(std::mem::take)
+            && let (Some(older), Some(newer)) = (other.as_array(), run.as_array())
         {
-            run = halved(&other, &run, (self.parities >> level & 1) as usize);
+            run = halved::<RUN>(older, newer, (self.parities >> level & 1) as usize);
             self.parities ^= 1 << level;
             level += 1;
         }
