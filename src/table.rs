@@ -63,7 +63,7 @@ impl Table {
             self.push(
                 name.as_ref(),
                 extent,
-                Values::Reals(rows.iter().skip(i).step_by(names.len()).copied().collect()),
+                Values::Reals(rows.chunks_exact(names.len()).map(|row| row[i]).collect()),
             );
         }
     }

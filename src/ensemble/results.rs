@@ -63,9 +63,13 @@ impl Results {
 
     /// Each member's label, if the member table has a label column.
     pub fn labels(&self) -> Option<Vec<String>> {
+        self.labels_of(self.members())
+    }
+
+    fn labels_of(&self, members: Range<u64>) -> Option<Vec<String>> {
         let (_, rows) = self.schema.labels.as_ref()?;
         Some(
-            self.members()
+            members
                 .map(|member| rows[(member / self.schema.sweep.members_per_row) as usize].clone())
                 .collect(),
         )
@@ -76,35 +80,27 @@ impl Results {
         self.solved.append(next.solved);
     }
 
-    pub(crate) fn trajectory_table(&self) -> Table {
-        self.table(self.schema.times.len(), &[], |table, headings| {
+    /// Like the other tables, this is of `some` of the members here, counted from the first.
+    pub(crate) fn trajectory_table(&self, some: Range<usize>) -> Table {
+        let states = rows(&self.solved.states, self.schema.values_per_member(), &some);
+        self.table(some, self.schema.times.len(), &[], |table, headings| {
             table.push("t", Extent::Inner, Values::Reals(self.schema.times.clone()));
-            table.push_interleaved(
-                &headings.claim_all(&self.schema.states),
-                Extent::Cell,
-                &self.solved.states,
-            );
+            table.push_interleaved(&headings.claim_all(&self.schema.states), Extent::Cell, states);
         })
     }
 
-    pub(crate) fn measure_table(&self) -> Table {
-        self.table(1, &[], |table, headings| {
-            table.push_interleaved(
-                &headings.claim_all(&self.schema.measures),
-                Extent::Outer,
-                &self.solved.memory,
-            );
+    pub(crate) fn measure_table(&self, some: Range<usize>) -> Table {
+        let measures = rows(&self.solved.memory, self.schema.measures.len(), &some);
+        self.table(some, 1, &[], |table, headings| {
+            table.push_interleaved(&headings.claim_all(&self.schema.measures), Extent::Outer, measures);
         })
     }
 
-    pub(crate) fn work_table(&self) -> Table {
-        self.table(1, &WORK_HEADINGS, |table, _| {
-            let outcomes = || self.solved.outcomes.iter();
-            table.push(
-                WORK_HEADINGS[0],
-                Extent::Outer,
-                Values::Reals(outcomes().map(|outcome| outcome.time_reached).collect()),
-            );
+    pub(crate) fn work_table(&self, some: Range<usize>) -> Table {
+        let outcomes = || self.solved.outcomes[some.clone()].iter();
+        self.table(some.clone(), 1, &WORK_HEADINGS, |table, _| {
+            let times = outcomes().map(|outcome| outcome.time_reached).collect();
+            table.push(WORK_HEADINGS[0], Extent::Outer, Values::Reals(times));
             for (i, heading) in WORK_HEADINGS[1..].iter().enumerate() {
                 let count = |o: &Outcome| u64::from([o.steps, o.rejected, o.rhs_evals, o.rescued.into()][i]);
                 table.push(heading, Extent::Outer, Values::Counts(outcomes().map(count).collect()));
@@ -115,26 +111,30 @@ impl Results {
     /// `member`, the label, the varied values, what `middle` adds, and `status`.
     fn table(
         &self,
+        some: Range<usize>,
         n_inner: usize,
         reserved: &[&str],
         middle: impl FnOnce(&mut Table, &mut Headings),
     ) -> Table {
-        let mut table = Table::new(self.solved.outcomes.len(), n_inner);
+        let mut table = Table::new(some.len(), n_inner);
         let mut headings =
             Headings(RESERVED_HEADINGS.iter().chain(reserved).map(|heading| heading.to_string()).collect());
-        table.push("member", Extent::Outer, Values::Counts(self.members().collect()));
-        if let (Some((heading, _)), Some(labels)) = (&self.schema.labels, self.labels()) {
+        let members = self.first + some.start as u64..self.first + some.end as u64;
+        table.push("member", Extent::Outer, Values::Counts(members.clone().collect()));
+        if let (Some((heading, _)), Some(labels)) = (&self.schema.labels, self.labels_of(members)) {
             table.push(&headings.claim(heading), Extent::Outer, Values::Texts(labels));
         }
-        table.push_interleaved(&headings.claim_all(&self.schema.varied), Extent::Outer, &self.varied);
+        let varied = rows(&self.varied, self.schema.varied.len(), &some);
+        table.push_interleaved(&headings.claim_all(&self.schema.varied), Extent::Outer, varied);
         middle(&mut table, &mut headings);
-        table.push(
-            "status",
-            Extent::Outer,
-            Values::Texts(self.outcomes().iter().map(|outcome| outcome.status.name().to_owned()).collect()),
-        );
+        let statuses = self.outcomes()[some].iter().map(|outcome| outcome.status.name().to_owned()).collect();
+        table.push("status", Extent::Outer, Values::Texts(statuses));
         table
     }
+}
+
+fn rows<'a>(values: &'a [f64], width: usize, some: &Range<usize>) -> &'a [f64] {
+    &values[width * some.start..width * some.end]
 }
 
 impl std::fmt::Debug for Results {

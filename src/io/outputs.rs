@@ -199,10 +199,13 @@ impl SensitivityOutputs {
         let setup = study.interpret(Purpose::Sensitivity)?;
         let schema = setup.schema.clone();
         check_distinct([&self.indices, &self.plot, &self.report].into_iter().flatten(), &study.files())?;
-        let open = || {
-            self.indices.as_ref().map(|path| TableFile::create(path, metadata(study, &schema))).transpose()
+        let open = |n_rows| {
+            self.indices
+                .as_ref()
+                .map(|path| TableFile::create(path, metadata(study, &schema), n_rows))
+                .transpose()
         };
-        drop(open()?);
+        drop(open(0)?);
         self.plot.iter().try_for_each(|path| super::plot::check_ensemble(path, &schema, &self.show))?;
         [&self.plot, &self.report]
             .into_iter()
@@ -211,8 +214,9 @@ impl SensitivityOutputs {
 
         let sensitivity = Sensitivity::of(setup, cancel, progress)?;
         let mut files = Vec::new();
-        if let Some(mut file) = open()? {
-            file.append(&sensitivity.table())?;
+        let table = sensitivity.table();
+        if let Some(mut file) = open(table.n_outer)? {
+            file.append(&table)?;
             files.push(file.finish(cancel)?);
         }
         files.extend(self.plot.as_ref().map(|path| sensitivity.plot(path, &self.show)).transpose()?);

@@ -17,7 +17,8 @@ impl Scan {
         path: impl AsRef<Path>,
         cancel: &Cancel,
     ) -> Result<(PendingFile, ScanReport)> {
-        let mut file = TableFile::create(path.as_ref(), vec![("method", method.name().to_owned())])?;
+        let mut file =
+            TableFile::create(path.as_ref(), vec![("method", method.name().to_owned())], self.grid[1])?;
         let report = self.run(method, cancel, |tile| file.append(&tile))?;
         Ok((file.finish(cancel)?, report))
     }

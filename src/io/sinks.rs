@@ -1,5 +1,6 @@
 //! The open files and statistics that a run's results flow into.
 
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -13,7 +14,7 @@ use crate::error::{Error, Result};
 use crate::limits;
 use crate::table::Table;
 
-type Tabulate = fn(&Results) -> Table;
+type Tabulate = fn(&Results, Range<usize>) -> Table;
 
 pub(super) struct Sinks<'a> {
     pub schema: Arc<Schema>,
@@ -65,11 +66,11 @@ impl<'a> Sinks<'a> {
         for path in [&outputs.plot, &outputs.report].into_iter().flatten() {
             drop(PendingFile::create(path)?);
         }
-        let create = |path: &Option<PathBuf>| {
+        let create = |path: &Option<PathBuf>, n_outer: usize| {
             let is_table = |path: &&PathBuf| shard.is_none_or(|(shard, _)| shard != *path);
             path.as_ref()
                 .filter(is_table)
-                .map(|path| TableFile::create(path, metadata(study, schema)))
+                .map(|path| TableFile::create(path, metadata(study, schema), n_outer))
                 .transpose()
         };
         let wanted: [(_, Tabulate); 3] = [
@@ -79,7 +80,7 @@ impl<'a> Sinks<'a> {
         ];
         let mut tables = Vec::new();
         for (path, table) in wanted {
-            tables.extend(create(path)?.map(|file| (file, table)));
+            tables.extend(create(path, n_members as usize)?.map(|file| (file, table)));
         }
         let open_shard = |(path, header): (&Path, &Header)| {
             let mut file = PendingFile::create(path)?;
@@ -89,7 +90,7 @@ impl<'a> Sinks<'a> {
         let summarises = outputs.summary.is_some() || outputs.plot.is_some() || !outputs.has_results();
         Ok(Self {
             summary: summarises.then(|| Summary::new(schema.clone())).transpose()?,
-            summary_file: create(&outputs.summary)?,
+            summary_file: create(&outputs.summary, schema.n_outputs())?,
             shard: shard.map(open_shard).transpose()?,
             schema: schema.clone(),
             study: study.as_run(),
@@ -103,7 +104,14 @@ impl<'a> Sinks<'a> {
         if let Some((file, true)) = &mut self.shard {
             shard::write_results(file, results).map_err(|error| file.error(error))?;
         }
-        self.tables.iter_mut().try_for_each(|(file, table)| file.append(&table(results)))
+        let n_members = results.outcomes().len();
+        for (file, table) in &mut self.tables {
+            let at_once = (file.rows_at_once() / self.schema.times.len().max(1)).clamp(1, n_members.max(1));
+            for first in (0..n_members).step_by(at_once) {
+                file.append(&table(results, first..n_members.min(first + at_once)))?;
+            }
+        }
+        Ok(())
     }
 
     pub fn add_summary(&mut self, bytes: &[u8]) -> Result<()> {

@@ -56,6 +56,26 @@ fn npz_holds_an_array_for_each_column_and_the_study() {
 }
 
 #[test]
+fn an_npz_of_many_batches_is_whole_also_through_a_pipe() {
+    let workspace = Workspace::of(&scalar_text("0", 1.0, 1.0, "vary = { y = 'linspace(0, 29999, 30000)' }"));
+    let run = "stiffsweep run study.toml --backend cpu --out";
+    assert_eq!(
+        workspace
+            .shell(&format!("{run} file.npz; mkfifo pipe.npz; cat pipe.npz > piped & {run} pipe.npz; wait"))
+            .code,
+        0
+    );
+    assert!(workspace.bytes("piped") == workspace.bytes("file.npz"));
+    let mut archive = zip::ZipArchive::new(std::io::Cursor::new(workspace.bytes("piped"))).unwrap();
+    for (name, last) in [("y.npy", &29999f64.to_le_bytes()[..]), ("status.npy", b"o\0\0\0k\0\0\0")] {
+        // Reading to the end also checks the entry's CRC.
+        let mut bytes = Vec::new();
+        archive.by_name(name).unwrap().read_to_end(&mut bytes).unwrap();
+        assert!(bytes.len() == 128 + 8 * 30000 && bytes.ends_with(last), "{name}");
+    }
+}
+
+#[test]
 fn parquet_has_the_rows_of_the_csv_and_the_study() {
     let workspace = Workspace::of(STUDY);
     workspace.expect(3, "run study.toml --rtol 1e-6 --out result.parquet");

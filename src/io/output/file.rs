@@ -96,6 +96,14 @@ impl PendingFile {
         Ok(file)
     }
 
+    /// Another handle on the file, unless it is a stream.
+    pub(super) fn seekable(&self) -> Option<std::io::Result<File>> {
+        match self.sink.get_ref() {
+            Sink::Temporary { file, .. } => Some(file.try_clone()),
+            Sink::Stream(_) => None,
+        }
+    }
+
     pub(crate) fn error(&self, error: impl Into<std::io::Error>) -> Error {
         Error::file(&self.path, error)
     }

@@ -1,5 +1,6 @@
 //! Writers of result files.
 
+mod archive;
 mod csv;
 mod file;
 mod npz;
@@ -23,6 +24,11 @@ pub(crate) type Metadata = Vec<(&'static str, String)>;
 
 /// Every table appended has the same columns and inner size.
 trait TableFormat {
+    /// About the size of table that it takes fastest.
+    fn rows_at_once(&self) -> usize {
+        usize::MAX
+    }
+
     fn append(&mut self, table: &Table) -> std::io::Result<()>;
     fn finish(self: Box<Self>, cancel: &Cancel) -> std::io::Result<PendingFile>;
 }
@@ -34,16 +40,21 @@ pub(crate) struct TableFile {
 }
 
 impl TableFile {
-    pub fn create(path: &Path, mut metadata: Metadata) -> Result<Self> {
+    /// The tables to come have `n_outer` outer rows between them.
+    pub fn create(path: &Path, mut metadata: Metadata, n_outer: usize) -> Result<Self> {
         metadata.push(("format_version", FORMAT_VERSION.to_string()));
         let is_stream = is_standard_output(path)
             || path.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir());
         let format: Box<dyn TableFormat> = match extension(path).as_str() {
-            "npz" => Box::new(npz::Npz::new(
-                PendingFile::create(path)?,
-                file::folder_of(path).to_owned(),
-                metadata,
-            )),
+            "npz" => {
+                let npz = npz::Npz::new(
+                    PendingFile::create(path)?,
+                    file::folder_of(path).to_owned(),
+                    metadata,
+                    n_outer,
+                );
+                Box::new(npz.map_err(|error| Error::file(path, error))?)
+            }
             #[cfg(feature = "parquet")]
             "parquet" => Box::new(parquet::Parquet::new(PendingFile::create(path)?, metadata)),
             other if other == "csv" || is_stream => Box::new(csv::Csv::new(PendingFile::create(path)?)),
@@ -57,6 +68,10 @@ impl TableFile {
             }
         };
         Ok(Self { path: path.to_owned(), format })
+    }
+
+    pub fn rows_at_once(&self) -> usize {
+        self.format.rows_at_once()
     }
 
     pub fn append(&mut self, table: &Table) -> Result<()> {

@@ -1,151 +1,177 @@
 //! NumPy's NPZ: a zip archive with one array for each column, none of them pickled.
 //!
-//! An archive holds its arrays one after another, so each column is spooled until the end.
+//! Numbers go straight to their places in the file. NumPy pads every text to the longest, so texts are
+//! spooled until the end.
 
+use std::borrow::Cow;
 use std::fs::File;
 use std::io::{BufReader, BufWriter, Error, Read, Result, Seek, Write};
 use std::path::PathBuf;
 
-use zip::ZipWriter;
-use zip::write::SimpleFileOptions;
-
+use super::archive::{Archive, Entry};
 use super::{Metadata, PendingFile, TableFormat};
 use crate::cancel::Cancel;
-use crate::table::{Extent, Table, Values};
+use crate::table::{Column, Extent, Table, Values};
 
-const COPY_BYTES: u64 = 16 << 20;
+/// A column of this many rows stays in the processor's cache between its making and its writing.
+const ROWS_AT_ONCE: usize = 1 << 13;
+const TEXT_BYTES_AT_ONCE: usize = 1 << 20;
 
-struct Spool {
-    name: String,
-    extent: Extent,
-    file: BufWriter<File>,
-    kind: Kind,
-}
-
-#[derive(Clone, Copy)]
-enum Kind {
-    Counts,
-    Reals,
-    /// NumPy pads every text to the longest, so they are spooled with their lengths.
+enum Array {
+    Numbers(Entry),
+    /// Each is spooled as its length and its UTF-32.
     Texts {
+        name: String,
+        shape: Vec<usize>,
         longest: usize,
+        spool: BufWriter<File>,
     },
 }
 
 pub(super) struct Npz {
     file: PendingFile,
+    /// The archive is built in a scratch file if `file` is a pipe, and else in `file` itself.
+    is_piped: bool,
+    archive: Archive,
     folder: PathBuf,
     metadata: Metadata,
-    spools: Vec<Spool>,
-    shape: [usize; 2],
+    n_outer: usize,
+    arrays: Vec<Array>,
 }
 
 impl Npz {
-    pub fn new(file: PendingFile, folder: PathBuf, metadata: Metadata) -> Self {
-        Self { file, folder, metadata, spools: Vec::new(), shape: [0; 2] }
+    pub fn new(file: PendingFile, folder: PathBuf, metadata: Metadata, n_outer: usize) -> Result<Self> {
+        let own = file.seekable().transpose()?;
+        let is_piped = own.is_none();
+        let archive = Archive::new(own.map_or_else(|| tempfile::tempfile_in(&folder), Ok)?);
+        Ok(Self { file, is_piped, archive, folder, metadata, n_outer, arrays: Vec::new() })
+    }
+
+    fn begin_column(&mut self, column: &Column, n_inner: usize) -> Result<Array> {
+        let shape = match column.extent {
+            Extent::Outer => vec![self.n_outer],
+            Extent::Inner => vec![n_inner],
+            Extent::Cell => vec![self.n_outer, n_inner],
+        };
+        let dtype = match column.values {
+            Values::Counts(_) => "<i8",
+            Values::Reals(_) => "<f8",
+            Values::Texts(_) => {
+                let spool = BufWriter::new(tempfile::tempfile_in(&self.folder)?);
+                return Ok(Array::Texts { name: column.name.clone(), shape, longest: 1, spool });
+            }
+        };
+        begin_array(&mut self.archive, &column.name, dtype, 8, &shape).map(Array::Numbers)
     }
 }
 
 impl TableFormat for Npz {
+    fn rows_at_once(&self) -> usize {
+        ROWS_AT_ONCE
+    }
+
     fn append(&mut self, table: &Table) -> Result<()> {
-        let is_first = self.spools.is_empty();
+        let is_first = self.arrays.is_empty();
         for (i, column) in table.columns.iter().enumerate() {
             if is_first {
-                let file = BufWriter::new(tempfile::tempfile_in(&self.folder)?);
-                self.spools.push(Spool {
-                    name: column.name.clone(),
-                    extent: column.extent,
-                    file,
-                    kind: Kind::Texts { longest: 1 },
-                });
+                let array = self.begin_column(column, table.n_inner)?;
+                self.arrays.push(array);
             }
             if is_first || column.extent != Extent::Inner {
-                self.spools[i].append(&column.values)?;
+                self.arrays[i].append(&mut self.archive, &column.values)?;
             }
         }
-        self.shape = [self.shape[0] + table.n_outer, table.n_inner];
         Ok(())
     }
 
-    fn finish(self: Box<Self>, cancel: &Cancel) -> Result<PendingFile> {
-        let mut archive = ZipWriter::new_stream(self.file);
-        let options =
-            SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored).large_file(true);
-        for spool in self.spools {
-            let shape = match spool.extent {
-                Extent::Outer => &self.shape[..1],
-                Extent::Inner => &self.shape[1..],
-                Extent::Cell => &self.shape[..],
-            };
-            archive.start_file(format!("{}.npy", spool.name), options)?;
-            let mut buffered = BufWriter::with_capacity(1 << 16, &mut archive);
-            spool.copy_to(&mut buffered, shape, cancel)?;
-            buffered.flush()?;
-        }
+    fn finish(mut self: Box<Self>, cancel: &Cancel) -> Result<PendingFile> {
+        let archive = &mut self.archive;
+        let mut entries: Vec<Entry> =
+            self.arrays.into_iter().map(|array| array.finish(archive, cancel)).collect::<Result<_>>()?;
         for (key, value) in &self.metadata {
-            archive.start_file(format!("{key}.npy"), options)?;
-            match value.parse::<u64>() {
-                Ok(number) => {
-                    archive.write_all(&[header("<u8", &[]), number.to_le_bytes().into()].concat())?
-                }
-                Err(_) => archive.write_all(
-                    &[header(&format!("<U{}", value.chars().count()), &[]), utf32(value)].concat(),
-                )?,
-            }
+            let (dtype, bytes) = match value.parse::<u64>() {
+                Ok(number) => ("<u8".to_owned(), number.to_le_bytes().into()),
+                Err(_) => (format!("<U{}", value.chars().count()), utf32(value).collect::<Vec<_>>().concat()),
+            };
+            let mut entry = begin_array(archive, key, &dtype, bytes.len(), &[])?;
+            archive.extend(&mut entry, &bytes)?;
+            entries.push(entry);
         }
-        Ok(archive.finish()?.into_inner())
+        let mut built = self.archive.finish(&entries)?;
+        if self.is_piped {
+            built.rewind()?;
+            std::io::copy(&mut built, &mut self.file)?;
+        }
+        Ok(self.file)
     }
 }
 
-impl Spool {
-    fn append(&mut self, values: &Values) -> Result<()> {
-        match (values, &mut self.kind) {
-            (Values::Counts(counts), kind) => {
-                *kind = Kind::Counts;
-                self.file.write_all(&counts.iter().flat_map(|count| count.to_le_bytes()).collect::<Vec<u8>>())
+impl Array {
+    fn append(&mut self, archive: &mut Archive, values: &Values) -> Result<()> {
+        match (self, values) {
+            (Self::Numbers(entry), Values::Counts(counts)) => archive.extend(entry, &little_endian(counts)),
+            (Self::Numbers(entry), Values::Reals(reals)) => {
+                archive.extend(entry, &little_endian(bytemuck::cast_slice(reals)))
             }
-            (Values::Reals(reals), kind) => {
-                *kind = Kind::Reals;
-                self.file.write_all(&reals.iter().flat_map(|real| real.to_le_bytes()).collect::<Vec<u8>>())
-            }
-            (Values::Texts(texts), Kind::Texts { longest }) => texts.iter().try_for_each(|text| {
-                let bytes = utf32(text);
-                *longest = (bytes.len() / 4).max(*longest);
-                self.file
-                    .write_all(&(bytes.len() as u64).to_le_bytes())
-                    .and_then(|()| self.file.write_all(&bytes))
+            (Self::Texts { longest, spool, .. }, Values::Texts(texts)) => texts.iter().try_for_each(|text| {
+                let length = text.chars().count();
+                *longest = length.max(*longest);
+                spool.write_all(&length.to_ne_bytes())?;
+                utf32(text).try_for_each(|character| spool.write_all(&character))
             }),
-            (Values::Texts(_), _) => Err(Error::other("a column changed its type")),
+            _ => Err(Error::other("a column changed its type")),
         }
     }
 
-    fn copy_to(self, target: &mut impl Write, shape: &[usize], cancel: &Cancel) -> Result<()> {
-        let mut file = self.file.into_inner()?;
-        file.rewind()?;
-        let mut source = BufReader::with_capacity(1 << 20, file);
-        let go_on = || cancel.check().map_err(Error::other);
-        let Kind::Texts { longest } = self.kind else {
-            target
-                .write_all(&header(if matches!(self.kind, Kind::Counts) { "<i8" } else { "<f8" }, shape))?;
-            while std::io::copy(&mut source.by_ref().take(COPY_BYTES), target)? > 0 {
-                go_on()?;
-            }
-            return Ok(());
+    fn finish(self, archive: &mut Archive, cancel: &Cancel) -> Result<Entry> {
+        let (name, shape, longest, spool) = match self {
+            Self::Numbers(entry) => return Ok(entry),
+            Self::Texts { name, shape, longest, spool } => (name, shape, longest, spool),
         };
-        target.write_all(&header(&format!("<U{longest}"), shape))?;
-        let (mut length, mut padded) = ([0; 8], vec![0; 4 * longest]);
-        for _ in 0..shape.iter().product() {
-            source.read_exact(&mut length)?;
-            padded.fill(0);
-            source.read_exact(&mut padded[..u64::from_le_bytes(length) as usize])?;
-            target.write_all(&padded).and_then(|()| go_on())?;
+        let mut spool = BufReader::new(spool.into_inner()?);
+        spool.rewind()?;
+        let width = 4 * longest;
+        let mut entry = begin_array(archive, &name, &format!("<U{longest}"), width, &shape)?;
+        let (mut remaining, mut length) = (shape.iter().product::<usize>(), 0usize.to_ne_bytes());
+        while remaining > 0 {
+            cancel.check().map_err(Error::other)?;
+            let count = remaining.min(TEXT_BYTES_AT_ONCE.div_ceil(width));
+            let mut padded = vec![0; count * width];
+            for text in padded.chunks_mut(width) {
+                spool.read_exact(&mut length)?;
+                spool.read_exact(&mut text[..4 * usize::from_ne_bytes(length)])?;
+            }
+            archive.extend(&mut entry, &padded)?;
+            remaining -= count;
         }
-        Ok(())
+        Ok(entry)
     }
 }
 
-fn utf32(text: &str) -> Vec<u8> {
-    text.chars().flat_map(|c| u32::from(c).to_le_bytes()).collect()
+fn begin_array(
+    archive: &mut Archive,
+    name: &str,
+    dtype: &str,
+    item_bytes: usize,
+    shape: &[usize],
+) -> Result<Entry> {
+    let header = header(dtype, shape);
+    let size =
+        header.len() as u64 + shape.iter().fold(item_bytes as u64, |bytes, &length| bytes * length as u64);
+    let mut entry = archive.add(format!("{name}.npy"), size)?;
+    archive.extend(&mut entry, &header).map(|()| entry)
+}
+
+fn little_endian(words: &[u64]) -> Cow<'_, [u8]> {
+    if cfg!(target_endian = "little") {
+        bytemuck::cast_slice(words).into()
+    } else {
+        words.iter().flat_map(|word| word.to_le_bytes()).collect()
+    }
+}
+
+fn utf32(text: &str) -> impl Iterator<Item = [u8; 4]> {
+    text.chars().map(|c| u32::from(c).to_le_bytes())
 }
 
 /// The start of a `.npy` file of format 1.0.
