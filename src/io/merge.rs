@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::output::{check_distinct, extension};
+use super::output::{check_distinct, extension, hold_pipes};
 use super::outputs::{Outputs, Written, beside};
 use super::shard::{self, Frame, Reader};
 use super::sinks::Sinks;
@@ -42,6 +42,7 @@ impl Outputs {
         let schema = study.interpret(first.header.purpose)?.schema;
         check_coverage(&order, schema.sweep.n_members)?;
 
+        let _pipes = hold_pipes(self.paths());
         let mut sinks = Sinks::open(self, &study, &schema, schema.sweep.n_members, None)?;
         let mut report = pour(&order[0].1, &mut sinks, cancel)?;
         for (_, path) in &order[1..] {

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::checkpoint::Checkpoint;
-use super::output::{PendingFile, TableFile, check_distinct, extension, is_standard_output};
+use super::output::{PendingFile, TableFile, check_distinct, extension, hold_pipes, is_standard_output};
 use super::shard::{self, Header};
 use super::sinks::{Sinks, metadata, report_file};
 use super::study::{Purpose, Study};
@@ -101,6 +101,7 @@ impl Outputs {
             .transpose()?
             .map(|json| Header::new(json, purpose, members.clone(), self.has_results()));
         let open = || Sinks::open(self, study, &schema, total, shard_path.as_deref().zip(header.as_ref()));
+        let _pipes = hold_pipes(self.paths());
         // A bad path should be found before a long compilation, during which no file should exist.
         drop(open()?);
         let ensemble = Ensemble::from_setup(Setup { n_to_solve: total, ..setup }, cancel)?;
@@ -198,7 +199,9 @@ impl SensitivityOutputs {
     pub fn run(&self, study: &Study, cancel: &Cancel, progress: impl FnMut(u64, u64)) -> Result<Sensitivity> {
         let setup = study.interpret(Purpose::Sensitivity)?;
         let schema = setup.schema.clone();
-        check_distinct([&self.indices, &self.plot, &self.report].into_iter().flatten(), &study.files())?;
+        let paths = || [&self.indices, &self.plot, &self.report].into_iter().flatten();
+        check_distinct(paths(), &study.files())?;
+        let _pipes = hold_pipes(paths());
         let open = |n_rows| {
             self.indices
                 .as_ref()

@@ -36,6 +36,13 @@ fn resolved(path: &Path) -> PathBuf {
     path.canonicalize().ok().or_else(in_folder).unwrap_or_else(|| path.to_owned())
 }
 
+/// Handles that keep named pipes open. Trying an output before a run would otherwise end its reader, and
+/// the next opening would wait for ever.
+pub(crate) fn hold_pipes<'a>(outputs: impl Iterator<Item = &'a PathBuf>) -> Vec<File> {
+    let streams = outputs.filter(|path| path.metadata().is_ok_and(|found| !found.is_file()));
+    streams.filter_map(|path| File::options().write(true).open(path).ok()).collect()
+}
+
 pub(crate) fn check_distinct<'a>(
     outputs: impl Iterator<Item = &'a PathBuf>,
     inputs: &[PathBuf],

@@ -10,7 +10,7 @@ mod parquet;
 use std::path::{Path, PathBuf};
 
 pub use file::PendingFile;
-pub(crate) use file::{check_distinct, extension, is_standard_output};
+pub(crate) use file::{check_distinct, extension, hold_pipes, is_standard_output};
 
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
