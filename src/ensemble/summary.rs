@@ -57,25 +57,34 @@ impl Summary {
     /// # Panics
     /// If the results are of an ensemble with other outputs.
     pub fn add(&mut self, results: &Results) {
-        /// Neighbouring outputs share a cache line, so one task takes them together.
-        const OUTPUTS_PER_TASK: usize = 8;
+        /// Rows are turned into columns this many at a time. A power of two would crowd the cache's sets.
+        const MEMBERS_AT_ONCE: usize = 56;
+        const OUTPUTS_PER_TASK: [usize; 2] = [8, 128];
         assert_eq!(results.schema.n_outputs(), self.schema.n_outputs(), "results of another ensemble");
-        let succeeded =
-            || (0..results.outcomes().len()).filter(|&i| results.outcomes()[i].status.is_success());
+        let succeeded: Vec<usize> =
+            (0..results.outcomes().len()).filter(|&i| results.outcomes()[i].status.is_success()).collect();
         let (of_states, of_measures) = self.state.sketches.split_at_mut(self.schema.values_per_member());
         for (sketches, rows) in [(of_states, results.states()), (of_measures, results.measures())] {
             let width = sketches.len();
-            sketches.par_chunks_mut(OUTPUTS_PER_TASK).enumerate().for_each(|(task, sketches)| {
-                for i in succeeded() {
+            let per_task =
+                width.div_ceil(rayon::current_num_threads()).clamp(OUTPUTS_PER_TASK[0], OUTPUTS_PER_TASK[1]);
+            sketches.par_chunks_mut(per_task).enumerate().for_each(|(task, sketches)| {
+                let mut columns = vec![[0.0; MEMBERS_AT_ONCE]; sketches.len()];
+                for members in succeeded.chunks(MEMBERS_AT_ONCE) {
+                    for (place, i) in members.iter().enumerate() {
+                        let row = &rows[i * width + task * per_task..];
+                        columns.iter_mut().zip(row).for_each(|(column, &value)| column[place] = value);
+                    }
                     sketches
                         .iter_mut()
-                        .zip(&rows[i * width + task * OUTPUTS_PER_TASK..])
-                        .for_each(|(sketch, &value)| sketch.push(value));
+                        .zip(&columns)
+                        .for_each(|(sketch, column)| sketch.extend(&column[..members.len()]));
                 }
             });
         }
         let scalars = self.schema.scalar_outputs();
-        for i in succeeded().filter(|_| !self.state.maps.is_empty()).collect::<Vec<_>>() {
+        let mapped = if self.state.maps.is_empty() { &[] } else { &succeeded[..] };
+        for &i in mapped {
             let point = ((results.first + i as u64) / self.schema.sweep.members_per_point) as usize;
             for (cell, output) in self.state.maps[point * scalars.len()..].iter_mut().zip(scalars.clone()) {
                 let value = results.solved.output(i, output);

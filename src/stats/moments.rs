@@ -16,9 +16,15 @@ impl Moments {
         let (Some(&min), Some(&max)) = (values.first(), values.last()) else { return Self::default() };
         // Deviations from the median keep their digits however large the mean is.
         let median = values[values.len() / 2];
-        let (sum, squares) = values
-            .iter()
-            .fold((0.0, 0.0), |(sum, squares), x| (sum + (x - median), squares + (x - median).powi(2)));
+        // Several sums at once, so that the loop is vectorised.
+        let (mut sums, mut squares) = ([0.0; 4], [0.0; 4]);
+        let (groups, rest) = values.as_chunks::<4>();
+        let last = std::array::from_fn(|i| rest.get(i).copied().unwrap_or(median));
+        for group in groups.iter().chain([&last]) {
+            sums = std::array::from_fn(|i| sums[i] + (group[i] - median));
+            squares = std::array::from_fn(|i| squares[i] + (group[i] - median).powi(2));
+        }
+        let [sum, squares]: [f64; 2] = [sums, squares].map(|parts| parts.iter().sum());
         let shift = sum / values.len() as f64;
         Self {
             count: values.len() as u64,

@@ -3,15 +3,18 @@
 //! Level l is empty or holds `RUN` sorted values that stand for 2^l values each. Two runs on one
 //! level merge, and every other value moves up. That shifts a rank by at most 2^l, so each level
 //! adds at most `1 / (2 RUN)` of the count to a rank's error, whatever the data and their order.
+//! New values skip the lowest levels: one sort of several runs' worth is cheaper than their merges.
 
 use super::moments::Moments;
 use super::sort::{halved, sort};
 
 const RUN: usize = 2048;
+const ENTRY_LEVEL: usize = 2;
+const PENDING: usize = RUN << ENTRY_LEVEL;
 
 #[derive(Clone, Default, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Sketch {
-    /// Fewer than `RUN` values, which are in neither the levels nor the moments yet.
+    /// Fewer than `PENDING` values, which are in neither the levels nor the moments yet.
     pending: Vec<f64>,
     levels: Vec<Vec<f64>>,
     moments: Moments,
@@ -35,24 +38,34 @@ impl Sketch {
     /// The most that a sketch of `count` values can hold.
     pub fn bytes_for(count: u64) -> u64 {
         let n_levels = u64::from(u64::BITS - (count / RUN as u64).leading_zeros());
-        8 * count.min(RUN as u64 * (n_levels + 1)) + size_of::<Self>() as u64
+        8 * count.min(RUN as u64 * (n_levels + 2)) + size_of::<Self>() as u64
     }
 
     /// NaN stands for a value that was not computed, and is not counted.
-    #[inline]
-    pub fn push(&mut self, value: f64) {
-        if !value.is_nan() {
-            self.pending.push(value);
-            if self.pending.len() == RUN {
+    pub fn extend(&mut self, mut values: &[f64]) {
+        while !values.is_empty() {
+            let (now, later) = values.split_at(values.len().min(PENDING - self.pending.len()));
+            if now.iter().fold(false, |found, x| found | x.is_nan()) {
+                self.pending.extend(now.iter().filter(|x| !x.is_nan()));
+            } else {
+                self.pending.extend_from_slice(now);
+            }
+            if self.pending.len() == PENDING {
                 self.flush();
             }
+            values = later;
         }
     }
 
     fn flush(&mut self) {
-        let run = sorted(std::mem::replace(&mut self.pending, Vec::with_capacity(RUN)));
-        self.moments = self.moments.merged(Moments::of_sorted(&run));
-        self.carry(0, run);
+        sort(&mut self.pending);
+        self.moments = self.moments.merged(Moments::of_sorted(&self.pending));
+        // The two middle values of each group take turns.
+        let offset = (1 << ENTRY_LEVEL) / 2 - (self.parities & 1) as usize;
+        self.parities ^= 1;
+        let run = self.pending.chunks_exact(1 << ENTRY_LEVEL).map(|group| group[offset]).collect();
+        self.pending.clear();
+        self.carry(ENTRY_LEVEL, run);
     }
 
     fn carry(&mut self, mut level: usize, mut run: Vec<f64>) {
@@ -73,13 +86,13 @@ impl Sketch {
         for (level, run) in other.levels.into_iter().enumerate().filter(|(_, run)| !run.is_empty()) {
             self.carry(level, run);
         }
-        other.pending.into_iter().for_each(|value| self.push(value));
+        self.extend(&other.pending);
     }
 
     /// Whether one read from a file can be used without a panic.
     pub fn is_sound(&self) -> bool {
         let is_run = |run: &Vec<f64>| run.is_empty() || (run.len() == RUN && run.is_sorted());
-        self.pending.len() < RUN
+        self.pending.len() < PENDING
             && self.levels.len() < 48
             && self.levels.iter().all(is_run)
             && self.moments.count < 1 << 48

@@ -1,62 +1,88 @@
 //! Sorting and merging short runs of numbers, which is most of a summary's work. None may be NaN.
 
 /// Two passes over digits of this size tell nearly all of a run's values apart.
-const DIGIT_BITS: u32 = 11;
+const DIGIT_BITS: u32 = 10;
 const N_DIGITS: usize = 1 << DIGIT_BITS;
+/// Adding this rounds to a whole number, and leaves that in the low bits.
+const ROUNDER: f64 = (1u64 << 52) as f64;
 /// Fewer values are sorted by comparing them, and more would overflow a counter.
 const RADIX_LENGTHS: std::ops::Range<usize> = 256..1 << 16;
 
 pub(super) fn sort(values: &mut [f64]) {
-    // Flipping a negative number's other bits orders them as integers, and undoes itself.
-    let keys: &mut [i64] = bytemuck::cast_slice_mut(values);
-    let flip = |keys: &mut [i64]| keys.iter_mut().for_each(|key| *key ^= (*key >> 63) & i64::MAX);
-    flip(keys);
-    sort_keys(keys, &mut vec![0; keys.len()]);
-    flip(keys);
+    // A second round serves a tight cluster beside a few outliers.
+    sort_within(values, 2);
 }
 
-/// By the leading bits of each key's place in their range, and then those that agree in all of these.
-fn sort_keys(keys: &mut [i64], scratch: &mut [i64]) {
-    if !RADIX_LENGTHS.contains(&keys.len()) {
-        return keys.sort_unstable();
+fn sort_within(values: &mut [f64], rounds: u32) {
+    if rounds == 0 || !RADIX_LENGTHS.contains(&values.len()) {
+        return values.sort_unstable_by(f64::total_cmp);
     }
-    let (least, most) =
-        keys.iter().fold((i64::MAX, i64::MIN), |(least, most), &key| (least.min(key), most.max(key)));
-    if least == most {
-        return;
+    let [least, most] = extremes(values);
+    let scale = ((N_DIGITS * N_DIGITS - 1) as f64) / (most - least);
+    if least < 0.0 && most > 0.0 && scale.is_normal() {
+        // A float's bits would waste most places on the numbers beside zero.
+        sort_by_place(values, rounds, |x| ((x - least) * scale + ROUNDER).to_bits() as u32);
+    } else if least < 0.0 && most > 0.0 {
+        values.sort_unstable_by(f64::total_cmp);
+    } else if least < most {
+        let reversal = if least < 0.0 { u64::MAX } else { 0 };
+        let distance = |x: f64| (x.abs().to_bits() ^ reversal).wrapping_sub(least.abs().to_bits() ^ reversal);
+        let shift = (distance(most).ilog2() + 1).saturating_sub(2 * DIGIT_BITS);
+        sort_by_place(values, rounds, |x| (distance(x) >> shift) as u32);
     }
-    let shift = (most.abs_diff(least).ilog2() + 1).saturating_sub(2 * DIGIT_BITS);
-    let place = |key: i64| (key.wrapping_sub(least) as u64 >> shift) as usize;
-    let digits = |key: i64| [place(key) % N_DIGITS, place(key) / N_DIGITS % N_DIGITS];
+}
+
+fn extremes(values: &[f64]) -> [f64; 2] {
+    // Several at once, so that the loop is vectorised.
+    let (mut least, mut most) = ([values[0]; 8], [values[0]; 8]);
+    let (groups, rest) = values.as_chunks::<8>();
+    for group in groups {
+        least = std::array::from_fn(|i| if group[i] < least[i] { group[i] } else { least[i] });
+        most = std::array::from_fn(|i| if group[i] > most[i] { group[i] } else { most[i] });
+    }
+    let candidates = least.iter().chain(&most).chain(rest);
+    candidates.fold([values[0]; 2], |[least, most], &x| [least.min(x), most.max(x)])
+}
+
+/// `place` has two digits, and does not fall as its argument rises.
+fn sort_by_place(values: &mut [f64], rounds: u32, place: impl Fn(f64) -> u32) {
+    // Each key is a place and then an index.
+    let mut keys: Vec<u64> =
+        values.iter().enumerate().map(|(i, &x)| u64::from(place(x)) << u32::BITS | i as u64).collect();
+    let digit = |key: u64, which: u32| (key >> (u32::BITS + which * DIGIT_BITS)) as usize % N_DIGITS;
     let (mut low, mut high) = ([0u16; N_DIGITS], [0u16; N_DIGITS]);
-    for &key in &*keys {
-        low[digits(key)[0]] += 1;
-        high[digits(key)[1]] += 1;
+    for &key in &keys {
+        low[digit(key, 0)] += 1;
+        high[digit(key, 1)] += 1;
     }
     let mut totals = (0, 0);
     for (low, high) in low.iter_mut().zip(&mut high) {
         ((*low, *high), totals) = (totals, (totals.0 + *low, totals.1 + *high));
     }
-    scatter(keys, scratch, &mut low, |key| digits(key)[0]);
-    scatter(&scratch[..keys.len()], keys, &mut high, |key| digits(key)[1]);
+    let mut by_low = vec![0; keys.len()];
+    for &key in &keys {
+        by_low[next_position(&mut low[digit(key, 0)])] = key;
+    }
+    let unsorted: &mut [f64] = bytemuck::cast_slice_mut(&mut keys);
+    unsorted.copy_from_slice(values);
+    for &key in &by_low {
+        values[next_position(&mut high[digit(key, 1)])] = unsorted[key as u32 as usize];
+    }
 
+    // What is left out of order shares a place.
     let mut next = 1;
-    while let Some(disorder) = keys[next - 1..].windows(2).position(|pair| pair[0] > pair[1]) {
+    while let Some(disorder) = values[next - 1..].windows(2).position(|pair| pair[0] > pair[1]) {
         let at = next - 1 + disorder;
-        let shared = place(keys[at]);
-        let first = at - keys[..at].iter().rev().take_while(|&&key| place(key) == shared).count();
-        next = at + keys[at..].iter().take_while(|&&key| place(key) == shared).count();
-        sort_keys(&mut keys[first..next], scratch);
+        let shared = place(values[at]);
+        let first = at - values[..at].iter().rev().take_while(|&&x| place(x) == shared).count();
+        next = at + values[at..].iter().take_while(|&&x| place(x) == shared).count();
+        sort_within(&mut values[first..next], rounds - 1);
     }
 }
 
-/// `starts` holds the position in `target` of each digit's first key.
-fn scatter(source: &[i64], target: &mut [i64], starts: &mut [u16; N_DIGITS], digit: impl Fn(i64) -> usize) {
-    for &key in source {
-        let start = &mut starts[digit(key)];
-        target[usize::from(*start)] = key;
-        *start += 1;
-    }
+fn next_position(counter: &mut u16) -> usize {
+    *counter += 1;
+    usize::from(*counter - 1)
 }
 
 /// Every other value of two merged runs, from the first or with a `parity` of 1 from the second.
