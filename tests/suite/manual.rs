@@ -22,8 +22,8 @@ fn follow(page: &str, workspace: Workspace) -> Workspace {
             || (line.contains(" install ") && script.contains(line.split('#').next().unwrap().trim()))
     };
     for block in blocks(page, "sh") {
-        let finished = workspace
-            .shell(&block.lines().filter(|line| !is_installation(line)).collect::<Vec<_>>().join("\n"));
+        let lines: Vec<_> = block.lines().filter(|line| !is_installation(line)).collect();
+        let finished = workspace.shell(&lines.join("\n").replace("cargo run --release --", "stiffsweep"));
         assert!(
             finished.code == 0 && !finished.messages.contains("the audit found"),
             "{block}\n{}",
@@ -54,7 +54,7 @@ fn the_readme() {
 
 #[test]
 fn the_worked_examples() {
-    for page in ["uncertainty", "events", "clusters", "command-line"] {
+    for page in ["uncertainty", "events", "clusters", "command-line", "gpus"] {
         follow(&format!("docs/{page}.md"), Workspace::new());
     }
 }
