@@ -38,7 +38,10 @@ def cpu_seconds(command: list[str], folder: str) -> float:
 
 
 def main(*others: str) -> None:
-    builds = [str(ROOT / "target" / "release" / "stiffsweep"), *(str(Path(path).resolve()) for path in others)]
+    builds = [
+        str(ROOT / "target" / "release" / "stiffsweep"),
+        *(str(Path(path).resolve()) for path in others),
+    ]
     # Merging one stored part feeds the writers with no solver beside them. The first only reads it.
     outputs = [["--members", "members.npz"], ["--summary", "summary.csv"], ["--out", "out.npz"]]
     times: dict[tuple[str, str], list[float]] = {}

@@ -7,7 +7,19 @@ import os as _os
 
 from . import _native
 from ._feedback import SolverWarning
-from ._methods import Check, Device, Optimum, Scan, Stability, devices, methods, optimize, scan, stability, tableau
+from ._methods import (
+    Check,
+    Device,
+    Optimum,
+    Scan,
+    Stability,
+    devices,
+    methods,
+    optimize,
+    scan,
+    stability,
+    tableau,
+)
 from ._native import AccuracyError, DeviceError, StudyError
 from ._results import Result, Sensitivity, Summary
 from ._study import Study

@@ -153,3 +153,19 @@ fn shards_of_format_1_still_merge() {
         1e-6,
     );
 }
+
+/// These too were written by the first release.
+#[test]
+fn checkpoints_of_format_1_still_resume() {
+    for (kind, flags) in [("summary", ""), ("results", "--out all.npz")] {
+        let workspace = Workspace::new();
+        let data = |name: &str| std::fs::read(in_repository(&format!("tests/data/format1-{name}"))).unwrap();
+        workspace.write("study.toml", data("study.toml"));
+        workspace.write("progress", data(&format!("{kind}.checkpoint")));
+        let finished =
+            workspace.expect(0, &format!("run study.toml --checkpoint progress --summary - {flags}"));
+        assert_mentions(&finished.messages, &["resuming after 4096 of 8192"]);
+        assert_close(&csv_reals(&finished.out, "mean")[..1], &[0.5 + 0.5 * 200f64.cos()], 1e-4);
+        assert_close(&csv_reals(&finished.out, "q95")[..1], &[1.0], 0.0);
+    }
+}
