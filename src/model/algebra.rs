@@ -48,6 +48,16 @@ impl Graph {
             (Multiply | Divide, ..) if b == ONE => a,
             (Multiply, ..) if self.value(a) == Some(-1.0) => self.negate(b),
             (Multiply, ..) if self.value(b) == Some(-1.0) => self.negate(a),
+            // exp(x) - 1 would lose every digit near 0.
+            (Subtract, ..)
+                if b == ONE
+                    && let Some(x) = self.exponent(a) =>
+            {
+                self.unary(Unary::Expm1, x)
+            }
+            (Subtract, ..) if a == ONE && self.exponent(b).is_some() => self.negated_binary(op, b, a),
+            (Add, ..) if self.value(a) == Some(-1.0) && self.exponent(b).is_some() => self.sub(b, ONE),
+            (Add, ..) if self.value(b) == Some(-1.0) && self.exponent(a).is_some() => self.sub(a, ONE),
             // Signs move outward, where most are absorbed by a subtraction.
             (Add, _, Some(b)) => self.sub(a, b),
             (Add, Some(a), _) => self.sub(b, a),
@@ -73,6 +83,13 @@ impl Graph {
     fn negated(&self, id: Id) -> Option<Id> {
         match self.node(id) {
             Node::Unary(Unary::Negate, inner) => Some(inner),
+            _ => None,
+        }
+    }
+
+    fn exponent(&self, id: Id) -> Option<Id> {
+        match self.node(id) {
+            Node::Unary(Unary::Exp, x) => Some(x),
             _ => None,
         }
     }

@@ -55,7 +55,7 @@ impl Graph {
                 self.tamed(slope)
             }
             Unary::Exp => value,
-            Unary::Expm1 => self.unary(Unary::Exp, a),
+            Unary::Expm1 => self.add(value, ONE),
             Unary::Log => self.div(ONE, a),
             Unary::Log1p => {
                 let argument = self.add(ONE, a);

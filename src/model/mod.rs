@@ -11,6 +11,7 @@ mod derivative;
 mod events;
 mod graph;
 mod lexer;
+mod limit;
 mod measures;
 mod memory;
 mod operation;

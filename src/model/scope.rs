@@ -191,7 +191,7 @@ impl<'a> Scope<'a> {
             "+" => graph.add(a, b),
             "-" => graph.sub(a, b),
             "*" => graph.mul(a, b),
-            "/" => graph.div(a, b),
+            "/" => graph.quotient(a, b),
             "^" => graph.binary(Binary::Power, a, b),
             "<" => graph.less(a, b),
             ">" => graph.less(b, a),

@@ -19,19 +19,38 @@ const SERIES: [f64; DEGREE + 1] = {
     series
 };
 
+/// `[k, excess]` with exp(x) = 2^k (1 + excess).
 #[inline(always)]
-pub(super) fn exp(x: Lanes) -> Lanes {
+fn exponential(x: Lanes) -> [Lanes; 2] {
     // Beyond these the result is 0 or infinite anyway.
     let x = each_lane!(Lanes, i => x.0[i].clamp(-750.0, 750.0));
     let k = x.mul_add(splat(std::f64::consts::LOG2_E), splat(ROUNDER)) - splat(ROUNDER);
     let reduced = k.mul_add(splat(-LN_2_LOW), k.mul_add(splat(-std::f64::consts::LN_2), x));
     let mut sum = splat(SERIES[DEGREE]);
-    for coefficient in SERIES[..DEGREE].iter().rev() {
+    for coefficient in SERIES[1..DEGREE].iter().rev() {
         sum = sum.mul_add(reduced, splat(*coefficient));
     }
-    // 2^k itself may be out of range when the result is not.
+    [k, sum * reduced]
+}
+
+/// `x 2^k`, in two factors, because 2^k itself may be out of range when the result is not.
+#[inline(always)]
+fn scaled(x: Lanes, k: Lanes) -> Lanes {
     let half = k.mul_add(splat(0.5), splat(ROUNDER)) - splat(ROUNDER);
-    sum * power_of_two(half) * power_of_two(k - half)
+    x * power_of_two(half) * power_of_two(k - half)
+}
+
+#[inline(always)]
+pub(super) fn exp(x: Lanes) -> Lanes {
+    let [k, excess] = exponential(x);
+    scaled(excess + Lanes::ONE, k)
+}
+
+#[inline(always)]
+pub(super) fn expm1(x: Lanes) -> Lanes {
+    // Below this the result is -1, and above the other the 1 is lost.
+    let [k, excess] = exponential(each_lane!(Lanes, i => if x.0[i] < -40.0 { -40.0 } else { x.0[i] }));
+    scaled(excess + (Lanes::ONE - power_of_two(-k.min(splat(60.0)))), k)
 }
 
 /// To 0.01, for a positive normal number. That is enough for choosing a step.

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::elementary::exp;
+use super::elementary::{exp, expm1};
 use super::lanes::{LANES, Lanes, each_lane, vectorised};
 use super::registers::{Allocator, Arguments};
 use crate::model::{Binary, Input, Model, Node, Program, Unary};
@@ -131,6 +131,7 @@ fn unary(op: Unary, x: &Lanes, data: &[f64]) -> Lanes {
         Unary::Sqrt => each_lane!(Lanes, i => x.0[i].sqrt()),
         Unary::IsFinite => x.is_finite().select(Lanes::ONE, Lanes::ZERO),
         Unary::Exp => exp(*x),
+        Unary::Expm1 => expm1(*x),
         _ => lane_by_lane(op, x, data),
     }
 }
