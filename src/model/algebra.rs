@@ -29,6 +29,7 @@ impl Graph {
         match (self.value(a), self.negated(a)) {
             (Some(x), _) => self.number(op.apply(x, &self.data)),
             (_, Some(inner)) if op == Unary::Negate => inner,
+            (_, Some(inner)) if op == Unary::Size => self.unary(op, inner),
             _ => self.intern(Node::Unary(op, a)),
         }
     }
@@ -40,7 +41,7 @@ impl Graph {
         }
         match (op, self.negated(a), self.negated(b)) {
             (Add, ..) if a == ZERO => b,
-            (Add | Subtract, ..) if b == ZERO => a,
+            (Add | Subtract | Snap, ..) if b == ZERO => a,
             (Subtract, ..) if a == ZERO => self.negate(b),
             (Multiply | Divide, ..) if a == ZERO => ZERO,
             (Multiply, ..) if b == ZERO => ZERO,
@@ -97,6 +98,11 @@ impl Graph {
     fn negated_binary(&mut self, op: Binary, a: Id, b: Id) -> Id {
         let positive = self.binary(op, a, b);
         self.negate(positive)
+    }
+
+    /// Whether a power with this exponent takes any base.
+    pub fn is_whole(&self, exponent: Id) -> bool {
+        self.value(exponent).is_some_and(|n| n.fract() == 0.0)
     }
 
     fn power(&mut self, base: Id, exponent: Id) -> Id {

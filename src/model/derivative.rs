@@ -7,7 +7,7 @@ impl Graph {
     /// The rates of change of `roots` when each input changes at `rate(input)`.
     pub fn derivative(&mut self, roots: &[Id], rate: impl Fn(Input) -> Id) -> Vec<Id> {
         let mut rates = vec![ZERO; self.len()];
-        for id in self.reachable(roots) {
+        for id in self.reachable_values(roots) {
             rates[id] = match self.node(id) {
                 Node::Input(input) => rate(input),
                 node if node.operands().all(|operand| rates[operand] == ZERO) => ZERO,
@@ -44,11 +44,11 @@ impl Graph {
     }
 
     /// The derivative of `value = op(a)` with respect to `a`.
-    fn unary_slope(&mut self, op: Unary, a: Id, value: Id) -> Id {
+    pub fn unary_slope(&mut self, op: Unary, a: Id, value: Id) -> Id {
         match op {
             Unary::Negate => self.number(-1.0),
             Unary::Abs => self.sign(a),
-            Unary::Floor | Unary::IsFinite | Unary::Search { .. } | Unary::Fetch { .. } => ZERO,
+            Unary::Size | Unary::Floor | Unary::IsFinite | Unary::Search { .. } | Unary::Fetch { .. } => ZERO,
             Unary::Sqrt => {
                 let half = self.number(0.5);
                 let slope = self.div(half, value);
@@ -86,7 +86,7 @@ impl Graph {
         self.binary(op, ONE, square)
     }
 
-    fn binary_rate(&mut self, op: Binary, [a, b]: [Id; 2], [da, db]: [Id; 2], value: Id) -> Id {
+    pub fn binary_rate(&mut self, op: Binary, [a, b]: [Id; 2], [da, db]: [Id; 2], value: Id) -> Id {
         match op {
             Binary::Add | Binary::Subtract => self.binary(op, da, db),
             Binary::Multiply => self.sum_of_products([da, b], [a, db]),
@@ -108,6 +108,7 @@ impl Graph {
                 let takes_a = if op == Binary::Min { self.less(a, b) } else { self.less(b, a) };
                 self.select(takes_a, da, db)
             }
+            Binary::Snap => da,
             Binary::Less | Binary::LessEqual | Binary::Equal => ZERO,
         }
     }

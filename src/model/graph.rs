@@ -22,6 +22,9 @@ pub(crate) enum Input {
     Constant(usize),
     /// The working precision's machine epsilon.
     Epsilon,
+    Rtol,
+    /// A state's absolute tolerance.
+    Atol(usize),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -84,14 +87,22 @@ pub(super) struct Graph {
     uses: Vec<u8>,
     is_condition: Vec<bool>,
     ids: HashMap<Node, Id>,
+    /// What `noise` has found so far.
+    pub noises: HashMap<Id, Id>,
     /// The tables that `Search` and `Fetch` read.
     pub data: Vec<f64>,
 }
 
 impl Graph {
     pub fn new() -> Self {
-        let mut graph =
-            Self { nodes: vec![], uses: vec![], is_condition: vec![], ids: HashMap::new(), data: vec![] };
+        let mut graph = Self {
+            nodes: vec![],
+            uses: vec![],
+            is_condition: vec![],
+            ids: HashMap::new(),
+            noises: HashMap::new(),
+            data: vec![],
+        };
         graph.number(0.0);
         graph.number(1.0);
         graph
@@ -131,7 +142,7 @@ impl Graph {
         let own = match node {
             Node::Input(Input::Elapsed) => uses::TIME,
             Node::Input(Input::State(_) | Input::Slope(_)) => uses::STATE,
-            Node::Input(Input::Memory(_) | Input::Epsilon) => uses::MEMORY,
+            Node::Input(Input::Memory(_) | Input::Epsilon | Input::Rtol | Input::Atol(_)) => uses::MEMORY,
             Node::Input(_) => uses::VARIED,
             Node::Unary(op, a) if op.is_partial() && moving(a) => uses::PARTIAL,
             Node::Binary(Binary::Divide, _, b) if moving(b) => uses::PARTIAL,
@@ -164,6 +175,11 @@ impl Graph {
 
     pub fn reachable(&self, roots: &[Id]) -> Vec<Id> {
         self.reachable_until(roots, |_| false)
+    }
+
+    /// Without what only serves to size their noise.
+    pub fn reachable_values(&self, roots: &[Id]) -> Vec<Id> {
+        self.reachable_until(roots, |id| matches!(self.node(id), Node::Unary(Unary::Size, _)))
     }
 
     /// Rebuilds `roots` from the leaves up. `replace` sees each node with its operands already

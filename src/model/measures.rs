@@ -159,7 +159,7 @@ impl Measures {
 
     fn moving_nodes(&self, graph: &Graph, is_wanted: impl Fn(Kind) -> bool) -> Vec<Id> {
         let wanted = self.all.iter().filter(|measure| is_wanted(measure.kind));
-        let mut nodes = graph.reachable(&wanted.map(|measure| measure.of).collect::<Vec<_>>());
+        let mut nodes = graph.reachable_values(&wanted.map(|measure| measure.of).collect::<Vec<_>>());
         nodes.retain(|&id| graph.uses(id, uses::MOVING));
         nodes
     }

@@ -14,6 +14,7 @@ mod lexer;
 mod limit;
 mod measures;
 mod memory;
+mod noise;
 mod operation;
 mod parser;
 mod program;

@@ -4,6 +4,8 @@
 pub(crate) enum Unary {
     Negate,
     Abs,
+    /// `Abs` for the sizes of errors. It has no derivative, and so no kink.
+    Size,
     Floor,
     Sqrt,
     Exp,
@@ -44,6 +46,8 @@ pub(crate) enum Binary {
     Less,
     LessEqual,
     Equal,
+    /// The first operand, or 0 if it lies between 0 and minus the second. Its derivative is the first one's.
+    Snap,
 }
 
 impl Unary {
@@ -72,7 +76,7 @@ impl Unary {
     pub fn apply(self, x: f64, data: &[f64]) -> f64 {
         match self {
             Self::Negate => -x,
-            Self::Abs => x.abs(),
+            Self::Abs | Self::Size => x.abs(),
             Self::Floor => x.floor(),
             Self::Sqrt => x.sqrt(),
             Self::Exp => x.exp(),
@@ -119,6 +123,8 @@ impl Binary {
             Self::Less => f64::from(a < b),
             Self::LessEqual => f64::from(a <= b),
             Self::Equal => f64::from(a == b),
+            Self::Snap if (a < 0.0) != (b < 0.0) && a.abs() <= b.abs() => 0.0,
+            Self::Snap => a,
         }
     }
 

@@ -20,6 +20,7 @@ impl Program {
             Node::Unary(
                 Unary::Negate
                 | Unary::Abs
+                | Unary::Size
                 | Unary::Floor
                 | Unary::Sqrt
                 | Unary::IsFinite

@@ -192,7 +192,10 @@ impl<'a> Scope<'a> {
             "-" => graph.sub(a, b),
             "*" => graph.mul(a, b),
             "/" => graph.quotient(a, b),
-            "^" => graph.binary(Binary::Power, a, b),
+            "^" => {
+                let base = if graph.is_whole(b) { a } else { graph.radicand(a) };
+                graph.binary(Binary::Power, base, b)
+            }
             "<" => graph.less(a, b),
             ">" => graph.less(b, a),
             "<=" => graph.binary(Binary::LessEqual, a, b),
@@ -211,20 +214,22 @@ impl<'a> Scope<'a> {
         let graph = &mut self.graph;
         Ok(match (name, arguments) {
             (_, &[t]) if let Some(signal) = signal => self.sample(signal, t),
-            (_, &[a]) if let Some(op) = unary => graph.unary(op, a),
+            (_, &[a]) if let Some(op) = unary => {
+                let argument = match op {
+                    Unary::Sqrt => graph.radicand(a),
+                    Unary::Log | Unary::Log10 => graph.logarithmand(a),
+                    _ => a,
+                };
+                graph.unary(op, argument)
+            }
             ("sign", &[a]) => graph.sign(a),
-            ("pow", &[a, b]) => graph.binary(Binary::Power, a, b),
+            ("pow", &[a, b]) => self.infix("^", a, b),
             ("if", &[condition, a, b]) => graph.select(condition, a, b),
             ("min" | "max", &[first, ref rest @ ..]) if !rest.is_empty() => {
                 let op = if name == "min" { Binary::Min } else { Binary::Max };
                 rest.iter().fold(first, |a, &b| graph.binary(op, a, b))
             }
-            ("mod", &[a, b]) => {
-                let quotient = graph.div(a, b);
-                let whole = graph.unary(Unary::Floor, quotient);
-                let multiple = graph.mul(b, whole);
-                graph.sub(a, multiple)
-            }
+            ("mod", &[a, b]) => graph.modulo(a, b),
             _ if signal.is_some() || functions().any(|function| function == name) => {
                 let expected = COMPOSITES.iter().find(|known| known.0 == name).map_or(1, |known| known.1);
                 return Err(format!("`{name}` takes {expected} argument(s), not {}", arguments.len()));

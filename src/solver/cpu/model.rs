@@ -127,7 +127,7 @@ fn select(
 #[inline(always)]
 fn unary(op: Unary, x: &Lanes, data: &[f64]) -> Lanes {
     match op {
-        Unary::Abs => x.abs(),
+        Unary::Abs | Unary::Size => x.abs(),
         Unary::Sqrt => each_lane!(Lanes, i => x.0[i].sqrt()),
         Unary::IsFinite => x.is_finite().select(Lanes::ONE, Lanes::ZERO),
         Unary::Exp => exp(*x),
@@ -152,7 +152,7 @@ fn binary(op: Binary, a: &Lanes, b: &Lanes) -> Lanes {
             }
         };
     }
-    with_constant!(Divide, Min, Max, Less, LessEqual, Equal)
+    with_constant!(Divide, Min, Max, Less, LessEqual, Equal, Snap)
 }
 
 #[inline(never)]
@@ -173,7 +173,8 @@ impl Evaluator {
         let mut allocator = Allocator::default();
         let arguments = Arguments::new(&mut allocator, model);
         let input = |node: &Node| match *node {
-            Node::Input(input) if input != Input::Epsilon => Some((input, arguments.register(input))),
+            Node::Input(Input::Epsilon | Input::Rtol | Input::Atol(_)) => None,
+            Node::Input(input) => Some((input, arguments.register(input))),
             _ => None,
         };
         let inputs = program.nodes.iter().filter_map(input).collect();

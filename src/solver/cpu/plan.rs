@@ -10,6 +10,7 @@ use super::registers::{Allocator, Arguments};
 use super::rosenbrock::Rosenbrock;
 use super::vector::Placement;
 use crate::method::scheme::{Attempt, Coefficient, Source};
+use crate::model::Input;
 use crate::solver::Job;
 
 #[expect(clippy::large_enum_variant, reason = "a solver has one, and reads it at every step")]
@@ -50,6 +51,8 @@ impl Plan {
         let n = model.n_states;
         let mut allocator = Allocator::default();
         let arguments = Arguments::new(&mut allocator, model);
+        allocator.initial[arguments.register(Input::Rtol)] = job.tolerances.rtol;
+        allocator.initial[arguments.register(Input::Atol(0))..][..n].copy_from_slice(&job.tolerances.atol);
         let vectors = BTreeMap::from([(Source::Solution, arguments.state)]);
         let mut placement =
             Placement { allocator, n, coefficients: &scheme.coefficients, vectors, varying: BTreeMap::new() };

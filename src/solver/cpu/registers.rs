@@ -41,6 +41,8 @@ pub(super) struct Arguments {
     pub memory: usize,
     varied: usize,
     epsilon: usize,
+    /// Then each state's atol. Outside the solver all are zero.
+    tolerances: usize,
 }
 
 impl Arguments {
@@ -52,6 +54,7 @@ impl Arguments {
             constants: allocator.take(model.n_constants),
             memory: allocator.take(model.n_memory),
             varied: allocator.take(model.n_varied),
+            tolerances: allocator.take(1 + model.n_states),
             epsilon: allocator.number(f64::EPSILON),
         }
     }
@@ -65,6 +68,8 @@ impl Arguments {
             Input::Varied(i) => self.varied + i,
             Input::Constant(i) => self.constants + i,
             Input::Epsilon => self.epsilon,
+            Input::Rtol => self.tolerances,
+            Input::Atol(i) => self.tolerances + 1 + i,
         }
     }
 }

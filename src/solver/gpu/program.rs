@@ -93,10 +93,12 @@ impl Writer<'_> {
                 Input::Memory(i) => format!("memory[{i}]"),
                 Input::Constant(i) | Input::Varied(i) => format!("constants[{i}]"),
                 Input::Epsilon => "EPSILON".to_owned(),
+                Input::Rtol => "settings.rtol".to_owned(),
+                Input::Atol(i) => format!("settings.atol_{i}"),
             },
             Node::Unary(op, a) => match op {
                 Unary::Negate => format!("-v{a}"),
-                Unary::Abs => format!("abs(v{a})"),
+                Unary::Abs | Unary::Size => format!("abs(v{a})"),
                 Unary::Floor => format!("floor(v{a})"),
                 Unary::Sqrt => format!("sqrt(v{a})"),
                 Unary::IsFinite => self.test(node, format!("is_finite(v{a})")),
@@ -115,6 +117,11 @@ impl Writer<'_> {
                 Binary::Power => format!("real_pow(v{a}, v{b})"),
                 Binary::Min => format!("min(v{a}, v{b})"),
                 Binary::Max => format!("max(v{a}, v{b})"),
+                Binary::Snap => {
+                    let is_noise =
+                        self.test(node, format!("((v{a} < 0.0) != (v{b} < 0.0)) & (abs(v{a}) <= abs(v{b}))"));
+                    format!("select(v{a}, ZERO, {is_noise} != 0.0)")
+                }
                 Binary::Less => self.test(node, format!("v{a} < v{b}")),
                 Binary::LessEqual => self.test(node, format!("v{a} <= v{b}")),
                 Binary::Equal => self.test(node, format!("v{a} == v{b}")),
@@ -127,13 +134,16 @@ impl Writer<'_> {
         let own = match node {
             Node::Unary(Unary::IsFinite | Unary::Search { .. } | Unary::Fetch { .. }, _) => return None,
             Node::Binary(op, ..) if op.is_comparison() => return None,
+            Node::Binary(Binary::Snap, a, _) => return self.flags[a].clone(),
             Node::Select(condition, a, b) => {
                 let is_tested = self.nodes[condition] == Node::Unary(Unary::IsFinite, a);
                 let flags = [self.flags[a].as_deref().filter(|_| !is_tested), self.flags[b].as_deref()];
                 let [a, b] = flags.map(|flag| flag.unwrap_or("false"));
                 return (flags != [None; 2]).then(|| format!("select({b}, {a}, {})", self.holds(condition)));
             }
-            Node::Number(_) | Node::Input(_) | Node::Unary(Unary::Negate | Unary::Abs, _) => None,
+            Node::Number(_) | Node::Input(_) | Node::Unary(Unary::Negate | Unary::Abs | Unary::Size, _) => {
+                None
+            }
             Node::Unary(op, a) => Some(match op {
                 Unary::Sqrt | Unary::Log | Unary::Log10 => format!("outside_from(ZERO, v{a})"),
                 Unary::Log1p => format!("outside_from(-ONE, v{a})"),
