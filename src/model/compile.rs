@@ -6,7 +6,7 @@ use super::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
 use super::measures::Measures;
 use super::memory::Memory;
 use super::operation::Binary;
-use super::program::{Hoister, whole_program};
+use super::program::{Hoister, Program, whole_program};
 use super::scope::{Scope, too_large};
 use super::switches::Switches;
 use super::{Jumps, Model, at_state, state_index};
@@ -61,6 +61,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let mut hoister = Hoister::default();
     let [rhs, jacobian, curvature, restart, probe] =
         [rhs, jacobian, curvature, restart, probe].map(|roots| hoister.program(&graph, &roots));
+    let [restart, probe] = [restart, probe].map(|program| Program { is_strict: true, ..program });
     let first_memory = graph.substitute(&memory.initial, |input| match input {
         Input::Elapsed => Some(ZERO),
         Input::State(i) => Some(initial[i]),

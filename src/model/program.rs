@@ -10,6 +10,9 @@ use super::operation::{Binary, Unary};
 pub(crate) struct Program {
     pub nodes: Vec<Node>,
     pub outputs: Vec<Id>,
+    /// Whether each product is rounded by itself. Programs that must agree on a sign cannot fuse it into a
+    /// sum, since each might fuse a different one.
+    pub is_strict: bool,
 }
 
 impl Program {
@@ -73,5 +76,5 @@ fn extract(
         position[id] = nodes.len();
         nodes.push(input(id).map_or_else(|| graph.node(id).map(|operand| position[operand]), Node::Input));
     }
-    Program { nodes, outputs: roots.iter().map(|&root| position[root]).collect() }
+    Program { nodes, outputs: roots.iter().map(|&root| position[root]).collect(), is_strict: false }
 }

@@ -98,7 +98,9 @@ fn select(
     n_uses: &[usize],
     is_fused: &mut [bool],
 ) -> Option<(Operation, Vec<usize>)> {
-    if let Node::Binary(op @ (Binary::Add | Binary::Subtract), left, right) = node {
+    if let Node::Binary(op @ (Binary::Add | Binary::Subtract), left, right) = node
+        && !program.is_strict
+    {
         for (product, other, subtracting) in
             [(right, left, Operation::SubtractProduct), (left, right, Operation::MultiplySubtract)]
         {

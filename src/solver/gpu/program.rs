@@ -44,7 +44,8 @@ fn searches(model: &Model) -> Vec<Value> {
 
 /// The statements, and each output's name and flag. An output that is always defined has no flag.
 pub(super) fn program_context(program: &Program, precision: Precision) -> Value {
-    let mut writer = Writer { nodes: &program.nodes, flags: Vec::new(), precision };
+    let mut writer =
+        Writer { nodes: &program.nodes, is_strict: program.is_strict, flags: Vec::new(), precision };
     let mut statements = Vec::new();
     for (id, &node) in program.nodes.iter().enumerate() {
         statements.push(format!("let v{id} = {};", writer.value(node)));
@@ -61,6 +62,7 @@ pub(super) fn program_context(program: &Program, precision: Precision) -> Value 
 
 struct Writer<'a> {
     nodes: &'a [Node],
+    is_strict: bool,
     /// Of the nodes so far.
     flags: Vec<Option<String>>,
     precision: Precision,
@@ -112,6 +114,7 @@ impl Writer<'_> {
             Node::Binary(op, a, b) => match op {
                 Binary::Add => format!("v{a} + v{b}"),
                 Binary::Subtract => format!("v{a} - v{b}"),
+                Binary::Multiply if self.is_strict => format!("opaque(v{a} * v{b})"),
                 Binary::Multiply => format!("v{a} * v{b}"),
                 Binary::Divide => format!("v{a} / v{b}"),
                 Binary::Power => format!("real_pow(v{a}, v{b})"),

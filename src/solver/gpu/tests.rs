@@ -109,7 +109,7 @@ fn evaluate(node: Node, pairs: &[[f64; 2]], precision: Precision) -> Vec<f64> {
             pairs[id.x] = vec2({{ stored(program, 0, 1) }});
         }";
     let nodes = vec![Node::Input(Input::State(0)), Node::Input(Input::State(1)), node];
-    let program = program::program_context(&Program { nodes, outputs: vec![2] }, precision);
+    let program = program::program_context(&Program { nodes, outputs: vec![2], is_strict: false }, precision);
     let source = crate::device::render(template, precision, json!({ "program": program })).unwrap();
     let (gpu, bytes) = (shared_gpu(), precision.encode(pairs.as_flattened()));
     let buffer = gpu.filled(Gpu::storage, &bytes).unwrap();
