@@ -55,6 +55,7 @@ struct Restarted {
     horizon: real,
     stops: real,
     is_due: real,
+    has_sunk: real,
     is_state_undefined: real,
     is_slope_undefined: real,
 }
@@ -68,7 +69,7 @@ fn restarted(t: real, y: Vector) -> Restarted {
         Vector({{ outputs[part * n:(part + 1) * n] | join(", ") }}),
 {% endfor %}
         Memory({{ stored(model.restart, 3 * n, 3 * n + model.n_memory) }}),
-        {{ outputs[-3:] | join(", ") }},
+        {{ outputs[-4:] | join(", ") }},
         as_real({{ any(model.restart.flags[:n]) }}),
         as_real({{ any(model.restart.flags[n:2 * n]) }}),
     );
@@ -87,7 +88,7 @@ struct Probe {
     signs: Signs,
 }
 
-fn probe(t: real, y: Vector, slope: Vector) -> Probe {
+fn probe(t: real, h: real, y: Vector, slope: Vector) -> Probe {
 {{ statements(model.probe) }}
     return Probe(
         {{ outputs[0] }} != 0.0,

@@ -41,7 +41,7 @@ fn restart() {
     let has_no_slope = (fresh.is_slope_undefined != 0.0) | !all_finite(fresh.slope);
     if (fresh.is_state_undefined != 0.0) | !all_finite(fresh.state) | ((member.phase == FRESH) & has_no_slope) {
         member.status = NOT_FINITE;
-    } else if member.hasty_restarts >= CHATTER_RESTARTS + {{ model.n_memory }}u {
+    } else if fresh.has_sunk != 0.0 || member.hasty_restarts >= CHATTER_RESTARTS + {{ model.n_memory }}u {
         member.status = CHATTER;
     }
 

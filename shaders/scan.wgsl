@@ -13,7 +13,7 @@ fn probe_at(x: real) -> Probe {
     y = {{ each("y[#] * x + history[" ~ m ~ "][#]") }};
 {% endfor %}
     let per_time = 1.0 / member.h;
-    return probe(advanced(member.clock, x * member.h).high, y, {{ each("slope[#] * per_time") }});
+    return probe(advanced(member.clock, x * member.h).high, member.h, y, {{ each("slope[#] * per_time") }});
 }
 
 fn differs(found: Probe, signs: Signs, minds_turns: bool) -> bool {

@@ -9,18 +9,18 @@ use super::operation::Binary;
 use super::program::{Hoister, Program, whole_program};
 use super::scope::{Scope, too_large};
 use super::switches::Switches;
-use super::{Jumps, Model, at_state, state_index};
+use super::{Jumps, Model, state_index};
 use crate::error::{Error, Result};
 use crate::limits;
 
-struct Compiler {
-    graph: Graph,
-    memory: Memory,
-    switches: Switches,
-    events: Events,
-    measures: Measures,
+pub(super) struct Compiler {
+    pub graph: Graph,
+    pub memory: Memory,
+    pub switches: Switches,
+    pub events: Events,
+    pub measures: Measures,
     /// dy/d(elapsed), with switches held.
-    rhs: Vec<Id>,
+    pub rhs: Vec<Id>,
 }
 
 pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
@@ -169,50 +169,18 @@ impl Compiler {
         Ok((pattern, entries))
     }
 
-    /// The outputs of [`Model::restart`].
-    fn restart(&mut self, counters: &[Id], curvature: &[Id], length: f64) -> Vec<Id> {
-        let graph = &mut self.graph;
-        let with_memory = |graph: &mut Graph, roots: &[Id], memory: &[Id]| {
-            graph.substitute(roots, |input| match input {
-                Input::Memory(i) => Some(memory[i]),
-                _ => None,
-            })
-        };
-        let mut memory = self.memory.unchanged(graph);
-        let end = graph.number(length);
-        let horizon = self.switches.refresh(graph, &mut memory, end);
-        let counts = with_memory(graph, counters, &memory);
-        let mut states: Vec<Id> = (0..self.rhs.len()).map(|i| graph.input(Input::State(i))).collect();
-        let stops = self.events.fire(graph, &counts, &mut states);
-
-        // Up to here `memory` is a function of the state, so it can be taken at the new one.
-        let slopes = with_memory(graph, &self.rhs, &memory);
-        let curvature = with_memory(graph, curvature, &memory);
-        let curvature = graph.substitute(&curvature, |input| match input {
-            Input::Slope(i) => Some(slopes[i]),
-            _ => None,
-        });
-        for (slot, value) in self.measures.observe(graph, true) {
-            memory[slot] = value;
-        }
-        let [mut memory, new_counts, slopes, curvature, horizon] =
-            [memory, counts.clone(), slopes, curvature, vec![horizon]]
-                .map(|roots| at_state(graph, &roots, &states));
-        let is_due = self.events.remember(graph, &counts, &new_counts, &mut memory);
-        [states, slopes, curvature, memory, horizon, vec![stops, is_due]].concat()
-    }
-
     /// The outputs of [`Model::probe`], and the slots that it observes.
     fn probe(&mut self) -> (Vec<Id>, Vec<usize>) {
         let graph = &mut self.graph;
-        let (flipped, arguments) = self.switches.watch(graph);
+        let arguments = self.switches.watched();
         let (is_found, measured) = self.measures.watch(graph);
+        let rates = graph.along_path(&[&arguments[..], &measured].concat(), self.rhs.len());
+        let (flipped, updates) = self.switches.watch(graph, &rates);
         let (observed, values): (Vec<usize>, Vec<Id>) =
-            self.measures.observe(graph, false).into_iter().unzip();
+            self.measures.observe(graph, false).into_iter().chain(updates).unzip();
         if arguments.is_empty() && observed.is_empty() {
             return (Vec::new(), observed);
         }
-        let rates = graph.along_path(&[arguments, measured].concat(), self.rhs.len());
         let mut signs: Vec<Id> = rates.into_iter().map(|rate| graph.less(ZERO, rate)).collect();
         signs.extend(self.measures.branches(graph));
         signs.sort_unstable();

@@ -51,9 +51,10 @@ impl Events {
         self.counters.iter().map(|counter| counter.value).collect()
     }
 
-    /// Applies the events whose `counts` have risen, in file order. Returns whether one stops.
-    pub fn fire(&self, graph: &mut Graph, counts: &[Id], states: &mut [Id]) -> Id {
-        let mut stops = ZERO;
+    /// Applies the events whose `counts` have risen, in file order. Returns whether one stops, and
+    /// whether each counter fired.
+    pub fn fire(&self, graph: &mut Graph, counts: &[Id], states: &mut [Id]) -> (Id, Vec<Id>) {
+        let (mut stops, mut fired) = (ZERO, Vec::new());
         for (counter, &count) in self.counters.iter().zip(counts) {
             let fires = graph.less(counter.remembered.read, count);
             let values: Vec<Id> = counter.set.iter().map(|&(_, value)| value).collect();
@@ -64,8 +65,9 @@ impl Events {
             if counter.stops {
                 stops = graph.or(stops, fires);
             }
+            fired.push(fires);
         }
-        stops
+        (stops, fired)
     }
 
     /// Remembers the counts. Returns whether the events themselves made another one due.

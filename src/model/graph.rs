@@ -11,6 +11,8 @@ pub(crate) type Id = usize;
 pub(crate) enum Input {
     /// Time since the start. It increases even when the study runs backward.
     Elapsed,
+    /// The length of the step being tried, or searched.
+    Step,
     State(usize),
     /// A rate of change of a state, for derivatives along a path.
     Slope(usize),
@@ -142,7 +144,9 @@ impl Graph {
         let own = match node {
             Node::Input(Input::Elapsed) => uses::TIME,
             Node::Input(Input::State(_) | Input::Slope(_)) => uses::STATE,
-            Node::Input(Input::Memory(_) | Input::Epsilon | Input::Rtol | Input::Atol(_)) => uses::MEMORY,
+            Node::Input(Input::Memory(_) | Input::Step | Input::Epsilon | Input::Rtol | Input::Atol(_)) => {
+                uses::MEMORY
+            }
             Node::Input(_) => uses::VARIED,
             Node::Unary(op, a) if op.is_partial() && moving(a) => uses::PARTIAL,
             Node::Binary(Binary::Divide, _, b) if moving(b) => uses::PARTIAL,

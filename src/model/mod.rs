@@ -10,6 +10,7 @@ mod definition;
 mod derivative;
 mod events;
 mod graph;
+mod hysteresis;
 mod lexer;
 mod limit;
 mod measures;
@@ -18,6 +19,7 @@ mod noise;
 mod operation;
 mod parser;
 mod program;
+mod restart;
 mod scope;
 mod switches;
 
@@ -71,7 +73,8 @@ pub(crate) struct Model {
     /// J·slope + ∂f/∂t, which is y'' when the slope is f.
     pub curvature: Program,
     /// Fires events and refreshes switches. Gives the new state, f, y'' and memory, then the time of
-    /// the next switch, whether the member stops, and whether another event is now due.
+    /// the next switch, whether the member stops, whether another event is now due, and whether one
+    /// has failed to re-arm.
     pub restart: Program,
     /// For a point on the interpolant: whether a switch has flipped, whether the point must be
     /// located exactly, the `observed` slots after seeing it, and then signs whose changes mark

@@ -6,6 +6,7 @@
 use std::collections::HashMap;
 
 use super::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
+use super::hysteresis::Hysteresis;
 use super::memory::{Memory, Slot};
 use super::operation::{Binary, Unary};
 use crate::limits;
@@ -24,19 +25,21 @@ enum Staircase {
     Sign(Binary),
 }
 
+#[derive(Clone, Copy)]
 struct Switch {
     staircase: Staircase,
     argument: Id,
     /// The argument's constant rate of change, if it has one.
     rate: Option<Id>,
     slot: Slot,
+    hysteresis: Option<Hysteresis>,
 }
 
 #[derive(Default)]
 pub(super) struct Switches {
     /// A switch's argument reads only the slots of earlier ones.
     all: Vec<Switch>,
-    held: HashMap<(Staircase, Id), Id>,
+    index: HashMap<(Staircase, Id), usize>,
 }
 
 impl Staircase {
@@ -71,38 +74,63 @@ impl Switches {
             if !moving || self.is_over_limit() {
                 return None;
             }
-            let mut below_zero =
-                |graph: &mut Graph, op, argument| self.slot_for(graph, memory, Staircase::Sign(op), argument);
             match node {
                 Node::Binary(op @ (Binary::Less | Binary::LessEqual), a, b) => {
                     let difference = graph.sub(a, b);
-                    Some(below_zero(graph, op, difference))
+                    Some(self.switch_for(graph, memory, Staircase::Sign(op), difference).slot.read)
                 }
                 // On the flat side of a kink, the step control cannot see the other side coming.
                 Node::Binary(op @ (Binary::Min | Binary::Max), a, b) => {
                     let difference = graph.sub(a, b);
-                    let a_is_less = below_zero(graph, Binary::Less, difference);
+                    let a_is_less = self.is_below_kink(graph, memory, difference);
                     let (if_less, otherwise) = if op == Binary::Min { (a, b) } else { (b, a) };
                     Some(graph.select(a_is_less, if_less, otherwise))
                 }
                 Node::Unary(Unary::Abs, a) => {
-                    let (is_negative, negated) = (below_zero(graph, Binary::Less, a), graph.negate(a));
+                    let (is_negative, negated) = (self.is_below_kink(graph, memory, a), graph.negate(a));
                     Some(graph.select(is_negative, negated, a))
                 }
                 Node::Unary(op @ (Unary::Floor | Unary::Search { .. }), a) => {
-                    Some(self.slot_for(graph, memory, Staircase::Steps(op), a))
+                    Some(self.switch_for(graph, memory, Staircase::Steps(op), a).slot.read)
                 }
                 _ => None,
             }
         })
     }
 
-    fn slot_for(&mut self, graph: &mut Graph, memory: &mut Memory, staircase: Staircase, argument: Id) -> Id {
-        *self.held.entry((staircase, argument)).or_insert_with(|| {
+    /// Within its noise a kink may be held on the wrong side, so there it is not held.
+    fn is_below_kink(&mut self, graph: &mut Graph, memory: &mut Memory, argument: Id) -> Id {
+        let Switch { slot, hysteresis, .. } =
+            *self.switch_for(graph, memory, Staircase::Sign(Binary::Less), argument);
+        let live = graph.less(argument, ZERO);
+        hysteresis.map_or(slot.read, |hysteresis| graph.select(hysteresis.is_near, live, slot.read))
+    }
+
+    fn switch_for(
+        &mut self,
+        graph: &mut Graph,
+        memory: &mut Memory,
+        staircase: Staircase,
+        argument: Id,
+    ) -> &Switch {
+        let index = *self.index.entry((staircase, argument)).or_insert_with(|| {
             let (rate, slot) = (constant_rate(graph, argument), memory.slot(graph, ZERO));
-            self.all.push(Switch { staircase, argument, rate, slot });
-            slot.read
-        })
+            let is_noisy = matches!(staircase, Staircase::Sign(_)) && graph.uses(argument, uses::STATE);
+            let hysteresis = is_noisy.then(|| Hysteresis::new(graph, memory, argument));
+            self.all.push(Switch { staircase, argument, rate, slot, hysteresis });
+            self.all.len() - 1
+        });
+        &self.all[index]
+    }
+
+    /// Those that noise could flip, with the slots of their held values.
+    pub fn noisy(&self) -> impl Iterator<Item = (Slot, Hysteresis)> {
+        self.all.iter().filter_map(|switch| Some((switch.slot, switch.hysteresis?)))
+    }
+
+    /// The arguments of those that have no known time.
+    pub fn watched(&self) -> Vec<Id> {
+        self.all.iter().filter(|switch| switch.rate.is_none()).map(|switch| switch.argument).collect()
     }
 
     /// Writes into `memory` what each switch should hold from now on, as a function of the time and
@@ -141,17 +169,22 @@ impl Switches {
         next
     }
 
-    /// Whether a watched switch no longer has its held value, and the watched arguments.
-    pub fn watch(&self, graph: &mut Graph) -> (Id, Vec<Id>) {
-        let mut flipped = ZERO;
-        let mut arguments = Vec::new();
-        for switch in self.all.iter().filter(|switch| switch.rate.is_none()) {
+    /// Whether a watched switch has flipped, and the slots that change on seeing the current point.
+    /// `rates` are those of the `watched` arguments.
+    pub fn watch(&self, graph: &mut Graph, rates: &[Id]) -> (Id, Vec<(usize, Id)>) {
+        let (mut flipped, mut updates) = (ZERO, Vec::new());
+        for (switch, &rate) in self.all.iter().filter(|switch| switch.rate.is_none()).zip(rates) {
             let value = switch.staircase.at(graph, switch.argument);
             let same = graph.binary(Binary::Equal, value, switch.slot.read);
-            flipped = graph.select(same, flipped, ONE);
-            arguments.push(switch.argument);
+            let mut differs = graph.not(same);
+            if let Some(hysteresis) = switch.hysteresis {
+                let slot;
+                [differs, slot] = hysteresis.watch(graph, differs, rate);
+                updates.push((hysteresis.slot.index, slot));
+            }
+            flipped = graph.or(flipped, differs);
         }
-        (flipped, arguments)
+        (flipped, updates)
     }
 }
 

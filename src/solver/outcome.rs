@@ -20,7 +20,7 @@ pub enum Status {
     NotFinite = 5,
     /// The stage equations of a fixed step could not be solved.
     NoConvergence = 6,
-    /// Events or switches followed each other without end.
+    /// Events or switches followed each other without end, or an event could not re-arm.
     Chatter = 7,
 }
 
@@ -70,7 +70,9 @@ impl Status {
             Self::NoConvergence => {
                 "the stage equations could not be solved; use a smaller step, or an adaptive one"
             }
-            Self::Chatter => "events or switches repeat without end; add hysteresis, or smooth the switch",
+            Self::Chatter => {
+                "events or switches repeat without end, or an event cannot re-arm; add hysteresis, smooth the switch, or stop the member before it comes to rest"
+            }
         }
     }
 }

@@ -34,6 +34,7 @@ impl Allocator {
 #[derive(Clone, Copy)]
 pub(super) struct Arguments {
     pub time: usize,
+    pub step: usize,
     pub state: usize,
     pub slope: usize,
     /// The memory follows directly, as it does in a member's inputs.
@@ -49,6 +50,7 @@ impl Arguments {
     pub fn new(allocator: &mut Allocator, model: &Model) -> Self {
         Self {
             time: allocator.take(1),
+            step: allocator.take(1),
             state: allocator.take(model.n_states),
             slope: allocator.take(model.n_states),
             constants: allocator.take(model.n_constants),
@@ -62,6 +64,7 @@ impl Arguments {
     pub fn register(&self, input: Input) -> usize {
         match input {
             Input::Elapsed => self.time,
+            Input::Step => self.step,
             Input::State(i) => self.state + i,
             Input::Slope(i) => self.slope + i,
             Input::Memory(i) => self.memory + i,

@@ -24,6 +24,7 @@ impl Plan {
     #[inline(always)]
     fn scan_pieces(&self, registers: &mut [Lanes], taken: &Taken, accepted: Mask) -> (Mask, Lanes) {
         let (mut left, mut turns, mut is_cut) = (splat(-1.0), Lanes::ZERO, Mask::NONE);
+        registers[self.arguments.step] = taken.h;
         self.probe_at(registers, taken, left);
         self.remember_signs(registers, accepted);
         for piece in 1..=SCAN_PIECES {

@@ -90,6 +90,7 @@ impl Writer<'_> {
             Node::Number(bits) => literal(f64::from_bits(bits), self.precision),
             Node::Input(input) => match input {
                 Input::Elapsed => "t".to_owned(),
+                Input::Step => "h".to_owned(),
                 Input::State(i) => format!("y[{i}]"),
                 Input::Slope(i) => format!("slope[{i}]"),
                 Input::Memory(i) => format!("memory[{i}]"),

@@ -1,0 +1,96 @@
+//! Keeps noise from flipping a switch back and forth, and notices an event that cannot re-arm.
+//!
+//! A switch's first flip is always located exactly. While its argument then stays within its noise, only
+//! a clean crossing flips it again.
+
+use super::graph::{Graph, Id, Input, ONE, ZERO};
+use super::memory::{Memory, Slot};
+use super::operation::Binary;
+
+/// The values of the slot, besides 0 for an argument that has left its noise since the last flip.
+const NEAR: f64 = 1.0;
+/// An event has turned the argument round at its threshold, so it should cross back.
+const TURNED: f64 = 2.0;
+
+/// Of a switch on the sign of an argument that depends on states.
+#[derive(Clone, Copy)]
+pub(super) struct Hysteresis {
+    argument: Id,
+    pub slot: Slot,
+    /// Whether the argument is within its noise.
+    pub is_near: Id,
+    noise: Id,
+}
+
+/// What a restart did to a switch. All but `was` are functions of the state before its events.
+pub(super) struct Passage {
+    /// The held value, which is 1 for a negative argument: before, at the restart, and after its events.
+    pub was: Id,
+    pub value: Id,
+    pub final_value: Id,
+    /// Whether an event that depends on the switch fired.
+    pub has_fired: Id,
+    /// `is_near` before and after the events.
+    pub is_near: [Id; 2],
+    /// The argument's rate before and after them, and its acceleration after.
+    pub rates: [Id; 3],
+}
+
+impl Hysteresis {
+    pub fn new(graph: &mut Graph, memory: &mut Memory, argument: Id) -> Self {
+        let (noise, size) = (graph.noise(argument), graph.size(argument));
+        let is_near = graph.binary(Binary::LessEqual, size, noise);
+        Self { argument, slot: memory.slot(graph, ZERO), is_near, noise }
+    }
+
+    pub fn argument(self) -> Id {
+        self.argument
+    }
+
+    fn is(self, graph: &mut Graph, value: f64) -> Id {
+        let value = graph.number(value);
+        graph.binary(Binary::Equal, self.slot.read, value)
+    }
+
+    /// Whether the member must restart, and the slot after this point. `differs` says whether the
+    /// argument's sign is not the held one.
+    pub fn watch(self, graph: &mut Graph, differs: Id, rate: Id) -> [Id; 2] {
+        let step = graph.input(Input::Step);
+        let travel = graph.mul(rate, step);
+        let travel = graph.size(travel);
+        let is_slow = graph.binary(Binary::LessEqual, travel, self.noise);
+        let (was_near, has_turned) = (self.is(graph, NEAR), self.is(graph, TURNED));
+        let stays_near = graph.and(was_near, self.is_near);
+        let is_noise = graph.and(stays_near, is_slow);
+        let (is_real, has_left) = (graph.not(is_noise), graph.not(self.is_near));
+        let has_sunk = graph.and(has_turned, has_left);
+        [graph.select(differs, is_real, has_sunk), graph.select(has_turned, self.slot.read, stays_near)]
+    }
+
+    /// The slot after a restart, and whether the argument has sunk past a threshold at which it was turned.
+    pub fn refresh(self, graph: &mut Graph, passage: &Passage) -> [Id; 2] {
+        let Passage { was, value, final_value, has_fired, is_near, rates } = *passage;
+        let now = graph.input(Input::Elapsed);
+        let [is_same, stays] = [was, final_value].map(|other| graph.binary(Binary::Equal, value, other));
+        let (has_begun, differs) = (graph.less(ZERO, now), graph.not(is_same));
+        let has_flipped = graph.and(has_begun, differs);
+        let [inward_before, inward_after, pressed_inward] = rates.map(|rate| {
+            let negated = graph.negate(rate);
+            graph.select(value, negated, rate)
+        });
+        let [came_in, goes_out, is_pressed] =
+            [(ZERO, inward_before), (inward_after, ZERO), (ZERO, pressed_inward)]
+                .map(|(a, b)| graph.less(a, b));
+        let is_halted = graph.binary(Binary::Equal, inward_after, ZERO);
+        let is_turned = graph.select(is_halted, is_pressed, goes_out);
+        let turns = [has_flipped, stays, came_in, is_turned]
+            .into_iter()
+            .fold(has_fired, |all, next| graph.and(all, next));
+        let turned = graph.number(TURNED);
+        let kept = graph.select(has_flipped, ONE, self.slot.read);
+        let slot = graph.select(turns, turned, kept);
+        let (had_turned, has_left) = (self.is(graph, TURNED), graph.not(is_near[0]));
+        let has_sunk = [is_same, has_left].into_iter().fold(had_turned, |all, next| graph.and(all, next));
+        [graph.select(is_near[1], slot, ZERO), has_sunk]
+    }
+}

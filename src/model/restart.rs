@@ -1,0 +1,107 @@
+//! The program that fires events and refreshes switches.
+
+use std::collections::HashMap;
+
+use super::at_state;
+use super::compile::Compiler;
+use super::graph::{Graph, Id, Input, Node, ZERO};
+use super::hysteresis::Passage;
+
+/// What a restart knows, before its events or after them.
+struct Moment {
+    memory: Vec<Id>,
+    slopes: Vec<Id>,
+    curvature: Vec<Id>,
+}
+
+fn with_memory(graph: &mut Graph, roots: &[Id], memory: &[Id]) -> Vec<Id> {
+    graph.substitute(roots, |input| match input {
+        Input::Memory(i) => Some(memory[i]),
+        _ => None,
+    })
+}
+
+fn with_slopes(graph: &mut Graph, roots: &[Id], slopes: &[Id]) -> Vec<Id> {
+    graph.substitute(roots, |input| match input {
+        Input::Slope(i) => Some(slopes[i]),
+        _ => None,
+    })
+}
+
+impl Compiler {
+    /// The outputs of [`Model::restart`](super::Model::restart).
+    pub fn restart(&mut self, counters: &[Id], held_curvature: &[Id], length: f64) -> Vec<Id> {
+        let graph = &mut self.graph;
+        let mut memory = self.memory.unchanged(graph);
+        let end = graph.number(length);
+        let horizon = self.switches.refresh(graph, &mut memory, end);
+        let counts = with_memory(graph, counters, &memory);
+        let mut states: Vec<Id> = (0..self.rhs.len()).map(|i| graph.input(Input::State(i))).collect();
+        let (stops, fired) = self.events.fire(graph, &counts, &mut states);
+
+        // Up to here `memory` is a function of the state, so it can be taken at the new one.
+        let slopes = with_memory(graph, &self.rhs, &memory);
+        let curvature = with_memory(graph, held_curvature, &memory);
+        let curvature = with_slopes(graph, &curvature, &slopes);
+        for (slot, value) in self.measures.observe(graph, true) {
+            memory[slot] = value;
+        }
+        let mut before = Moment { memory, slopes, curvature };
+        let [memory, new_counts, slopes, curvature, horizon] =
+            [&before.memory, &counts, &before.slopes, &before.curvature, &vec![horizon]]
+                .map(|roots| at_state(graph, roots, &states));
+        let mut after = Moment { memory, slopes, curvature };
+        let is_due = self.events.remember(graph, &counts, &new_counts, &mut after.memory);
+        let triggers: Vec<_> = counters.iter().copied().zip(fired).collect();
+        let has_sunk = self.refresh_hysteresis(&triggers, held_curvature, [&mut before, &mut after], &states);
+        [states, after.slopes, after.curvature, after.memory, horizon, vec![stops, is_due, has_sunk]].concat()
+    }
+
+    /// Returns whether an event has failed to re-arm. `triggers` are the counters, with whether each fired.
+    fn refresh_hysteresis(
+        &mut self,
+        triggers: &[(Id, Id)],
+        curvature: &[Id],
+        [before, after]: [&mut Moment; 2],
+        states: &[Id],
+    ) -> Id {
+        let (graph, mut any_has_sunk) = (&mut self.graph, ZERO);
+        let mut fired_by_slot = HashMap::new();
+        for &(counter, fires) in triggers {
+            for id in graph.reachable(&[counter]) {
+                if let Node::Input(Input::Memory(slot)) = graph.node(id) {
+                    let known = fired_by_slot.get(&slot).copied().unwrap_or(ZERO);
+                    fired_by_slot.insert(slot, graph.or(known, fires));
+                }
+            }
+        }
+        let noisy: Vec<_> = self.switches.noisy().collect();
+        let arguments: Vec<Id> = noisy.iter().map(|(_, hysteresis)| hysteresis.argument()).collect();
+        let rates = graph.along_path(&arguments, states.len());
+        // The change of the rates with the slopes alone, which is all of it where they are zero.
+        let accelerations = graph.derivative(&rates, |input| match input {
+            Input::Slope(i) => curvature[i],
+            _ => ZERO,
+        });
+        let nearness = noisy.iter().map(|(_, hysteresis)| hysteresis.is_near).collect();
+        let found = with_memory(graph, &[nearness, rates, accelerations].concat(), &before.memory);
+        let found = with_slopes(graph, &found, &before.slopes);
+        let found = [at_state(graph, &found, states), found];
+        for (k, &(slot, hysteresis)) in noisy.iter().enumerate() {
+            let [later, earlier] =
+                found.each_ref().map(|found| [0, 1, 2].map(|part| found[part * noisy.len() + k]));
+            let passage = Passage {
+                was: slot.read,
+                value: before.memory[slot.index],
+                final_value: after.memory[slot.index],
+                has_fired: fired_by_slot.get(&slot.index).copied().unwrap_or(ZERO),
+                is_near: [earlier[0], later[0]],
+                rates: [earlier[1], later[1], later[2]],
+            };
+            let has_sunk;
+            [after.memory[hysteresis.slot.index], has_sunk] = hysteresis.refresh(graph, &passage);
+            any_has_sunk = graph.or(any_has_sunk, has_sunk);
+        }
+        any_has_sunk
+    }
+}
