@@ -7,6 +7,7 @@ use super::engine::Engine;
 use super::fitness::LEAST_F64_RTOL;
 use super::planning;
 use super::setup::{Schema, Setup};
+use super::survey::spread;
 use crate::cancel::Cancel;
 use crate::error::Result;
 use crate::method::Method;
@@ -77,14 +78,7 @@ impl<'a> Auditor<'a> {
             .clamp(SAMPLE_SIZES[0], SAMPLE_SIZES[1])
             .min(n_members)
             .min(affordable);
-        // One from each equal part, the two ends included. Golden-ratio offsets keep the sample from
-        // falling in step with a grid's fast axis.
-        let member = |i: u64| {
-            let (first, next) = (i * n_members / size, (i + 1) * n_members / size);
-            let offset = (i as f64 * 0.618_033_988_749_895).fract() * (next - first) as f64;
-            if i + 1 == size { next - 1 } else { first + offset as u64 }
-        };
-        let members: Vec<u64> = (0..size).map(member).collect();
+        let members = spread(n_members, size);
         Self { varied: schema.sweep.values(members.len(), |i| members[i]), members, setup, cancel }
     }
 

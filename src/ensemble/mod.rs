@@ -13,6 +13,7 @@ mod sensitivity;
 mod setup;
 mod spectrum;
 mod summary;
+mod survey;
 #[cfg(test)]
 pub(crate) mod tests;
 
@@ -66,6 +67,7 @@ impl Ensemble {
         let (options, mut warnings) = (&setup.options, setup.warnings.clone());
         let method = planning::method(&setup, &mut warnings)?;
         let job = planning::job(&setup, &method)?;
+        warnings.extend(survey::unarmed_events(&setup, &job.model));
         let placement = fitness::place(options, &job)?;
         let engine = Engine::on_cpu(job, &options.starting_values)?;
         let opening = Report {

@@ -28,6 +28,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let mut memory = Memory::default();
     let n_saved = definition.states.len();
     let mut rhs = equations(&mut scope, definition)?;
+    scope.is_frozen = rhs.iter().map(|&f| f == ZERO).collect();
     let mut initial = initial_values(&mut scope, definition)?;
     let measures = Measures::compile(&mut scope, &mut memory, &definition.measures, n_saved)?;
     let events = Events::compile(&mut scope, &mut memory, definition)?;
@@ -55,7 +56,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let curvature: Vec<Id> = curvature.into_iter().map(|rate| compiler.graph.tamed(rate)).collect();
     let restart = compiler.restart(&counters, &curvature, definition.span.length());
     let (probe, observed) = compiler.probe();
-    let Compiler { mut graph, memory, measures, rhs, .. } = compiler;
+    let Compiler { mut graph, memory, measures, events, rhs, .. } = compiler;
     check_size(&graph)?;
 
     let mut hoister = Hoister::default();
@@ -76,6 +77,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         n_constants: hoister.constants.len(),
         n_varied: definition.varied.len(),
         measure_is_time: measures.are_times(),
+        conditions: events.conditions(),
         is_autonomous,
         pattern,
         observed,

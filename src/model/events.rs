@@ -2,7 +2,7 @@
 
 use super::constant::{AXES, axis, point_count};
 use super::definition::{Definition, Event, Span, Trigger};
-use super::graph::{Graph, Id, Input, Node, ZERO, uses};
+use super::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
 use super::memory::{Memory, Slot};
 use super::operation::Binary;
 use super::parser::Expression;
@@ -19,6 +19,17 @@ struct Counter {
     /// New values by state, all computed from the state before the event.
     set: Vec<(usize, Id)>,
     stops: bool,
+    /// What else must hold for it to fire.
+    guard: Id,
+    /// The text of a condition that must turn from false to true.
+    condition: Option<Text>,
+}
+
+/// A counter, its value before the start, and its guard.
+struct Source {
+    value: Id,
+    initial: Id,
+    guard: Id,
 }
 
 pub(super) struct Events {
@@ -32,9 +43,20 @@ impl Events {
             let set: Vec<_> = (event.set.iter())
                 .map(|(name, text)| Ok((state_index(definition, name)?, scope.compile(text)?)))
                 .collect::<Result<_>>()?;
-            for (value, initial) in counters_of(scope, event, definition.span)? {
+            for Source { value, initial, guard } in counters_of(scope, event, definition.span)? {
                 let remembered = memory.slot(&mut scope.graph, initial);
-                counters.push(Counter { value, remembered, set: set.clone(), stops: event.stops });
+                let condition = match &event.trigger {
+                    Trigger::When(text) if initial == value => Some(text.clone()),
+                    _ => None,
+                };
+                counters.push(Counter {
+                    value,
+                    remembered,
+                    set: set.clone(),
+                    stops: event.stops,
+                    guard,
+                    condition,
+                });
             }
             if i >= limits::EVENTS || counters.len() > limits::SWITCHES {
                 return Err(event.origin.error(format!(
@@ -51,12 +73,20 @@ impl Events {
         self.counters.iter().map(|counter| counter.value).collect()
     }
 
+    /// The conditions that do not fire if they hold at the start, with the slots that are then 1.
+    pub fn conditions(&self) -> Vec<(usize, String)> {
+        let entry =
+            |counter: &Counter| Some((counter.remembered.index, counter.condition.as_ref()?.text.clone()));
+        self.counters.iter().filter_map(entry).collect()
+    }
+
     /// Applies the events whose `counts` have risen, in file order. Returns whether one stops, and
     /// whether each counter fired.
     pub fn fire(&self, graph: &mut Graph, counts: &[Id], states: &mut [Id]) -> (Id, Vec<Id>) {
         let (mut stops, mut fired) = (ZERO, Vec::new());
         for (counter, &count) in self.counters.iter().zip(counts) {
-            let fires = graph.less(counter.remembered.read, count);
+            let has_risen = graph.less(counter.remembered.read, count);
+            let fires = graph.and(has_risen, counter.guard);
             let values: Vec<Id> = counter.set.iter().map(|&(_, value)| value).collect();
             let values = super::at_state(graph, &values, states);
             for (&(state, _), value) in counter.set.iter().zip(values) {
@@ -82,15 +112,10 @@ impl Events {
     }
 }
 
-/// Each counter of `event`, with its value before the start.
-fn counters_of(scope: &mut Scope, event: &Event, span: Span) -> Result<Vec<(Id, Id)>> {
+fn counters_of(scope: &mut Scope, event: &Event, span: Span) -> Result<Vec<Source>> {
     let texts = match &event.trigger {
         Trigger::At(texts) => texts,
-        Trigger::When(text) => {
-            let condition = scope.compile(text)?;
-            check_crossing(&scope.graph, condition, text)?;
-            return Ok(vec![(condition, if event.stops { ZERO } else { condition })]);
-        }
+        Trigger::When(text) => return counters_when(scope, text, event.stops),
     };
     let (mut shared, mut individual) = (Vec::new(), Vec::new());
     for text in texts {
@@ -105,7 +130,7 @@ fn counters_of(scope: &mut Scope, event: &Event, span: Span) -> Result<Vec<(Id, 
     for time in individual {
         let offset = graph.sub(time, start);
         let elapsed = graph.scale(span.direction(), offset);
-        counters.push((graph.binary(Binary::LessEqual, elapsed, now), graph.less(elapsed, ZERO)));
+        counters.push(at_elapsed(graph, elapsed, ONE));
     }
     let mut pending: Vec<f64> = shared.iter().map(|&t| span.elapsed(t)).filter(|&t| t >= 0.0).collect();
     pending.sort_by(f64::total_cmp);
@@ -114,9 +139,77 @@ fn counters_of(scope: &mut Scope, event: &Event, span: Span) -> Result<Vec<(Id, 
         let mut knots = std::mem::take(&mut pending);
         knots.dedup_by(|repeat, kept| (repeat == kept).then(|| pending.push(*repeat)).is_some());
         let search = graph.knots(&knots);
-        counters.push((graph.unary(search, now), ZERO));
+        counters.push(Source { value: graph.unary(search, now), initial: ZERO, guard: ONE });
     }
     Ok(counters)
+}
+
+fn at_elapsed(graph: &mut Graph, elapsed: Id, guard: Id) -> Source {
+    let now = graph.input(Input::Elapsed);
+    Source { value: graph.binary(Binary::LessEqual, elapsed, now), initial: graph.less(elapsed, ZERO), guard }
+}
+
+/// An alternative such as `t == 5 and y > 0` is an event at that time, which the rest guards.
+fn counters_when(scope: &mut Scope, text: &Text, stops: bool) -> Result<Vec<Source>> {
+    let condition = scope.compile(text)?;
+    let (mut counters, mut others) = (Vec::new(), ZERO);
+    let alternatives = parts(&scope.graph, condition, |node| match node {
+        Node::Select(a, ONE, b) => Some([a, b]),
+        _ => None,
+    });
+    for alternative in alternatives {
+        let mut terms = parts(&scope.graph, alternative, |node| match node {
+            Node::Select(a, b, ZERO) => Some([a, b]),
+            _ => None,
+        });
+        match (0..terms.len()).find_map(|i| Some((i, instant(scope, terms[i])?))) {
+            Some((i, elapsed)) => {
+                terms.swap_remove(i);
+                let guard = terms.into_iter().fold(ONE, |all, term| scope.graph.and(all, term));
+                check_crossing(scope, guard, text)?;
+                counters.push(at_elapsed(&mut scope.graph, elapsed, guard));
+            }
+            None => others = scope.graph.or(others, alternative),
+        }
+    }
+    if counters.is_empty() || others != ZERO {
+        let value = if counters.is_empty() { condition } else { others };
+        check_crossing(scope, value, text)?;
+        counters.push(Source { value, initial: if stops { ZERO } else { value }, guard: ONE });
+    }
+    Ok(counters)
+}
+
+/// The conditions that `split` takes `id` apart into.
+fn parts(graph: &Graph, id: Id, split: impl Fn(Node) -> Option<[Id; 2]>) -> Vec<Id> {
+    let halves =
+        |id| split(graph.node(id)).filter(|halves| halves.iter().all(|&half| graph.is_condition(half)));
+    let (mut open, mut parts) = (vec![id], std::collections::BTreeSet::new());
+    let mut seen = std::collections::HashSet::new();
+    while let Some(id) = open.pop() {
+        match halves(id) {
+            Some(halves) => open.extend(halves.into_iter().filter(|&half| seen.insert(half))),
+            None => drop(parts.insert(id)),
+        }
+    }
+    parts.into_iter().collect()
+}
+
+/// The elapsed time at which `condition` holds, if it is an equation that is linear in time.
+fn instant(scope: &mut Scope, condition: Id) -> Option<Id> {
+    let Node::Binary(Binary::Equal, a, b) = scope.graph.node(condition) else { return None };
+    let difference = scope.graph.sub(a, b);
+    let is_line = |id| match scope.graph.node(id) {
+        Node::Input(Input::State(i)) => scope.is_frozen[i],
+        node => !(node.is_staircase() && scope.graph.uses(id, uses::TIME)),
+    };
+    scope.graph.reachable(&[difference]).into_iter().all(is_line).then_some(())?;
+    let graph = &mut scope.graph;
+    let rate = graph.partial(&[difference], Input::Elapsed)[0];
+    (rate != ZERO && !graph.uses(rate, uses::TIME)).then_some(())?;
+    let at_start = graph.substitute(&[difference], |input| (input == Input::Elapsed).then_some(ZERO))[0];
+    let delay = graph.div(at_start, rate);
+    Some(graph.negate(delay))
 }
 
 /// Sorts the times in `text` into those that all members share and those that they do not.
@@ -155,15 +248,17 @@ fn gather_times(
 }
 
 /// Refuses what cannot be found by watching for a change from false to true.
-pub(super) fn check_crossing(graph: &Graph, condition: Id, text: &Text) -> Result<()> {
+pub(super) fn check_crossing(scope: &Scope, condition: Id, text: &Text) -> Result<()> {
+    let graph = &scope.graph;
     if !graph.is_condition(condition) {
         return Err(text.error("expected a condition, such as `y < 0.5`"));
     }
     let mut is_continuous = vec![false; condition + 1];
-    let is_test = |id| !matches!(graph.node(id), Node::Select(..));
+    let is_test = |id| !matches!(graph.node(id), Node::Select(..)) || !graph.is_condition(id);
     let tests = graph.reachable_until(&[condition], is_test);
     for id in graph.reachable(&[condition]) {
         is_continuous[id] = match graph.node(id) {
+            Node::Input(Input::State(i)) => !scope.is_frozen[i],
             Node::Input(_) => graph.uses(id, uses::MOVING),
             Node::Binary(Binary::Equal, a, b)
                 if tests.contains(&id) && (is_continuous[a] || is_continuous[b]) =>

@@ -68,10 +68,11 @@ impl Measures {
             let &[mut of] = &scope.evaluate(&expression)?[..] else {
                 return Err(text.error(format!("`{called}` takes one argument")));
             };
-            let graph = &mut scope.graph;
             if kind == Kind::FirstTime {
-                check_crossing(graph, of, text)?;
-            } else if kind == Kind::Integral {
+                check_crossing(scope, of, text)?;
+            }
+            let graph = &mut scope.graph;
+            if kind == Kind::Integral {
                 measures.integrands.push(of);
                 of = graph.input(Input::State(n_states + measures.integrands.len() - 1));
             }

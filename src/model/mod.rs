@@ -55,6 +55,8 @@ pub(crate) struct Model {
     pub n_varied: usize,
     /// Measure `i` is memory slot `i`; this tells which of them are elapsed times.
     pub measure_is_time: Vec<bool>,
+    /// The events' conditions that must turn true to fire, each with the slot that is 1 if it holds at the start.
+    pub conditions: Vec<(usize, String)>,
     pub is_autonomous: bool,
     /// The row and column of each structural nonzero of the Jacobian.
     pub pattern: Vec<[usize; 2]>,

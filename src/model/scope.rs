@@ -28,6 +28,8 @@ struct Signal {
 
 pub(super) struct Scope<'a> {
     pub graph: Graph,
+    /// By state, once the equations are known: whether only events change it.
+    pub is_frozen: Vec<bool>,
     /// In order of definition, so that suggestions are repeatable.
     names: Vec<&'a str>,
     values: HashMap<&'a str, Id>,
@@ -39,7 +41,7 @@ impl<'a> Scope<'a> {
     pub fn empty() -> Self {
         let mut graph = Graph::new();
         let values = HashMap::from([("pi", graph.number(std::f64::consts::PI))]);
-        Self { graph, names: vec!["pi"], values, signals: HashMap::new() }
+        Self { graph, is_frozen: Vec::new(), names: vec!["pi"], values, signals: HashMap::new() }
     }
 
     pub fn of(definition: &'a Definition) -> Result<Self> {

@@ -1,0 +1,43 @@
+//! What a few members' first values tell about a study, before any is solved.
+
+use super::setup::Setup;
+use crate::model::{Input, Model, Program};
+use crate::solver::cpu::Evaluator;
+
+const SURVEYED: u64 = 32;
+
+/// One member from each of `count` equal parts, the two ends included. Golden-ratio offsets keep them from
+/// falling in step with a grid's fast axis.
+pub(super) fn spread(n_members: u64, count: u64) -> Vec<u64> {
+    let count = count.min(n_members);
+    let member = |i: u64| {
+        let (first, next) = (i * n_members / count, (i + 1) * n_members / count);
+        let offset = (i as f64 * 0.618_033_988_749_895).fract() * (next - first) as f64;
+        if i + 1 == count { next - 1 } else { first + offset as u64 }
+    };
+    (0..count).map(member).collect()
+}
+
+/// The outputs of a program of varied values, for each of the surveyed members.
+fn surveyed(setup: &Setup, model: &Model, program: &Program) -> Vec<f64> {
+    let members = spread(setup.schema.sweep.n_members, SURVEYED);
+    let varied = setup.schema.sweep.values(members.len(), |i| members[i]);
+    Evaluator::new(model, program).evaluate(members.len(), |member, input| match input {
+        Input::Varied(i) => varied[member * model.n_varied + i],
+        _ => 0.0,
+    })
+}
+
+/// A warning for each event whose condition holds at the start.
+pub(super) fn unarmed_events(setup: &Setup, model: &Model) -> Vec<String> {
+    if model.conditions.is_empty() {
+        return Vec::new();
+    }
+    let inputs = surveyed(setup, model, &model.setup);
+    let warning = |(slot, text): &(usize, String)| {
+        let holds =
+            inputs.chunks(model.setup.outputs.len()).any(|inputs| inputs[model.n_constants + slot] != 0.0);
+        holds.then(|| format!("`{text}` holds at the start, so its event does not fire until it has been false; to act at once, add an event with `at`"))
+    };
+    model.conditions.iter().filter_map(warning).collect()
+}
