@@ -120,8 +120,10 @@ fn attempt(t: real, h: real, ratio: real) -> real {
     var correction_{{ loop.index0 }} = {{ combine(row) }};
 {% endfor %}
     let estimate = {{ combine(method.error) }};
-    check_domain(t + h, {{ combine(method.solution) }});
-    let error = verdict({{ method.error_weight }} * {{ method.error_weight }} * squared_norm(estimate), newton.is_solved);
+    var solution = {{ combine(method.solution) }};
+    let is_barred = meets_barrier(t, h, &solution);
+    check_domain(t + h, solution);
+    let error = verdict({{ method.error_weight }} * {{ method.error_weight }} * squared_norm(estimate), newton.is_solved & !is_barred);
     member.rhs_evals += {{ model.has_boundary | int }}u;
     // Pascal's triangle moves the polynomial one step on. A rejected step has no length and no
     // corrections, since a branch would keep the old history alive beside the new.
@@ -147,6 +149,9 @@ fn attempt(t: real, h: real, ratio: real) -> real {
 {% endfor %}
         history[{{ pass }}][{{ i }}] = row_{{ pass }}_{{ pass + 1 }} + {{ entry(method.spread[pass], i) }};
 {% endfor %}
+{% if not is_fixed %}
+        history[0][{{ i }}] = select(row_0_0, solution[{{ i }}], is_kept);
+{% endif %}
 {% if method.ladder %}
         rise[{{ i }}] = estimate[{{ i }}] - top[{{ i }}];
         top[{{ i }}] = select(top[{{ i }}], estimate[{{ i }}], is_kept);

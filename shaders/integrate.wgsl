@@ -12,6 +12,7 @@
 {% include "linear.wgsl" %}
 {% include "clock.wgsl" %}
 {% include "control.wgsl" %}
+{% include "guards.wgsl" %}
 {% include "restart.wgsl" %}
 {% include "straggler.wgsl" %}
 {% if method.is_rosenbrock %}

@@ -46,8 +46,9 @@ fn attempt(t: real, h: real, ratio: real) -> real {
     }
 {% endfor %}
     is_undefined |= is_nan(error);
+    let is_barred = meets_barrier(t, h, &solution);
     check_domain(t + h, solution);
-    error = verdict(max(error, KINK_WEIGHT * kink), !lu.is_singular);
+    error = verdict(max(error, KINK_WEIGHT * kink), !(lu.is_singular | is_barred));
     member.rhs_evals += {{ method.stages | length + model.has_boundary | int }}u;
 
     // The old interpolant's saves have been written, so a rejected step keeps only the value and slope.

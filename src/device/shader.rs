@@ -24,6 +24,7 @@ const SHADERS: &[(&str, &str)] = &shaders![
     "domain",
     "elementary",
     "general_linear",
+    "guards",
     "integrate",
     "ladder",
     "linear",

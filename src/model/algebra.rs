@@ -43,7 +43,7 @@ impl Graph {
             (Add, ..) if a == ZERO => b,
             (Add | Subtract | Snap, ..) if b == ZERO => a,
             (Subtract, ..) if a == ZERO => self.negate(b),
-            (Multiply | Divide, ..) if a == ZERO => ZERO,
+            (Multiply | Divide | Snap, ..) if a == ZERO => ZERO,
             (Multiply, ..) if b == ZERO => ZERO,
             (Multiply, ..) if a == ONE => b,
             (Multiply | Divide, ..) if b == ONE => a,

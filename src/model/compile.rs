@@ -9,7 +9,7 @@ use super::operation::Binary;
 use super::program::{Hoister, Program, whole_program};
 use super::scope::{Scope, too_large};
 use super::switches::Switches;
-use super::{Jumps, Model, state_index};
+use super::{Jumps, Model, barriers, state_index};
 use crate::error::{Error, Result};
 use crate::limits;
 
@@ -21,6 +21,8 @@ pub(super) struct Compiler {
     pub measures: Measures,
     /// dy/d(elapsed), with switches held.
     pub rhs: Vec<Id>,
+    /// The same, without the fallbacks for branches that are undefined.
+    bare_rhs: Vec<Id>,
 }
 
 pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
@@ -42,8 +44,16 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         )));
     }
     let mut graph = scope.graph;
-    let rhs = rhs.iter().map(|&f| graph.scale(definition.span.direction(), f)).collect();
-    let mut compiler = Compiler { graph, memory, switches: Switches::default(), events, measures, rhs };
+    let rhs: Vec<Id> = rhs.iter().map(|&f| graph.scale(definition.span.direction(), f)).collect();
+    let mut compiler = Compiler {
+        graph,
+        memory,
+        switches: Switches::default(),
+        events,
+        measures,
+        bare_rhs: rhs.clone(),
+        rhs,
+    };
     let counters = if jumps == Jumps::Held { compiler.hold_switches()? } else { Vec::new() };
     compiler.rhs = multiply_by_reciprocals(&mut compiler.graph, &compiler.rhs);
 
@@ -56,12 +66,15 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let curvature: Vec<Id> = curvature.into_iter().map(|rate| compiler.graph.tamed(rate)).collect();
     let restart = compiler.restart(&counters, &curvature, definition.span.length());
     let (probe, observed) = compiler.probe();
-    let Compiler { mut graph, memory, measures, events, rhs, .. } = compiler;
+    let Compiler { mut graph, memory, measures, events, rhs, bare_rhs, .. } = compiler;
     check_size(&graph)?;
+    let guards =
+        if jumps == Jumps::Held { barriers::compile(&mut graph, &bare_rhs) } else { Default::default() };
 
     let mut hoister = Hoister::default();
     let [rhs, jacobian, curvature, restart, probe] =
         [rhs, jacobian, curvature, restart, probe].map(|roots| hoister.program(&graph, &roots));
+    let [poles, barriers] = guards.map(|roots| hoister.program(&graph, &roots));
     let [restart, probe] = [restart, probe].map(|program| Program { is_strict: true, ..program });
     let first_memory = graph.substitute(&memory.initial, |input| match input {
         Input::Elapsed => Some(ZERO),
@@ -89,6 +102,8 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         curvature,
         restart,
         probe,
+        poles,
+        barriers,
     })
 }
 
@@ -150,6 +165,7 @@ impl Compiler {
             )));
         }
         let counters = held.split_off(self.rhs.len());
+        self.bare_rhs.clone_from(&held);
         for (f, held) in self.rhs.iter_mut().zip(held) {
             // A branch may be undefined past its condition, where a step has to look to find it.
             *f = if held != *f && graph.uses(held, uses::PARTIAL) { graph.finite_or(held, *f) } else { held };

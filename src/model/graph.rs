@@ -14,6 +14,8 @@ pub(crate) enum Input {
     /// The length of the step being tried, or searched.
     Step,
     State(usize),
+    /// A state at the start of the step being tried.
+    Previous(usize),
     /// A rate of change of a state, for derivatives along a path.
     Slope(usize),
     /// What a member remembers between steps: held switches, armed events, measures.
@@ -143,7 +145,7 @@ impl Graph {
         let moving = |id: Id| self.uses(id, uses::MOVING);
         let own = match node {
             Node::Input(Input::Elapsed) => uses::TIME,
-            Node::Input(Input::State(_) | Input::Slope(_)) => uses::STATE,
+            Node::Input(Input::State(_) | Input::Previous(_) | Input::Slope(_)) => uses::STATE,
             Node::Input(Input::Memory(_) | Input::Step | Input::Epsilon | Input::Rtol | Input::Atol(_)) => {
                 uses::MEMORY
             }

@@ -4,6 +4,7 @@
 //! The solvers only decide when to call them.
 
 mod algebra;
+mod barriers;
 mod compile;
 mod constant;
 mod definition;
@@ -21,6 +22,7 @@ mod parser;
 mod program;
 mod restart;
 mod scope;
+mod shape;
 mod switches;
 
 pub(crate) use constant::{AXES, axis, constant, constant_call};
@@ -82,6 +84,11 @@ pub(crate) struct Model {
     /// located exactly, the `observed` slots after seeing it, and then signs whose changes mark
     /// turning points. Empty if there is nothing to watch.
     pub probe: Program,
+    /// For a step from the `Previous` states: whether it may have passed a pole.
+    pub poles: Program,
+    /// For such a step, or one that changes a sign: the states to keep, and whether it must be refused.
+    /// Both are empty where jumps are live.
+    pub barriers: Program,
 }
 
 impl Model {

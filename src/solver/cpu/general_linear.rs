@@ -98,13 +98,14 @@ impl GeneralLinear {
         self.error.write(registers, plan.error);
         let weight = registers[self.error_weight];
         let mut error = weight * weight * squared_norm(registers, plan.error, plan.weights, plan.n);
+        self.solution.write(registers, plan.arguments.state);
+        let is_barred = plan.meets_barrier(registers, trial);
         if plan.has_boundary {
-            self.solution.write(registers, plan.arguments.state);
             error = plan.within_domain(registers, trial.t + trial.h, error);
         }
         let rhs_evals =
             newton.iterations * splat(self.slope_of.len() as f64) + splat(f64::from(plan.has_boundary));
-        Attempted { error, is_solved: newton.is_solved, rhs_evals }
+        Attempted { error, is_solved: newton.is_solved & !is_barred, rhs_evals }
     }
 
     #[inline(always)]
@@ -203,6 +204,12 @@ impl GeneralLinear {
     #[inline(always)]
     pub fn commit(&self, plan: &Plan, registers: &mut [Lanes], accepted: Mask) {
         self.history.advance(plan, registers, accepted);
+        if !plan.job.is_fixed() {
+            for i in 0..plan.n {
+                registers[plan.history + i] =
+                    accepted.select(registers[plan.arguments.state + i], registers[plan.history + i]);
+            }
+        }
         if let Some(Ladder { top, rise, .. }) = self.ladder {
             for i in 0..plan.n {
                 registers[rise + i] = registers[plan.error + i] - registers[top + i];

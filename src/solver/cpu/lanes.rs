@@ -4,7 +4,7 @@
 //! at hand, their loops become its widest instructions. Every lane rounds as a scalar would, so
 //! results depend neither on the processor nor on the neighbours.
 
-use std::ops::{Add, BitAnd, BitOr, Div, Index, IndexMut, Mul, Neg, Not, Sub};
+use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Index, IndexMut, Mul, Neg, Not, Sub};
 
 pub(crate) const LANES: usize = 32;
 
@@ -64,7 +64,7 @@ macro_rules! operators {
     )*};
 }
 operators!(Lanes: Add add, Sub sub, Mul mul, Div div);
-operators!(Mask: BitAnd bitand, BitOr bitor);
+operators!(Mask: BitAnd bitand, BitOr bitor, BitXor bitxor);
 
 impl Neg for Lanes {
     type Output = Self;

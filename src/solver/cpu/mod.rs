@@ -7,6 +7,7 @@ mod clock;
 mod control;
 mod elementary;
 mod general_linear;
+mod guards;
 mod history;
 mod integrate;
 mod ladder;

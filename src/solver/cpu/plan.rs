@@ -30,6 +30,8 @@ pub(super) struct Plan {
     pub curvature: Tape,
     pub restart: Tape,
     pub probe: Tape,
+    pub poles: Tape,
+    pub barriers: Tape,
     pub has_boundary: bool,
     pub stepper: Stepper,
     /// The history's rows, one after another.
@@ -50,13 +52,14 @@ impl Plan {
         let (model, scheme) = (&job.model, &job.scheme);
         let n = model.n_states;
         let mut allocator = Allocator::default();
-        let arguments = Arguments::new(&mut allocator, model);
+        let mut arguments = Arguments::new(&mut allocator, model);
         allocator.initial[arguments.register(Input::Rtol)] = job.tolerances.rtol;
         allocator.initial[arguments.register(Input::Atol(0))..][..n].copy_from_slice(&job.tolerances.atol);
         let vectors = BTreeMap::from([(Source::Solution, arguments.state)]);
         let mut placement =
             Placement { allocator, n, coefficients: &scheme.coefficients, vectors, varying: BTreeMap::new() };
         let history = placement.vectors(Source::History, scheme.n_rows);
+        arguments.previous = history;
         let stepper = match &scheme.attempt {
             Attempt::GeneralLinear(method) => {
                 Stepper::GeneralLinear(GeneralLinear::place(method, &mut placement))
@@ -69,6 +72,8 @@ impl Plan {
         let [rhs, jacobian, curvature, restart, probe] =
             [&model.rhs, &model.jacobian, &model.curvature, &model.restart, &model.probe]
                 .map(|program| Tape::new(program, &arguments, &mut allocator));
+        let [poles, barriers] =
+            [&model.poles, &model.barriers].map(|program| Tape::new(program, &arguments, &mut allocator));
         Self {
             n,
             arguments,
@@ -77,6 +82,8 @@ impl Plan {
             curvature,
             restart,
             probe,
+            poles,
+            barriers,
             has_boundary: model.has_boundary(),
             stepper,
             history,

@@ -36,6 +36,8 @@ pub(super) struct Arguments {
     pub time: usize,
     pub step: usize,
     pub state: usize,
+    /// The first row of the history, once the plan has placed that.
+    pub previous: usize,
     pub slope: usize,
     /// The memory follows directly, as it does in a member's inputs.
     pub constants: usize,
@@ -52,6 +54,7 @@ impl Arguments {
             time: allocator.take(1),
             step: allocator.take(1),
             state: allocator.take(model.n_states),
+            previous: 0,
             slope: allocator.take(model.n_states),
             constants: allocator.take(model.n_constants),
             memory: allocator.take(model.n_memory),
@@ -66,6 +69,7 @@ impl Arguments {
             Input::Elapsed => self.time,
             Input::Step => self.step,
             Input::State(i) => self.state + i,
+            Input::Previous(i) => self.previous + i,
             Input::Slope(i) => self.slope + i,
             Input::Memory(i) => self.memory + i,
             Input::Varied(i) => self.varied + i,

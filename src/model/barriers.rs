@@ -1,0 +1,185 @@
+//! What no step may pass: zero, for a state whose rate there does not lead across, and any pole.
+//!
+//! The error estimate cannot tell, since the slope beyond may be just what it was before.
+
+use std::collections::BTreeSet;
+
+use super::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
+use super::operation::{Binary, Unary};
+
+/// A state that noise took past zero is put back at this share of its distance from there.
+const RETREAT: f64 = 0.1;
+/// A step that moves no state by more tolerances than this may pass a pole, which may be only a gap.
+const NEGLIGIBLE: f64 = 1e-4;
+const NEGLIGIBLE_ROUNDINGS: f64 = 64.0;
+
+/// The outputs of [`Model::poles`](super::Model::poles) and [`Model::barriers`](super::Model::barriers).
+pub(super) fn compile(graph: &mut Graph, rhs: &[Id]) -> [Vec<Id>; 2] {
+    let [before, after] = [Input::Previous, Input::State]
+        .map(|input| (0..rhs.len()).map(|i| graph.input(input(i))).collect::<Vec<_>>());
+    let (now, step) = (graph.input(Input::Elapsed), graph.input(Input::Step));
+    let step = Step { rhs, end: graph.add(now, step), before, after };
+    let (kept, jumps_zero) = step.keep_signs(graph);
+    let poles = poles(graph, rhs);
+    let [may_pass, passes] = [&step.after, &kept].map(|states| step.passes(graph, &poles, states));
+    let moves = step.moves(graph);
+    let jumps_pole = graph.and(passes, moves);
+    let is_barred = graph.or(jumps_zero, jumps_pole);
+    [vec![may_pass], [kept, vec![is_barred]].concat()]
+}
+
+struct Step<'a> {
+    rhs: &'a [Id],
+    end: Id,
+    before: Vec<Id>,
+    after: Vec<Id>,
+}
+
+impl Step<'_> {
+    /// The states after the step, and whether one is too far past a zero that it cannot cross.
+    fn keep_signs(&self, graph: &mut Graph) -> (Vec<Id>, Id) {
+        let states = 0..self.rhs.len();
+        let crossings: Vec<[Id; 2]> = states.clone().map(|i| self.crossing(graph, i)).collect();
+        // Otherwise two states that have both jumped would each excuse the other.
+        let clamped: Vec<Id> =
+            states.clone().map(|i| graph.select(crossings[i][1], ZERO, self.after[i])).collect();
+        let (mut has_leader, mut opposed) = (ZERO, Vec::new());
+        for (i, &[falls, crosses]) in crossings.iter().enumerate() {
+            let rate = self.rate_with(graph, i, ZERO, &clamped);
+            let negated = graph.negate(rate);
+            let across = graph.select(falls, negated, rate);
+            let (goes, stays) = (graph.less(ZERO, across), graph.binary(Binary::LessEqual, across, ZERO));
+            let leads = graph.and(crosses, goes);
+            has_leader = graph.or(has_leader, leads);
+            opposed.push((graph.and(crosses, stays), graph.uses(rate, uses::STATE)));
+        }
+        let (mut kept, mut has_jumped) = (Vec::new(), ZERO);
+        for (i, (is_opposed, may_follow)) in opposed.into_iter().enumerate() {
+            let is_barred = if may_follow { graph.select(has_leader, ZERO, is_opposed) } else { is_opposed };
+            let (size, atol) = (graph.size(self.after[i]), graph.input(Input::Atol(i)));
+            let is_far = graph.less(atol, size);
+            let jumps = graph.and(is_barred, is_far);
+            has_jumped = graph.or(has_jumped, jumps);
+            let retreat = self.retreat(graph, i, crossings[i][0], &clamped);
+            kept.push(graph.select(is_barred, retreat, self.after[i]));
+        }
+        (kept, has_jumped)
+    }
+
+    /// Whether state `i` ends below zero, and whether it has changed sides. Zero counts as above.
+    fn crossing(&self, graph: &mut Graph, i: usize) -> [Id; 2] {
+        if self.rhs[i] == ZERO {
+            return [ZERO; 2];
+        }
+        let [was_below, is_below] = [self.before[i], self.after[i]].map(|y| graph.less(y, ZERO));
+        let is_above = graph.less(ZERO, self.after[i]);
+        [is_below, graph.select(was_below, is_above, is_below)]
+    }
+
+    /// The rate of state `i` at the end of the step, if it were `value`.
+    fn rate_with(&self, graph: &mut Graph, i: usize, value: Id, others: &[Id]) -> Id {
+        let is_nan = |graph: &Graph, id| graph.value(id).is_some_and(f64::is_nan);
+        graph.rewrite(&[self.rhs[i]], |graph, node| match node {
+            Node::Input(Input::State(j)) => Some(if j == i { value } else { others[j] }),
+            Node::Input(Input::Elapsed) => Some(self.end),
+            // A zero factor must not hide that the rate has no value.
+            Node::Binary(Binary::Divide, _, ZERO) => Some(graph.number(f64::NAN)),
+            Node::Binary(op, a, b) if !op.is_comparison() => [a, b].into_iter().find(|&id| is_nan(graph, id)),
+            _ => None,
+        })[0]
+    }
+
+    /// Where a state goes that noise took past zero. Not to zero itself, from which it could never grow
+    /// again, unless it is consumed as by a root, and so does arrive there.
+    fn retreat(&self, graph: &mut Graph, i: usize, falls: Id, others: &[Id]) -> Id {
+        let [from, to] = [self.before[i], self.after[i]].map(|y| graph.size(y));
+        let (epsilon, five) = (graph.input(Input::Epsilon), graph.number(5.0));
+        let least = graph.binary(Binary::Power, epsilon, five);
+        let [nearer, floor] = [to, least].map(|size| graph.binary(Binary::Min, from, size));
+        let share = graph.scale(RETREAT, nearer);
+        let size = graph.binary(Binary::Max, share, floor);
+        let negated = graph.negate(size);
+        let retreat = graph.select(falls, size, negated);
+        let is_root =
+            |id| matches!(graph.node(id), Node::Unary(Unary::Sqrt, _) | Node::Binary(Binary::Power, ..));
+        if !graph.reachable_values(&[self.rhs[i]]).into_iter().any(is_root) {
+            return retreat;
+        }
+        let tiny = graph.mul(epsilon, epsilon);
+        let [single, double] =
+            [tiny, graph.scale(2.0, tiny)].map(|value| self.rate_with(graph, i, value, others));
+        let nearly_double = graph.scale(1.99, single);
+        let is_sublinear = graph.less(nearly_double, double);
+        let is_consumed = graph.less(single, ZERO);
+        let arrives = graph.and(is_consumed, is_sublinear);
+        graph.select(arrives, ZERO, retreat)
+    }
+
+    /// Whether the step to `states` changes the sign of one of `poles`.
+    fn passes(&self, graph: &mut Graph, poles: &[[Id; 2]], states: &[Id]) -> Id {
+        let values: Vec<Id> = poles.iter().map(|pole| pole[0]).collect();
+        let first = super::at_state(graph, &values, &self.before);
+        let last = graph.substitute(&values, |input| match input {
+            Input::State(i) => Some(states[i]),
+            _ => (input == Input::Elapsed).then_some(self.end),
+        });
+        (0..poles.len()).fold(ZERO, |any, k| {
+            let sign = graph.sign(first[k]);
+            let product = graph.mul(sign, last[k]);
+            let flips = graph.less(product, ZERO);
+            let passes = graph.and(poles[k][1], flips);
+            graph.or(any, passes)
+        })
+    }
+
+    fn moves(&self, graph: &mut Graph) -> Id {
+        (0..self.rhs.len()).fold(ZERO, |any, i| {
+            let [atol, rtol, epsilon] =
+                [Input::Atol(i), Input::Rtol, Input::Epsilon].map(|input| graph.input(input));
+            let [absolute, relative] = [atol, rtol].map(|tolerance| graph.scale(NEGLIGIBLE, tolerance));
+            let (rounding, size) = (graph.scale(NEGLIGIBLE_ROUNDINGS, epsilon), graph.size(self.before[i]));
+            let share = graph.add(relative, rounding);
+            let (allowed, change) = (graph.mul(share, size), graph.sub(self.after[i], self.before[i]));
+            let (allowed, change) = (graph.add(allowed, absolute), graph.size(change));
+            let moves = graph.less(allowed, change);
+            graph.or(any, moves)
+        })
+    }
+}
+
+/// The values whose zeros are poles of `rhs`, each with the condition under which it counts.
+fn poles(graph: &mut Graph, rhs: &[Id]) -> Vec<[Id; 2]> {
+    let mut poles = BTreeSet::new();
+    for (id, condition) in graph.effective(rhs, |_, _| ONE) {
+        let (above, below) = match graph.node(id) {
+            Node::Binary(Binary::Divide, a, b) => (a, b),
+            Node::Unary(Unary::Tan, a) => (ONE, graph.unary(Unary::Cos, a)),
+            _ => continue,
+        };
+        for factor in vanishing_factors(graph, below) {
+            // As in sin(x)/x, where there is no pole.
+            let vanished = graph.node(factor);
+            if graph.rewrite(&[above], |_, node| (node == vanished).then_some(ZERO))[0] != ZERO {
+                poles.insert([factor, condition]);
+            }
+        }
+    }
+    poles.into_iter().collect()
+}
+
+/// The moving values that change sign where `id` is zero.
+fn vanishing_factors(graph: &Graph, id: Id) -> Vec<Id> {
+    use Unary::{Atan, Expm1, Log1p, Negate, Sinh, Tanh};
+    let (mut open, mut factors) = (BTreeSet::from([id]), Vec::new());
+    while let Some(id) = open.pop_last() {
+        match graph.node(id) {
+            _ if !graph.uses(id, uses::MOVING) => {}
+            Node::Binary(Binary::Multiply, a, b) => open.extend([a, b]),
+            Node::Binary(Binary::Divide | Binary::Power | Binary::Snap, a, _)
+            | Node::Unary(Negate | Expm1 | Log1p | Sinh | Tanh | Atan, a) => open.extend([a]),
+            _ if graph.is_never_negative(id) => {}
+            _ => factors.push(id),
+        }
+    }
+    factors
+}
