@@ -16,6 +16,7 @@ struct Member {
     status: u32,
     phase: u32,
     clock: Pair,
+    growth: real,
     horizon: Pair,
     h: real,
     next_h: real,

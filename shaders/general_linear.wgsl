@@ -58,6 +58,7 @@ fn attempt(t: real, h: real, ratio: real) -> real {
     weigh(history[0]);
     var newton = begin_block(false, true);
     var lu: Factors;
+    var damps: bool;
 {% for block in method.blocks %}
 {% set b = loop.index0 %}
 {% set first = b * width %}
@@ -69,6 +70,7 @@ fn attempt(t: real, h: real, ratio: real) -> real {
 {% endfor %}
 {% if not is_fixed and b == 0 %}
     let j = jacobian({{ jacobian_time }}, {{ unknown(b, method.jacobian_slot) }});
+    note_growth(h, j);
 {% endif %}
 {% if not is_fixed and block.refactors %}
     lu = factor(ONE, {{ coupling(block) }}, j);
@@ -114,6 +116,9 @@ fn attempt(t: real, h: real, ratio: real) -> real {
         member.rhs_evals += {{ width }}u;
         judge(&newton, size);
     }
+{% if b == 0 %}
+    damps = damps_growth(lu, stage_0);
+{% endif %}
 {% endfor %}
 
 {% for row in method.corrections %}
@@ -123,7 +128,9 @@ fn attempt(t: real, h: real, ratio: real) -> real {
     var solution = {{ combine(method.solution) }};
     let is_barred = meets_barrier(t, h, &solution);
     check_domain(t + h, solution);
-    let error = verdict({{ method.error_weight }} * {{ method.error_weight }} * squared_norm(estimate), newton.is_solved & !is_barred);
+    let estimated = {{ method.error_weight }} * {{ method.error_weight }} * squared_norm(estimate);
+    note_damping(damps & newton.is_solved, estimated);
+    let error = verdict(estimated, newton.is_solved & !(damps | is_barred));
     member.rhs_evals += {{ model.has_boundary | int }}u;
     // Pascal's triangle moves the polynomial one step on. A rejected step has no length and no
     // corrections, since a branch would keep the old history alive beside the new.

@@ -2,6 +2,31 @@
 // Twin of `cpu/guards.rs`.
 {% from "macros.wgsl" import statements %}
 
+// Adds up how much states may grow while they are too small for the step control to follow.
+fn note_growth(h: real, j: Jacobian) {
+    var rate = ZERO;
+{% for i, entry in model.self_feeding %}
+    let size_{{ i }} = abs(history[0][{{ i }}]);
+    rate = max(rate, select(ZERO, j[{{ entry }}], (size_{{ i }} > 0.0) & (size_{{ i }} * settings.rtol < settings.atol_{{ i }})));
+{% endfor %}
+    member.growth += h * rate;
+}
+
+// Whether the step is so long that it would damp a growing mode, which makes the determinant negative.
+// A state with no `change` rests on its equilibrium, and does not count.
+fn damps_growth(lu: Factors, change: Vector) -> bool {
+    var is_negative = false;
+{% for i, pivot in pivots %}
+    is_negative = is_negative != ((lu.entries[{{ pivot }}] < 0.0) & (change[{{ i }}] != 0.0));
+{% endfor %}
+    return is_negative;
+}
+
+// A growing mode that passes the error test when damped is below the tolerance.
+fn note_damping(damps: bool, error: real) {
+    member.growth = select(member.growth, 2.0 * SUSPECT_GROWTH, damps & passes(error));
+}
+
 // Whether the step to `solution` passes a barrier. If not, a state that noise took past zero is put back.
 fn meets_barrier(t: real, h: real, solution: ptr<function, Vector>) -> bool {
     var is_barred = false;

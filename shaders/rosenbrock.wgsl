@@ -7,6 +7,7 @@
 fn attempt(t: real, h: real, ratio: real) -> real {
     let per_gamma_h = 1.0 / ({{ method.gamma }} * h);
     let j = jacobian(t, history[0]);
+    note_growth(h, j);
     let lu = factor(per_gamma_h, Coupling(ONE), j);
     let drift = {{ each("h * (h * j[" ~ model.n_nonzeros ~ " + #])") }};
     var solution: Vector;
@@ -25,6 +26,9 @@ fn attempt(t: real, h: real, ratio: real) -> real {
     solution = {{ combine(stage.argument) }};
     let f_{{ loop.index0 }} = rhs(t + {{ stage.node }} * h, solution);
     let stage_{{ loop.index0 }} = solve(lu, {{ each("f_" ~ loop.index0 ~ "[#] + per_gamma_h * " ~ sum(stage.forcing)) }});
+{% if loop.first %}
+    let damps = damps_growth(lu, stage_0);
+{% endif %}
 {% endfor %}
 
     // The kink is the jump in slope from the last interpolant to this one. On very stiff components
@@ -46,9 +50,11 @@ fn attempt(t: real, h: real, ratio: real) -> real {
     }
 {% endfor %}
     is_undefined |= is_nan(error);
+    error = max(error, KINK_WEIGHT * kink);
+    note_damping(damps, error);
     let is_barred = meets_barrier(t, h, &solution);
     check_domain(t + h, solution);
-    error = verdict(max(error, KINK_WEIGHT * kink), !(lu.is_singular | is_barred));
+    error = verdict(error, !(lu.is_singular | damps | is_barred));
     member.rhs_evals += {{ method.stages | length + model.has_boundary | int }}u;
 
     // The old interpolant's saves have been written, so a rejected step keeps only the value and slope.

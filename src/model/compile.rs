@@ -58,6 +58,9 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     compiler.rhs = multiply_by_reciprocals(&mut compiler.graph, &compiler.rhs);
 
     let (pattern, jacobian) = compiler.jacobian()?;
+    let feeds_itself =
+        |&k: &usize| pattern[k][0] == pattern[k][1] && !compiler.graph.is_never_positive(jacobian[k]);
+    let self_feeding = (0..pattern.len()).filter(feeds_itself).map(|k| [pattern[k][0], k]).collect();
     let drift = compiler.graph.partial(&compiler.rhs, Input::Elapsed);
     let is_autonomous = drift.iter().all(|&rate| rate == ZERO);
     let drift = drift.into_iter().map(|rate| compiler.graph.tamed(rate));
@@ -93,6 +96,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         conditions: events.conditions(),
         is_autonomous,
         pattern,
+        self_feeding,
         observed,
         has_sharp_extremes: measures.has_sharp_extremes(&graph),
         data: graph.data,

@@ -62,6 +62,8 @@ pub(crate) struct Model {
     pub is_autonomous: bool,
     /// The row and column of each structural nonzero of the Jacobian.
     pub pattern: Vec<[usize; 2]>,
+    /// The states whose own entry in the Jacobian may be positive, each with its place in `pattern`.
+    pub self_feeding: Vec<[usize; 2]>,
     /// The memory slots that `probe` updates.
     pub observed: Vec<usize>,
     /// Whether the scan must locate its points exactly, and observe both sides of each.

@@ -14,6 +14,10 @@ impl Graph {
         self.keeps_sign(id, 1.0, DEPTH)
     }
 
+    pub fn is_never_positive(&self, id: Id) -> bool {
+        self.keeps_sign(id, -1.0, DEPTH)
+    }
+
     fn keeps_sign(&self, id: Id, sign: f64, depth: u32) -> bool {
         let keeps = |id, sign| depth > 0 && self.keeps_sign(id, sign, depth - 1);
         match self.node(id) {

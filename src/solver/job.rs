@@ -80,6 +80,14 @@ impl Job {
         self.stepping == Stepping::Fixed
     }
 
+    /// Each state with its entry among the factors. None where the pivots' signs tell nothing of growth:
+    /// with coupled stages, whose eigenvalues come in pairs, or with a step that cannot shrink.
+    pub fn telling_pivots(&self) -> Vec<[usize; 2]> {
+        let tell = !self.is_fixed() && self.scheme.coupling_pattern.len() == 1;
+        let steps = self.elimination.substitutions.iter().filter(|_| tell);
+        steps.filter_map(|step| Some([step.unknown as usize, step.pivot? as usize])).collect()
+    }
+
     /// A member's inputs are its constants, its memory, and its state or whole history.
     pub fn input_width(&self) -> usize {
         let n_rows = if self.history_at.is_some() { self.scheme.n_rows } else { 1 };

@@ -101,6 +101,8 @@ pub struct Outcome {
     pub time_reached: f64,
     /// Whether the GPU left it to the CPU for its many steps.
     pub(crate) straggled: bool,
+    /// Whether something grew from below the tolerance, where the step control could not follow it.
+    pub(crate) is_suspect: bool,
 }
 
 impl Outcome {
@@ -113,6 +115,7 @@ impl Outcome {
         rhs_evals: 0,
         time_reached: f64::NAN,
         straggled: false,
+        is_suspect: false,
     };
 }
 

@@ -56,6 +56,8 @@ constants!(REALS: f64 = {
     STAGNANT_SIZE = 1e-4;
     /// A Rosenbrock interpolant's squared error, per squared kink between it and the previous one.
     KINK_WEIGHT = 0.01;
+    /// A member is suspect once a state below its tolerance may have grown by e to this power.
+    SUSPECT_GROWTH = 4.6;
     /// How closely a turning point is located, in steps. Its value is exact to the square of this.
     TURN_WIDTH = 1e-7;
 });

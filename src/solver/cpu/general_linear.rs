@@ -88,8 +88,12 @@ impl GeneralLinear {
         self.history.rescale_and_sample(plan, registers, trial, self.ladder.as_ref());
         plan.weigh(registers, plan.history);
         let mut newton = Newton::new(&plan.job, self.newton_tolerance, registers[self.rate], trial);
+        let mut damps = Mask::NONE;
         for (index, block) in self.blocks.iter().enumerate() {
             self.solve_block(plan, registers, trial, block, index == 0, &mut newton);
+            if index == 0 {
+                damps = plan.damps_growth(registers, block.defects);
+            }
         }
         registers[self.rate] = newton.rate;
         for (correction, target) in &self.corrections {
@@ -98,6 +102,7 @@ impl GeneralLinear {
         self.error.write(registers, plan.error);
         let weight = registers[self.error_weight];
         let mut error = weight * weight * squared_norm(registers, plan.error, plan.weights, plan.n);
+        plan.note_damping(registers, damps & newton.is_solved, error);
         self.solution.write(registers, plan.arguments.state);
         let is_barred = plan.meets_barrier(registers, trial);
         if plan.has_boundary {
@@ -105,7 +110,7 @@ impl GeneralLinear {
         }
         let rhs_evals =
             newton.iterations * splat(self.slope_of.len() as f64) + splat(f64::from(plan.has_boundary));
-        Attempted { error, is_solved: newton.is_solved & !is_barred, rhs_evals }
+        Attempted { error, is_solved: newton.is_solved & !(damps | is_barred), rhs_evals }
     }
 
     #[inline(always)]
@@ -133,6 +138,8 @@ impl GeneralLinear {
                     plan.jacobian.run(registers, &plan.job.model.data);
                     if is_fixed {
                         plan.weigh(registers, arguments.state);
+                    } else {
+                        plan.note_growth(registers, trial.h);
                     }
                 }
                 let (mut tape, mut scale) = (&plan.rhs, trial.h);

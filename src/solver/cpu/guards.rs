@@ -2,10 +2,43 @@
 //! Twin of `shaders/guards.wgsl`.
 
 use super::control::Trial;
-use super::lanes::{Lanes, Mask, vectorised};
+use super::lanes::{Lanes, Mask, splat, vectorised};
 use super::plan::Plan;
+use crate::solver::policy::SUSPECT_GROWTH;
 
 impl Plan {
+    /// Adds up how much states may grow while they are too small for the step control to follow.
+    /// The Jacobian has just been evaluated.
+    #[inline(always)]
+    pub fn note_growth(&self, registers: &mut [Lanes], h: Lanes) {
+        let (tolerances, mut rate) = (&self.job.tolerances, Lanes::ZERO);
+        for &[i, entry] in &self.job.model.self_feeding {
+            let size = registers[self.history + i].abs();
+            let is_small =
+                Lanes::ZERO.lt(size) & (size * splat(tolerances.rtol)).lt(splat(tolerances.atol[i]));
+            rate = rate.max(is_small.select(registers[self.jacobian.outputs[entry]], Lanes::ZERO));
+        }
+        registers[self.growth] = h.mul_add(rate, registers[self.growth]);
+    }
+
+    /// The lanes whose step is so long that it would damp a growing mode, which makes the determinant
+    /// negative. A state with no `change` rests on its equilibrium, and does not count.
+    #[inline(always)]
+    pub fn damps_growth(&self, registers: &[Lanes], change: usize) -> Mask {
+        let mut is_negative = Mask::NONE;
+        for &[state, pivot] in &self.pivots {
+            let is_below = registers[self.factors + pivot].lt(Lanes::ZERO);
+            is_negative = is_negative ^ (is_below & registers[change + state].ne(Lanes::ZERO));
+        }
+        is_negative
+    }
+
+    /// A growing mode that passes the error test when damped is below the tolerance.
+    #[inline(always)]
+    pub fn note_damping(&self, registers: &mut [Lanes], damps: Mask, error: Lanes) {
+        registers[self.growth].set(damps & error.lt(Lanes::ONE), splat(2.0 * SUSPECT_GROWTH));
+    }
+
     /// The lanes whose step to the state argument passes a barrier. In the others, a state that noise took
     /// past zero is put back.
     #[inline(always)]

@@ -6,6 +6,7 @@ use super::lanes::{LANES, Lanes, Mask};
 use super::plan::Plan;
 use crate::cancel::Cancel;
 use crate::error::Result;
+use crate::solver::policy::SUSPECT_GROWTH;
 use crate::solver::{Outcome, Status};
 
 /// Operations between two looks at whether the run was cancelled.
@@ -107,7 +108,9 @@ impl<'a> Worker<'a> {
         let [steps, rejected, rhs_evals] =
             [&members.steps, &members.rejected, &members.rhs_evals].map(|count| count[lane] as u32);
         let time_reached = plan.job.model.span.time(members.clock.high[lane]);
-        *task.outcome = Outcome { status, steps, rejected, rhs_evals, time_reached, ..Outcome::UNSOLVED };
+        let is_suspect = self.registers[plan.growth][lane] > SUSPECT_GROWTH;
+        *task.outcome =
+            Outcome { status, is_suspect, steps, rejected, rhs_evals, time_reached, ..Outcome::UNSOLVED };
     }
 
     fn load(&mut self, lane: usize, inputs: &[f64]) {
@@ -130,6 +133,7 @@ impl<'a> Worker<'a> {
         ] {
             field[lane] = 0.0;
         }
+        self.registers[plan.growth][lane] = 0.0;
         self.n_saved[lane] = 0;
         m.next_save[lane] = job.saves.first().copied().unwrap_or(f64::INFINITY);
         m.status[lane] = RUNNING;

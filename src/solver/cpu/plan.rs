@@ -41,6 +41,9 @@ pub(super) struct Plan {
     pub error: usize,
     /// The signs at the left end of the piece being scanned.
     pub signs: usize,
+    /// The logarithm of the factor by which something below the tolerance may have grown.
+    pub growth: usize,
+    pub pivots: Vec<[usize; 2]>,
     pub coupling: usize,
     /// Last of all, so that the registers can be split here.
     pub factors: usize,
@@ -90,6 +93,8 @@ impl Plan {
             weights: allocator.take(n),
             error: allocator.take(n),
             signs: allocator.take(model.n_signs()),
+            growth: allocator.take(1),
+            pivots: job.telling_pivots(),
             coupling: allocator.take(scheme.coupling_pattern.len().pow(2)),
             factors: allocator.take(job.elimination.entries.len()),
             varying: varying.into_iter().collect(),

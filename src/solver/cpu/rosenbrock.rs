@@ -56,6 +56,7 @@ impl Rosenbrock {
             stage.argument.write(registers, arguments.state);
             if index == 0 {
                 plan.jacobian.run(registers, data);
+                plan.note_growth(registers, trial.h);
                 registers[plan.coupling] = gamma_h;
                 is_singular = plan.factor(registers);
                 if let Some(drift) = self.drift {
@@ -81,12 +82,14 @@ impl Rosenbrock {
         self.error.write(registers, plan.error);
         let mut error = squared_norm(registers, plan.error, plan.weights, n);
         error = (splat(KINK_WEIGHT) * self.squared_kink(plan, registers, trial.ratio)).max(error);
+        let damps = plan.damps_growth(registers, self.increments);
+        plan.note_damping(registers, damps, error);
         let is_barred = plan.meets_barrier(registers, trial);
         if plan.has_boundary {
             error = plan.within_domain(registers, trial.t + trial.h, error);
         }
         let rhs_evals = splat((self.stages.len() + usize::from(plan.has_boundary)) as f64);
-        Attempted { error, is_solved: !(is_singular | is_barred), rhs_evals }
+        Attempted { error, is_solved: !(is_singular | damps | is_barred), rhs_evals }
     }
 
     /// The jump in slope from the last interpolant to this one. On very stiff components the step's

@@ -35,10 +35,11 @@ pub(super) const COUNTS: [&str; 11] = [
 ];
 pub(super) const N_REPORTED: usize = 5;
 
-/// The first two are read back.
-const SCALARS: [&str; 10] = [
+/// The first three are read back.
+const SCALARS: [&str; 11] = [
     "member.clock.high",
     "member.clock.low",
+    "member.growth",
     "member.horizon.high",
     "member.horizon.low",
     "member.h",

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::layout::{Layout, N_REPORTED, STRAGGLING};
 use crate::device::Precision;
+use crate::solver::policy::SUSPECT_GROWTH;
 use crate::solver::{Job, Outcome, Solved, Status};
 
 #[derive(Clone, Copy)]
@@ -41,7 +42,7 @@ impl Packing<'_> {
         [
             self.fields(0, self.job.values_per_member()),
             self.fields(self.job.model.n_constants, self.job.n_kept),
-            self.fields(self.layout.clock, 2),
+            self.fields(self.layout.clock, 3),
             0..4 * self.n_members * N_REPORTED,
         ]
     }
@@ -65,7 +66,8 @@ impl Packing<'_> {
             let elapsed =
                 if status == Status::Ok { job.end } else { clocks[member] + clocks[n_members + member] };
             let time_reached = job.model.span.time(elapsed);
-            Outcome { status, steps, rejected, rhs_evals, time_reached, ..Outcome::UNSOLVED }
+            let is_suspect = clocks[2 * n_members + member] > SUSPECT_GROWTH;
+            Outcome { status, is_suspect, steps, rejected, rhs_evals, time_reached, ..Outcome::UNSOLVED }
         };
         let outcomes = (0..n_members).map(outcome).collect();
         Solved { states, memory: transposed(&memory, n_members), outcomes }

@@ -14,6 +14,7 @@ pub(super) fn model_context(model: &Model, needs_curvature: bool, precision: Pre
         "n_memory": model.n_memory,
         "n_nonzeros": model.pattern.len(),
         "n_signs": model.n_signs(),
+        "self_feeding": model.self_feeding,
         "observed": model.observed,
         "has_sharp_extremes": model.has_sharp_extremes,
         "has_boundary": model.has_boundary(),
