@@ -2,6 +2,25 @@
 // Twin of `cpu/guards.rs`.
 {% from "macros.wgsl" import statements %}
 
+// Shortens the next step until it cannot pass over a pulse.
+fn heed_pulses() {
+{% if model.stride.outputs %}
+    let t = member.clock.high;
+    let least = ARRIVAL_ROUNDINGS * EPSILON * t;
+    var h = min(min(member.next_h, settings.max_step), until(member.clock, member.horizon));
+    for (var cuts = 0u; cuts < PULSE_CUTS; cuts++) {
+{{ statements(model.stride) }}
+        let stride = {{ model.stride.outputs[0] }};
+        if !((stride > 1.0) & (h > least)) {
+            break;
+        }
+        h = max(h * max(MOST_CUT / stride, LEAST_CUT), least);
+        member.next_h = h;
+        member.held = 0u;
+    }
+{% endif %}
+}
+
 // Adds up how much states may grow while they are too small for the step control to follow.
 fn note_growth(h: real, j: Jacobian) {
     var rate = ZERO;

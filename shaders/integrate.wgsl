@@ -56,6 +56,7 @@ fn write_save(index: u32) {
 }
 
 fn take_step() {
+    heed_pulses();
     let remaining = until(member.clock, member.horizon);
     let wanted = min(member.next_h, settings.max_step);
     let lands = wanted * STRETCH >= remaining;

@@ -9,7 +9,7 @@ use super::operation::Binary;
 use super::program::{Hoister, Program, whole_program};
 use super::scope::{Scope, too_large};
 use super::switches::Switches;
-use super::{Jumps, Model, barriers, state_index};
+use super::{Jumps, Model, barriers, pulses, state_index};
 use crate::error::{Error, Result};
 use crate::limits;
 
@@ -69,15 +69,22 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let curvature: Vec<Id> = curvature.into_iter().map(|rate| compiler.graph.tamed(rate)).collect();
     let restart = compiler.restart(&counters, &curvature, definition.span.length());
     let (probe, observed) = compiler.probe();
-    let Compiler { mut graph, memory, measures, events, rhs, bare_rhs, .. } = compiler;
+    let Compiler { mut graph, memory, measures, events, switches, rhs, bare_rhs } = compiler;
     check_size(&graph)?;
-    let guards =
-        if jumps == Jumps::Held { barriers::compile(&mut graph, &bare_rhs) } else { Default::default() };
+    let watched = switches.watched();
+    // A window of time is found at its argument's turning point, which must then lie inside it.
+    let has_windows = watched.iter().any(|&argument| !graph.uses(argument, uses::STATE));
+    let mut guards: [Vec<Id>; 3] = Default::default();
+    if jumps == Jumps::Held {
+        let [poles, barriers] = barriers::compile(&mut graph, &bare_rhs);
+        let followed = [&bare_rhs[..], &watched, &measures.followed()].concat();
+        guards = [poles, barriers, pulses::compile(&mut graph, &followed, &bare_rhs)];
+    }
 
     let mut hoister = Hoister::default();
     let [rhs, jacobian, curvature, restart, probe] =
         [rhs, jacobian, curvature, restart, probe].map(|roots| hoister.program(&graph, &roots));
-    let [poles, barriers] = guards.map(|roots| hoister.program(&graph, &roots));
+    let [poles, barriers, stride] = guards.map(|roots| hoister.program(&graph, &roots));
     let [restart, probe] = [restart, probe].map(|program| Program { is_strict: true, ..program });
     let first_memory = graph.substitute(&memory.initial, |input| match input {
         Input::Elapsed => Some(ZERO),
@@ -98,7 +105,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         pattern,
         self_feeding,
         observed,
-        has_sharp_extremes: measures.has_sharp_extremes(&graph),
+        has_sharp_extremes: has_windows || measures.has_sharp_extremes(&graph),
         data: graph.data,
         setup,
         rhs,
@@ -108,6 +115,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         probe,
         poles,
         barriers,
+        stride,
     })
 }
 

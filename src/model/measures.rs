@@ -158,6 +158,11 @@ impl Measures {
         nodes.into_iter().any(|id| graph.node(id).is_staircase() || sides(graph.node(id)).is_some())
     }
 
+    /// What is measured all along the way.
+    pub fn followed(&self) -> Vec<Id> {
+        self.all.iter().filter(|measure| measure.kind != Kind::Final).map(|measure| measure.of).collect()
+    }
+
     fn moving_nodes(&self, graph: &Graph, is_wanted: impl Fn(Kind) -> bool) -> Vec<Id> {
         let wanted = self.all.iter().filter(|measure| is_wanted(measure.kind));
         let mut nodes = graph.reachable_values(&wanted.map(|measure| measure.of).collect::<Vec<_>>());

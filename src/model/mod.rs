@@ -5,6 +5,7 @@
 
 mod algebra;
 mod barriers;
+mod bounds;
 mod compile;
 mod constant;
 mod definition;
@@ -20,6 +21,7 @@ mod noise;
 mod operation;
 mod parser;
 mod program;
+mod pulses;
 mod restart;
 mod scope;
 mod shape;
@@ -91,6 +93,8 @@ pub(crate) struct Model {
     /// For such a step, or one that changes a sign: the states to keep, and whether it must be refused.
     /// Both are empty where jumps are live.
     pub barriers: Program,
+    /// How long a step is, as a share of the longest that cannot pass over a pulse. Empty if none can.
+    pub stride: Program,
 }
 
 impl Model {

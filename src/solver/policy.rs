@@ -58,6 +58,9 @@ constants!(REALS: f64 = {
     KINK_WEIGHT = 0.01;
     /// A member is suspect once a state below its tolerance may have grown by e to this power.
     SUSPECT_GROWTH = 4.6;
+    /// The bounds of one cut of a step that could pass over a pulse.
+    LEAST_CUT = 0.1;
+    MOST_CUT = 0.8;
     /// How closely a turning point is located, in steps. Its value is exact to the square of this.
     TURN_WIDTH = 1e-7;
 });
@@ -73,6 +76,8 @@ constants!(COUNTS: u32 = {
     REJECTIONS_PER_ORDER = 2;
     /// This many hasty restarts in a row are chatter.
     CHATTER_RESTARTS = 8;
+    /// The most cuts of one step that could pass over a pulse.
+    PULSE_CUTS = 24;
     /// Each step's interpolant is searched in this many pieces.
     SCAN_PIECES = 4;
     /// No more turning points than this are located in one step.

@@ -1,12 +1,35 @@
 //! Keeps an adaptive step from jumping the answer in ways that its error estimate cannot see.
 //! Twin of `shaders/guards.wgsl`.
 
-use super::control::Trial;
+use super::control::{Members, Trial};
 use super::lanes::{Lanes, Mask, splat, vectorised};
 use super::plan::Plan;
-use crate::solver::policy::SUSPECT_GROWTH;
+use crate::solver::policy::{ARRIVAL_ROUNDINGS, LEAST_CUT, MOST_CUT, PULSE_CUTS, SUSPECT_GROWTH};
 
 impl Plan {
+    /// Shortens the next steps until they cannot pass over a pulse.
+    #[inline(never)]
+    pub fn heed_pulses(&self, registers: &mut [Lanes], members: &mut Members) {
+        vectorised!({
+            let least = splat(ARRIVAL_ROUNDINGS * f64::EPSILON) * members.clock.high;
+            let mut h =
+                members.next_h.min(splat(self.job.max_step)).min(members.clock.until(members.horizon));
+            registers[self.arguments.time] = members.clock.high;
+            for _ in 0..PULSE_CUTS {
+                registers[self.arguments.step] = h;
+                self.stride.run(registers, &self.job.model.data);
+                let stride = registers[self.stride.outputs[0]];
+                let is_long = members.is_active & Lanes::ONE.lt(stride) & least.lt(h);
+                if !is_long.any() {
+                    break;
+                }
+                h.set(is_long, (h * (splat(MOST_CUT) / stride).max(splat(LEAST_CUT))).max(least));
+                members.next_h.set(is_long, h);
+                members.held.set(is_long, Lanes::ZERO);
+            }
+        });
+    }
+
     /// Adds up how much states may grow while they are too small for the step control to follow.
     /// The Jacobian has just been evaluated.
     #[inline(always)]

@@ -32,6 +32,7 @@ pub(super) struct Plan {
     pub probe: Tape,
     pub poles: Tape,
     pub barriers: Tape,
+    pub stride: Tape,
     pub has_boundary: bool,
     pub stepper: Stepper,
     /// The history's rows, one after another.
@@ -75,8 +76,8 @@ impl Plan {
         let [rhs, jacobian, curvature, restart, probe] =
             [&model.rhs, &model.jacobian, &model.curvature, &model.restart, &model.probe]
                 .map(|program| Tape::new(program, &arguments, &mut allocator));
-        let [poles, barriers] =
-            [&model.poles, &model.barriers].map(|program| Tape::new(program, &arguments, &mut allocator));
+        let [poles, barriers, stride] = [&model.poles, &model.barriers, &model.stride]
+            .map(|program| Tape::new(program, &arguments, &mut allocator));
         Self {
             n,
             arguments,
@@ -87,6 +88,7 @@ impl Plan {
             probe,
             poles,
             barriers,
+            stride,
             has_boundary: model.has_boundary(),
             stepper,
             history,

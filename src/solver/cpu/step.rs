@@ -12,6 +12,9 @@ impl Plan {
     pub fn take_steps(&self, registers: &mut [Lanes], members: &mut Members, most: usize) -> Mask {
         vectorised!({
             for _ in 0..most {
+                if !self.stride.outputs.is_empty() {
+                    self.heed_pulses(registers, members);
+                }
                 let trial = members.choose_step(&self.job);
                 let error = self.attempt(registers, members, &trial);
                 self.conclude(registers, members, &trial, error);

@@ -87,7 +87,8 @@ pub(super) fn steps_within_loop_limit(job: &Job) -> u32 {
     };
     let visits = policy::SCAN_PIECES + policy::SCAN_TURNS + job.model.n_measures() as u32 + 2;
     let scan = if job.model.is_scanned() { visits * BISECTIONS } else { 0 };
-    LOOP_TRIPS / (4 + SAVES_PER_TRIP + newton + scan)
+    let cuts = if job.model.stride.outputs.is_empty() { 0 } else { policy::PULSE_CUTS + 1 };
+    LOOP_TRIPS / (4 + SAVES_PER_TRIP + newton + scan + cuts)
 }
 
 /// Roughly the arithmetic in the kernel, which sets both its compile time and a step's cost.

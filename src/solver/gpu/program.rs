@@ -23,6 +23,7 @@ pub(super) fn model_context(model: &Model, needs_curvature: bool, precision: Pre
         "jacobian": written(&model.jacobian),
         "poles": written(&model.poles),
         "barriers": written(&model.barriers),
+        "stride": written(&model.stride),
         "restart": written(&model.restart),
         "curvature": needs_curvature.then(|| written(&model.curvature)),
         "probe": model.is_scanned().then(|| written(&model.probe)),
