@@ -30,6 +30,7 @@ struct Member {
     held: u32,
     failures: u32,
     hasty_restarts: u32,
+    crawls: u32,
     n_saved: u32,
     steps: u32,
     rejected: u32,
@@ -127,16 +128,19 @@ fn reject(h: real, error: real, ideal: real) {
     } else {
         let is_estimate = error < UNSOLVED && member.failures < REJECTIONS_PER_ORDER + u32(!IS_HELD);
         member.next_h = h * select(FAILURE_RATIO, max(step_safety() * ideal, LEAST_RATIO), is_estimate);
-        if member.next_h < max(least_step(), LEAST_NORMAL) {
-            member.status = select(NOT_FINITE, STEP_TOO_SMALL, error < UNDEFINED);
+        if member.next_h < max(select(least_step(), ZERO, error < UNDEFINED), LEAST_NORMAL) {
+            member.status = select(NOT_FINITE, STEP_TOO_SMALL, (error < UNDEFINED) | (h < BLOW_UP_SHARE * least_step()));
         }
     }
 {% endif %}
 }
 
-// Ends a member that is out of steps, or whose accepted steps have dwindled away.
+// Ends a member that is out of steps, or that has stalled. A spike may take steps far below a rounding
+// of the time, but not for long.
 fn check_progress() {
-    if member.phase == STEPPING && member.next_h < least_step() {
+    member.crawls = select(0u, member.crawls + 1u, member.h < CRAWLING * member.clock.high);
+    let has_stalled = (member.crawls > max(STALLED_STEPS, dispatch.max_steps / STALLED_SHARE)) | (member.next_h < LEAST_NORMAL);
+    if member.phase == STEPPING && has_stalled {
         member.status = STEP_TOO_SMALL;
     }
     if member.steps >= dispatch.max_steps && !(member.phase == RESTARTING && until(member.clock, end_time()) <= 0.0) {

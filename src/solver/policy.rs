@@ -34,8 +34,12 @@ constants!(REALS: f64 = {
     SAME_TIME_ROUNDINGS = 4.0;
     /// A member that fails this many roundings from its horizon has arrived.
     ARRIVAL_ROUNDINGS = 16.0;
-    /// The smallest step in roundings of the time. The two-word clock makes less than one possible.
+    /// A value that is undefined after a step of this many roundings of the time cannot be avoided.
     LEAST_STEP_ROUNDINGS = 1e-4;
+    /// Far below that, a step has been following a solution that blows up.
+    BLOW_UP_SHARE = 0.01;
+    /// A step below this share of the elapsed time crawls.
+    CRAWLING = 1e-9;
     /// A restart is hasty if it comes within this fraction of the elapsed time, or of a step.
     HASTY_FRACTION = 1e-7;
     /// The squared error reported for stage equations that could not be solved.
@@ -76,6 +80,9 @@ constants!(COUNTS: u32 = {
     REJECTIONS_PER_ORDER = 2;
     /// This many hasty restarts in a row are chatter.
     CHATTER_RESTARTS = 8;
+    /// A member has stalled once it has crawled for this many steps, and for one in so many of `max_steps`.
+    STALLED_STEPS = 10_000;
+    STALLED_SHARE = 100;
     /// The most cuts of one step that could pass over a pulse.
     PULSE_CUTS = 24;
     /// Each step's interpolant is searched in this many pieces.

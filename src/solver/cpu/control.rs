@@ -71,6 +71,8 @@ pub(super) struct Members {
     /// Rejections since the last settled step.
     pub failures: Lanes,
     pub hasty_restarts: Lanes,
+    /// Steps in a row that have crawled.
+    pub crawls: Lanes,
     /// Infinite after the last.
     pub next_save: Lanes,
     pub steps: Lanes,
@@ -211,17 +213,24 @@ impl Members {
             lanes,
             h * is_estimate.select((step_safety(job) * ideal).max(splat(LEAST_RATIO)), splat(FAILURE_RATIO)),
         );
-        let is_stuck = lanes & !has_arrived & self.next_h.lt(self.least_step().max(splat(f64::MIN_POSITIVE)));
-        self.status.set(is_stuck, is_finite.select(code(Status::StepTooSmall), code(Status::NotFinite)));
+        let least = self.least_step();
+        let is_stuck = self.next_h.lt(is_finite.select(Lanes::ZERO, least).max(splat(f64::MIN_POSITIVE)));
+        let blows_up = is_finite | h.lt(splat(BLOW_UP_SHARE) * least);
+        self.status.set(
+            lanes & !has_arrived & is_stuck,
+            blows_up.select(code(Status::StepTooSmall), code(Status::NotFinite)),
+        );
     }
 
-    /// Ends members that are out of steps, or whose accepted steps have dwindled away.
+    /// Ends members that are out of steps, or that have stalled. A spike may take steps far below a
+    /// rounding of the time, but not for long.
     #[inline(always)]
     pub fn check_progress(&mut self, job: &Job, lanes: Mask) {
-        self.status.set(
-            lanes & self.is_in(STEPPING) & self.next_h.lt(self.least_step()),
-            code(Status::StepTooSmall),
-        );
+        let is_crawling = self.h.lt(splat(CRAWLING) * self.clock.high);
+        self.crawls.set(lanes, is_crawling.select(self.crawls + Lanes::ONE, Lanes::ZERO));
+        let has_stalled = count(STALLED_STEPS.max(job.max_steps / STALLED_SHARE)).lt(self.crawls)
+            | self.next_h.lt(splat(f64::MIN_POSITIVE));
+        self.status.set(lanes & self.is_in(STEPPING) & has_stalled, code(Status::StepTooSmall));
         let is_at_end = self.is_in(RESTARTING) & !Lanes::ZERO.lt(self.clock.until(splat(job.end)));
         self.status.set(lanes & !self.steps.lt(count(job.max_steps)) & !is_at_end, code(Status::MaxSteps));
     }

@@ -127,6 +127,7 @@ impl<'a> Worker<'a> {
             &mut m.cut,
             &mut m.rung,
             &mut m.hasty_restarts,
+            &mut m.crawls,
             &mut m.steps,
             &mut m.rejected,
             &mut m.rhs_evals,

@@ -20,7 +20,7 @@ const STRAGGLER_SHARE: f64 = 16.0;
 pub(super) const QUEUE_HEAD: usize = 3;
 
 /// The first [`N_REPORTED`] are read back.
-pub(super) const COUNTS: [&str; 11] = [
+pub(super) const COUNTS: [&str; 12] = [
     "member.status",
     "member.steps",
     "member.rejected",
@@ -32,6 +32,7 @@ pub(super) const COUNTS: [&str; 11] = [
     "member.held",
     "member.failures",
     "member.hasty_restarts",
+    "member.crawls",
 ];
 pub(super) const N_REPORTED: usize = 5;
 
