@@ -17,13 +17,37 @@ fn first_step(now: real, fresh: Restarted) -> real {
     return select(chosen, min(settings.first_step, settings.max_step), settings.first_step > 0.0);
 }
 
+// Moves a hair onward from a point at which a rate is 0/0, to restart there. A state with no slope keeps
+// its last one.
+fn leave_gap(fresh: Restarted) {
+    let h = select(settings.max_step, member.h, member.steps > 0u);
+    let growth = select(ONE, GAP_GROWTH, member.hasty_restarts > 1u) * select(ONE, GAP_GROWTH, member.hasty_restarts > 2u);
+    let hair = min(GAP_ROUNDINGS * EPSILON * growth * max(h, member.clock.high), WIDEST_GAP * h);
+    history[1] = {{ each("select(history[1][#], h * fresh.slope[#], is_finite(fresh.slope[#]))") }};
+    history[0] = {{ each("fresh.state[#] + history[1][#] * (hair / h)") }};
+    member.clock = advanced(member.clock, hair);
+    member.h = h;
+    member.cut = ZERO;
+    // The gap may be a pole, which only another solve can show.
+    member.growth = 2.0 * SUSPECT_GROWTH;
+}
+
 fn restart() {
     let now = member.clock.high;
     let fresh = restarted(now, interpolate(member.cut));
     memory = fresh.memory;
 
     let was_cut = member.cut != 0.0 && now - member.last_restart <= max(HASTY_FRACTION, 64.0 * EPSILON) * max(now, member.h);
-    member.hasty_restarts = select(0u, member.hasty_restarts + 1u, was_cut || fresh.is_due != 0.0);
+    let has_no_state = (fresh.is_state_undefined != 0.0) | !all_finite(fresh.state);
+    let goes_on = (fresh.stops == 0.0) & (fresh.is_due == 0.0) & (until(member.clock, end_time()) > 0.0);
+    let is_in_gap = {{ "false" if is_fixed else "goes_on & !has_no_state & (fresh.is_slope_undefined != 0.0)" }};
+    member.hasty_restarts = select(0u, member.hasty_restarts + 1u, was_cut | (fresh.is_due != 0.0) | is_in_gap);
+{% if model.restart.flags[states | length:2 * states | length] | select | list %}
+    if is_in_gap & (member.hasty_restarts <= GAP_TRIES) {
+        leave_gap(fresh);
+        return;
+    }
+{% endif %}
     member.h = first_step(now, fresh);
     member.next_h = member.h;
     member.horizon = Pair(min(fresh.horizon, settings.end_high), select(settings.end_low, ZERO, fresh.horizon < settings.end_high));
@@ -39,7 +63,7 @@ fn restart() {
     member.phase = select(member.phase, RESTARTING, fresh.is_due != 0.0);
     member.phase = select(member.phase, STOPPING, fresh.stops != 0.0);
     let has_no_slope = (fresh.is_slope_undefined != 0.0) | !all_finite(fresh.slope);
-    if (fresh.is_state_undefined != 0.0) | !all_finite(fresh.state) | ((member.phase == FRESH) & has_no_slope) {
+    if has_no_state | ((member.phase == FRESH) & has_no_slope) {
         member.status = NOT_FINITE;
     } else if fresh.has_sunk != 0.0 || member.hasty_restarts >= CHATTER_RESTARTS + {{ model.n_memory }}u {
         member.status = CHATTER;

@@ -65,6 +65,11 @@ constants!(REALS: f64 = {
     /// The bounds of one cut of a step that could pass over a pulse.
     LEAST_CUT = 0.1;
     MOST_CUT = 0.8;
+    /// A restart at which a rate is 0/0 moves on by this many roundings, then by this factor more each
+    /// time, and never by more than this share of a step.
+    GAP_ROUNDINGS = 64.0;
+    GAP_GROWTH = 1024.0;
+    WIDEST_GAP = 1e-4;
     /// How closely a turning point is located, in steps. Its value is exact to the square of this.
     TURN_WIDTH = 1e-7;
 });
@@ -83,6 +88,7 @@ constants!(COUNTS: u32 = {
     /// A member has stalled once it has crawled for this many steps, and for one in so many of `max_steps`.
     STALLED_STEPS = 10_000;
     STALLED_SHARE = 100;
+    GAP_TRIES = 3;
     /// The most cuts of one step that could pass over a pulse.
     PULSE_CUTS = 24;
     /// Each step's interpolant is searched in this many pieces.

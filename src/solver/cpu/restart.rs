@@ -1,7 +1,7 @@
 //! Starts a member, or starts it again after a switch or an event. Twin of `shaders/restart.wgsl`.
 
 use super::control::{ENDING, FRESH, Members, RESTARTING, STOPPING};
-use super::lanes::{Lanes, Mask, vectorised};
+use super::lanes::{Lanes, Mask, splat, vectorised};
 use super::plan::{Plan, Stepper};
 use crate::solver::Status;
 use crate::solver::policy::*;
@@ -50,13 +50,20 @@ impl Plan {
 
         let now = m.clock.high[lane];
         let was_cut = m.cut[lane] != 0.0 && now - m.last_restart[lane] <= HASTY_FRACTION * now.max(m.h[lane]);
-        m.hasty_restarts[lane] = if was_cut || is_due != 0.0 { m.hasty_restarts[lane] + 1.0 } else { 0.0 };
         let phase = match () {
             _ if stops != 0.0 => STOPPING,
             _ if is_due != 0.0 => RESTARTING,
             _ if job.end - now <= m.clock.low[lane] => ENDING,
             _ => FRESH,
         };
+        let is_finite = |values: &[f64]| values.iter().all(|x| x.is_finite());
+        let is_in_gap =
+            phase == FRESH && !job.is_fixed() && is_finite(state) && slope.iter().any(|x| x.is_nan());
+        m.hasty_restarts[lane] =
+            if was_cut || is_due != 0.0 || is_in_gap { m.hasty_restarts[lane] + 1.0 } else { 0.0 };
+        if is_in_gap && m.hasty_restarts[lane] <= f64::from(GAP_TRIES) {
+            return self.leave_gap(registers, m, lane, state, slope);
+        }
         let h = if phase == FRESH { self.first_step(now, state, slope, curvature) } else { m.h[lane] };
         (m.phase[lane], m.h[lane], m.next_h[lane], m.horizon[lane], m.last_restart[lane]) =
             (phase, h, h, horizon.min(job.end), now);
@@ -64,7 +71,6 @@ impl Plan {
             field[lane] = 0.0;
         }
         m.rhs_evals[lane] += 1.0;
-        let is_finite = |values: &[f64]| values.iter().all(|x| x.is_finite());
         if !is_finite(state) || (phase == FRESH && !is_finite(slope)) {
             m.status[lane] = f64::from(Status::NotFinite as u32);
         } else if has_sunk != 0.0
@@ -86,6 +92,28 @@ impl Plan {
         if let Some(ladder) = self.ladder() {
             registers[ladder.top..][..n].iter_mut().for_each(|value| value[lane] = 0.0);
         }
+    }
+
+    /// Moves a hair onward from a point at which a rate is 0/0, to restart there. A state with no slope
+    /// keeps its last one.
+    fn leave_gap(&self, registers: &mut [Lanes], m: &mut Members, lane: usize, state: &[f64], slope: &[f64]) {
+        let (h, has_stepped) = (m.h[lane], m.steps[lane] > 0.0);
+        let share = GAP_ROUNDINGS * f64::EPSILON * GAP_GROWTH.powf(m.hasty_restarts[lane] - 1.0);
+        let hair = (share * h.max(m.clock.high[lane])).min(WIDEST_GAP * h);
+        let history = &mut registers[self.history..][..self.job.scheme.n_rows * self.n];
+        history[if has_stepped { 2 * self.n } else { self.n }..]
+            .iter_mut()
+            .for_each(|value| value[lane] = 0.0);
+        for i in 0..self.n {
+            let rise = if slope[i].is_finite() { h * slope[i] } else { history[self.n + i][lane] };
+            (history[i][lane], history[self.n + i][lane]) = (state[i] + rise * (hair / h), rise);
+        }
+        let mut only = Mask::NONE;
+        only.set(lane, true);
+        m.clock.advance(only, splat(hair));
+        m.cut[lane] = 0.0;
+        // The gap may be a pole, which only another solve can show.
+        registers[self.growth][lane] = 2.0 * SUSPECT_GROWTH;
     }
 
     /// A step over which a straight line stays within the tolerance.
