@@ -51,7 +51,7 @@ pub(super) fn fitness(device: &Device, options: &Options, job: &Job) -> Fitness 
     let remedy = if device.has_f64 { "or precision f64" } else { "as this device has no f64" };
     if options.rtol < least_rtol {
         Err(format!("rtol {:e} is beyond f32; use {least_rtol:e} or more, {remedy}", options.rtol))
-    } else if options.atol.iter().any(|&atol| atol < LEAST_F32_ATOL) {
+    } else if job.tolerances.atol.iter().any(|&atol| atol < LEAST_F32_ATOL) {
         Err(format!("atol is beyond f32; use {LEAST_F32_ATOL:e} or more, {remedy}"))
     } else if job.end > 0.0 && !F32_SPANS.contains(&job.end) {
         Err(format!("the time span is beyond f32; rescale it, {remedy}"))

@@ -34,6 +34,7 @@ pub(crate) use setup::{Options, Schema, Setup};
 pub(crate) use spectrum::spectrum;
 pub use summary::Summary;
 pub(crate) use summary::quantile_headings;
+pub(crate) use survey::DEFAULT_ATOL;
 
 use crate::cancel::Cancel;
 use crate::device::{Backend, Device, Gpu, Placement, Precision};

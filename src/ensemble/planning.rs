@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::setup::Setup;
+use super::survey;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::method::Method;
@@ -66,7 +67,7 @@ pub(super) fn adaptive_job(setup: &Setup, method: &Method) -> Result<Job> {
 
 fn job_with(setup: &Setup, method: &Method, jumps: Jumps, stepping: Stepping) -> Result<Job> {
     let model = Arc::new(Model::compile(&setup.definition, jumps)?);
-    let mut atol = setup.options.atol.clone();
+    let mut atol = setup.options.atol.clone().unwrap_or_else(|| survey::default_atol(setup, &model));
     atol.resize(model.n_states, atol.iter().copied().fold(f64::MAX, f64::min));
     let saves = setup.schema.times.iter().map(|&t| model.span.elapsed(t)).collect();
     let job = Job::new(model, method.scheme(stepping)?, Tolerances { rtol: setup.options.rtol, atol })?;

@@ -20,8 +20,8 @@ pub(crate) struct Options {
     /// `None` to have it chosen.
     pub method: Option<Method>,
     pub rtol: f64,
-    /// One for each state.
-    pub atol: Vec<f64>,
+    /// One for each state, or `None` to follow their sizes.
+    pub atol: Option<Vec<f64>>,
     pub step: Option<f64>,
     pub first_step: Option<f64>,
     pub max_step: Option<f64>,

@@ -5,6 +5,11 @@ use crate::model::{Input, Model, Program};
 use crate::solver::cpu::Evaluator;
 
 const SURVEYED: u64 = 32;
+/// The absolute tolerance that the user leaves open is this share of a state's size, within these bounds.
+/// The lower one fits f32.
+const ATOL_SHARE: f64 = 1e-7;
+const LEAST_DEFAULT_ATOL: f64 = 1e-30;
+pub(crate) const DEFAULT_ATOL: f64 = 1e-10;
 
 /// One member from each of `count` equal parts, the two ends included. Golden-ratio offsets keep them from
 /// falling in step with a grid's fast axis.
@@ -26,6 +31,38 @@ fn surveyed(setup: &Setup, model: &Model, program: &Program) -> Vec<f64> {
         Input::Varied(i) => varied[member * model.n_varied + i],
         _ => 0.0,
     })
+}
+
+/// For each state, from the surveyed member in which it is smallest.
+pub(super) fn default_atol(setup: &Setup, model: &Model) -> Vec<f64> {
+    let mut atol = vec![DEFAULT_ATOL; model.n_states];
+    for member in surveyed(setup, model, &model.sizes).chunks(2 * model.n_states) {
+        let (sizes, reaches) = member.split_at(model.n_states);
+        for (atol, size) in
+            atol.iter_mut().zip(inherited(sizes, reaches, &model.pattern)).filter(|pair| pair.1 > 0.0)
+        {
+            *atol = atol.min(ATOL_SHARE * size).max(LEAST_DEFAULT_ATOL);
+        }
+    }
+    atol
+}
+
+/// A state that starts empty is as large as the largest that feeds it, or else as its own rate makes it.
+fn inherited(sizes: &[f64], reaches: &[f64], pattern: &[[usize; 2]]) -> Vec<f64> {
+    let mut sizes = sizes.to_vec();
+    loop {
+        let mut next = sizes.clone();
+        for &[state, feeder] in pattern.iter().filter(|&&[state, _]| sizes[state] == 0.0) {
+            next[state] = next[state].max(sizes[feeder]);
+        }
+        for (size, &reach) in next.iter_mut().zip(reaches).filter(|pair| *pair.0 == 0.0) {
+            *size = reach.max(0.0);
+        }
+        if next.iter().zip(&sizes).all(|(new, old)| (*new == 0.0) == (*old == 0.0)) {
+            return next;
+        }
+        sizes = next;
+    }
 }
 
 /// A warning for each event whose condition holds at the start.

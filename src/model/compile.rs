@@ -44,6 +44,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         )));
     }
     let mut graph = scope.graph;
+    let sizes = sizes(&mut graph, &initial, &rhs, &events, definition.span.length());
     let rhs: Vec<Id> = rhs.iter().map(|&f| graph.scale(definition.span.direction(), f)).collect();
     let mut compiler = Compiler {
         graph,
@@ -86,11 +87,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         [rhs, jacobian, curvature, restart, probe].map(|roots| hoister.program(&graph, &roots));
     let [poles, barriers, stride] = guards.map(|roots| hoister.program(&graph, &roots));
     let [restart, probe] = [restart, probe].map(|program| Program { is_strict: true, ..program });
-    let first_memory = graph.substitute(&memory.initial, |input| match input {
-        Input::Elapsed => Some(ZERO),
-        Input::State(i) => Some(initial[i]),
-        _ => None,
-    });
+    let first_memory = at_start(&mut graph, &memory.initial, &initial);
     let setup = whole_program(&graph, &[&hoister.constants[..], &first_memory, &initial].concat());
     Ok(Model {
         span: definition.span,
@@ -106,6 +103,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         self_feeding,
         observed,
         has_sharp_extremes: has_windows || measures.has_sharp_extremes(&graph),
+        sizes: whole_program(&graph, &sizes),
         data: graph.data,
         setup,
         rhs,
@@ -148,6 +146,27 @@ fn initial_values(scope: &mut Scope, definition: &Definition) -> Result<Vec<Id>>
         initial.push(varied.map_or(written, |i| scope.graph.input(Input::Varied(i))));
     }
     Ok(initial)
+}
+
+/// The outputs of [`Model::sizes`].
+fn sizes(graph: &mut Graph, initial: &[Id], rhs: &[Id], events: &Events, length: f64) -> Vec<Id> {
+    let mut sizes: Vec<Id> = (0..rhs.len()).map(|i| graph.input(Input::State(i))).collect();
+    sizes.extend(rhs.iter().map(|&f| graph.scale(length, f)));
+    sizes.iter_mut().for_each(|size| *size = graph.size(*size));
+    for (state, value) in events.assignments() {
+        let (size, known) = (graph.size(value), sizes[state]);
+        let is_larger = graph.less(known, size);
+        sizes[state] = graph.select(is_larger, size, known);
+    }
+    at_start(graph, &sizes, initial)
+}
+
+fn at_start(graph: &mut Graph, roots: &[Id], initial: &[Id]) -> Vec<Id> {
+    graph.substitute(roots, |input| match input {
+        Input::Elapsed => Some(ZERO),
+        Input::State(i) => Some(initial[i]),
+        _ => None,
+    })
 }
 
 /// Division is slow everywhere, and a constant's reciprocal is computed once.

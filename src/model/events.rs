@@ -73,6 +73,11 @@ impl Events {
         self.counters.iter().map(|counter| counter.value).collect()
     }
 
+    /// Each value that an event gives to a state.
+    pub fn assignments(&self) -> impl Iterator<Item = (usize, Id)> {
+        self.counters.iter().flat_map(|counter| counter.set.iter().copied())
+    }
+
     /// The conditions that do not fire if they hold at the start, with the slots that are then 1.
     pub fn conditions(&self) -> Vec<(usize, String)> {
         let entry =

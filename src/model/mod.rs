@@ -74,6 +74,9 @@ pub(crate) struct Model {
     pub data: Vec<f64>,
     /// From varied values: constants, first memory, initial state. Always run on the host in f64.
     pub setup: Program,
+    /// From varied values: how large each state is at the start or after an event, then how far its first
+    /// rate would take it. Always run on the host.
+    pub sizes: Program,
     /// f.
     pub rhs: Program,
     /// The Jacobian's nonzeros, then ∂f/∂t.

@@ -303,7 +303,7 @@ impl Study {
         let common = self
             .field("solver", "atol")
             .cloned()
-            .unwrap_or_else(|| Node::given("atol", text_value(solver::DEFAULT_ATOL)));
+            .unwrap_or_else(|| Node::given("atol", text_value(crate::ensemble::DEFAULT_ATOL)));
         if common.entries().is_err() {
             let each = self
                 .entries("states")

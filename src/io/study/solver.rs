@@ -24,7 +24,6 @@ pub(super) const KEYS: [&str; 12] = [
     "starting_values",
 ];
 const DEFAULT_RTOL: f64 = 1e-6;
-pub(super) const DEFAULT_ATOL: f64 = 1e-10;
 /// Errors are squared after division by the tolerance.
 const LEAST_ATOL: f64 = 1e-150;
 
@@ -53,8 +52,7 @@ pub(super) fn read(study: &Study, definition: &Definition, n_members: u64) -> Re
     let options = Options {
         method: method.map_or(Ok(None), read_choice)?,
         rtol: positive(rtol, "rtol")?.unwrap_or(DEFAULT_RTOL),
-        atol: atol
-            .map_or(Ok(vec![DEFAULT_ATOL; definition.states.len()]), |atol| read_atol(atol, definition))?,
+        atol: atol.map(|atol| read_atol(atol, definition)).transpose()?,
         step: positive(step, "step")?,
         first_step: positive(first_step, "first_step")?,
         max_step: positive(max_step, "max_step")?,
