@@ -47,7 +47,9 @@ mod text;
 pub use cancel::Cancel;
 pub use check::Check;
 pub use device::{Backend, Device, Language, Precision, devices};
-pub use ensemble::{Audit, Ensemble, Extremes, Failures, Report, Results, Sensitivity, Solution, Summary};
+pub use ensemble::{
+    Audit, Ensemble, Extremes, Failures, Report, Results, Sensitivity, Solution, Summary, Verify,
+};
 pub use error::{Error, Place, Result};
 pub use io::{Mark, Outputs, PendingFile, Progress, SensitivityOutputs, StabilityPlot, Study, Written};
 pub use method::Method;

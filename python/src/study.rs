@@ -147,6 +147,8 @@ impl Ensemble {
             "time_reached",
             PyArray1::from_iter(py, outcomes.iter().map(|outcome| outcome.time_reached)),
         )?;
+        let errors = outcomes.iter().map(|outcome| outcome.error.unwrap_or(f64::NAN));
+        part.set_item("error", PyArray1::from_iter(py, errors))?;
         part.set_item("varied", PyArray1::from_slice(py, results.varied()))?;
         part.set_item("measures", PyArray1::from_slice(py, results.measures()))?;
         part.set_item("y", results.into_states().into_pyarray(py))?;

@@ -16,7 +16,7 @@ QUIET_SECONDS = 2.0
 
 
 class SolverWarning(UserWarning):
-    """Some members failed, the audit found large errors, or the run did not go as asked."""
+    """Some members failed or are unverified, the audit found large errors, or the run did not go as asked."""
 
 
 def announce(report: str) -> dict[str, Any]:

@@ -41,7 +41,7 @@ class Result:
     states: tuple[str, ...]
     """The names along the last axis of `y`."""
     status: NDArray[np.str_]
-    """`ok`, `stopped`, or the cause of the member's failure."""
+    """`ok`, `stopped`, `unverified`, or the cause of the member's failure."""
     ok: NDArray[np.bool_] = field(repr=False)
     """Whether each member succeeded."""
     varied: dict[str, Floats] = field(repr=False)
@@ -55,6 +55,8 @@ class Result:
     time_reached: Floats = field(repr=False)
     report: dict[str, Any] = field(repr=False)
     """The account of the run, with the keys of `stiffsweep run --report` other than `study`."""
+    error: Floats = field(repr=False, default_factory=lambda: np.empty(0))
+    """How far the two solves that verified each member were apart, in tolerances. NaN if none did."""
 
     def __getitem__(self, name: str) -> Floats:
         """A state by member and time, or a measure or varied value by member."""
@@ -108,7 +110,7 @@ def assemble(parts: Sequence[dict[str, Any]], report: dict[str, Any]) -> Result:
         measures=by_name("measures", first["measure_names"]),
         labels=None if first["labels"] is None else np.array(joined("labels")),
         report=report,
-        **{key: joined(key) for key in ("ok", "steps", "rejected", "rescued", "time_reached")},
+        **{key: joined(key) for key in ("ok", "steps", "rejected", "rescued", "time_reached", "error")},
     )
 
 

@@ -1,32 +1,28 @@
-//! Measures the true error of a sample of members against a far more accurate solve.
+//! Measures the true error of a sample of members against a more accurate solve.
 //!
 //! A member's result does not depend on its batch, so the sample can be solved before the run, and
 //! a run in the wrong precision is caught before it has written anything.
 
 use super::engine::Engine;
-use super::fitness::LEAST_F64_RTOL;
 use super::planning;
-use super::setup::{Schema, Setup};
-use super::survey::spread;
+use super::reference::{Answers, Difference, Judge, Reference, TIERS};
+use super::sample::Sample;
+use super::setup::Setup;
 use crate::cancel::Cancel;
 use crate::error::Result;
-use crate::method::Method;
-use crate::solver::{Job, Solved};
+use crate::solver::Job;
 use crate::text::brief;
 
 /// In tolerances. Local errors add up, so tens are normal for any solver.
 const LARGE_ERROR: f64 = 100.0;
-const TIGHTENING: f64 = 1e-3;
-const LOOSEST_REFERENCE: f64 = 1e-7;
-/// A tighter tolerance does not shorten the steps where nothing moves, and they could skip the same pulse.
-const FEWEST_REFERENCE_STEPS: f64 = 257.0;
-/// One member in this many is audited, within the bounds below.
-const MEMBERS_PER_SAMPLE: u64 = 2000;
-const SAMPLE_SIZES: [u64; 2] = [16, 64];
-const SAMPLE_BYTES: usize = 128 << 20;
+/// A member that differs by more than this from the first reference is put to the deepest.
+const DOUBTFUL_ERROR: f64 = 50.0;
+/// An absolute tolerance swamps a state that stays below this many times it.
+const SWAMPED: f64 = 10.0;
 
 /// The errors found in a sample of the members. They are in tolerances: the worst
-/// `|value - reference| / (atol + rtol |reference|)` over a member's saves and measures.
+/// `|value - reference| / (atol + rtol |reference|)` over a member's saves and measures, where
+/// no reference counts as below 1% of the largest that its state reaches.
 #[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Audit {
@@ -63,105 +59,130 @@ impl Audit {
     }
 }
 
-pub(super) struct Auditor<'a> {
-    setup: &'a Setup,
-    members: Vec<u64>,
-    varied: Vec<f64>,
-    cancel: &'a Cancel,
+/// An audit, and what else it has learnt.
+pub(super) struct Audited {
+    pub audit: Audit,
+    pub warning: Option<String>,
+    /// All the members that were solved, and the places of the audited ones among them.
+    pub sample: Sample,
+    places: Vec<usize>,
 }
 
-impl<'a> Auditor<'a> {
-    pub fn new(setup: &'a Setup, cancel: &'a Cancel) -> Self {
-        let (schema, n_members) = (&setup.schema, setup.schema.sweep.n_members);
-        let affordable = (SAMPLE_BYTES / schema.bytes_per_member()).max(1) as u64;
-        let size = (n_members / MEMBERS_PER_SAMPLE)
-            .clamp(SAMPLE_SIZES[0], SAMPLE_SIZES[1])
-            .min(n_members)
-            .min(affordable);
-        let members = spread(n_members, size);
-        Self { varied: schema.sweep.values(members.len(), |i| members[i]), members, setup, cancel }
+pub(super) struct Auditor<'a> {
+    pub setup: &'a Setup,
+    pub engine: &'a Engine,
+    pub cancel: &'a Cancel,
+}
+
+impl Auditor<'_> {
+    pub fn audit(&self) -> Result<Audited> {
+        let (schema, judge) = (&self.setup.schema, Judge(&self.engine.job));
+        let job = planning::reference_job(self.setup, &self.engine.job)?;
+        let reference =
+            |tier: usize| Reference::new(TIERS[tier].job(&job), true, |job| Engine::on_cpu(job, &[]));
+        let mut used = reference(0)?;
+        let (sample, places, first) = self.first_solves(&used)?;
+        let succeeds = |&j: &usize| sample.solved.outcomes[places[j]].status.is_success();
+        let (mut errors, mut doubtful) = (Vec::new(), Vec::new());
+        for j in (0..places.len()).filter(succeeds) {
+            let is_suspect =
+                sample.solved.outcomes[places[j]].is_suspect || first.solved.outcomes[j].is_suspect;
+            match difference(&judge, &sample, places[j], &first, j) {
+                Some(error) if error.tolerances <= DOUBTFUL_ERROR && !is_suspect => {
+                    errors.push((places[j], Some(error)))
+                }
+                error => doubtful.push((places[j], error)),
+            }
+        }
+        if !doubtful.is_empty() {
+            used = reference(TIERS.len() - 1)?;
+            let members: Vec<usize> = doubtful.iter().map(|entry| entry.0).collect();
+            let deep = used.solve(&sample.varied, &members, self.cancel)?;
+            let deeper = |(j, (i, error))| (i, difference(&judge, &sample, i, &deep, j).or(error));
+            errors.extend(doubtful.into_iter().enumerate().map(deeper));
+        }
+        let audit = self.tally(&sample, &errors, used.job());
+        let warning =
+            (!self.engine.job.is_fixed()).then(|| self.swamped(&first, schema.measures.len())).flatten();
+        Ok(Audited { audit, warning, sample, places })
     }
 
-    pub fn solve(&self, engine: &Engine) -> Result<Solved> {
-        engine.solve(&self.varied, self.members.len(), self.cancel)
-    }
-
-    pub fn audit(&self, engine: &Engine, sample: &Solved) -> Result<Audit> {
-        let (options, n_varied) = (&self.setup.options, self.setup.schema.varied.len());
-        let job = planning::adaptive_job(self.setup, &Method::named("rodas5p")?)?;
-        let rtol = (options.rtol * TIGHTENING).clamp(LEAST_F64_RTOL, LOOSEST_REFERENCE);
-        let most_steps = sample.outcomes.iter().map(|outcome| outcome.steps).max().unwrap_or(0);
-        let job = Job {
-            tolerances: job.tolerances.at(rtol),
-            max_step: options.max_step.unwrap_or(f64::INFINITY).min(job.end / FEWEST_REFERENCE_STEPS),
-            max_steps: most_steps.saturating_mul(30).max(job.max_steps),
-            ..job
-        };
-        let kept: Vec<usize> =
-            (0..self.members.len()).filter(|&i| sample.outcomes[i].status.is_success()).collect();
-        let varied: Vec<f64> =
-            kept.iter().flat_map(|i| &self.varied[i * n_varied..][..n_varied]).copied().collect();
-        let reference = Engine::on_cpu(job, &[])?.solve(&varied, kept.len(), self.cancel)?;
-        Ok(self.compare(&engine.job, sample, &reference, &kept, rtol))
+    /// The sample, the places of the members to audit, and the reference's answers for those.
+    fn first_solves(&self, reference: &Reference) -> Result<(Sample, Vec<usize>, Answers)> {
+        let (schema, cancel) = (&self.setup.schema, self.cancel);
+        if Sample::is_everything(schema) {
+            let places: Vec<usize> = (0..schema.sweep.n_members as usize).collect();
+            let varied = schema.sweep.values(places.len(), |i| i as u64);
+            let (sample, answers) = rayon::join(
+                || Sample::of((0..schema.sweep.n_members).collect(), schema, self.engine, cancel),
+                || reference.solve(&varied, &places, cancel),
+            );
+            return Ok((sample?, places, answers?));
+        }
+        let (sample, mut places) = Sample::scouted(schema, self.engine, cancel)?;
+        places.retain(|&i| sample.solved.outcomes[i].status.is_success());
+        let answers = reference.solve(&sample.varied, &places, cancel)?;
+        Ok((sample, places, answers))
     }
 
     /// Compares with the same method in f64, which tells rounding apart from a fixed step's own error.
-    pub fn compare_with_twin(&self, engine: &Engine, sample: &Solved) -> Result<Audit> {
-        let twin = self.solve(&Engine::on_cpu(engine.job.clone(), &self.setup.options.starting_values)?)?;
-        let all: Vec<usize> = (0..self.members.len()).collect();
-        Ok(self.compare(&engine.job, sample, &twin, &all, self.setup.options.rtol))
+    pub fn compare_with_twin(&self, audited: &Audited) -> Result<Audit> {
+        let (job, Audited { sample, places, .. }) = (&self.engine.job, audited);
+        let twin = Engine::on_cpu(job.clone(), &self.setup.options.starting_values)?;
+        let answers = Reference::of(twin).solve(&sample.varied, places, self.cancel)?;
+        let kept = places.iter().enumerate().filter(|&(_, &i)| sample.solved.outcomes[i].status.is_success());
+        let errors: Vec<_> =
+            kept.map(|(j, &i)| (i, difference(&Judge(job), sample, i, &answers, j))).collect();
+        Ok(self.tally(sample, &errors, job))
     }
 
-    /// Member j of `reference` is member `kept[j]` of `sample`.
-    fn compare(
-        &self,
-        job: &Job,
-        sample: &Solved,
-        reference: &Solved,
-        kept: &[usize],
-        reference_rtol: f64,
-    ) -> Audit {
-        let schema = &self.setup.schema;
-        let pairs =
-            || kept.iter().copied().enumerate().filter(|&(_, i)| sample.outcomes[i].status.is_success());
-        let worst = |(j, i): (usize, usize)| {
-            let errors = (0..schema.n_outputs()).map(|output| {
-                let [value, exact] =
-                    [(sample, i), (reference, j)].map(|(solved, member)| solved.output(member, output));
-                (error_in_tolerances(value, exact, output, schema, job), self.members[i], output)
-            });
-            errors.max_by(|a, b| a.0.total_cmp(&b.0))
+    /// `errors` are by place in the sample, and `None` where the reference failed.
+    fn tally(&self, sample: &Sample, errors: &[(usize, Option<Difference>)], reference: &Job) -> Audit {
+        let mut found: Vec<(usize, Difference)> =
+            errors.iter().filter_map(|&(i, error)| Some((i, error?))).collect();
+        found.sort_by(|a, b| a.1.tolerances.total_cmp(&b.1.tolerances));
+        let (worst, unconfirmed) = (found.last(), (errors.len() - found.len()) as u64);
+        let max_error = worst.map_or(0.0, |worst| worst.1.tolerances);
+        let describe = |output: Option<usize>| {
+            output.map_or("the time reached".to_owned(), |k| self.setup.schema.describe(k))
         };
-        let is_confirmed = |&(j, _): &(usize, usize)| reference.outcomes[j].status.is_success();
-        let unconfirmed = pairs().filter(|pair| !is_confirmed(pair)).count() as u64;
-        let mut errors: Vec<(f64, u64, usize)> = pairs().filter(is_confirmed).filter_map(worst).collect();
-        errors.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let max_error = errors.last().map_or(0.0, |worst| worst.0);
         Audit {
-            members: errors.len() as u64,
+            members: found.len() as u64,
             unconfirmed,
-            reference_rtol,
-            median_error: errors.get(errors.len() / 2).map_or(0.0, |median| median.0),
+            reference_rtol: reference.tolerances.rtol,
+            median_error: found.get(found.len() / 2).map_or(0.0, |median| median.1.tolerances),
             max_error,
-            worst_member: errors.last().map_or(0, |worst| worst.1),
-            worst_output: errors.last().map(|worst| schema.describe(worst.2)).unwrap_or_default(),
+            worst_member: worst.map_or(0, |worst| sample.members[worst.0]),
+            worst_output: worst.map(|worst| describe(worst.1.output)).unwrap_or_default(),
             passed: max_error <= LARGE_ERROR && unconfirmed == 0,
         }
     }
+
+    /// Left to itself, the tolerance may swamp a minor species, but not the whole model.
+    fn swamped(&self, answers: &Answers, n_measures: usize) -> Option<String> {
+        const LISTED: usize = 5;
+        let (names, atol) = (&self.setup.schema.states, &self.engine.job.tolerances.atol);
+        let largest = |i: usize| {
+            answers.largest.iter().skip(i).step_by(names.len() + n_measures).copied().fold(0.0, f64::max)
+        };
+        let (swamped, clear): (Vec<usize>, Vec<usize>) =
+            (0..names.len()).filter(|&i| largest(i) > 0.0).partition(|&i| largest(i) < SWAMPED * atol[i]);
+        let list: Vec<String> = swamped
+            .iter()
+            .take(LISTED)
+            .map(|&i| format!("`{}` (up to {})", names[i], brief(largest(i))))
+            .collect();
+        let more = if swamped.len() > LISTED { " and more" } else { "" };
+        (!swamped.is_empty() && (self.setup.options.atol.is_some() || clear.is_empty())).then(|| {
+            format!(
+                "atol swamps {}{more}; where such a state matters, give it an atol far below its size",
+                list.join(", ")
+            )
+        })
+    }
 }
 
-fn error_in_tolerances(value: f64, exact: f64, output: usize, schema: &Schema, job: &Job) -> f64 {
-    let (rtol, atol) = (job.tolerances.rtol, &job.tolerances.atol);
-    let tolerance = match output.checked_sub(schema.values_per_member()) {
-        None => atol[output % schema.states.len()] + rtol * exact.abs(),
-        Some(measure) if job.model.measure_is_time[measure] => rtol * job.end + f64::MIN_POSITIVE,
-        // A measure has no tolerance of its own, and may be made of any state.
-        Some(_) => atol.iter().copied().fold(0.0, f64::max) + rtol * exact.abs(),
-    };
-    // `min` also turns the NaN of a value that only one side has into the largest error.
-    if value == exact || (value.is_nan() && exact.is_nan()) {
-        0.0
-    } else {
-        ((value - exact).abs() / tolerance).min(f64::MAX)
-    }
+/// `None` if the reference failed.
+fn difference(judge: &Judge, sample: &Sample, i: usize, answers: &Answers, j: usize) -> Option<Difference> {
+    answers.solved.outcomes[j].status.is_success().then(|| judge.difference(&sample.solved, i, answers, j))
 }

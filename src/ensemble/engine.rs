@@ -3,6 +3,7 @@
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
+use super::fitness::fits_f32;
 use super::setup::Schema;
 use crate::cancel::Cancel;
 use crate::device::{Gpu, Precision, Wish};
@@ -43,6 +44,18 @@ impl Engine {
             wish: Wish::default(),
             abandoned: OnceLock::new(),
         })
+    }
+
+    /// Another job on the same back end, or on the CPU if its tolerances are beyond the device's precision.
+    pub fn beside(&self, job: Job) -> Result<Self> {
+        let mut engine = Self::on_cpu(job, &[])?;
+        if let Some((gpu, precision)) =
+            self.gpu.as_ref().filter(|_| self.abandoned.get().is_none()).map(GpuSolver::device)
+            && (precision == Precision::F64 || fits_f32(&engine.job.tolerances))
+        {
+            engine.attach(Ok(gpu), precision, &self.wish)?;
+        }
+        Ok(engine)
     }
 
     /// The part of the job that the back end does: all of it, or what follows a fixed step's start.
@@ -101,7 +114,7 @@ impl Engine {
             None => self.integrate(&inputs, cancel)?,
         };
         let model = &self.job.model;
-        for (measures, outcome) in solved.memory.chunks_mut(model.n_measures().max(1)).zip(&solved.outcomes) {
+        for (measures, outcome) in solved.memory.chunks_mut(self.job.n_kept.max(1)).zip(&solved.outcomes) {
             for (value, &is_time) in measures.iter_mut().zip(&model.measure_is_time) {
                 if !outcome.status.is_success() || (is_time && *value < 0.0) {
                     *value = f64::NAN;

@@ -4,7 +4,7 @@ use super::setup::Options;
 use crate::device::{Device, Fitness, Placement, Precision};
 use crate::error::{Error, Result};
 use crate::limits;
-use crate::solver::{Job, gpu};
+use crate::solver::{Job, Tolerances, gpu};
 
 /// The tightest relative tolerances that the formats can honour.
 const LEAST_F32_RTOL: f64 = 1e-6;
@@ -23,6 +23,10 @@ pub(super) fn place(options: &Options, job: &Job) -> Result<Placement> {
         )));
     }
     options.wish.place(|device| fitness(device, options, job))
+}
+
+pub(super) fn fits_f32(tolerances: &Tolerances) -> bool {
+    tolerances.rtol >= LEAST_F32_RTOL && tolerances.atol.iter().all(|&atol| atol >= LEAST_F32_ATOL)
 }
 
 pub(super) fn check_size(job: &Job) -> std::result::Result<(), String> {

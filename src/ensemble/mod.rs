@@ -1,4 +1,4 @@
-//! Runs a study's members in batches, with rescue, audit and cancellation.
+//! Runs a study's members in batches, with rescue, audit, verification and cancellation.
 
 mod audit;
 mod batches;
@@ -7,8 +7,10 @@ mod engine;
 mod fitness;
 mod kernel;
 mod planning;
+mod reference;
 mod report;
 mod results;
+mod sample;
 mod sensitivity;
 mod setup;
 mod spectrum;
@@ -16,9 +18,10 @@ mod summary;
 mod survey;
 #[cfg(test)]
 pub(crate) mod tests;
+mod verification;
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 pub use audit::Audit;
@@ -35,17 +38,23 @@ pub(crate) use spectrum::spectrum;
 pub use summary::Summary;
 pub(crate) use summary::quantile_headings;
 pub(crate) use survey::DEFAULT_ATOL;
+use verification::Verifier;
+pub use verification::Verify;
 
 use crate::cancel::Cancel;
 use crate::device::{Backend, Device, Gpu, Placement, Precision};
 use crate::error::{Error, Result};
 use crate::limits;
+use crate::solver::Solved;
 
 /// A study, compiled and audited, whose members can be solved in any ranges and any number of times.
 /// [`Study::compile`](crate::Study::compile) makes one.
 pub struct Ensemble {
     pub(crate) schema: Arc<Schema>,
     engine: Engine,
+    verifier: Verifier,
+    /// The results of all members, if the audit has solved them, until a run takes them.
+    audited: Mutex<Option<Solved>>,
     placement: Placement,
     /// What is known before any member has run.
     opening: Report,
@@ -74,11 +83,20 @@ impl Ensemble {
         let opening = Report {
             version: env!("CARGO_PKG_VERSION").to_owned(),
             method: method.name().to_owned(),
+            verify: options.verify,
             warnings,
             ..Report::default()
         };
-        let mut ensemble =
-            Self { schema: setup.schema.clone(), engine, placement, opening, cancel: cancel.clone() };
+        let mut ensemble = Self {
+            schema: setup.schema.clone(),
+            engine,
+            verifier: Verifier::default(),
+            audited: Mutex::default(),
+            placement,
+            opening,
+            cancel: cancel.clone(),
+        };
+        ensemble.verifier.mode = options.verify;
         ensemble.settle(&setup, Device::open)?;
         if options.audits {
             ensemble.audit(&setup)?;
@@ -112,15 +130,12 @@ impl Ensemble {
     }
 
     fn audit(&mut self, setup: &Setup) -> Result<()> {
-        let auditor = Auditor::new(setup, &self.cancel);
-        let sample = auditor.solve(&self.engine)?;
-        let audit = auditor.audit(&self.engine, &sample)?;
+        let auditor = Auditor { setup, engine: &self.engine, cancel: &self.cancel };
+        let audited = auditor.audit()?;
+        let audit = audited.audit.clone();
         if !audit.passed && self.placement.precision == Precision::F32 {
-            let rounding = if self.engine.job.is_fixed() {
-                auditor.compare_with_twin(&self.engine, &sample)?
-            } else {
-                audit.clone()
-            };
+            let rounding =
+                if self.engine.job.is_fixed() { auditor.compare_with_twin(&audited)? } else { audit.clone() };
             if !rounding.passed && setup.options.wish.precision == Precision::F32 {
                 let remedy = "use precision f64, or tolerances that f32 can meet";
                 return Err(Error::Untrustworthy(format!(
@@ -136,14 +151,19 @@ impl Ensemble {
                 return self.audit(setup);
             }
         }
-        if !audit.passed {
+        if !audit.passed && self.verifier.mode == Verify::None {
             let remedy = if self.engine.job.is_fixed() {
                 "use a smaller step"
             } else {
-                "tighten rtol and atol, or set max_step if a narrow pulse may have been skipped"
+                "tighten rtol and atol, or verify them"
             };
             self.opening.warn(format!("{}; other members may be as far off, so {remedy}", audit.finding()));
+        } else if !audit.passed {
+            self.verifier.mode = Verify::All;
         }
+        audited.warning.into_iter().for_each(|warning| self.opening.warn(warning));
+        let is_everything = audited.sample.members.len() as u64 == self.n_members();
+        self.audited = is_everything.then_some(audited.sample.solved).into();
         self.opening.audit = Some(audit);
         Ok(())
     }
@@ -245,10 +265,15 @@ impl Ensemble {
             )));
         }
         let (started, mut tally) = (Instant::now(), Report::default());
+        let audited = self.audited.lock().unwrap_or_else(PoisonError::into_inner).take();
         let solve = |batch: Range<u64>, cancel: &Cancel| {
             let (first, count) = (batch.start, (batch.end - batch.start) as usize);
             let varied = self.schema.sweep.values(count, |i| first + i as u64);
-            let solved = self.engine.solve(&varied, count, cancel)?;
+            let mut solved = match &audited {
+                Some(audited) => audited.picked(first as usize..batch.end as usize),
+                None => self.engine.solve(&varied, count, cancel)?,
+            };
+            self.verifier.confirm(&self.engine, &varied, &mut solved, cancel)?;
             Ok(Results { schema: self.schema.clone(), first, varied, solved })
         };
         let device = self.placement.device.as_ref().filter(|_| self.engine.abandoned_because().is_none());

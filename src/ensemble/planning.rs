@@ -65,6 +65,23 @@ pub(super) fn adaptive_job(setup: &Setup, method: &Method) -> Result<Job> {
     job_with(setup, method, Jumps::Held, Stepping::Adaptive)
 }
 
+/// The run's own job by `rodas5p`, with an adaptive step.
+pub(super) fn reference_job(setup: &Setup, run: &Job) -> Result<Job> {
+    let method = Method::named("rodas5p")?;
+    if run.is_fixed() {
+        return adaptive_job(setup, &method);
+    } else if run.scheme.is_rosenbrock() {
+        return Ok(Job { first_step: 0.0, ..run.clone() });
+    }
+    let job = Job::new(run.model.clone(), method.scheme(Stepping::Adaptive)?, run.tolerances.clone())?;
+    Ok(Job {
+        saves: run.saves.clone(),
+        max_step: run.max_step,
+        max_steps: run.max_steps.max(job.max_steps),
+        ..job
+    })
+}
+
 fn job_with(setup: &Setup, method: &Method, jumps: Jumps, stepping: Stepping) -> Result<Job> {
     let model = Arc::new(Model::compile(&setup.definition, jumps)?);
     let mut atol = setup.options.atol.clone().unwrap_or_else(|| survey::default_atol(setup, &model));

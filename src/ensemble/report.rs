@@ -2,6 +2,7 @@
 
 use super::audit::Audit;
 use super::results::Results;
+use super::verification::Verify;
 use crate::device::{Backend, Precision};
 use crate::solver::Status;
 use crate::text::brief;
@@ -33,6 +34,15 @@ pub struct Report {
     /// How many the GPU left to the CPU, because they would have kept it waiting.
     #[serde(default)]
     pub stragglers: u64,
+    /// Which members were asked to be verified.
+    #[serde(default)]
+    pub verify: Verify,
+    /// How many were confirmed by a tighter solve.
+    #[serde(default)]
+    pub verified: u64,
+    /// How many no two solves agreed on. These have not failed.
+    #[serde(default)]
+    pub unverified: u64,
     /// Accepted steps, over all members.
     pub steps: u64,
     /// Rejected steps.
@@ -111,7 +121,11 @@ impl Report {
             self.steps += u64::from(outcome.steps);
             self.rejected += u64::from(outcome.rejected);
             self.rhs_evals += u64::from(outcome.rhs_evals);
-            if !outcome.status.is_success() {
+            self.verified += u64::from(outcome.error.is_some());
+            if outcome.status == Status::Unverified {
+                self.unverified += 1;
+                self.warn(format!("some members are unverified: {}", outcome.status.advice()));
+            } else if !outcome.status.is_success() {
                 let varied =
                     names.iter().map(String::as_str).zip(results.varied[i * names.len()..].iter().copied());
                 // JSON, in which reports are kept, has no infinities.
@@ -151,6 +165,11 @@ impl Report {
         self.stopped += other.stopped;
         self.rescued += other.rescued;
         self.stragglers += other.stragglers;
+        if other.verify == Verify::All {
+            self.verify = Verify::All;
+        }
+        self.verified += other.verified;
+        self.unverified += other.unverified;
         self.steps += other.steps;
         self.rejected += other.rejected;
         self.rhs_evals += other.rhs_evals;

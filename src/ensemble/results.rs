@@ -98,13 +98,16 @@ impl Results {
 
     pub(crate) fn work_table(&self, some: Range<usize>) -> Table {
         let outcomes = || self.solved.outcomes[some.clone()].iter();
-        self.table(some.clone(), 1, &WORK_HEADINGS, |table, _| {
+        self.table(some.clone(), 1, &WORK_HEADINGS, |table, headings| {
             let times = outcomes().map(|outcome| outcome.time_reached).collect();
             table.push(WORK_HEADINGS[0], Extent::Outer, Values::Reals(times));
             for (i, heading) in WORK_HEADINGS[1..].iter().enumerate() {
                 let count = |o: &Outcome| u64::from([o.steps, o.rejected, o.rhs_evals, o.rescued.into()][i]);
                 table.push(heading, Extent::Outer, Values::Counts(outcomes().map(count).collect()));
             }
+            // Claimed last, so that a user's value of this name keeps its heading.
+            let errors = outcomes().map(|outcome| outcome.error.unwrap_or(f64::NAN)).collect();
+            table.push(&headings.claim("error"), Extent::Outer, Values::Reals(errors));
         })
     }
 

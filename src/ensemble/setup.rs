@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::verification::Verify;
 use crate::device::Wish;
 use crate::method::Method;
 use crate::model::Definition;
@@ -29,6 +30,7 @@ pub(crate) struct Options {
     pub starting_values: Vec<Vec<f64>>,
     pub wish: Wish,
     pub audits: bool,
+    pub verify: Verify,
 }
 
 /// What the numbers in an ensemble's results stand for.

@@ -52,7 +52,7 @@ impl Summary {
         Ok(Self { state: State { sketches: vec![Sketch::default(); schema.n_outputs()], maps }, schema })
     }
 
-    /// Adds the members that succeeded. A value that was not computed is not counted.
+    /// Adds the members that succeeded or are unverified. A value that was not computed is not counted.
     ///
     /// # Panics
     /// If the results are of an ensemble with other outputs.
@@ -62,7 +62,7 @@ impl Summary {
         const OUTPUTS_PER_TASK: [usize; 2] = [8, 128];
         assert_eq!(results.schema.n_outputs(), self.schema.n_outputs(), "results of another ensemble");
         let succeeded: Vec<usize> =
-            (0..results.outcomes().len()).filter(|&i| results.outcomes()[i].status.is_success()).collect();
+            (0..results.outcomes().len()).filter(|&i| results.outcomes()[i].status.is_complete()).collect();
         let (of_states, of_measures) = self.state.sketches.split_at_mut(self.schema.values_per_member());
         for (sketches, rows) in [(of_states, results.states()), (of_measures, results.measures())] {
             let width = sketches.len();

@@ -15,7 +15,8 @@ use crate::error::{Error, Result};
 use crate::solver::{Outcome, Solved, Status};
 
 const MAGIC: &[u8] = b"stiffsweep shard\n";
-const FORMAT: u32 = 1;
+/// Version 2 adds the verified members' errors to the end of a batch, and the status `unverified`.
+const FORMAT: u32 = 2;
 pub(super) const EXTENSION: &str = "shard";
 
 const HEADER: u8 = b'H';
@@ -39,12 +40,12 @@ impl Header {
         Self { format: FORMAT, study, purpose, members, has_results }
     }
 
-    /// The first table in which the studies differ. Where a part ran is no difference.
+    /// The first table in which the studies differ. Where a part ran, and how it was checked, is none.
     pub fn difference(&self, other: &Self) -> Option<String> {
         let table = |header: &Self, name: &str| {
             let mut entries = header.study[name].clone();
             if let Some(solver) = entries.as_object_mut().filter(|_| name == "solver") {
-                solver.retain(|key, _| !["backend", "device", "audit"].contains(&key.as_str()));
+                solver.retain(|key, _| !["backend", "device", "audit", "verify"].contains(&key.as_str()));
             }
             // As text, because the order of states and axes matters. That of settings does not.
             if ["solver", "sweep", "time", "parameters"].contains(&name) {
@@ -91,7 +92,8 @@ pub(super) fn write_results(sink: &mut impl Write, results: &Results) -> std::io
         .map(|o| (o.status as u8, o.rescued, [o.steps, o.rejected, o.rhs_evals], o.time_reached));
     let stored: StoredResults<&[f64]> =
         (results.first, results.varied(), results.states(), results.measures(), outcomes.collect());
-    write_frame(sink, RESULTS, &postcard::to_stdvec(&stored).map_err(std::io::Error::other)?)
+    let errors: Vec<Option<f64>> = results.outcomes().iter().map(|outcome| outcome.error).collect();
+    write_frame(sink, RESULTS, &postcard::to_stdvec(&(stored, errors)).map_err(std::io::Error::other)?)
 }
 
 pub(super) fn write_summary(sink: &mut impl Write, summary: &crate::Summary) -> std::io::Result<()> {
@@ -142,7 +144,7 @@ impl Reader {
             .next()
             .filter(|frame| frame.0 == HEADER)
             .and_then(|frame| serde_json::from_slice::<serde_json::Value>(&frame.1).ok());
-        if json.as_ref().is_some_and(|json| json["format"] != FORMAT) {
+        if json.as_ref().is_some_and(|json| (1..=FORMAT).all(|known| json["format"] != known)) {
             return Err(refuse("was written by a later version of stiffsweep"));
         }
         let header =
@@ -177,8 +179,10 @@ impl Reader {
 }
 
 fn decode_results(payload: &[u8], schema: &Arc<Schema>) -> Option<Results> {
-    let (first, varied, states, memory, outcomes): StoredResults<Vec<f64>> =
-        postcard::from_bytes(payload).ok()?;
+    let ((first, varied, states, memory, outcomes), rest): (StoredResults<Vec<f64>>, _) =
+        postcard::take_from_bytes(payload).ok()?;
+    let errors: Vec<Option<f64>> =
+        if rest.is_empty() { Vec::new() } else { postcard::from_bytes(rest).ok()? };
     let widths = [
         (&varied, schema.varied.len()),
         (&states, schema.values_per_member()),
@@ -196,6 +200,7 @@ fn decode_results(payload: &[u8], schema: &Arc<Schema>) -> Option<Results> {
             ..Outcome::UNSOLVED
         })
     };
-    let outcomes = outcomes.into_iter().map(outcome).collect::<Option<_>>()?;
+    let mut outcomes: Vec<Outcome> = outcomes.into_iter().map(outcome).collect::<Option<_>>()?;
+    outcomes.iter_mut().zip(errors).for_each(|(outcome, error)| outcome.error = error);
     Some(Results { schema: schema.clone(), first, varied, solved: Solved { states, memory, outcomes } })
 }

@@ -9,7 +9,7 @@ use super::operation::Binary;
 use super::program::{Hoister, Program, whole_program};
 use super::scope::{Scope, too_large};
 use super::switches::Switches;
-use super::{Jumps, Model, barriers, pulses, state_index};
+use super::{Jumps, Model, barriers, feedback, pulses, state_index};
 use crate::error::{Error, Result};
 use crate::limits;
 
@@ -61,7 +61,8 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let (pattern, jacobian) = compiler.jacobian()?;
     let feeds_itself =
         |&k: &usize| pattern[k][0] == pattern[k][1] && !compiler.graph.is_never_positive(jacobian[k]);
-    let self_feeding = (0..pattern.len()).filter(feeds_itself).map(|k| [pattern[k][0], k]).collect();
+    let self_feeding: Vec<_> = (0..pattern.len()).filter(feeds_itself).map(|k| [pattern[k][0], k]).collect();
+    let may_regrow = feedback::may_regrow(&mut compiler.graph, &compiler.bare_rhs, &pattern, &self_feeding);
     let drift = compiler.graph.partial(&compiler.rhs, Input::Elapsed);
     let is_autonomous = drift.iter().all(|&rate| rate == ZERO);
     let drift = drift.into_iter().map(|rate| compiler.graph.tamed(rate));
@@ -98,12 +99,15 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         n_varied: definition.varied.len(),
         measure_is_time: measures.are_times(),
         conditions: events.conditions(),
+        plateaus: measures.plateaus(),
+        may_regrow,
         is_autonomous,
         pattern,
         self_feeding,
         observed,
         has_sharp_extremes: has_windows || measures.has_sharp_extremes(&graph),
         sizes: whole_program(&graph, &sizes),
+        subjects: whole_program(&graph, &measures.subjects()),
         data: graph.data,
         setup,
         rhs,

@@ -10,6 +10,9 @@ use super::scope::{Scope, check_name};
 use crate::error::{Result, suggestion};
 use crate::limits;
 
+/// A looser solve may find its peak anywhere within this many times the noise of the highest value.
+const PLATEAU_NOISES: f64 = 30.0;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Kind {
     Peak,
@@ -35,6 +38,8 @@ struct Measure {
     result: Slot,
     /// The extreme so far; only `peak_time` keeps it apart from its result.
     extreme: Slot,
+    /// For `peak_time`: the value at its last real rise, the time of that, and the last time near the peak.
+    plateau: Option<[Slot; 3]>,
 }
 
 /// Measure `i` is memory slot `i`. A time is stored as elapsed time, and is negative until found.
@@ -78,10 +83,11 @@ impl Measures {
             }
             let not_found = graph.number(-1.0);
             let result = memory.slot(graph, not_found);
-            measures.all.push(Measure { kind, of, result, extreme: result });
+            measures.all.push(Measure { kind, of, result, extreme: result, plateau: None });
         }
         for measure in measures.all.iter_mut().filter(|measure| measure.kind == Kind::PeakTime) {
             measure.extreme = memory.slot(&mut scope.graph, ZERO);
+            measure.plateau = Some([(); 3].map(|()| memory.slot(&mut scope.graph, ZERO)));
         }
         measures.has_begun = (!written.is_empty()).then(|| memory.slot(&mut scope.graph, ZERO));
         Ok(measures)
@@ -97,7 +103,7 @@ impl Measures {
         let Some(has_begun) = self.has_begun else { return Vec::new() };
         let now = graph.input(Input::Elapsed);
         let mut updates = if may_end { vec![(has_begun.index, ONE)] } else { Vec::new() };
-        for &Measure { kind, of, result, extreme } in &self.all {
+        for &Measure { kind, of, result, extreme, plateau } in &self.all {
             match kind {
                 Kind::Integral | Kind::Final => updates.extend(may_end.then_some((result.index, of))),
                 Kind::FirstTime => {
@@ -110,7 +116,15 @@ impl Measures {
                     updates.push((extreme.index, graph.select(has_begun.read, best, of)));
                 }
             }
-            if kind == Kind::PeakTime {
+            if let Some([level, from, to]) = plateau {
+                let noise = graph.noise(of);
+                let band = graph.scale(PLATEAU_NOISES, noise);
+                let (above, below) = (graph.add(level.read, band), graph.sub(extreme.read, band));
+                let (is_above, is_near) = (graph.less(above, of), graph.binary(Binary::LessEqual, below, of));
+                let rises = graph.select(has_begun.read, is_above, ONE);
+                for (slot, changes, value) in [(level, rises, of), (from, rises, now), (to, is_near, now)] {
+                    updates.push((slot.index, graph.select(changes, value, slot.read)));
+                }
                 let is_higher = graph.less(extreme.read, of);
                 let is_best = graph.select(has_begun.read, is_higher, ONE);
                 updates.push((result.index, graph.select(is_best, now, result.read)));
@@ -156,6 +170,15 @@ impl Measures {
         let nodes =
             self.moving_nodes(graph, |kind| matches!(kind, Kind::Peak | Kind::Trough | Kind::PeakTime));
         nodes.into_iter().any(|id| graph.node(id).is_staircase() || sides(graph.node(id)).is_some())
+    }
+
+    /// For each `peak_time`, the slots of the first and last time of its plateau.
+    pub fn plateaus(&self) -> Vec<Option<[usize; 2]>> {
+        self.all.iter().map(|measure| measure.plateau.map(|[_, from, to]| [from.index, to.index])).collect()
+    }
+
+    pub fn subjects(&self) -> Vec<Id> {
+        self.all.iter().map(|measure| measure.of).collect()
     }
 
     /// What is measured all along the way.

@@ -11,6 +11,7 @@ mod constant;
 mod definition;
 mod derivative;
 mod events;
+mod feedback;
 mod graph;
 mod hysteresis;
 mod lexer;
@@ -61,6 +62,10 @@ pub(crate) struct Model {
     pub measure_is_time: Vec<bool>,
     /// The events' conditions that must turn true to fire, each with the slot that is 1 if it holds at the start.
     pub conditions: Vec<(usize, String)>,
+    /// By measure, for a `peak_time`: the slots of the elapsed times between which the peak is flat.
+    pub plateaus: Vec<Option<[usize; 2]>>,
+    /// By state: whether it can feed its own growth, so that it matters however small it is.
+    pub may_regrow: Vec<bool>,
     pub is_autonomous: bool,
     /// The row and column of each structural nonzero of the Jacobian.
     pub pattern: Vec<[usize; 2]>,
@@ -77,6 +82,8 @@ pub(crate) struct Model {
     /// From varied values: how large each state is at the start or after an event, then how far its first
     /// rate would take it. Always run on the host.
     pub sizes: Program,
+    /// From varied values, time and state: what each measure is of. Always run on the host.
+    pub subjects: Program,
     /// f.
     pub rhs: Program,
     /// The Jacobian's nonzeros, then ∂f/∂t.

@@ -22,10 +22,12 @@ pub enum Status {
     NoConvergence = 6,
     /// Events or switches followed each other without end, or an event could not re-arm.
     Chatter = 7,
+    /// No two solves agreed on it. It has its best values, and counts in summaries.
+    Unverified = 8,
 }
 
 impl Status {
-    pub(crate) const ALL: [Self; 7] = [
+    pub(crate) const ALL: [Self; 8] = [
         Self::Ok,
         Self::Stopped,
         Self::MaxSteps,
@@ -33,15 +35,21 @@ impl Status {
         Self::NotFinite,
         Self::NoConvergence,
         Self::Chatter,
+        Self::Unverified,
     ];
 
     pub(crate) fn from_code(code: u32) -> Option<Self> {
         Self::ALL.into_iter().find(|&status| status as u32 == code)
     }
 
-    /// Whether the member's values can be used.
+    /// Whether the member's values can be trusted.
     pub fn is_success(self) -> bool {
         matches!(self, Self::Ok | Self::Stopped)
+    }
+
+    /// Whether the member reached its end, be it right or unverified.
+    pub(crate) fn is_complete(self) -> bool {
+        self.is_success() || self == Self::Unverified
     }
 
     /// The word that stands in result files.
@@ -54,6 +62,7 @@ impl Status {
             Self::NotFinite => "not_finite",
             Self::NoConvergence => "no_convergence",
             Self::Chatter => "chatter",
+            Self::Unverified => "unverified",
         }
     }
 
@@ -66,6 +75,9 @@ impl Status {
             Self::StepTooSmall => "no step met the tolerance; the solution may blow up there",
             Self::NotFinite => {
                 "a value became infinite or undefined; check the parameters, roots and logarithms"
+            }
+            Self::Unverified => {
+                "no two solves agreed, as when a model is chaotic; trust their statistics at most, or shorten the span"
             }
             Self::NoConvergence => {
                 "the stage equations could not be solved; use a smaller step, or an adaptive one"
@@ -99,6 +111,9 @@ pub struct Outcome {
     pub rhs_evals: u32,
     /// The time it reached.
     pub time_reached: f64,
+    /// If it was verified: how far the two solves that agreed on it were apart, in tolerances. The values,
+    /// and the counts above, are those of the tighter one.
+    pub error: Option<f64>,
     /// Whether the GPU left it to the CPU for its many steps.
     pub(crate) straggled: bool,
     /// Whether something grew from below the tolerance, where the step control could not follow it.
@@ -114,6 +129,7 @@ impl Outcome {
         rejected: 0,
         rhs_evals: 0,
         time_reached: f64::NAN,
+        error: None,
         straggled: false,
         is_suspect: false,
     };
@@ -148,6 +164,19 @@ impl Solved {
             target[to * width..][..width].copy_from_slice(&source[from * width..][..width]);
         }
         self.outcomes[to] = other.outcomes[from];
+    }
+
+    /// The given members, in that order.
+    pub fn picked(&self, members: impl IntoIterator<Item = usize>) -> Self {
+        let mut picked = Self::default();
+        for i in members {
+            for (target, source) in [(&mut picked.states, &self.states), (&mut picked.memory, &self.memory)] {
+                let width = source.len() / self.outcomes.len();
+                target.extend(&source[i * width..][..width]);
+            }
+            picked.outcomes.push(self.outcomes[i]);
+        }
+        picked
     }
 
     pub fn append(&mut self, mut other: Self) {

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use clap::CommandFactory;
 use indicatif::{ProgressBar, ProgressStyle};
-use stiffsweep::{PendingFile, Report, Result};
+use stiffsweep::{PendingFile, Report, Result, Verify};
 
 /// Unlike `print!`, this does not panic on a closed pipe.
 pub fn print(text: &str) -> Result<()> {
@@ -94,11 +94,16 @@ impl Narrator {
                     "{} on {place} in {} ({})",
                     report.method, report.precision, report.reason
                 ));
-                if let Some(audit) = report.audit.as_ref().filter(|audit| audit.members > 0 && audit.passed) {
-                    note(format_args!(
+                match &report.audit {
+                    Some(audit) if audit.passed && audit.members > 0 => note(format_args!(
                         "audit of {} member(s): the largest error is {:.2} tolerances",
                         audit.members, audit.max_error
-                    ));
+                    )),
+                    Some(audit) if !audit.passed && report.verify == Verify::Auto => note(format_args!(
+                        "the audit doubts some of {} member(s), so all are verified by tighter solves",
+                        audit.members + audit.unconfirmed
+                    )),
+                    _ => {}
                 }
             }
             report.warnings.iter().skip(self.n_warned.unwrap_or(0)).for_each(warn);
@@ -111,6 +116,8 @@ impl Narrator {
         self.introduce(report);
         let counts = [
             (report.failed, "failed"),
+            (report.verified, "verified"),
+            (report.unverified, "unverified"),
             (report.stopped, "stopped by an event"),
             (report.rescued, "rescued on the CPU"),
             (report.stragglers, "left to the CPU for their many steps"),
@@ -129,4 +136,9 @@ impl Drop for Narrator {
     fn drop(&mut self) {
         self.bar.finish_and_clear();
     }
+}
+
+/// The members that make the exit status 3.
+pub fn n_at_fault(report: &Report) -> u64 {
+    report.failed + if report.verify == Verify::All { report.unverified } else { 0 }
 }

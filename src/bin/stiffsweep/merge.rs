@@ -26,6 +26,6 @@ impl Merge {
         if wants_digest {
             crate::digest::print_summary(&written)?;
         }
-        Ok(written.report.failed)
+        Ok(crate::console::n_at_fault(&written.report))
     }
 }

@@ -50,7 +50,10 @@ pub struct StudyOptions {
     /// The most steps for one member [default: 1000000]
     #[arg(long, value_name = "N", help_heading = "Solver", value_parser = count)]
     max_steps: Option<u64>,
-    /// Do not check a sample of members against a more accurate solve
+    /// Confirm members by tighter solves: auto, all or none [default: auto]
+    #[arg(long, value_name = "WHICH", help_heading = "Solver")]
+    verify: Option<stiffsweep::Verify>,
+    /// Neither audit a sample of the members nor verify any
     #[arg(long, help_heading = "Solver")]
     no_audit: bool,
     /// Give a parameter or an initial value one value; may be repeated
@@ -105,6 +108,12 @@ impl StudyOptions {
             ("max_step", real(self.max_step)),
             ("max_steps", self.max_steps.map(|n| n.to_string())),
             ("audit", self.no_audit.then(|| "false".to_owned())),
+            (
+                "verify",
+                self.verify
+                    .or(self.no_audit.then_some(stiffsweep::Verify::None))
+                    .map(|mode| mode.to_string()),
+            ),
             ("samples", self.samples.map(|n| n.to_string())),
             ("seed", self.seed.map(|n| n.to_string())),
             ("backend", self.machine.backend.map(|backend| backend.to_string())),

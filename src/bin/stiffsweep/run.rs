@@ -11,7 +11,7 @@ use crate::options::{OutputOptions, StudyOptions};
 #[derive(clap::Args)]
 #[command(
     after_help = "Example:\n  stiffsweep run study.toml --vary 'k1=loguniform(0.004, 0.4)' --samples 100000 --out results.npz\n\n\
-    Exit status: 0 if every member succeeded, 1 on an error, 2 on a wrong command line, 3 if some members failed."
+    Exit status: 0 if every member succeeded, 1 on an error, 2 on a wrong command line, 3 if some members failed, or are unverified under --verify all."
 )]
 pub struct Run {
     #[command(flatten)]
@@ -61,6 +61,6 @@ impl Run {
         if wants_digest {
             crate::digest::print_summary(&written)?;
         }
-        Ok(written.report.failed)
+        Ok(crate::console::n_at_fault(&written.report))
     }
 }

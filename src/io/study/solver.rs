@@ -2,14 +2,14 @@
 
 use super::Study;
 use crate::device::Wish;
-use crate::ensemble::Options;
+use crate::ensemble::{Options, Verify};
 use crate::error::{Result, suggestion};
 use crate::io::input::{Node, Value, is_path, read_method};
 use crate::limits;
 use crate::method::Method;
 use crate::model::Definition;
 
-pub(super) const KEYS: [&str; 12] = [
+pub(super) const KEYS: [&str; 13] = [
     "method",
     "rtol",
     "atol",
@@ -21,6 +21,7 @@ pub(super) const KEYS: [&str; 12] = [
     "precision",
     "device",
     "audit",
+    "verify",
     "starting_values",
 ];
 const DEFAULT_RTOL: f64 = 1e-6;
@@ -40,6 +41,7 @@ pub(super) fn read(study: &Study, definition: &Definition, n_members: u64) -> Re
         precision,
         device,
         audit,
+        verify,
         starting_values,
     ] = study.fields("solver", KEYS)?;
     if let (Some(_), Some(other)) = (step, first_step.or(max_step)) {
@@ -49,6 +51,17 @@ pub(super) fn read(study: &Study, definition: &Definition, n_members: u64) -> Re
         return Err(values.error("starting values fit one member, and the study has several"));
     }
     let positive = |node: Option<&Node>, what| node.map(|node| node.positive(what)).transpose();
+    let audits = audit.map_or(Ok(true), Node::flag)?;
+    let verify = match verify.map(|node| node.choice().map(|mode| (node, mode))).transpose()? {
+        Some((node, Verify::Auto | Verify::All)) if !audits => {
+            return Err(node.error("verification needs the audit, which is switched off"));
+        }
+        Some((node, Verify::All)) if step.is_some() => {
+            return Err(node.error("verification tightens an adaptive step, but a fixed `step` is set"));
+        }
+        _ if !audits || step.is_some() => Verify::None,
+        chosen => chosen.map_or(Verify::Auto, |chosen| chosen.1),
+    };
     let options = Options {
         method: method.map_or(Ok(None), read_choice)?,
         rtol: positive(rtol, "rtol")?.unwrap_or(DEFAULT_RTOL),
@@ -68,7 +81,8 @@ pub(super) fn read(study: &Study, definition: &Definition, n_members: u64) -> Re
             precision: precision.map_or(Ok(Default::default()), Node::choice)?,
             device: device.map(Node::text).transpose()?.map(|name| name.text),
         },
-        audits: audit.map_or(Ok(true), Node::flag)?,
+        audits,
+        verify,
     };
     match rtol {
         Some(rtol) if options.rtol >= 1.0 => {

@@ -97,6 +97,10 @@ impl GpuSolver {
         })
     }
 
+    pub fn device(&self) -> (Arc<Gpu>, Precision) {
+        (self.gpu.clone(), self.precision)
+    }
+
     pub fn remark(&self) -> Option<String> {
         let capacity = self.capacity.load(Relaxed);
         self.has_shrunk

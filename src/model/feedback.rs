@@ -1,0 +1,46 @@
+//! Finds the states that can grow back from any depth, as an infection does.
+
+use super::at_state;
+use super::graph::{Graph, Id, Input, ZERO};
+
+/// Those that may feed themselves directly, and those that do so through others with which they vanish.
+pub(super) fn may_regrow(
+    graph: &mut Graph,
+    rhs: &[Id],
+    pattern: &[[usize; 2]],
+    self_feeding: &[[usize; 2]],
+) -> Vec<bool> {
+    let mut in_loop = vanishing(graph, rhs);
+    // What nothing feeds, or what feeds nothing, is in no loop.
+    loop {
+        let (mut is_fed, mut feeds) = (vec![false; rhs.len()], vec![false; rhs.len()]);
+        for &[state, feeder] in pattern.iter().filter(|&&[i, j]| i != j && in_loop[i] && in_loop[j]) {
+            (is_fed[state], feeds[feeder]) = (true, true);
+        }
+        let kept: Vec<bool> = is_fed.into_iter().zip(feeds).map(|(is_fed, feeds)| is_fed && feeds).collect();
+        if kept == in_loop {
+            break;
+        }
+        in_loop = kept;
+    }
+    self_feeding.iter().for_each(|&[state, _]| in_loop[state] = true);
+    in_loop
+}
+
+/// The largest set of states whose rates are zero when they all are.
+fn vanishing(graph: &mut Graph, rhs: &[Id]) -> Vec<bool> {
+    let mut vanishes = vec![true; rhs.len()];
+    loop {
+        let states: Vec<Id> =
+            (0..rhs.len()).map(|i| if vanishes[i] { ZERO } else { graph.input(Input::State(i)) }).collect();
+        // A force of infection such as I/N is 0/0 when all are zero, and is kept until some drop out.
+        let is_zero = |graph: &Graph, rate| graph.value(rate).is_some_and(|x| x == 0.0 || x.is_nan());
+        let rates = at_state(graph, rhs, &states);
+        let kept: Vec<bool> =
+            rates.into_iter().zip(&vanishes).map(|(rate, &was)| was && is_zero(graph, rate)).collect();
+        if kept == vanishes {
+            return kept;
+        }
+        vanishes = kept;
+    }
+}
