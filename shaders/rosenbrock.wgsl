@@ -32,10 +32,11 @@ fn attempt(t: real, h: real, ratio: real) -> real {
 {% endfor %}
 
     // The kink is the jump in slope from the last interpolant to this one. On very stiff components
-    // the step's end is right whatever its size, so only this tells whether the inside is.
+    // the step's end is right whatever its size, so only this and the highest row tell whether the inside is.
     var rows: History;
     var error = ZERO;
     var kink = ZERO;
+    var front = ZERO;
 {% for i in states %}
     {
         solution[{{ i }}] = {{ entry(method.solution, i) }};
@@ -47,10 +48,11 @@ fn attempt(t: real, h: real, ratio: real) -> real {
         let weight = weight_of(settings.atol_{{ i }}, history[0][{{ i }}], solution[{{ i }}]);
         error += squared(weight * {{ entry(method.error, i) }});
         kink += squared(weight * jump);
+        front += squared(weight * rows[{{ method.dense | length }}][{{ i }}]);
     }
 {% endfor %}
     is_undefined |= is_nan(error);
-    error = max(error, KINK_WEIGHT * kink);
+    error = max(error, max(KINK_WEIGHT * kink, settings.front_weight * front));
     note_damping(damps, error);
     let is_barred = meets_barrier(t, h, &solution);
     check_domain(t + h, solution);

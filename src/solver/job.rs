@@ -80,6 +80,12 @@ impl Job {
         self.stepping == Stepping::Fixed
     }
 
+    /// A Rosenbrock interpolant's highest row is huge if the step holds a front of a very stiff state. On a
+    /// smooth solution it grows, in tolerances, as the fifth root of 1/rtol.
+    pub fn front_weight(&self) -> f64 {
+        super::policy::FRONT_WEIGHT * self.tolerances.rtol.powf(0.4)
+    }
+
     /// Each state with its entry among the factors. None where the pivots' signs tell nothing of growth:
     /// with coupled stages, whose eigenvalues come in pairs, or with a step that cannot shrink.
     pub fn telling_pivots(&self) -> Vec<[usize; 2]> {

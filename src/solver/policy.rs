@@ -60,6 +60,8 @@ constants!(REALS: f64 = {
     STAGNANT_SIZE = 1e-4;
     /// A Rosenbrock interpolant's squared error, per squared kink between it and the previous one.
     KINK_WEIGHT = 0.01;
+    /// The same per squared highest row, at an `rtol` of 1.
+    FRONT_WEIGHT = 1e-3;
     /// A member is suspect once a state below its tolerance may have grown by e to this power.
     SUSPECT_GROWTH = 4.6;
     /// The bounds of one cut of a step that could pass over a pulse.

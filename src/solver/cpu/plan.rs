@@ -34,6 +34,7 @@ pub(super) struct Plan {
     pub barriers: Tape,
     pub stride: Tape,
     pub has_boundary: bool,
+    pub front_weight: f64,
     pub stepper: Stepper,
     /// The history's rows, one after another.
     pub history: usize,
@@ -90,6 +91,7 @@ impl Plan {
             barriers,
             stride,
             has_boundary: model.has_boundary(),
+            front_weight: job.front_weight(),
             stepper,
             history,
             weights: allocator.take(n),

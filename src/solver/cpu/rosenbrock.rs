@@ -82,6 +82,8 @@ impl Rosenbrock {
         self.error.write(registers, plan.error);
         let mut error = squared_norm(registers, plan.error, plan.weights, n);
         error = (splat(KINK_WEIGHT) * self.squared_kink(plan, registers, trial.ratio)).max(error);
+        let front = squared_norm(registers, self.new_rows + (self.dense.len() - 1) * n, plan.weights, n);
+        error = (splat(plan.front_weight) * front).max(error);
         let damps = plan.damps_growth(registers, self.increments);
         plan.note_damping(registers, damps, error);
         let is_barred = plan.meets_barrier(registers, trial);

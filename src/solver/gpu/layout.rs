@@ -97,6 +97,7 @@ impl Layout {
         let named = [
             ("patience", patience / f64::from(REVIEW_ATTEMPTS)),
             ("rtol", job.tolerances.rtol),
+            ("front_weight", job.front_weight()),
             ("first_step", job.first_step),
             ("max_step", job.max_step),
             ("max_growth", scheme.max_growth),
