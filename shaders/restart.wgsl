@@ -22,7 +22,8 @@ fn first_step(now: real, fresh: Restarted) -> real {
 fn leave_gap(fresh: Restarted) {
     let h = select(settings.max_step, member.h, member.steps > 0u);
     let growth = select(ONE, GAP_GROWTH, member.hasty_restarts > 1u) * select(ONE, GAP_GROWTH, member.hasty_restarts > 2u);
-    let hair = min(GAP_ROUNDINGS * EPSILON * growth * max(h, member.clock.high), WIDEST_GAP * h);
+    let widest = max(WIDEST_GAP * h, GAP_ROUNDINGS * EPSILON * member.clock.high);
+    let hair = min(GAP_ROUNDINGS * EPSILON * growth * max(h, member.clock.high), widest);
     history[1] = {{ each("select(history[1][#], h * fresh.slope[#], is_finite(fresh.slope[#]))") }};
     history[0] = {{ each("fresh.state[#] + history[1][#] * (hair / h)") }};
     member.clock = advanced(member.clock, hair);

@@ -74,12 +74,7 @@ pub(super) fn reference_job(setup: &Setup, run: &Job) -> Result<Job> {
         return Ok(Job { first_step: 0.0, ..run.clone() });
     }
     let job = Job::new(run.model.clone(), method.scheme(Stepping::Adaptive)?, run.tolerances.clone())?;
-    Ok(Job {
-        saves: run.saves.clone(),
-        max_step: run.max_step,
-        max_steps: run.max_steps.max(job.max_steps),
-        ..job
-    })
+    Ok(Job { saves: run.saves.clone(), max_step: run.max_step, max_steps: run.max_steps, ..job })
 }
 
 fn job_with(setup: &Setup, method: &Method, jumps: Jumps, stepping: Stepping) -> Result<Job> {

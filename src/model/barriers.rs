@@ -12,24 +12,34 @@ const RETREAT: f64 = 0.1;
 /// A step that moves no state by more tolerances than this may pass a pole, which may be only a gap.
 const NEGLIGIBLE: f64 = 1e-4;
 const NEGLIGIBLE_ROUNDINGS: f64 = 64.0;
+/// A step is taken to last at least this many roundings of the time.
+const TICK_ROUNDINGS: f64 = 4.0;
 
 /// The outputs of [`Model::poles`](super::Model::poles) and [`Model::barriers`](super::Model::barriers).
-pub(super) fn compile(graph: &mut Graph, rhs: &[Id]) -> [Vec<Id>; 2] {
+pub(super) fn compile(graph: &mut Graph, rhs: &[Id], is_linear: &[bool]) -> [Vec<Id>; 2] {
     let [before, after] = [Input::Previous, Input::State]
         .map(|input| (0..rhs.len()).map(|i| graph.input(input(i))).collect::<Vec<_>>());
-    let (now, step) = (graph.input(Input::Elapsed), graph.input(Input::Step));
-    let step = Step { rhs, end: graph.add(now, step), before, after };
+    let [now, length, epsilon] =
+        [Input::Elapsed, Input::Step, Input::Epsilon].map(|input| graph.input(input));
+    let rounding = graph.mul(epsilon, now);
+    let tick = graph.scale(TICK_ROUNDINGS, rounding);
+    let reach = graph.binary(Binary::Max, length, tick);
+    let step = Step { rhs, is_linear, end: graph.add(now, reach), before, after };
     let (kept, jumps_zero) = step.keep_signs(graph);
     let poles = poles(graph, rhs);
     let [may_pass, passes] = [&step.after, &kept].map(|states| step.passes(graph, &poles, states));
-    let moves = step.moves(graph);
-    let jumps_pole = graph.and(passes, moves);
+    // Beside a true pole, only a step that the clock cannot tell moves so little.
+    let (moves, is_unseen) = (step.moves(graph), graph.less(length, tick));
+    let counts = graph.or(moves, is_unseen);
+    let jumps_pole = graph.and(passes, counts);
     let is_barred = graph.or(jumps_zero, jumps_pole);
     [vec![may_pass], [kept, vec![is_barred]].concat()]
 }
 
 struct Step<'a> {
     rhs: &'a [Id],
+    /// By state: whether its rate is linear in the states, so that the error estimate sees a jump.
+    is_linear: &'a [bool],
     end: Id,
     before: Vec<Id>,
     after: Vec<Id>,
@@ -55,11 +65,16 @@ impl Step<'_> {
         }
         let (mut kept, mut has_jumped) = (Vec::new(), ZERO);
         for (i, (is_opposed, may_follow)) in opposed.into_iter().enumerate() {
-            let is_barred = if may_follow { graph.select(has_leader, ZERO, is_opposed) } else { is_opposed };
+            let mut is_barred =
+                if may_follow { graph.select(has_leader, ZERO, is_opposed) } else { is_opposed };
             let (size, atol) = (graph.size(self.after[i]), graph.input(Input::Atol(i)));
             let is_far = graph.less(atol, size);
-            let jumps = graph.and(is_barred, is_far);
-            has_jumped = graph.or(has_jumped, jumps);
+            if may_follow && self.is_linear[i] {
+                is_barred = graph.select(is_far, ZERO, is_barred);
+            } else {
+                let jumps = graph.and(is_barred, is_far);
+                has_jumped = graph.or(has_jumped, jumps);
+            }
             let retreat = self.retreat(graph, i, crossings[i][0], &clamped);
             kept.push(graph.select(is_barred, retreat, self.after[i]));
         }

@@ -59,6 +59,11 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     compiler.rhs = multiply_by_reciprocals(&mut compiler.graph, &compiler.rhs);
 
     let (pattern, jacobian) = compiler.jacobian()?;
+    let mut is_linear = vec![true; initial.len()];
+    pattern
+        .iter()
+        .zip(&jacobian)
+        .for_each(|(&[row, _], &entry)| is_linear[row] &= !compiler.graph.uses(entry, uses::STATE));
     let feeds_itself =
         |&k: &usize| pattern[k][0] == pattern[k][1] && !compiler.graph.is_never_positive(jacobian[k]);
     let self_feeding: Vec<_> = (0..pattern.len()).filter(feeds_itself).map(|k| [pattern[k][0], k]).collect();
@@ -78,7 +83,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let has_windows = watched.iter().any(|&argument| !graph.uses(argument, uses::STATE));
     let mut guards: [Vec<Id>; 3] = Default::default();
     if jumps == Jumps::Held {
-        let [poles, barriers] = barriers::compile(&mut graph, &bare_rhs);
+        let [poles, barriers] = barriers::compile(&mut graph, &bare_rhs, &is_linear);
         let followed = [&bare_rhs[..], &watched, &measures.followed()].concat();
         guards = [poles, barriers, pulses::compile(&mut graph, &followed, &bare_rhs)];
     }

@@ -99,7 +99,8 @@ impl Plan {
     fn leave_gap(&self, registers: &mut [Lanes], m: &mut Members, lane: usize, state: &[f64], slope: &[f64]) {
         let (h, has_stepped) = (m.h[lane], m.steps[lane] > 0.0);
         let share = GAP_ROUNDINGS * f64::EPSILON * GAP_GROWTH.powf(m.hasty_restarts[lane] - 1.0);
-        let hair = (share * h.max(m.clock.high[lane])).min(WIDEST_GAP * h);
+        let widest = (WIDEST_GAP * h).max(GAP_ROUNDINGS * f64::EPSILON * m.clock.high[lane]);
+        let hair = (share * h.max(m.clock.high[lane])).min(widest);
         let history = &mut registers[self.history..][..self.job.scheme.n_rows * self.n];
         history[if has_stepped { 2 * self.n } else { self.n }..]
             .iter_mut()
