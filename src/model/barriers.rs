@@ -25,7 +25,7 @@ pub(super) fn compile(graph: &mut Graph, rhs: &[Id], is_linear: &[bool]) -> [Vec
     let tick = graph.scale(TICK_ROUNDINGS, rounding);
     let reach = graph.binary(Binary::Max, length, tick);
     let step = Step { rhs, is_linear, end: graph.add(now, reach), before, after };
-    let (kept, jumps_zero) = step.keep_signs(graph);
+    let (kept, jumps_zero, has_arrival) = step.keep_signs(graph);
     let poles = poles(graph, rhs);
     let [may_pass, passes] = [&step.after, &kept].map(|states| step.passes(graph, &poles, states));
     // Beside a true pole, only a step that the clock cannot tell moves so little.
@@ -33,7 +33,7 @@ pub(super) fn compile(graph: &mut Graph, rhs: &[Id], is_linear: &[bool]) -> [Vec
     let counts = graph.or(moves, is_unseen);
     let jumps_pole = graph.and(passes, counts);
     let is_barred = graph.or(jumps_zero, jumps_pole);
-    [vec![may_pass], [kept, vec![is_barred]].concat()]
+    [vec![graph.or(may_pass, has_arrival)], [kept, vec![is_barred]].concat()]
 }
 
 struct Step<'a> {
@@ -46,8 +46,9 @@ struct Step<'a> {
 }
 
 impl Step<'_> {
-    /// The states after the step, and whether one is too far past a zero that it cannot cross.
-    fn keep_signs(&self, graph: &mut Graph) -> (Vec<Id>, Id) {
+    /// The states after the step, whether one is too far past a zero that it cannot cross, and whether
+    /// one has arrived at zero.
+    fn keep_signs(&self, graph: &mut Graph) -> (Vec<Id>, Id, Id) {
         let states = 0..self.rhs.len();
         let crossings: Vec<[Id; 2]> = states.clone().map(|i| self.crossing(graph, i)).collect();
         // Otherwise two states that have both jumped would each excuse the other.
@@ -63,7 +64,7 @@ impl Step<'_> {
             has_leader = graph.or(has_leader, leads);
             opposed.push((graph.and(crosses, stays), graph.uses(rate, uses::STATE)));
         }
-        let (mut kept, mut has_jumped) = (Vec::new(), ZERO);
+        let (mut kept, mut has_jumped, mut has_arrival) = (Vec::new(), ZERO, ZERO);
         for (i, (is_opposed, may_follow)) in opposed.into_iter().enumerate() {
             let mut is_barred =
                 if may_follow { graph.select(has_leader, ZERO, is_opposed) } else { is_opposed };
@@ -75,10 +76,18 @@ impl Step<'_> {
                 let jumps = graph.and(is_barred, is_far);
                 has_jumped = graph.or(has_jumped, jumps);
             }
-            let retreat = self.retreat(graph, i, crossings[i][0], &clamped);
-            kept.push(graph.select(is_barred, retreat, self.after[i]));
+            let retreat = self.retreat(graph, i, crossings[i][0]);
+            let state = graph.select(is_barred, retreat, self.after[i]);
+            let drains = self.drains(graph, i);
+            let (is_spent, is_near) = (graph.less(ZERO, size), graph.not(is_far));
+            let (is_dry, is_put_back) =
+                (graph.and(drains, is_near), graph.select(crossings[i][1], is_barred, is_spent));
+            let arrives = graph.and(is_dry, is_put_back);
+            kept.push(graph.select(arrives, ZERO, state));
+            let may_arrive = graph.and(is_dry, is_spent);
+            has_arrival = graph.or(has_arrival, may_arrive);
         }
-        (kept, has_jumped)
+        (kept, has_jumped, has_arrival)
     }
 
     /// Whether state `i` ends below zero, and whether it has changed sides. Zero counts as above.
@@ -105,8 +114,8 @@ impl Step<'_> {
     }
 
     /// Where a state goes that noise took past zero. Not to zero itself, from which it could never grow
-    /// again, unless it is consumed as by a root, and so does arrive there.
-    fn retreat(&self, graph: &mut Graph, i: usize, falls: Id, others: &[Id]) -> Id {
+    /// again.
+    fn retreat(&self, graph: &mut Graph, i: usize, falls: Id) -> Id {
         let [from, to] = [self.before[i], self.after[i]].map(|y| graph.size(y));
         let (epsilon, five) = (graph.input(Input::Epsilon), graph.number(5.0));
         let least = graph.binary(Binary::Power, epsilon, five);
@@ -114,20 +123,25 @@ impl Step<'_> {
         let share = graph.scale(RETREAT, nearer);
         let size = graph.binary(Binary::Max, share, floor);
         let negated = graph.negate(size);
-        let retreat = graph.select(falls, size, negated);
+        graph.select(falls, size, negated)
+    }
+
+    /// Whether state `i` is consumed as by a root, and so reaches zero in a finite time.
+    fn drains(&self, graph: &mut Graph, i: usize) -> Id {
         let is_root =
             |id| matches!(graph.node(id), Node::Unary(Unary::Sqrt, _) | Node::Binary(Binary::Power, ..));
         if !graph.reachable_values(&[self.rhs[i]]).into_iter().any(is_root) {
-            return retreat;
+            return ZERO;
         }
+        let epsilon = graph.input(Input::Epsilon);
         let tiny = graph.mul(epsilon, epsilon);
-        let [single, double] =
-            [tiny, graph.scale(2.0, tiny)].map(|value| self.rate_with(graph, i, value, others));
+        let values = [ZERO, tiny, graph.scale(2.0, tiny)];
+        let [empty, single, double] = values.map(|value| self.rate_with(graph, i, value, &self.after));
         let nearly_double = graph.scale(1.99, single);
-        let is_sublinear = graph.less(nearly_double, double);
-        let is_consumed = graph.less(single, ZERO);
-        let arrives = graph.and(is_consumed, is_sublinear);
-        graph.select(arrives, ZERO, retreat)
+        let [is_sublinear, is_consumed] =
+            [(nearly_double, double), (single, ZERO)].map(|(a, b)| graph.less(a, b));
+        let rests = graph.binary(Binary::LessEqual, ZERO, empty);
+        [is_consumed, is_sublinear].into_iter().fold(rests, |all, next| graph.and(all, next))
     }
 
     /// Whether the step to `states` changes the sign of one of `poles`.
@@ -197,4 +211,17 @@ fn vanishing_factors(graph: &Graph, id: Id) -> Vec<Id> {
         }
     }
     factors
+}
+
+/// The Jacobian's `entries` for a multistep method, whose prediction may lie past a zero at which a root
+/// or a saturating rate turns. There they are taken at the state before.
+pub(super) fn on_near_side(graph: &mut Graph, entries: &[Id], n_states: usize) -> Vec<Id> {
+    let near = |i| {
+        let [before, now] = [Input::Previous(i), Input::State(i)].map(|input| graph.input(input));
+        let [was_below, is_below] = [before, now].map(|y| graph.less(y, ZERO));
+        let stays = graph.binary(Binary::Equal, was_below, is_below);
+        graph.select(stays, now, before)
+    };
+    let states: Vec<Id> = (0..n_states).map(near).collect();
+    super::at_state(graph, entries, &states)
 }

@@ -71,7 +71,10 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let drift = compiler.graph.partial(&compiler.rhs, Input::Elapsed);
     let is_autonomous = drift.iter().all(|&rate| rate == ZERO);
     let drift = drift.into_iter().map(|rate| compiler.graph.tamed(rate));
-    let jacobian: Vec<Id> = jacobian.into_iter().chain(drift).collect();
+    let mut jacobian: Vec<Id> = jacobian.into_iter().chain(drift).collect();
+    if jumps == Jumps::Held && compiler.rhs.iter().any(|&f| compiler.graph.uses(f, uses::PARTIAL)) {
+        jacobian = barriers::on_near_side(&mut compiler.graph, &jacobian, initial.len());
+    }
     let curvature = compiler.graph.along_path(&compiler.rhs, initial.len());
     let curvature: Vec<Id> = curvature.into_iter().map(|rate| compiler.graph.tamed(rate)).collect();
     let restart = compiler.restart(&counters, &curvature, definition.span.length());

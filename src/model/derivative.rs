@@ -51,7 +51,8 @@ impl Graph {
             Unary::Size | Unary::Floor | Unary::IsFinite | Unary::Search { .. } | Unary::Fetch { .. } => ZERO,
             Unary::Sqrt => {
                 let half = self.number(0.5);
-                let slope = self.div(half, value);
+                let share = self.root_share(a, half);
+                let slope = self.div(share, value);
                 self.tamed(slope)
             }
             Unary::Exp => value,
@@ -81,6 +82,14 @@ impl Graph {
         }
     }
 
+    /// The factor that a power's exponent gives its slope. Within the noise a root takes its secant, since
+    /// its tangent would send every step past zero.
+    fn root_share(&mut self, base: Id, exponent: Id) -> Id {
+        let Node::Binary(Binary::Snap, _, noise) = self.node(base) else { return exponent };
+        let (is_near, secant) = (self.less(base, noise), self.binary(Binary::Max, exponent, ONE));
+        self.select(is_near, secant, exponent)
+    }
+
     fn one_and_square(&mut self, op: Binary, x: Id) -> Id {
         let square = self.mul(x, x);
         self.binary(op, ONE, square)
@@ -100,7 +109,8 @@ impl Graph {
                 let lowered = self.sub(b, ONE);
                 let lower_power = self.binary(Binary::Power, a, lowered);
                 let log_base = self.unary(Unary::Log, a);
-                let slopes = [self.mul(b, lower_power), self.mul(value, log_base)];
+                let share = self.root_share(a, b);
+                let slopes = [self.mul(share, lower_power), self.mul(value, log_base)];
                 let [by_base, by_exponent] = slopes.map(|slope| self.tamed(slope));
                 self.sum_of_products([by_base, da], [by_exponent, db])
             }

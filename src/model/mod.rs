@@ -98,7 +98,7 @@ pub(crate) struct Model {
     /// located exactly, the `observed` slots after seeing it, and then signs whose changes mark
     /// turning points. Empty if there is nothing to watch.
     pub probe: Program,
-    /// For a step from the `Previous` states: whether it may have passed a pole.
+    /// For a step from the `Previous` states: whether it may have passed a pole, or drained a state.
     pub poles: Program,
     /// For such a step, or one that changes a sign: the states to keep, and whether it must be refused.
     /// Both are empty where jumps are live.
