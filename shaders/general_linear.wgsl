@@ -117,7 +117,7 @@ fn attempt(t: real, h: real, ratio: real) -> real {
         judge(&newton, size);
     }
 {% if b == 0 %}
-    damps = damps_growth(lu, stage_0);
+    damps = damps_growth(lu, ONE, stage_0);
 {% endif %}
 {% endfor %}
 

@@ -32,13 +32,18 @@ fn note_growth(h: real, j: Jacobian) {
 }
 
 // Whether the step is so long that it would damp a growing mode, which makes the determinant negative.
-// A state with no `change` rests on its equilibrium, and does not count.
-fn damps_growth(lu: Factors, change: Vector) -> bool {
+// Outside loops, a state's own pivot tells sooner. A state with no `change`
+// rests on its equilibrium, and does not count.
+fn damps_growth(lu: Factors, diagonal: real, change: Vector) -> bool {
     var is_negative = false;
-{% for i, pivot in pivots %}
+{% for i, pivot in pivots[0] %}
     is_negative = is_negative != ((lu.entries[{{ pivot }}] < 0.0) & (change[{{ i }}] != 0.0));
 {% endfor %}
-    return is_negative;
+    var damps = is_negative;
+{% for i, pivot in pivots[1] %}
+    damps |= ((lu.entries[{{ pivot }}] < 0.0) | (lu.entries[{{ pivot }}] * diagonal * GROWTH_PIVOT > 1.0)) & (change[{{ i }}] != 0.0);
+{% endfor %}
+    return damps;
 }
 
 // A growing mode that passes the error test when damped is below the tolerance.

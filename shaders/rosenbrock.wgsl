@@ -27,7 +27,7 @@ fn attempt(t: real, h: real, ratio: real) -> real {
     let f_{{ loop.index0 }} = rhs(t + {{ stage.node }} * h, solution);
     let stage_{{ loop.index0 }} = solve(lu, {{ each("f_" ~ loop.index0 ~ "[#] + per_gamma_h * " ~ sum(stage.forcing)) }});
 {% if loop.first %}
-    let damps = damps_growth(lu, stage_0);
+    let damps = damps_growth(lu, per_gamma_h, stage_0);
 {% endif %}
 {% endfor %}
 

@@ -110,6 +110,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         plateaus: measures.plateaus(),
         may_regrow,
         is_autonomous,
+        is_in_loop: feedback::in_loops(&pattern, vec![true; initial.len()]),
         pattern,
         self_feeding,
         observed,

@@ -10,21 +10,25 @@ pub(super) fn may_regrow(
     pattern: &[[usize; 2]],
     self_feeding: &[[usize; 2]],
 ) -> Vec<bool> {
-    let mut in_loop = vanishing(graph, rhs);
+    let mut may_regrow = in_loops(pattern, vanishing(graph, rhs));
+    self_feeding.iter().for_each(|&[state, _]| may_regrow[state] = true);
+    may_regrow
+}
+
+/// Those `among` the states that may affect themselves through others of them.
+pub(super) fn in_loops(pattern: &[[usize; 2]], mut among: Vec<bool>) -> Vec<bool> {
     // What nothing feeds, or what feeds nothing, is in no loop.
     loop {
-        let (mut is_fed, mut feeds) = (vec![false; rhs.len()], vec![false; rhs.len()]);
-        for &[state, feeder] in pattern.iter().filter(|&&[i, j]| i != j && in_loop[i] && in_loop[j]) {
+        let (mut is_fed, mut feeds) = (vec![false; among.len()], vec![false; among.len()]);
+        for &[state, feeder] in pattern.iter().filter(|&&[i, j]| i != j && among[i] && among[j]) {
             (is_fed[state], feeds[feeder]) = (true, true);
         }
         let kept: Vec<bool> = is_fed.into_iter().zip(feeds).map(|(is_fed, feeds)| is_fed && feeds).collect();
-        if kept == in_loop {
-            break;
+        if kept == among {
+            return kept;
         }
-        in_loop = kept;
+        among = kept;
     }
-    self_feeding.iter().for_each(|&[state, _]| in_loop[state] = true);
-    in_loop
 }
 
 /// The largest set of states whose rates are zero when they all are.

@@ -64,6 +64,8 @@ pub(crate) struct Model {
     pub conditions: Vec<(usize, String)>,
     /// By measure, for a `peak_time`: the slots of the elapsed times between which the peak is flat.
     pub plateaus: Vec<Option<[usize; 2]>>,
+    /// By state: whether it may affect itself through others. If not, its own entry is an eigenvalue.
+    pub is_in_loop: Vec<bool>,
     /// By state: whether it can feed its own growth, so that it matters however small it is.
     pub may_regrow: Vec<bool>,
     pub is_autonomous: bool,

@@ -86,12 +86,16 @@ impl Job {
         super::policy::FRONT_WEIGHT * self.tolerances.rtol.powf(0.4)
     }
 
-    /// Each state with its entry among the factors. None where the pivots' signs tell nothing of growth:
-    /// with coupled stages, whose eigenvalues come in pairs, or with a step that cannot shrink.
-    pub fn telling_pivots(&self) -> Vec<[usize; 2]> {
-        let tell = !self.is_fixed() && self.scheme.coupling_pattern.len() == 1;
+    /// The states in loops, and those that can only feed themselves, each with its pivot among the factors.
+    /// None where pivots tell nothing of growth: with coupled stages, whose eigenvalues come in pairs, or
+    /// with a step that cannot shrink.
+    pub fn telling_pivots(&self) -> [Vec<[usize; 2]>; 2] {
+        let (model, tell) = (&self.model, !self.is_fixed() && self.scheme.coupling_pattern.len() == 1);
         let steps = self.elimination.substitutions.iter().filter(|_| tell);
-        steps.filter_map(|step| Some([step.unknown as usize, step.pivot? as usize])).collect()
+        let pivots = steps.filter_map(|step| Some([step.unknown as usize, step.pivot? as usize]));
+        let (looped, mut lone): (Vec<_>, Vec<_>) = pivots.partition(|&[state, _]| model.is_in_loop[state]);
+        lone.retain(|&[state, _]| model.self_feeding.iter().any(|entry| entry[0] == state));
+        [looped, lone]
     }
 
     /// A member's inputs are its constants, its memory, and its state or whole history.

@@ -62,6 +62,8 @@ constants!(REALS: f64 = {
     KINK_WEIGHT = 0.01;
     /// The same per squared highest row, at an `rtol` of 1.
     FRONT_WEIGHT = 1e-3;
+    /// A step follows a growing mode well while the mode's pivot stays above this.
+    GROWTH_PIVOT = 0.7;
     /// A member is suspect once a state below its tolerance may have grown by e to this power.
     SUSPECT_GROWTH = 4.6;
     /// The bounds of one cut of a step that could pass over a pulse.

@@ -4,7 +4,9 @@
 use super::control::{Members, Trial};
 use super::lanes::{Lanes, Mask, splat, vectorised};
 use super::plan::Plan;
-use crate::solver::policy::{ARRIVAL_ROUNDINGS, LEAST_CUT, MOST_CUT, PULSE_CUTS, SUSPECT_GROWTH};
+use crate::solver::policy::{
+    ARRIVAL_ROUNDINGS, GROWTH_PIVOT, LEAST_CUT, MOST_CUT, PULSE_CUTS, SUSPECT_GROWTH,
+};
 
 impl Plan {
     /// Shortens the next steps until they cannot pass over a pulse.
@@ -45,15 +47,22 @@ impl Plan {
     }
 
     /// The lanes whose step is so long that it would damp a growing mode, which makes the determinant
-    /// negative. A state with no `change` rests on its equilibrium, and does not count.
+    /// negative. Outside loops, a state's own pivot tells sooner. A state with no `change`
+    /// rests on its equilibrium, and does not count.
     #[inline(always)]
     pub fn damps_growth(&self, registers: &[Lanes], change: usize) -> Mask {
         let mut is_negative = Mask::NONE;
-        for &[state, pivot] in &self.pivots {
+        for &[state, pivot] in &self.pivots[0] {
             let is_below = registers[self.factors + pivot].lt(Lanes::ZERO);
             is_negative = is_negative ^ (is_below & registers[change + state].ne(Lanes::ZERO));
         }
-        is_negative
+        let mut damps = is_negative;
+        for &[state, pivot] in &self.pivots[1] {
+            let inverse = registers[self.factors + pivot];
+            let is_low = inverse.lt(Lanes::ZERO) | splat(1.0 / GROWTH_PIVOT).lt(inverse);
+            damps = damps | (is_low & registers[change + state].ne(Lanes::ZERO));
+        }
+        damps
     }
 
     /// A growing mode that passes the error test when damped is below the tolerance.

@@ -45,7 +45,7 @@ pub(super) struct Plan {
     pub signs: usize,
     /// The logarithm of the factor by which something below the tolerance may have grown.
     pub growth: usize,
-    pub pivots: Vec<[usize; 2]>,
+    pub pivots: [Vec<[usize; 2]>; 2],
     pub coupling: usize,
     /// Last of all, so that the registers can be split here.
     pub factors: usize,
