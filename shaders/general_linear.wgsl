@@ -156,12 +156,24 @@ fn attempt(t: real, h: real, ratio: real) -> real {
 {% endfor %}
         history[{{ pass }}][{{ i }}] = row_{{ pass }}_{{ pass + 1 }} + {{ entry(method.spread[pass], i) }};
 {% endfor %}
+{% if model.may_turn_at_zero %}
+        // The polynomial of a state that rests at zero is levelled, or it would predict it across again.
+        let was_put_back = ((history[0][{{ i }}] < 0.0) != (solution[{{ i }}] < 0.0)) | (solution[{{ i }}] == 0.0);
+        let settles = is_kept & was_put_back & (abs(row_0_0) <= settings.atol_{{ i }});
+{% for m in range(1, n_rows) %}
+        history[{{ m }}][{{ i }}] = select(history[{{ m }}][{{ i }}], ZERO, settles);
+{% endfor %}
+{% endif %}
 {% if not is_fixed %}
         history[0][{{ i }}] = select(row_0_0, solution[{{ i }}], is_kept);
 {% endif %}
 {% if method.ladder %}
         rise[{{ i }}] = estimate[{{ i }}] - top[{{ i }}];
         top[{{ i }}] = select(top[{{ i }}], estimate[{{ i }}], is_kept);
+{% if model.may_turn_at_zero %}
+        rise[{{ i }}] = select(rise[{{ i }}], ZERO, settles);
+        top[{{ i }}] = select(top[{{ i }}], ZERO, settles);
+{% endif %}
         norms.below += squared(weights[{{ i }}] * ({{ row_at("row_below", i) }} - top_in_below * estimate[{{ i }}]));
         norms.own += squared(weights[{{ i }}] * estimate[{{ i }}]);
         norms.rise += squared(weights[{{ i }}] * rise[{{ i }}]);

@@ -65,6 +65,13 @@ fn meets_barrier(t: real, h: real, solution: ptr<function, Vector>) -> bool {
 {{ statements(model.barriers) }}
         *solution = Vector({{ model.barriers.outputs[:-1] | join(", ") }});
         is_barred = {{ model.barriers.outputs[-1] }} != 0.0;
+{% if sign_tries %}
+        var is_changed = false;
+{% for i in states if model.is_in_loop[i] %}
+        is_changed |= (abs(history[0][{{ i }}]) > SIGN_TRIES_FLOOR * settings.atol_{{ i }}) & ((*solution)[{{ i }}] != y[{{ i }}]);
+{% endfor %}
+        is_barred |= is_changed & (member.failures < SIGN_TRIES);
+{% endif %}
     }
 {% endif %}
     return is_barred;

@@ -33,13 +33,14 @@ fn attempt(t: real, h: real, ratio: real) -> real {
 
     // The kink is the jump in slope from the last interpolant to this one. On very stiff components
     // the step's end is right whatever its size, so only this and the highest row tell whether the inside is.
+    solution = {{ combine(method.solution) }};
+    let is_barred = meets_barrier(t, h, &solution);
     var rows: History;
     var error = ZERO;
     var kink = ZERO;
     var front = ZERO;
 {% for i in states %}
     {
-        solution[{{ i }}] = {{ entry(method.solution, i) }};
         var jump = -ratio * history[1][{{ i }}];
 {% for row in method.dense %}
         rows[{{ loop.index }}][{{ i }}] = {{ entry(row, i) }};
@@ -54,7 +55,6 @@ fn attempt(t: real, h: real, ratio: real) -> real {
     is_undefined |= is_nan(error);
     error = max(error, max(KINK_WEIGHT * kink, settings.front_weight * front));
     note_damping(damps, error);
-    let is_barred = meets_barrier(t, h, &solution);
     check_domain(t + h, solution);
     error = verdict(error, !(lu.is_singular | damps | is_barred));
     member.rhs_evals += {{ method.stages | length + model.has_boundary | int }}u;

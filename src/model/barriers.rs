@@ -25,7 +25,7 @@ pub(super) fn compile(graph: &mut Graph, rhs: &[Id], is_linear: &[bool]) -> [Vec
     let tick = graph.scale(TICK_ROUNDINGS, rounding);
     let reach = graph.binary(Binary::Max, length, tick);
     let step = Step { rhs, is_linear, end: graph.add(now, reach), before, after };
-    let (kept, jumps_zero, has_arrival) = step.keep_signs(graph);
+    let (kept, jumps_zero, has_root_near) = step.keep_signs(graph);
     let poles = poles(graph, rhs);
     let [may_pass, passes] = [&step.after, &kept].map(|states| step.passes(graph, &poles, states));
     // Beside a true pole, only a step that the clock cannot tell moves so little.
@@ -33,7 +33,7 @@ pub(super) fn compile(graph: &mut Graph, rhs: &[Id], is_linear: &[bool]) -> [Vec
     let counts = graph.or(moves, is_unseen);
     let jumps_pole = graph.and(passes, counts);
     let is_barred = graph.or(jumps_zero, jumps_pole);
-    [vec![graph.or(may_pass, has_arrival)], [kept, vec![is_barred]].concat()]
+    [vec![graph.or(may_pass, has_root_near)], [kept, vec![is_barred]].concat()]
 }
 
 struct Step<'a> {
@@ -47,7 +47,7 @@ struct Step<'a> {
 
 impl Step<'_> {
     /// The states after the step, whether one is too far past a zero that it cannot cross, and whether
-    /// one has arrived at zero.
+    /// one under a root is near zero.
     fn keep_signs(&self, graph: &mut Graph) -> (Vec<Id>, Id, Id) {
         let states = 0..self.rhs.len();
         let crossings: Vec<[Id; 2]> = states.clone().map(|i| self.crossing(graph, i)).collect();
@@ -64,7 +64,7 @@ impl Step<'_> {
             has_leader = graph.or(has_leader, leads);
             opposed.push((graph.and(crosses, stays), graph.uses(rate, uses::STATE)));
         }
-        let (mut kept, mut has_jumped, mut has_arrival) = (Vec::new(), ZERO, ZERO);
+        let (mut kept, mut has_jumped, mut has_root_near) = (Vec::new(), ZERO, ZERO);
         for (i, (is_opposed, may_follow)) in opposed.into_iter().enumerate() {
             let mut is_barred =
                 if may_follow { graph.select(has_leader, ZERO, is_opposed) } else { is_opposed };
@@ -78,16 +78,26 @@ impl Step<'_> {
             }
             let retreat = self.retreat(graph, i, crossings[i][0]);
             let state = graph.select(is_barred, retreat, self.after[i]);
-            let drains = self.drains(graph, i);
-            let (is_spent, is_near) = (graph.less(ZERO, size), graph.not(is_far));
-            let (is_dry, is_put_back) =
-                (graph.and(drains, is_near), graph.select(crossings[i][1], is_barred, is_spent));
-            let arrives = graph.and(is_dry, is_put_back);
-            kept.push(graph.select(arrives, ZERO, state));
-            let may_arrive = graph.and(is_dry, is_spent);
-            has_arrival = graph.or(has_arrival, may_arrive);
+            let Some([drains, push]) = self.under_root(graph, i) else {
+                kept.push(state);
+                continue;
+            };
+            let (is_left, is_near) = (graph.less(ZERO, size), graph.not(is_far));
+            let (is_dry, may_empty) =
+                (graph.and(drains, is_near), graph.select(crossings[i][1], is_barred, is_left));
+            let (empties, least) = (graph.and(is_dry, may_empty), graph.binary(Binary::Min, push, atol));
+            let is_behind = graph.less(state, least);
+            let [is_pushed, is_trapped] = [ZERO, atol].map(|bound| graph.less(bound, push));
+            let lags = [is_near, is_behind].into_iter().fold(is_pushed, |all, next| graph.and(all, next));
+            let is_trapped = graph.and(lags, is_trapped);
+            has_jumped = graph.or(has_jumped, is_trapped);
+            let lifted = graph.select(lags, least, state);
+            kept.push(graph.select(empties, ZERO, lifted));
+            let acts = graph.or(empties, is_pushed);
+            let needs_care = graph.and(acts, is_near);
+            has_root_near = graph.or(has_root_near, needs_care);
         }
-        (kept, has_jumped, has_arrival)
+        (kept, has_jumped, has_root_near)
     }
 
     /// Whether state `i` ends below zero, and whether it has changed sides. Zero counts as above.
@@ -126,13 +136,16 @@ impl Step<'_> {
         graph.select(falls, size, negated)
     }
 
-    /// Whether state `i` is consumed as by a root, and so reaches zero in a finite time.
-    fn drains(&self, graph: &mut Graph, i: usize) -> Id {
-        let is_root =
-            |id| matches!(graph.node(id), Node::Unary(Unary::Sqrt, _) | Node::Binary(Binary::Power, ..));
-        if !graph.reachable_values(&[self.rhs[i]]).into_iter().any(is_root) {
-            return ZERO;
-        }
+    /// For a state under a root in its own rate, whose slope at zero is too steep to step by. Whether it is
+    /// consumed and not fed, and so reaches zero in a finite time; and how far it is at least pushed up.
+    fn under_root(&self, graph: &mut Graph, i: usize) -> Option<[Id; 2]> {
+        let radicand = |id| match graph.node(id) {
+            Node::Unary(Unary::Sqrt, a) | Node::Binary(Binary::Power, a, _) => Some(a),
+            _ => None,
+        };
+        let radicands: Vec<Id> =
+            graph.reachable_values(&[self.rhs[i]]).into_iter().filter_map(radicand).collect();
+        graph.reachable_values(&radicands).contains(&self.after[i]).then_some(())?;
         let epsilon = graph.input(Input::Epsilon);
         let tiny = graph.mul(epsilon, epsilon);
         let values = [ZERO, tiny, graph.scale(2.0, tiny)];
@@ -140,8 +153,15 @@ impl Step<'_> {
         let nearly_double = graph.scale(1.99, single);
         let [is_sublinear, is_consumed] =
             [(nearly_double, double), (single, ZERO)].map(|(a, b)| graph.less(a, b));
-        let rests = graph.binary(Binary::LessEqual, ZERO, empty);
-        [is_consumed, is_sublinear].into_iter().fold(rests, |all, next| graph.and(all, next))
+        let rests = graph.binary(Binary::Equal, ZERO, empty);
+        let drains = [is_consumed, is_sublinear].into_iter().fold(rests, |all, next| graph.and(all, next));
+        let [atol, length] = [Input::Atol(i), Input::Step].map(|input| graph.input(input));
+        let (rate, was_below) =
+            (self.rate_with(graph, i, atol, &self.after), graph.less(self.before[i], ZERO));
+        let (rate, share) = (graph.binary(Binary::Min, rate, empty), graph.scale(RETREAT, length));
+        let push = graph.mul(share, rate);
+        let push = graph.finite_or(push, ZERO);
+        Some([drains, graph.select(was_below, ZERO, push)])
     }
 
     /// Whether the step to `states` changes the sign of one of `poles`.

@@ -72,7 +72,9 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let is_autonomous = drift.iter().all(|&rate| rate == ZERO);
     let drift = drift.into_iter().map(|rate| compiler.graph.tamed(rate));
     let mut jacobian: Vec<Id> = jacobian.into_iter().chain(drift).collect();
-    if jumps == Jumps::Held && compiler.rhs.iter().any(|&f| compiler.graph.uses(f, uses::PARTIAL)) {
+    let may_turn_at_zero =
+        jumps == Jumps::Held && compiler.rhs.iter().any(|&f| compiler.graph.uses(f, uses::PARTIAL));
+    if may_turn_at_zero {
         jacobian = barriers::on_near_side(&mut compiler.graph, &jacobian, initial.len());
     }
     let curvature = compiler.graph.along_path(&compiler.rhs, initial.len());
@@ -109,6 +111,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         conditions: events.conditions(),
         plateaus: measures.plateaus(),
         may_regrow,
+        may_turn_at_zero,
         is_autonomous,
         is_in_loop: feedback::in_loops(&pattern, vec![true; initial.len()]),
         pattern,

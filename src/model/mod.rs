@@ -68,6 +68,8 @@ pub(crate) struct Model {
     pub is_in_loop: Vec<bool>,
     /// By state: whether it can feed its own growth, so that it matters however small it is.
     pub may_regrow: Vec<bool>,
+    /// Whether a rate may turn sharply where a state is zero, as a root or a saturating one does.
+    pub may_turn_at_zero: bool,
     pub is_autonomous: bool,
     /// The row and column of each structural nonzero of the Jacobian.
     pub pattern: Vec<[usize; 2]>,
@@ -100,7 +102,7 @@ pub(crate) struct Model {
     /// located exactly, the `observed` slots after seeing it, and then signs whose changes mark
     /// turning points. Empty if there is nothing to watch.
     pub probe: Program,
-    /// For a step from the `Previous` states: whether it may have passed a pole, or drained a state.
+    /// For a step from the `Previous` states: whether it may have passed a pole, or has a root near zero.
     pub poles: Program,
     /// For such a step, or one that changes a sign: the states to keep, and whether it must be refused.
     /// Both are empty where jumps are live.

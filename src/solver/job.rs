@@ -86,6 +86,15 @@ impl Job {
         super::policy::FRONT_WEIGHT * self.tolerances.rtol.powf(0.4)
     }
 
+    /// After how many failures in a row a state in a loop that noise took past zero is put back.
+    pub fn sign_tries(&self) -> u32 {
+        if self.model.may_turn_at_zero && !self.scheme.is_rosenbrock() {
+            super::policy::SIGN_TRIES
+        } else {
+            0
+        }
+    }
+
     /// The states in loops, and those that can only feed themselves, each with its pivot among the factors.
     /// None where pivots tell nothing of growth: with coupled stages, whose eigenvalues come in pairs, or
     /// with a step that cannot shrink.

@@ -61,9 +61,11 @@ constants!(REALS: f64 = {
     /// A Rosenbrock interpolant's squared error, per squared kink between it and the previous one.
     KINK_WEIGHT = 0.01;
     /// The same per squared highest row, at an `rtol` of 1.
-    FRONT_WEIGHT = 1e-3;
+    FRONT_WEIGHT = 2.5e-4;
     /// A step follows a growing mode well while the mode's pivot stays above this.
     GROWTH_PIVOT = 0.7;
+    /// Below this share of `atol` a state is put back without trying a shorter step.
+    SIGN_TRIES_FLOOR = 1e-10;
     /// A member is suspect once a state below its tolerance may have grown by e to this power.
     SUSPECT_GROWTH = 4.6;
     /// The bounds of one cut of a step that could pass over a pulse.
@@ -93,6 +95,8 @@ constants!(COUNTS: u32 = {
     STALLED_STEPS = 10_000;
     STALLED_SHARE = 100;
     GAP_TRIES = 3;
+    /// Putting a state back upsets a history polynomial, so this many shorter steps are tried first.
+    SIGN_TRIES = 2;
     /// The most cuts of one step that could pass over a pulse.
     PULSE_CUTS = 24;
     /// Each step's interpolant is searched in this many pieces.

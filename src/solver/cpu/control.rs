@@ -29,6 +29,7 @@ pub(super) struct Trial {
     /// Whether it ends on the horizon.
     pub lands: Mask,
     pub top_row: Lanes,
+    pub failures: Lanes,
 }
 
 pub(super) struct Attempted {
@@ -121,6 +122,7 @@ impl Members {
             h,
             ratio,
             lands,
+            failures: self.failures,
             top_row: splat(first_top as f64) + self.rung,
         }
     }

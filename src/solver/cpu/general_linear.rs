@@ -210,17 +210,36 @@ impl GeneralLinear {
 
     #[inline(always)]
     pub fn commit(&self, plan: &Plan, registers: &mut [Lanes], accepted: Mask) {
-        self.history.advance(plan, registers, accepted);
-        if !plan.job.is_fixed() {
-            for i in 0..plan.n {
-                registers[plan.history + i] =
-                    accepted.select(registers[plan.arguments.state + i], registers[plan.history + i]);
-            }
+        let may_settle = plan.job.model.may_turn_at_zero;
+        if may_settle {
+            registers.copy_within(plan.history..plan.history + plan.n, self.bases);
         }
+        self.history.advance(plan, registers, accepted);
         if let Some(Ladder { top, rise, .. }) = self.ladder {
             for i in 0..plan.n {
                 registers[rise + i] = registers[plan.error + i] - registers[top + i];
                 registers[top + i] = accepted.select(registers[plan.error + i], registers[top + i]);
+            }
+        }
+        for i in (0..plan.n).filter(|_| !plan.job.is_fixed()) {
+            let kept = registers[plan.arguments.state + i];
+            if may_settle {
+                let was_near = !splat(plan.job.tolerances.atol[i]).lt(registers[self.bases + i].abs());
+                let was_put_back = (registers[plan.history + i].lt(Lanes::ZERO) ^ kept.lt(Lanes::ZERO))
+                    | !kept.ne(Lanes::ZERO);
+                self.settle(plan, registers, i, accepted & was_near & was_put_back);
+            }
+            registers[plan.history + i].set(accepted, kept);
+        }
+    }
+
+    /// Levels the polynomial of a state that rests at zero, or it would predict it across again.
+    #[inline(always)]
+    fn settle(&self, plan: &Plan, registers: &mut [Lanes], state: usize, lanes: Mask) {
+        if lanes.any() {
+            let rows = (1..plan.job.scheme.n_rows).map(|m| plan.history + m * plan.n);
+            for row in rows.chain(self.ladder.iter().flat_map(|ladder| [ladder.top, ladder.rise])) {
+                registers[row + state].set(lanes, Lanes::ZERO);
             }
         }
     }

@@ -5,7 +5,7 @@ use super::control::{Members, Trial};
 use super::lanes::{Lanes, Mask, splat, vectorised};
 use super::plan::Plan;
 use crate::solver::policy::{
-    ARRIVAL_ROUNDINGS, GROWTH_PIVOT, LEAST_CUT, MOST_CUT, PULSE_CUTS, SUSPECT_GROWTH,
+    ARRIVAL_ROUNDINGS, GROWTH_PIVOT, LEAST_CUT, MOST_CUT, PULSE_CUTS, SIGN_TRIES_FLOOR, SUSPECT_GROWTH,
 };
 
 impl Plan {
@@ -86,18 +86,25 @@ impl Plan {
                 | (registers[self.history + i].lt(Lanes::ZERO) ^ registers[state + i].lt(Lanes::ZERO));
         }
         is_doubtful = is_doubtful & trial.is_active;
-        if is_doubtful.any() { self.apply_barriers(registers, is_doubtful) } else { Mask::NONE }
+        if is_doubtful.any() { self.apply_barriers(registers, is_doubtful, trial) } else { Mask::NONE }
     }
 
     #[inline(never)]
-    fn apply_barriers(&self, registers: &mut [Lanes], lanes: Mask) -> Mask {
+    fn apply_barriers(&self, registers: &mut [Lanes], lanes: Mask, trial: &Trial) -> Mask {
         vectorised!({
             self.barriers.run(registers, &self.job.model.data);
+            let mut is_changed = Mask::NONE;
             for (i, &kept) in self.barriers.outputs[..self.n].iter().enumerate() {
                 let kept = registers[kept];
+                if self.job.model.is_in_loop[i] {
+                    let counts = splat(SIGN_TRIES_FLOOR * self.job.tolerances.atol[i])
+                        .lt(registers[self.history + i].abs());
+                    is_changed = is_changed | (counts & kept.ne(registers[self.arguments.state + i]));
+                }
                 registers[self.arguments.state + i].set(lanes, kept);
             }
-            lanes & registers[self.barriers.outputs[self.n]].ne(Lanes::ZERO)
+            let tries_again = is_changed & trial.failures.lt(splat(f64::from(self.job.sign_tries())));
+            lanes & (tries_again | registers[self.barriers.outputs[self.n]].ne(Lanes::ZERO))
         })
     }
 }

@@ -75,6 +75,7 @@ impl Rosenbrock {
             plan.solve(registers, increment);
         }
         self.solution.write(registers, arguments.state);
+        let is_barred = plan.meets_barrier(registers, trial);
         for (m, row) in self.dense.iter().enumerate() {
             row.write(registers, self.new_rows + m * n);
         }
@@ -86,7 +87,6 @@ impl Rosenbrock {
         error = (splat(plan.front_weight) * front).max(error);
         let damps = plan.damps_growth(registers, self.increments);
         plan.note_damping(registers, damps, error);
-        let is_barred = plan.meets_barrier(registers, trial);
         if plan.has_boundary {
             error = plan.within_domain(registers, trial.t + trial.h, error);
         }

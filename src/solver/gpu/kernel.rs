@@ -59,6 +59,7 @@ pub(super) fn source(job: &Job, layout: &Layout, precision: Precision) -> Result
         },
         "model": model_context(&job.model, needs_curvature, precision),
         "elimination": &*job.elimination,
+        "sign_tries": job.sign_tries(),
         "pivots": job.telling_pivots(),
         "is_unscaled": unscaled_entries(job),
         "method": method,
