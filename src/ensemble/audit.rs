@@ -15,8 +15,9 @@ use crate::text::brief;
 
 /// In tolerances. Local errors add up, so tens are normal for any solver.
 const LARGE_ERROR: f64 = 100.0;
-/// A member that differs by more than this from the first reference is put to the deepest.
-const DOUBTFUL_ERROR: f64 = 50.0;
+/// A member that differs by more than this from the first reference is put to the deepest. If it still
+/// does, other members are likely to be past the large error.
+pub(super) const DOUBTFUL_ERROR: f64 = 50.0;
 /// An absolute tolerance swamps a state that stays below this many times it.
 const SWAMPED: f64 = 10.0;
 

@@ -158,7 +158,9 @@ impl Ensemble {
                 "tighten rtol and atol, or verify them"
             };
             self.opening.warn(format!("{}; other members may be as far off, so {remedy}", audit.finding()));
-        } else if !audit.passed {
+        } else if self.verifier.mode == Verify::Auto
+            && (!audit.passed || audit.max_error > audit::DOUBTFUL_ERROR)
+        {
             self.verifier.mode = Verify::All;
         }
         audited.warning.into_iter().for_each(|warning| self.opening.warn(warning));
