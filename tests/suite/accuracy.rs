@@ -127,16 +127,17 @@ fn two_hundred_states_on_the_cpu_and_a_refusal_on_the_gpu() {
 
 #[test]
 fn the_audit_reports_the_true_error() {
-    let problem = Problem::named("b5");
-    let (error, _) = problem.run(1e-6, "backend=cpu method=bdf2");
-    let report = solve(&problem.study, "backend=cpu method=bdf2").report;
+    let study = scalar("-y", 1.0, 4.0, "solver = { backend = 'cpu', method = 'bdf2', verify = 'none' }");
+    let (solution, exact) = (solve(&study, ""), (-4f64).exp());
+    let error = (solution.results.states()[0] - exact).abs() / (1e-10 + 1e-6 * exact);
+    let report = solution.report;
     let audit = report.audit.unwrap();
     assert!(
         error > 100.0 && (audit.max_error / error - 1.0).abs() < 0.01 && !audit.passed,
         "{error} and {audit:?}"
     );
     assert_mentions(&report.warnings[0], &["audit", "tolerances", "tighten"]);
-    assert!(solve(&problem.study, "backend=cpu audit=false").report.audit.is_none());
+    assert!(solve(&study, "audit=false").report.audit.is_none());
 }
 
 #[test]

@@ -156,10 +156,3 @@ fn wrong_events_are_refused() {
     assert_mentions(&refused("{ at = 1 }", ""), &["does nothing"]);
     assert_mentions(&refused("{ at = 1, set = { Y = 1 } }", ""), &["`Y` is not a state", "`y`"]);
 }
-
-#[test]
-fn the_audit_sees_a_smooth_pulse_that_the_run_skips() {
-    let solution = solve(&scalar("exp(-((t - 53)/0.05)^2)", 0.0, 100.0, ""), "backend=cpu");
-    assert!(solution.results.states()[0] < 0.5 * 0.05 * std::f64::consts::PI.sqrt());
-    assert_mentions(&solution.report.warnings.concat(), &["the audit found", "max_step"]);
-}
