@@ -22,12 +22,18 @@ Coupling({% for slot in block.slots %}{% for weight in slot.coupling %}h * {{ we
 {% endfor %}
 {%- endmacro %}
 
+{% macro corrections() -%}
+{% for row in method.corrections %}
+    var correction_{{ loop.index0 }} = {{ combine(row) }};
+{% endfor %}
+{%- endmacro %}
+
 // Moves the history on if the step passes.
 fn attempt(t: real, h: real, ratio: real) -> real {
     // The history is re-expressed for the new step size, and sampled, a state at a time.
     let power_0 = ONE;
-{% for m in range(1, n_rows) %}
     // Rows above the top are zero, and must not meet a power that has overflowed.
+{% for m in range(1, n_rows) %}
     let power_{{ m }} = select(ZERO, power_{{ m - 1 }} * ratio, {{ m }}u <= top_row());
 {% endfor %}
 {% if method.ladder %}
@@ -121,12 +127,17 @@ fn attempt(t: real, h: real, ratio: real) -> real {
 {% endif %}
 {% endfor %}
 
-{% for row in method.corrections %}
-    var correction_{{ loop.index0 }} = {{ combine(row) }};
-{% endfor %}
-    let estimate = {{ combine(method.error) }};
+{% if method.solution %}
+{{ corrections() }}
     var solution = {{ combine(method.solution) }};
+{% else %}
+    var solution = {{ unknown(method.blocks | length - 1, 0) }};
+{% endif %}
     let is_barred = meets_barrier(t, h, &solution);
+{% if not method.solution %}
+{{ corrections() }}
+{% endif %}
+    let estimate = {{ combine(method.error) }};
     check_domain(t + h, solution);
     let estimated = {{ method.error_weight }} * {{ method.error_weight }} * squared_norm(estimate);
     note_damping(damps & newton.is_solved, estimated);

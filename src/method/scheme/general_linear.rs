@@ -54,6 +54,8 @@ pub(crate) struct GeneralLinear {
     pub spread: Vec<Row>,
     /// The new `History(0)`.
     pub solution: Row,
+    /// Whether the last stage's unknown is that too, on every rung.
+    pub ends_on_last_stage: bool,
     /// On a ladder this is also the new `Top`.
     pub error: Row,
     pub error_weight: Coefficient,
@@ -129,6 +131,7 @@ pub(crate) fn lower(glms: &[Glm], stepping: Stepping) -> Result<Scheme, String> 
         solution: merged(&|rung| {
             sample(&Functional::value(1.0)).into_iter().chain(spread(rung, 0)).collect()
         }),
+        ends_on_last_stage: rungs.iter().all(Rung::ends_on_last_stage),
         error: merged(&|rung| lowering.error(rung)),
         error_weight: table.add(rungs.iter().map(|rung| rung.error_weight)),
         blocks: merge_blocks(&mut table, &plans),

@@ -138,6 +138,15 @@ impl Rung {
         Ok(())
     }
 
+    /// Whether the last stage is by itself the new solution.
+    pub fn ends_on_last_stage(&self) -> bool {
+        let Some(&[Some(last)]) = self.enlarged.blocks.last().map(Vec::as_slice) else { return false };
+        let deviation = &self.deviations[last];
+        let change = combine(&self.spread[0], &self.corrections, deviation.len());
+        self.enlarged.unknowns[last] == Functional::value(ratio(1, 1))
+            && change.iter().zip(deviation).all(|(a, b)| (a - b).abs() < NEGLIGIBLE)
+    }
+
     /// What a step does to the history's errors on `y' = 0`, after the step size grew by `growth`.
     fn parasitic_step(&self, growth: f64) -> DMatrix<f64> {
         let n_rows = self.history.n_rows;

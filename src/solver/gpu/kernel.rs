@@ -194,9 +194,12 @@ impl Writer<'_> {
     fn general_linear(&self, method: &GeneralLinear) -> Value {
         let blocks = method.blocks.iter().map(|block| {
             let slots = block.slots.iter().map(|slot| {
+                // With the stages first, their sum is one that the corrections share.
+                let mut base = slot.base.clone();
+                base.sort_by_key(|term| !matches!(term.1, Source::Stage(_)));
                 json!({
                     "node": self.coefficient(slot.node),
-                    "base": self.row(&slot.base),
+                    "base": self.row(&base),
                     "guess": self.row(&slot.guess),
                     "coupling": slot.coupling.iter().map(|&k| self.coefficient(k)).collect::<Value>(),
                     "predicted": Self::vector(slot.predicted),
@@ -226,7 +229,7 @@ impl Writer<'_> {
             "jacobian_slot": method.jacobian_slot(),
             "corrections": self.rows(&method.corrections),
             "spread": self.rows(&method.spread),
-            "solution": self.row(&method.solution),
+            "solution": (!method.ends_on_last_stage).then(|| self.row(&method.solution)),
             "error": self.row(&method.error),
             "error_weight": self.coefficient(method.error_weight),
             "ladder": ladder,
