@@ -145,3 +145,10 @@ def test_other_threads_run_and_ctrl_c_works(ctrl_c):
 def test_masked_and_complex_values_are_refused(decay, values):
     with pytest.raises(stiffsweep.StudyError, match="complex or masked"):
         decay.run(vary={"k": values})
+
+
+def test_verification_gives_each_members_error(decay):
+    assert np.isnan(decay.run({"k": [1.0, 2.0]}).error).all()
+    result = decay.run({"k": [1.0, 2.0]}, verify="all", rtol=1e-3)
+    assert result.report["verified"] == 2 and (result.error < 30).all()
+    np.testing.assert_allclose(result["y"][:, -1], np.exp(-np.array([1, 2]) * result.t[-1]), rtol=1e-4)
