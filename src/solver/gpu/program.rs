@@ -165,11 +165,17 @@ impl Writer<'_> {
                 Binary::Divide if self.is_ordinary_number(a) => Some(format!("is_nan(v{b})")),
                 Binary::Divide => Some(format!("outside_quotient(v{a}, v{b})")),
                 Binary::Power => Some(format!("outside_power(v{a}, v{b})")),
+                Binary::Min | Binary::Max if self.is_number(a) => Some(format!("is_nan(v{b})")),
+                Binary::Min | Binary::Max if self.is_number(b) => Some(format!("is_nan(v{a})")),
                 Binary::Min | Binary::Max => Some(format!("is_nan(abs(v{a}) + abs(v{b}))")),
                 _ => None,
             },
         };
         self.inherited(node).chain(own).reduce(|a, b| format!("{a} | {b}"))
+    }
+
+    fn is_number(&self, id: usize) -> bool {
+        matches!(self.nodes[id], Node::Number(bits) if !f64::from_bits(bits).is_nan())
     }
 
     /// Neither zero nor infinite, in either precision.
