@@ -6,7 +6,7 @@ use crate::cancel::Cancel;
 use crate::device::{ALLOWED_ROUNDINGS, Device, Precision};
 use crate::ensemble::{Ensemble, Results};
 use crate::error::{Error, Result};
-use crate::io::Study;
+use crate::study::Study;
 use crate::text::brief;
 
 /// Local errors add up, so tens of tolerances are normal for any solver.

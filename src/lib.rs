@@ -33,13 +33,16 @@ mod choice;
 mod device;
 mod ensemble;
 mod error;
-mod io;
+mod formats;
 mod limits;
 mod method;
 mod model;
+mod plot;
+mod run;
 mod solver;
 mod stability;
 mod stats;
+mod study;
 mod sweep;
 mod table;
 mod text;
@@ -51,10 +54,13 @@ pub use ensemble::{
     Audit, Ensemble, Extremes, Failures, Report, Results, Sensitivity, Solution, Summary, Verify,
 };
 pub use error::{Error, Place, Result};
-pub use io::{Mark, Outputs, PendingFile, Progress, SensitivityOutputs, StabilityPlot, Study, Written};
+pub use formats::PendingFile;
 pub use method::Method;
+pub use plot::{Mark, StabilityPlot};
+pub use run::{Outputs, Progress, SensitivityOutputs, Written};
 pub use solver::{Outcome, Status};
 pub use stability::{Optimum, Scan, ScanReport, Search, Stability};
+pub use study::Study;
 pub use table::{Column, Extent, Table, Values};
 
 #[cfg(doctest)]

@@ -5,10 +5,10 @@ use proptest::test_runner::{Config, RngSeed};
 
 use super::*;
 use crate::device::{Device, Gpu, skipping};
-use crate::io::Purpose;
 use crate::model::{Input, Jumps, Model};
 use crate::solver::Job;
 use crate::solver::cpu::Evaluator;
+use crate::study::Purpose;
 use crate::{Status, Study};
 
 const DECAY: &str = "states = { y = 1 }\nequations = { y = '-y' }\ntime = { end = 1 }\nvary = { y = 'linspace(1, 2, 50000)' }";

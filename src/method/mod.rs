@@ -2,6 +2,7 @@
 
 pub(crate) mod characteristic;
 mod family;
+mod file;
 mod order;
 pub(crate) mod polynomial;
 pub(crate) mod rational;
@@ -18,6 +19,7 @@ use rayon::prelude::*;
 
 use crate::error::{Error, Result, suggestion};
 pub(crate) use family::Tunable;
+pub(crate) use file::{is_path, read_method};
 use order::Orders;
 use scheme::{Scheme, Stepping};
 use tableau::Tableau;

@@ -2,7 +2,7 @@
 
 use super::{Study, signals};
 use crate::error::Result;
-use crate::io::input::{Entries, Node, Value};
+use crate::formats::{Entries, Node, Value};
 use crate::limits;
 use crate::model::{AXES, Assignment, Definition, Event, Span, Trigger, axis, constant_call};
 use crate::text::brief;

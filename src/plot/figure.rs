@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::path::Path;
 
 use crate::error::{Error, Result};
-use crate::io::output::{PendingFile, extension};
+use crate::formats::{PendingFile, extension};
 
 pub(super) type Point = [f64; 2];
 

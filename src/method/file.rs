@@ -5,9 +5,8 @@ use std::path::Path;
 
 use num_traits::{Signed, Zero};
 
-use super::decode::read_text;
-use super::document::Node;
 use crate::error::{Error, Result};
+use crate::formats::{Node, read_text};
 use crate::limits;
 use crate::method::rational::{self, Matrix, Rational, Scalar, ratio};
 use crate::method::tableau::{Functional, Tableau};

@@ -69,6 +69,6 @@ fn subjects(schema: &Schema, show: &[String]) -> Result<Vec<Subject>> {
 }
 
 /// Refuses, before the run, a plot that could not be drawn after it.
-pub(super) fn check_ensemble(path: &Path, schema: &Schema, show: &[String]) -> Result<()> {
+pub(crate) fn check_ensemble(path: &Path, schema: &Schema, show: &[String]) -> Result<()> {
     figure::check_extension(path).and_then(|()| subjects(schema, show)).map(drop)
 }

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use crate::error::Result;
-use crate::io::input::{Node, Role, Sheet, folded, is_unnamed};
+use crate::formats::{Node, Role, Sheet, folded, is_unnamed};
 use crate::limits;
 use crate::model::{Definition, MeasuredInput};
 use crate::text::Text;

@@ -1,11 +1,10 @@
-//! What stability analysis needs of files and studies.
+//! A stability scan on its way to a file.
 
 use std::path::Path;
 
-use super::output::{PendingFile, TableFile};
-use super::study::{Purpose, Study};
 use crate::cancel::Cancel;
 use crate::error::Result;
+use crate::formats::{PendingFile, TableFile};
 use crate::method::Method;
 use crate::stability::{Scan, ScanReport};
 
@@ -21,16 +20,5 @@ impl Scan {
             TableFile::create(path.as_ref(), vec![("method", method.name().to_owned())], self.grid[1])?;
         let report = self.run(method, cancel, |tile| file.append(&tile))?;
         Ok((file.finish(cancel)?, report))
-    }
-}
-
-impl Study {
-    /// The eigenvalues λ of the model's Jacobian, as `[re, im]`, along the solutions of a few members.
-    /// A method suits the study at step h if every hλ with a negative real part is in its stable region.
-    pub fn spectrum(&self, cancel: &Cancel) -> Result<Vec<[f64; 2]>> {
-        Ok(crate::ensemble::spectrum(&self.interpret(Purpose::Everything)?, cancel)?
-            .iter()
-            .map(|z| [z.re, z.im])
-            .collect())
     }
 }

@@ -8,7 +8,7 @@ use super::scale::Scale;
 use super::{Subject, subjects};
 use crate::ensemble::{Schema, Summary};
 use crate::error::Result;
-use crate::io::output::PendingFile;
+use crate::formats::PendingFile;
 use crate::stats::Ranked;
 
 /// Each band's probabilities, opacity and name.

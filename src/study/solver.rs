@@ -4,9 +4,9 @@ use super::Study;
 use crate::device::Wish;
 use crate::ensemble::{Options, Verify};
 use crate::error::{Result, suggestion};
-use crate::io::input::{Node, Value, is_path, read_method};
+use crate::formats::{Node, Value};
 use crate::limits;
-use crate::method::Method;
+use crate::method::{Method, is_path, read_method};
 use crate::model::Definition;
 
 pub(super) const KEYS: [&str; 13] = [

@@ -1,37 +1,17 @@
-//! Writers of result files.
-
-mod archive;
-mod csv;
-mod file;
-mod npz;
-#[cfg(feature = "parquet")]
-mod parquet;
+//! A table on its way to a file, in any of the formats.
 
 use std::path::{Path, PathBuf};
 
-pub use file::PendingFile;
-pub(crate) use file::{check_distinct, extension, hold_pipes, is_standard_output};
-
+use super::file::{self, PendingFile, extension, is_standard_output};
+#[cfg(feature = "parquet")]
+use super::parquet;
+use super::{Metadata, TableFormat, csv, npz};
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::table::Table;
 
 /// The version of the keys and columns in NPZ and Parquet files.
 const FORMAT_VERSION: u32 = 1;
-
-/// What NPZ and Parquet files carry besides the table.
-pub(crate) type Metadata = Vec<(&'static str, String)>;
-
-/// Every table appended has the same columns and inner size.
-trait TableFormat {
-    /// About the size of table that it takes fastest.
-    fn rows_at_once(&self) -> usize {
-        usize::MAX
-    }
-
-    fn append(&mut self, table: &Table) -> std::io::Result<()>;
-    fn finish(self: Box<Self>, cancel: &Cancel) -> std::io::Result<PendingFile>;
-}
 
 /// A table that is written a part at a time, in the format that its extension names.
 pub(crate) struct TableFile {

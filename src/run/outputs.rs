@@ -4,13 +4,13 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::checkpoint::Checkpoint;
-use super::output::{PendingFile, TableFile, check_distinct, extension, hold_pipes, is_standard_output};
 use super::shard::{self, Header};
 use super::sinks::{Sinks, metadata, report_file};
-use super::study::{Purpose, Study};
 use crate::cancel::Cancel;
 use crate::ensemble::{Ensemble, Report, Sensitivity, Setup, Summary};
 use crate::error::{Error, Result};
+use crate::formats::{PendingFile, TableFile, check_distinct, extension, hold_pipes, is_standard_output};
+use crate::study::{Purpose, Study};
 
 /// The files that a run writes. All appear together when it is complete, or none does.
 ///
@@ -209,7 +209,7 @@ impl SensitivityOutputs {
                 .transpose()
         };
         drop(open(0)?);
-        self.plot.iter().try_for_each(|path| super::plot::check_ensemble(path, &schema, &self.show))?;
+        self.plot.iter().try_for_each(|path| crate::plot::check_ensemble(path, &schema, &self.show))?;
         [&self.plot, &self.report]
             .into_iter()
             .flatten()

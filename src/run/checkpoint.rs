@@ -7,11 +7,11 @@ use std::io::{Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use super::output::PendingFile;
 use super::shard::{self, Frame, Header, Reader};
 use super::sinks::Sinks;
 use crate::ensemble::{Report, Results};
 use crate::error::{Error, Result};
+use crate::formats::PendingFile;
 
 /// Saving a summary may take one part in this many of the time.
 const TIME_SHARE: u32 = 20;

@@ -8,7 +8,7 @@ use super::scale::Scale;
 use super::{Subject, subjects};
 use crate::ensemble::Sensitivity;
 use crate::error::Result;
-use crate::io::output::PendingFile;
+use crate::formats::PendingFile;
 
 /// The most influential parameters get a bar.
 const MOST_BARS: usize = 10;

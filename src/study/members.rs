@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Purpose, Study};
 use crate::ensemble::Setup;
 use crate::error::{Result, suggestion};
-use crate::io::input::{Entries, Node, Role, Sheet, Value, folded, is_unnamed};
+use crate::formats::{Entries, Node, Role, Sheet, Value, folded, is_unnamed};
 use crate::limits;
 use crate::model::{AXES, Definition, axis, constant_call};
 use crate::stats::GROUPS;

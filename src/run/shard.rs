@@ -9,10 +9,10 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::study::Purpose;
 use crate::ensemble::{Report, Results, Schema};
 use crate::error::{Error, Result};
 use crate::solver::{Outcome, Solved, Status};
+use crate::study::Purpose;
 
 const MAGIC: &[u8] = b"stiffsweep shard\n";
 /// Version 2 adds the verified members' errors to the end of a batch, and the status `unverified`.

@@ -2,14 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
-use super::output::{check_distinct, extension, hold_pipes};
 use super::outputs::{Outputs, Written, beside};
 use super::shard::{self, Frame, Reader};
 use super::sinks::Sinks;
-use super::study::{Purpose, Study};
 use crate::cancel::Cancel;
 use crate::ensemble::Report;
 use crate::error::{Error, Result};
+use crate::formats::{check_distinct, extension, hold_pipes};
+use crate::study::{Purpose, Study};
 
 impl Outputs {
     /// Writes what one run of the whole ensemble would have. Each of `parts` is a `.shard` file, or

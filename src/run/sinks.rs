@@ -4,14 +4,14 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::output::{Metadata, PendingFile, TableFile};
 use super::outputs::Outputs;
 use super::shard::{self, Header};
-use super::study::Study;
 use crate::cancel::Cancel;
 use crate::ensemble::{Report, Results, Schema, Summary, quantile_headings};
 use crate::error::{Error, Result};
+use crate::formats::{Metadata, PendingFile, TableFile};
 use crate::limits;
+use crate::study::Study;
 use crate::table::Table;
 
 type Tabulate = fn(&Results, Range<usize>) -> Table;
@@ -61,7 +61,7 @@ impl<'a> Sinks<'a> {
         }
         quantile_headings(&outputs.quantiles)?;
         if let Some(path) = &outputs.plot {
-            super::plot::check_ensemble(path, schema, &outputs.show)?;
+            crate::plot::check_ensemble(path, schema, &outputs.show)?;
         }
         for path in [&outputs.plot, &outputs.report].into_iter().flatten() {
             drop(PendingFile::create(path)?);

@@ -9,14 +9,13 @@ use std::fmt::Display;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::input::{Entries, Node, Value, is_path, read_text};
-use super::output::{PendingFile, check_distinct};
 use crate::cancel::Cancel;
 use crate::device::Language;
 use crate::ensemble::{Ensemble, Schema, Sensitivity, Setup, Summary};
 use crate::error::{Error, Result, suggestion};
+use crate::formats::{Entries, Node, PendingFile, Value, check_distinct, read_text};
 use crate::limits;
-use crate::method::Method;
+use crate::method::{Method, is_path};
 use crate::text::Origin;
 
 const TABLES: [&str; 11] = [
@@ -182,6 +181,15 @@ impl Study {
     pub fn write_kernel(&self, language: Language, path: impl AsRef<Path>) -> Result<PendingFile> {
         check_distinct([path.as_ref().to_owned()].iter(), &self.files())?;
         PendingFile::containing(path, &self.kernel(language)?)
+    }
+
+    /// The eigenvalues λ of the model's Jacobian, as `[re, im]`, along the solutions of a few members.
+    /// A method suits the study at step h if every hλ with a negative real part is in its stable region.
+    pub fn spectrum(&self, cancel: &Cancel) -> Result<Vec<[f64; 2]>> {
+        Ok(crate::ensemble::spectrum(&self.interpret(Purpose::Everything)?, cancel)?
+            .iter()
+            .map(|z| [z.re, z.im])
+            .collect())
     }
 
     pub(crate) fn interpret(&self, purpose: Purpose) -> Result<Setup> {

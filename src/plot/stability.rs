@@ -8,7 +8,7 @@ use super::panel::{DIVERGING, Key, Panel, colour, dot, legend};
 use super::scale::Scale;
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
-use crate::io::output::PendingFile;
+use crate::formats::PendingFile;
 use crate::method::Method;
 use crate::stability::Scan;
 use crate::table::{Table, Values};

@@ -1,0 +1,37 @@
+//! Bytes to plain tables and documents, and back. Nothing here knows of studies.
+
+mod archive;
+mod csv;
+mod decode;
+mod document;
+mod file;
+mod npz;
+mod numbers;
+#[cfg(feature = "parquet")]
+mod parquet;
+mod sheet;
+mod table_file;
+
+pub(crate) use decode::read_text;
+pub(crate) use document::{Entries, Node, Value};
+pub use file::PendingFile;
+pub(crate) use file::{check_distinct, extension, hold_pipes, is_standard_output};
+pub(crate) use sheet::{Role, Sheet, folded, is_unnamed};
+pub(crate) use table_file::TableFile;
+
+use crate::cancel::Cancel;
+use crate::table::Table;
+
+/// What NPZ and Parquet files carry besides the table.
+pub(crate) type Metadata = Vec<(&'static str, String)>;
+
+/// Every table appended has the same columns and inner size.
+trait TableFormat {
+    /// About the size of table that it takes fastest.
+    fn rows_at_once(&self) -> usize {
+        usize::MAX
+    }
+
+    fn append(&mut self, table: &Table) -> std::io::Result<()>;
+    fn finish(self: Box<Self>, cancel: &Cancel) -> std::io::Result<PendingFile>;
+}
