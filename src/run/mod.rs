@@ -3,8 +3,12 @@
 mod checkpoint;
 mod merge;
 mod outputs;
+mod sensitivity;
 mod shard;
 mod sinks;
+mod solve;
 mod stability;
 
-pub use outputs::{Outputs, Progress, SensitivityOutputs, Written};
+pub use outputs::{Outputs, Written};
+pub use sensitivity::SensitivityOutputs;
+pub use solve::Progress;

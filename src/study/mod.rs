@@ -2,6 +2,7 @@
 
 mod members;
 mod model;
+mod points;
 mod signals;
 mod solver;
 

@@ -1,10 +1,11 @@
 //! Reads the tables of a study that define the model and its time span.
 
+use super::points::points;
 use super::{Study, signals};
 use crate::error::Result;
 use crate::formats::{Entries, Node, Value};
 use crate::limits;
-use crate::model::{AXES, Assignment, Definition, Event, Span, Trigger, axis, constant_call};
+use crate::model::{Assignment, Definition, Event, Span, Trigger};
 use crate::text::brief;
 
 pub(super) const TIME_KEYS: [&str; 3] = ["start", "end", "save"];
@@ -51,18 +52,6 @@ pub(super) fn read(study: &Study, warnings: &mut Vec<String>) -> Result<(Definit
 
 fn assignments(entries: &Entries) -> Result<Vec<Assignment>> {
     entries.iter().map(|(name, node)| Ok((name.clone(), node.text()?))).collect()
-}
-
-/// A list, an axis such as `linspace(0, 1, 5)`, or one number.
-pub(super) fn points(node: &Node) -> Result<Vec<f64>> {
-    let Ok(text) = node.text() else { return Ok(node.numbers()?.to_vec()) };
-    match constant_call(&text)? {
-        Some((name, arguments)) if AXES.contains(&name) => axis(name, &arguments, &text),
-        Some((name, arguments)) if arguments.len() > 1 && node.number().is_err() => {
-            Err(text.error(format!("unknown axis `{name}`{}", crate::error::suggestion(name, AXES))))
-        }
-        _ => Ok(vec![node.number()?]),
-    }
 }
 
 fn save_times(node: &Node, definition: &Definition) -> Result<Vec<f64>> {

@@ -4,6 +4,7 @@
 use super::control::{ENDING, Members, RESTARTING, RUNNING, STEPPING, STOPPING};
 use super::lanes::{LANES, Lanes, Mask};
 use super::plan::Plan;
+use super::stepper::Integrator;
 use crate::cancel::Cancel;
 use crate::error::Result;
 use crate::solver::policy::SUSPECT_GROWTH;
@@ -29,10 +30,11 @@ struct Worker<'a> {
 }
 
 pub(super) fn integrate<'a>(
-    plan: &'a Plan,
+    integrator: &'a Integrator,
     mut queue: impl Iterator<Item = Task<'a>>,
     cancel: &Cancel,
 ) -> Result<()> {
+    let plan = &integrator.plan;
     let mut worker = Worker {
         plan,
         registers: plan.allocator.registers(),
@@ -48,9 +50,10 @@ pub(super) fn integrate<'a>(
         waiting.lanes().for_each(|lane| restarting.set(lane, worker.serve(lane, &mut queue)));
         if restarting.any() {
             plan.restart(&mut worker.registers, &mut worker.members, restarting);
+            restarting.lanes().for_each(|lane| integrator.stepper.reset(&mut worker.registers, plan.n, lane));
             waiting = restarting;
         } else if worker.members.is_active.any() {
-            waiting = plan.take_steps(&mut worker.registers, &mut worker.members, most_steps);
+            waiting = integrator.take_steps(&mut worker.registers, &mut worker.members, most_steps);
         } else {
             return Ok(());
         }

@@ -21,6 +21,7 @@ mod restart;
 mod rosenbrock;
 mod scan;
 mod step;
+mod stepper;
 mod vector;
 
 use std::sync::{Mutex, PoisonError};
@@ -33,19 +34,19 @@ use crate::error::Result;
 use integrate::{Task, integrate};
 pub(crate) use lanes::LANES;
 pub(crate) use model::Evaluator;
-use plan::Plan;
+use stepper::Integrator;
 
-pub(crate) struct CpuSolver(Plan);
+pub(crate) struct CpuSolver(Integrator);
 
 impl CpuSolver {
     pub fn new(job: Job) -> Self {
-        Self(Plan::new(job))
+        Self(Integrator::new(job))
     }
 }
 
 impl Solver for CpuSolver {
     fn solve(&self, inputs: &[f64], cancel: &Cancel) -> Result<Solved> {
-        let job = &self.0.job;
+        let job = &self.0.plan.job;
         let n_members = inputs.len() / job.input_width();
         let mut solved = Solved {
             states: vec![0.0; n_members * job.values_per_member()],

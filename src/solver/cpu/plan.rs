@@ -2,22 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use super::general_linear::GeneralLinear;
-use super::ladder::Ladder;
 use super::lanes::{Lanes, splat};
 use super::model::Tape;
 use super::registers::{Allocator, Arguments};
-use super::rosenbrock::Rosenbrock;
 use super::vector::Placement;
-use crate::method::scheme::{Attempt, Coefficient, Source};
+use crate::method::scheme::{Coefficient, Source};
 use crate::model::Input;
 use crate::solver::Job;
-
-#[expect(clippy::large_enum_variant, reason = "a solver has one, and reads it at every step")]
-pub(super) enum Stepper {
-    GeneralLinear(GeneralLinear),
-    Rosenbrock(Rosenbrock),
-}
 
 /// Fields of type `usize` other than `n` are register offsets.
 pub(super) struct Plan {
@@ -35,7 +26,6 @@ pub(super) struct Plan {
     pub stride: Tape,
     pub has_boundary: bool,
     pub front_weight: f64,
-    pub stepper: Stepper,
     /// The history's rows, one after another.
     pub history: usize,
     /// The reciprocal tolerances.
@@ -53,7 +43,8 @@ pub(super) struct Plan {
 }
 
 impl Plan {
-    pub fn new(job: Job) -> Self {
+    /// `place` gives a stepper its registers.
+    pub fn new<T>(job: Job, place: impl FnOnce(&Job, &mut Placement) -> T) -> (Self, T) {
         let (model, scheme) = (&job.model, &job.scheme);
         let n = model.n_states;
         let mut allocator = Allocator::default();
@@ -65,21 +56,14 @@ impl Plan {
             Placement { allocator, n, coefficients: &scheme.coefficients, vectors, varying: BTreeMap::new() };
         let history = placement.vectors(Source::History, scheme.n_rows);
         arguments.previous = history;
-        let stepper = match &scheme.attempt {
-            Attempt::GeneralLinear(method) => {
-                Stepper::GeneralLinear(GeneralLinear::place(method, &mut placement))
-            }
-            Attempt::Rosenbrock(method) => {
-                Stepper::Rosenbrock(Rosenbrock::place(method, model.is_autonomous, &mut placement))
-            }
-        };
+        let stepper = place(&job, &mut placement);
         let Placement { mut allocator, varying, .. } = placement;
         let [rhs, jacobian, curvature, restart, probe] =
             [&model.rhs, &model.jacobian, &model.curvature, &model.restart, &model.probe]
                 .map(|program| Tape::new(program, &arguments, &mut allocator));
         let [poles, barriers, stride] = [&model.poles, &model.barriers, &model.stride]
             .map(|program| Tape::new(program, &arguments, &mut allocator));
-        Self {
+        let plan = Self {
             n,
             arguments,
             rhs,
@@ -92,7 +76,6 @@ impl Plan {
             stride,
             has_boundary: model.has_boundary(),
             front_weight: job.front_weight(),
-            stepper,
             history,
             weights: allocator.take(n),
             error: allocator.take(n),
@@ -104,15 +87,8 @@ impl Plan {
             varying: varying.into_iter().collect(),
             allocator,
             job,
-        }
-    }
-
-    #[inline(always)]
-    pub fn ladder(&self) -> Option<&Ladder> {
-        match &self.stepper {
-            Stepper::GeneralLinear(stepper) => stepper.ladder.as_ref(),
-            Stepper::Rosenbrock(_) => None,
-        }
+        };
+        (plan, stepper)
     }
 
     /// Gives `lane` the coefficients of `rung`.

@@ -2,7 +2,7 @@
 
 use super::control::{ENDING, FRESH, Members, RESTARTING, STOPPING};
 use super::lanes::{Lanes, Mask, splat, vectorised};
-use super::plan::{Plan, Stepper};
+use super::plan::Plan;
 use crate::solver::Status;
 use crate::solver::policy::*;
 
@@ -86,12 +86,6 @@ impl Plan {
                 (state[i], if phase == FRESH { h * slope[i] } else { 0.0 });
         }
         self.load_rung(registers, lane, 0);
-        if let Stepper::GeneralLinear(stepper) = &self.stepper {
-            registers[stepper.rate][lane] = FIRST_RATE;
-        }
-        if let Some(ladder) = self.ladder() {
-            registers[ladder.top..][..n].iter_mut().for_each(|value| value[lane] = 0.0);
-        }
     }
 
     /// Moves a hair onward from a point at which a rate is 0/0, to restart there. A state with no slope

@@ -3,19 +3,19 @@
 use super::control::{Members, RESTARTING, STEPPING, Trial, ideal_ratio};
 use super::ladder::Choice;
 use super::lanes::{Lanes, Mask, splat, vectorised};
-use super::plan::{Plan, Stepper};
 use super::scan::Taken;
+use super::stepper::{Integrator, Stepper};
 use crate::solver::policy::REJECTIONS_PER_ORDER;
 
-impl Plan {
+impl Integrator {
     /// Steps until some lanes need service, but no more than `most` times. Returns those lanes.
     pub fn take_steps(&self, registers: &mut [Lanes], members: &mut Members, most: usize) -> Mask {
         vectorised!({
             for _ in 0..most {
-                if !self.stride.outputs.is_empty() {
-                    self.heed_pulses(registers, members);
+                if !self.plan.stride.outputs.is_empty() {
+                    self.plan.heed_pulses(registers, members);
                 }
-                let trial = members.choose_step(&self.job);
+                let trial = members.choose_step(&self.plan.job);
                 let error = self.attempt(registers, members, &trial);
                 self.conclude(registers, members, &trial, error);
                 let waiting = members.need_service();
@@ -33,9 +33,9 @@ impl Plan {
         macro_rules! with {
             ($stepper:ident) => {
                 vectorised!({
-                    let attempted = $stepper.attempt(self, registers, trial);
-                    let error = attempted.verdict(&self.job);
-                    $stepper.commit(self, registers, trial.is_active & error.lt(Lanes::ONE));
+                    let attempted = $stepper.attempt(&self.plan, registers, trial);
+                    let error = attempted.verdict(&self.plan.job);
+                    $stepper.commit(&self.plan, registers, trial.is_active & error.lt(Lanes::ONE));
                     members.rhs_evals = members.rhs_evals + attempted.rhs_evals;
                     error
                 })
@@ -52,13 +52,14 @@ impl Plan {
 
     #[inline(always)]
     fn conclude(&self, registers: &mut [Lanes], members: &mut Members, trial: &Trial, error: Lanes) {
-        let job = &self.job;
+        let job = &self.plan.job;
         let accepted = trial.is_active & error.lt(Lanes::ONE);
         let rejected = trial.is_active & !accepted;
         let ideal = ideal_ratio(job, error, members.rung);
         members.accept(accepted, trial);
         if job.model.is_scanned() && accepted.any() {
-            let (is_cut, at) = self.scan(registers, &Taken { end: &members.clock, h: trial.h }, accepted);
+            let (is_cut, at) =
+                self.plan.scan(registers, &Taken { end: &members.clock, h: trial.h }, accepted);
             members.cut.set(is_cut, at);
             members.clock.advance(is_cut, at * trial.h);
             members.phase.set(is_cut, splat(RESTARTING));
@@ -66,10 +67,10 @@ impl Plan {
         if rejected.any() {
             members.reject(job, rejected, trial.h, error, ideal);
         }
-        if let Some(ladder) = self.ladder() {
+        if let Some(ladder) = self.stepper.ladder() {
             let may_move = accepted & members.is_in(STEPPING) & members.may_change(job);
             let mut choice = if may_move.any() {
-                ladder.choose(self, registers, members.rung, may_move, ideal)
+                ladder.choose(&self.plan, registers, members.rung, may_move, ideal)
             } else {
                 Choice::default()
             };
@@ -77,7 +78,7 @@ impl Plan {
             let keeps_failing = rejected & !members.failures.lt(splat(f64::from(REJECTIONS_PER_ORDER)));
             choice.down = choice.down | (keeps_failing & Lanes::ZERO.lt(members.rung));
             if (choice.down | choice.up).any() {
-                ladder.shift(self, registers, members, &choice);
+                ladder.shift(&self.plan, registers, members, &choice);
             }
         } else if !job.is_fixed() {
             members.adapt(job, accepted, ideal, Lanes::ZERO);

@@ -1,0 +1,85 @@
+//! Solves a study into its files.
+
+use super::checkpoint::Checkpoint;
+use super::outputs::{Outputs, Written};
+use super::shard::Header;
+use super::sinks::Sinks;
+use crate::cancel::Cancel;
+use crate::ensemble::{Ensemble, Report, Setup, Summary};
+use crate::error::{Error, Result};
+use crate::formats::{check_distinct, hold_pipes};
+use crate::study::{Purpose, Study};
+
+/// How far a run has come.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress<'a> {
+    /// Members finished, with those from a checkpoint.
+    pub done: u64,
+    /// Members in all.
+    pub total: u64,
+    /// What was known before the first member: the back end, the audit and the warnings.
+    pub opening: &'a Report,
+}
+
+impl Outputs {
+    /// Compiles and runs `study`. `progress` is called once it is compiled, and after each batch.
+    pub fn run(&self, study: &Study, cancel: &Cancel, mut progress: impl FnMut(Progress)) -> Result<Written> {
+        let purpose = self.purpose(study)?;
+        let setup = study.interpret(purpose)?;
+        let (schema, members) = (setup.schema.clone(), self.member_range(setup.schema.sweep.n_members)?);
+        let total = members.end - members.start;
+        let shard_path = self.shard_path()?;
+        if self.quantiles != Summary::QUANTILES && shard_path.is_some() && shard_path == self.summary {
+            return Err(Error::input("a `.shard` file serves any quantiles; choose them when you merge"));
+        }
+        check_distinct(
+            self.paths().chain(shard_path.iter().filter(|shard| self.paths().all(|path| path != *shard))),
+            &study.files(),
+        )?;
+        let is_stored = self.shard.is_some() || self.checkpoint.is_some();
+        let header = is_stored
+            .then(|| study.self_contained())
+            .transpose()?
+            .map(|json| Header::new(json, purpose, members.clone(), self.has_results()));
+        let open = || Sinks::open(self, study, &schema, total, shard_path.as_deref().zip(header.as_ref()));
+        let _pipes = hold_pipes(self.paths());
+        // A bad path should be found before a long compilation, during which no file should exist.
+        drop(open()?);
+        let ensemble = Ensemble::from_setup(Setup { n_to_solve: total, ..setup }, cancel)?;
+        let (mut sinks, opening) = (open()?, ensemble.report());
+
+        let resumed = self
+            .checkpoint
+            .as_ref()
+            .zip(header.clone())
+            .map(|(path, header)| Checkpoint::resume(path, header, &opening, &mut sinks));
+        let (mut checkpoint, earlier) = resumed.transpose()?.unzip();
+        let done = earlier.as_ref().map_or(0, |earlier| earlier.members);
+        progress(Progress { done, total, opening: &opening });
+        let mut report = ensemble.run(members.start + done..members.end, |results| {
+            sinks.add(&results)?;
+            checkpoint.iter_mut().try_for_each(|checkpoint| checkpoint.record(&results, &sinks))?;
+            progress(Progress { done: results.members().end - members.start, total, opening: &opening });
+            Ok(())
+        })?;
+        earlier.into_iter().for_each(|earlier| report.merge(earlier));
+        let summary = sinks.commit(&report, cancel)?;
+        checkpoint.map_or(Ok(()), Checkpoint::remove)?;
+        Ok(Written { report, summary })
+    }
+
+    /// States that no file holds are neither saved nor audited.
+    fn purpose(&self, study: &Study) -> Result<Purpose> {
+        Ok(match (&self.trajectories, &self.summary, &self.plot) {
+            (None, None, None) if self.measures.is_some() => Purpose::Measures,
+            (None, None, None) => Purpose::LastSave,
+            (None, None, Some(_)) if !self.show.is_empty() => {
+                let schema = study.interpret(Purpose::Everything)?.schema;
+                let shows_only_measures = self.show.iter().all(|name| schema.measures.contains(name));
+                if shows_only_measures { Purpose::Measures } else { Purpose::Everything }
+            }
+            _ => Purpose::Everything,
+        })
+    }
+}

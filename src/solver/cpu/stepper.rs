@@ -1,0 +1,53 @@
+//! A plan with the stepper that works on it.
+
+use super::general_linear::GeneralLinear;
+use super::ladder::Ladder;
+use super::lanes::Lanes;
+use super::plan::Plan;
+use super::rosenbrock::Rosenbrock;
+use crate::method::scheme::Attempt;
+use crate::solver::Job;
+use crate::solver::policy::FIRST_RATE;
+
+#[expect(clippy::large_enum_variant, reason = "a solver has one, and reads it at every step")]
+pub(super) enum Stepper {
+    GeneralLinear(GeneralLinear),
+    Rosenbrock(Rosenbrock),
+}
+
+pub(super) struct Integrator {
+    pub plan: Plan,
+    pub stepper: Stepper,
+}
+
+impl Integrator {
+    pub fn new(job: Job) -> Self {
+        let (plan, stepper) = Plan::new(job, |job, placement| match &job.scheme.attempt {
+            Attempt::GeneralLinear(method) => Stepper::GeneralLinear(GeneralLinear::place(method, placement)),
+            Attempt::Rosenbrock(method) => {
+                Stepper::Rosenbrock(Rosenbrock::place(method, job.model.is_autonomous, placement))
+            }
+        });
+        Self { plan, stepper }
+    }
+}
+
+impl Stepper {
+    #[inline(always)]
+    pub fn ladder(&self) -> Option<&Ladder> {
+        match self {
+            Self::GeneralLinear(stepper) => stepper.ladder.as_ref(),
+            Self::Rosenbrock(_) => None,
+        }
+    }
+
+    /// Forgets what it has learnt of the member in `lane`.
+    pub fn reset(&self, registers: &mut [Lanes], n: usize, lane: usize) {
+        if let Self::GeneralLinear(stepper) = self {
+            registers[stepper.rate][lane] = FIRST_RATE;
+        }
+        if let Some(ladder) = self.ladder() {
+            registers[ladder.top..][..n].iter_mut().for_each(|value| value[lane] = 0.0);
+        }
+    }
+}
