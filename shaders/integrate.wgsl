@@ -23,7 +23,7 @@
 {% include "general_linear.wgsl" %}
 {% endif %}
 {% if model.probe %}
-{% include "scan.wgsl" %}
+{% include "inspect.wgsl" %}
 {% endif %}
 
 // More than any slice, so it ends the slice.
@@ -68,7 +68,7 @@ fn take_step() {
     if passes(error) {
         accept(h, lands);
 {% if model.probe %}
-        scan();
+        inspect();
 {% endif %}
 {% if not is_fixed %}
         var best = ZERO;

@@ -34,7 +34,7 @@ const SHADERS: &[(&str, &str)] = &shaders![
     "real",
     "restart",
     "rosenbrock",
-    "scan",
+    "inspect",
     "spectrum",
     "straggler",
     "vector"

@@ -15,7 +15,7 @@ use crate::solver::{Job, Solved, Solver, Start};
 
 pub(super) struct Engine {
     pub job: Job,
-    setup: Evaluator,
+    prologue: Evaluator,
     start: Option<Start>,
     cpu: CpuSolver,
     gpu: Option<GpuSolver>,
@@ -36,7 +36,7 @@ impl Engine {
             }
         };
         Ok(Self {
-            setup: Evaluator::new(&job.model, &job.model.setup),
+            prologue: Evaluator::new(&job.model, &job.model.prologue),
             cpu: CpuSolver::new(start.as_ref().map_or(&job, |start| &start.rest).clone()),
             job,
             start,
@@ -100,7 +100,7 @@ impl Engine {
     /// Each member's constants, first memory and initial state.
     pub fn inputs(&self, varied: &[f64], n_members: usize) -> Vec<f64> {
         let n_varied = self.job.model.n_varied;
-        self.setup.evaluate(n_members, |member, input| match input {
+        self.prologue.evaluate(n_members, |member, input| match input {
             Input::Varied(i) => varied[member * n_varied + i],
             _ => 0.0,
         })

@@ -35,7 +35,7 @@ pub(crate) fn spectrum(setup: &Setup, cancel: &Cancel) -> Result<Vec<Complex64>>
     // With live conditions the Jacobian needs no memory.
     let model = Model::compile(&setup.definition, Jumps::Live)?;
     let (n, n_varied) = (model.n_saved, model.n_varied);
-    let inputs = Evaluator::new(&model, &model.setup).evaluate(n_members, |member, input| match input {
+    let inputs = Evaluator::new(&model, &model.prologue).evaluate(n_members, |member, input| match input {
         Input::Varied(i) => varied[member * n_varied + i],
         _ => 0.0,
     });
@@ -43,7 +43,7 @@ pub(crate) fn spectrum(setup: &Setup, cancel: &Cancel) -> Result<Vec<Complex64>>
         n_members * saves.len(),
         |point, input| match input {
             Input::State(i) if i < n => solved.states[point * n + i],
-            Input::Constant(i) => inputs[point / saves.len() * model.setup.outputs.len() + i],
+            Input::Constant(i) => inputs[point / saves.len() * model.prologue.outputs.len() + i],
             _ => saves[point % saves.len()],
         },
     );

@@ -70,10 +70,10 @@ pub(super) fn unarmed_events(setup: &Setup, model: &Model) -> Vec<String> {
     if model.conditions.is_empty() {
         return Vec::new();
     }
-    let inputs = surveyed(setup, model, &model.setup);
+    let inputs = surveyed(setup, model, &model.prologue);
     let warning = |(slot, text): &(usize, String)| {
         let holds =
-            inputs.chunks(model.setup.outputs.len()).any(|inputs| inputs[model.n_constants + slot] != 0.0);
+            inputs.chunks(model.prologue.outputs.len()).any(|inputs| inputs[model.n_constants + slot] != 0.0);
         holds.then(|| format!("`{text}` holds at the start, so its event does not fire until it has been false; to act at once, add an event with `at`"))
     };
     model.conditions.iter().filter_map(warning).collect()

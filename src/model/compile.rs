@@ -99,7 +99,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let [poles, barriers, stride] = guards.map(|roots| hoister.program(&graph, &roots));
     let [restart, probe] = [restart, probe].map(|program| Program { is_strict: true, ..program });
     let first_memory = at_start(&mut graph, &memory.initial, &initial);
-    let setup = whole_program(&graph, &[&hoister.constants[..], &first_memory, &initial].concat());
+    let prologue = whole_program(&graph, &[&hoister.constants[..], &first_memory, &initial].concat());
     Ok(Model {
         span: definition.span,
         n_states: initial.len(),
@@ -121,7 +121,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         sizes: whole_program(&graph, &sizes),
         subjects: whole_program(&graph, &measures.subjects()),
         data: graph.data,
-        setup,
+        prologue,
         rhs,
         jacobian,
         curvature,

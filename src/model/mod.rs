@@ -77,12 +77,12 @@ pub(crate) struct Model {
     pub self_feeding: Vec<[usize; 2]>,
     /// The memory slots that `probe` updates.
     pub observed: Vec<usize>,
-    /// Whether the scan must locate its points exactly, and observe both sides of each.
+    /// Whether the inspection must locate its points exactly, and observe both sides of each.
     pub has_sharp_extremes: bool,
     /// The tables of measured inputs and event times.
     pub data: Vec<f64>,
     /// From varied values: constants, first memory, initial state. Always run on the host in f64.
-    pub setup: Program,
+    pub prologue: Program,
     /// From varied values: how large each state is at the start or after an event, then how far its first
     /// rate would take it. Always run on the host.
     pub sizes: Program,
@@ -131,7 +131,7 @@ impl Model {
         })
     }
 
-    pub fn is_scanned(&self) -> bool {
+    pub fn is_inspected(&self) -> bool {
         !self.probe.outputs.is_empty()
     }
 

@@ -100,7 +100,7 @@ constants!(COUNTS: u32 = {
     /// The most cuts of one step that could pass over a pulse.
     PULSE_CUTS = 24;
     /// Each step's interpolant is searched in this many pieces.
-    SCAN_PIECES = 4;
+    INSPECTED_PIECES = 4;
     /// No more turning points than this are located in one step.
-    SCAN_TURNS = 8;
+    INSPECTED_TURNS = 8;
 });

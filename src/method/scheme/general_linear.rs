@@ -85,7 +85,7 @@ pub(crate) struct Ladder {
 }
 
 /// One block of one rung.
-struct Plan {
+struct RungBlock {
     nodes: Vec<f64>,
     bases: Vec<Weights>,
     coupling: Matrix<f64>,
@@ -106,9 +106,9 @@ pub(crate) fn lower(glms: &[Glm], stepping: Stepping) -> Result<Scheme, String> 
     }
     let (first, n_rows) = (&rungs[0], rungs[rungs.len() - 1].history.n_rows);
     let mut lowering = Lowering { samples: Vec::new(), is_ladder: rungs.len() > 1, stepping };
-    let plans: Vec<Vec<Plan>> = rungs.iter().map(|rung| lowering.plans(rung)).collect();
+    let by_rung: Vec<Vec<RungBlock>> = rungs.iter().map(|rung| lowering.blocks(rung)).collect();
     if lowering.is_ladder {
-        check_ladder(&rungs, &plans)?;
+        check_ladder(&rungs, &by_rung)?;
     }
     let mut table = Coefficients::default();
     let mut merged =
@@ -134,7 +134,7 @@ pub(crate) fn lower(glms: &[Glm], stepping: Stepping) -> Result<Scheme, String> 
         ends_on_last_stage: rungs.iter().all(Rung::ends_on_last_stage),
         error: merged(&|rung| lowering.error(rung)),
         error_weight: table.add(rungs.iter().map(|rung| rung.error_weight)),
-        blocks: merge_blocks(&mut table, &plans),
+        blocks: merge_blocks(&mut table, &by_rung),
         slope_of: first.enlarged.slope_of.clone(),
         newton_tolerance: rungs.iter().map(|rung| NEWTON_TOLERANCE / rung.amplification).fold(1.0, f64::min),
         ladder: lowering.is_ladder.then(|| ladder(&mut table, &rungs, n_rows)),
@@ -148,17 +148,17 @@ pub(crate) fn lower(glms: &[Glm], stepping: Stepping) -> Result<Scheme, String> 
         Kind::BackValues => (first.settling_steps(), MAX_GROWTH),
     };
     let width = method.slope_of.len();
-    let is_coupled = |i: usize, j: usize| plans.iter().flatten().any(|plan| plan.coupling[i][j] != 0.0);
+    let is_coupled = |i: usize, j: usize| by_rung.iter().flatten().any(|part| part.coupling[i][j] != 0.0);
     Ok(Scheme {
         n_rows,
         stride: glms[0].tableau.stride,
         error_order: first.history.error_order,
         hold,
         max_growth,
-        reach: plans
+        reach: by_rung
             .iter()
             .flatten()
-            .flat_map(|plan| &plan.nodes)
+            .flat_map(|part| &part.nodes)
             .fold(1.0, |latest, &node| node.max(latest)),
         coupling_pattern: (0..width).map(|i| (0..width).map(|j| is_coupled(i, j)).collect()).collect(),
         coefficients: table,
@@ -195,15 +195,20 @@ impl Lowering {
         renamed.chain(defects(rung, &rung.error.1)).collect()
     }
 
-    fn plans(&mut self, rung: &Rung) -> Vec<Plan> {
+    fn blocks(&mut self, rung: &Rung) -> Vec<RungBlock> {
         let enlarged = &rung.enlarged;
         let width = enlarged.slope_of.len();
         let slots: Vec<Option<usize>> = enlarged.blocks.concat();
-        let mut plans = Vec::new();
+        let mut parts = Vec::new();
         for (index, block) in enlarged.blocks.iter().enumerate() {
             let own = index * width..(index + 1) * width;
-            let mut plan =
-                Plan { nodes: vec![], bases: vec![], coupling: vec![], predicted: vec![], guesses: vec![] };
+            let mut part = RungBlock {
+                nodes: vec![],
+                bases: vec![],
+                coupling: vec![],
+                predicted: vec![],
+                guesses: vec![],
+            };
             for (slot, &unknown) in block.iter().enumerate() {
                 // Padding solves a harmless explicit stage at the start of the step.
                 let padding = Functional {
@@ -213,23 +218,23 @@ impl Lowering {
                 let functional = unknown.map_or(padding, |i| enlarged.unknowns[i].clone());
                 let mut base = unknown.map(|i| self.weights(rung, &rung.deviations[i])).unwrap_or_default();
                 base.insert(self.sample(&functional), 1.0);
-                plan.coupling
+                part.coupling
                     .push(own.clone().map(|j| base.remove(&Source::Stage(j)).unwrap_or(0.0)).collect());
-                plan.bases.push(base);
-                plan.nodes.push(functional.offset.real());
+                part.bases.push(base);
+                part.nodes.push(functional.offset.real());
                 let twin = slots[..own.start]
                     .iter()
                     .rposition(|earlier| earlier.is_some_and(|i| enlarged.unknowns[i] == functional));
-                plan.guesses.push(twin.map(|j| (Source::Stage(j), 1.0)).into_iter().collect());
-                plan.predicted
+                part.guesses.push(twin.map(|j| (Source::Stage(j), 1.0)).into_iter().collect());
+                part.predicted
                     .push(self.sample(&Functional { derivative: functional.derivative + 1, ..functional }));
             }
             if self.stepping == Stepping::Fixed {
-                plan.guesses = cautious_guesses(&plan, &enlarged.slope_of);
+                part.guesses = cautious_guesses(&part, &enlarged.slope_of);
             }
-            plans.push(plan);
+            parts.push(part);
         }
-        plans
+        parts
     }
 }
 
@@ -240,13 +245,13 @@ fn defects<'a>(rung: &'a Rung, by_unknown: &'a [f64]) -> impl Iterator<Item = (S
 
 /// The defects that start every stage at the current solution. With no step control, extrapolating
 /// across a transient could lead Newton's method to a false root.
-fn cautious_guesses(plan: &Plan, slope_of: &[Option<usize>]) -> Vec<Weights> {
+fn cautious_guesses(part: &RungBlock, slope_of: &[Option<usize>]) -> Vec<Weights> {
     let width = slope_of.len();
-    let coupling = DMatrix::from_fn(width, width, |i, j| plan.coupling[i][j]);
+    let coupling = DMatrix::from_fn(width, width, |i, j| part.coupling[i][j]);
     let inverse = coupling.pseudo_inverse(1e-10).unwrap_or_else(|_| DMatrix::zeros(width, width));
     let guess = |i: usize| {
         let mut guess = Weights::new();
-        for (j, base) in plan.bases.iter().enumerate() {
+        for (j, base) in part.bases.iter().enumerate() {
             let current = slope_of[j].is_none().then_some((&Source::History(0), &-1.0));
             for (&source, weight) in base.iter().chain(current) {
                 *guess.entry(source).or_default() -= inverse[(i, j)] * weight;
@@ -257,31 +262,31 @@ fn cautious_guesses(plan: &Plan, slope_of: &[Option<usize>]) -> Vec<Weights> {
     (0..width).map(guess).collect()
 }
 
-fn merge_blocks(table: &mut Coefficients, plans: &[Vec<Plan>]) -> Vec<Block> {
-    let latest = |b: usize| plans[0][b].nodes.iter().fold(f64::MIN, |latest, &node| node.max(latest));
-    let is_implicit = |&b: &usize| plans[0][b].coupling.iter().flatten().any(|&weight| weight != 0.0);
+fn merge_blocks(table: &mut Coefficients, by_rung: &[Vec<RungBlock>]) -> Vec<Block> {
+    let latest = |b: usize| by_rung[0][b].nodes.iter().fold(f64::MIN, |latest, &node| node.max(latest));
+    let is_implicit = |&b: &usize| by_rung[0][b].coupling.iter().flatten().any(|&weight| weight != 0.0);
     // The Jacobian fits worst where a block looks furthest ahead.
-    let slowest = (0..plans[0].len()).filter(is_implicit).max_by(|&a, &b| latest(a).total_cmp(&latest(b)));
+    let slowest = (0..by_rung[0].len()).filter(is_implicit).max_by(|&a, &b| latest(a).total_cmp(&latest(b)));
     let block = |b: usize| {
-        let rungs = || plans.iter().map(|plans| &plans[b]);
-        let width = plans[0][b].nodes.len();
+        let rungs = || by_rung.iter().map(|blocks| &blocks[b]);
+        let width = by_rung[0][b].nodes.len();
         let slot = |i: usize| Slot {
-            node: table.add(rungs().map(|plan| plan.nodes[i])),
-            base: table.row(rungs().map(|plan| &plan.bases[i])),
-            coupling: (0..width).map(|j| table.add(rungs().map(|plan| plan.coupling[i][j]))).collect(),
-            predicted: plans[0][b].predicted[i],
-            guess: table.row(rungs().map(|plan| &plan.guesses[i])),
+            node: table.add(rungs().map(|part| part.nodes[i])),
+            base: table.row(rungs().map(|part| &part.bases[i])),
+            coupling: (0..width).map(|j| table.add(rungs().map(|part| part.coupling[i][j]))).collect(),
+            predicted: by_rung[0][b].predicted[i],
+            guess: table.row(rungs().map(|part| &part.guesses[i])),
         };
         Block {
             slots: (0..width).map(slot).collect(),
-            refactors: b == 0 || plans.iter().any(|plans| plans[b].coupling != plans[b - 1].coupling),
+            refactors: b == 0 || by_rung.iter().any(|blocks| blocks[b].coupling != blocks[b - 1].coupling),
             measures_rate: slowest == Some(b),
         }
     };
-    (0..plans[0].len()).map(block).collect()
+    (0..by_rung[0].len()).map(block).collect()
 }
 
-fn check_ladder(rungs: &[Rung], plans: &[Vec<Plan>]) -> Result<(), String> {
+fn check_ladder(rungs: &[Rung], by_rung: &[Vec<RungBlock>]) -> Result<(), String> {
     for (i, rung) in rungs.iter().enumerate() {
         let history = &rung.history;
         let is_back_value = |condition: &Functional| {
@@ -290,7 +295,7 @@ fn check_ladder(rungs: &[Rung], plans: &[Vec<Plan>]) -> Result<(), String> {
                 && (1.0 - history.n_rows as f64..=0.0).contains(&condition.offset.real())
         };
         let has_same_stages = rung.enlarged.slope_of == rungs[0].enlarged.slope_of
-            && plans[i].iter().map(|plan| &plan.nodes).eq(plans[0].iter().map(|plan| &plan.nodes));
+            && by_rung[i].iter().map(|part| &part.nodes).eq(by_rung[0].iter().map(|part| &part.nodes));
         let fits = history.kind == Kind::BackValues
             && history.n_rows == rungs[0].history.n_rows + i
             && history.n_rows == history.error_order + 1

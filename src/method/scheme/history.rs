@@ -25,7 +25,7 @@ pub(super) enum Kind {
     StageSlopes,
 }
 
-pub(super) struct History {
+pub(super) struct HistoryForm {
     pub kind: Kind,
     /// The estimate is O(h^error_order).
     pub error_order: usize,
@@ -38,7 +38,7 @@ pub(super) struct History {
     pub from_conditions: Matrix<Rational>,
 }
 
-impl History {
+impl HistoryForm {
     pub fn of(tableau: &Tableau, enlarged: &Enlarged, orders: Orders) -> Result<Self, String> {
         let s = tableau.c.len();
         let is_collocation = tableau.inputs.len() == 1

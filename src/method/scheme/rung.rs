@@ -8,7 +8,7 @@ use nalgebra::DMatrix;
 use num_traits::Zero;
 
 use super::blocks::Enlarged;
-use super::history::{History, Kind};
+use super::history::{HistoryForm, Kind};
 use super::{Source, Weights, binomial};
 use crate::method::Glm;
 use crate::method::rational::{Basis, Matrix, Rational, Scalar, add_scaled, combine, dot, ratio};
@@ -30,7 +30,7 @@ const LONGEST_HOLD: usize = 400;
 
 pub(super) struct Rung {
     pub enlarged: Enlarged,
-    pub history: History,
+    pub history: HistoryForm,
     /// By unknown: how it departs from the polynomial, over history rows and then defects.
     pub deviations: Matrix<f64>,
     /// Over history rows and then defects.
@@ -48,7 +48,7 @@ impl Rung {
     pub fn of(glm: &Glm) -> Result<Self, String> {
         let tableau = glm.tableau.with_unit_stride();
         let enlarged = Enlarged::of(&tableau);
-        let history = History::of(&tableau, &enlarged, glm.orders)?;
+        let history = HistoryForm::of(&tableau, &enlarged, glm.orders)?;
         let n_rows = history.n_rows;
         let rates: Matrix<Rational> =
             (0..enlarged.unknowns.len()).map(|i| enlarged.rate(i).row(n_rows)).collect();

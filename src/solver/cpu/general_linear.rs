@@ -1,12 +1,12 @@
 //! One attempt at a general linear step. Twin of `shaders/general_linear.wgsl`.
 
 use super::control::{Attempted, Trial};
-use super::history::History;
-use super::ladder::Ladder;
+use super::history::HistoryRows;
+use super::ladder::OrderControl;
 use super::lanes::{Lanes, Mask, splat};
 use super::newton::Newton;
 use super::plan::Plan;
-use super::vector::{Combination, Placement, squared_norm};
+use super::vector::{Allotment, Combination, squared_norm};
 use crate::method::scheme::{self, Source};
 
 struct Slot {
@@ -27,7 +27,7 @@ struct Block {
 
 /// Fields of type `usize` are register offsets.
 pub(super) struct GeneralLinear {
-    history: History,
+    history: HistoryRows,
     blocks: Vec<Block>,
     slope_of: Vec<Option<usize>>,
     jacobian_slot: usize,
@@ -40,21 +40,21 @@ pub(super) struct GeneralLinear {
     updates: usize,
     /// The squared rate at which Newton's method last converged.
     pub rate: usize,
-    pub ladder: Option<Ladder>,
+    pub ladder: Option<OrderControl>,
 }
 
 impl GeneralLinear {
-    pub fn place(method: &scheme::GeneralLinear, placement: &mut Placement) -> Self {
-        let (n, width) = (placement.n, method.slope_of.len());
-        let defects = placement.vectors(Source::Stage, method.blocks.len() * width);
+    pub fn place(method: &scheme::GeneralLinear, allotment: &mut Allotment) -> Self {
+        let (n, width) = (allotment.n, method.slope_of.len());
+        let defects = allotment.vectors(Source::Stage, method.blocks.len() * width);
         let mut blocks = Vec::new();
         for (index, block) in method.blocks.iter().enumerate() {
             let slot = |slot: &scheme::Slot| Slot {
-                node: placement.coefficients.by_rung[slot.node][0],
-                base: placement.combination(&slot.base),
-                coupling: slot.coupling.iter().map(|&weight| placement.coefficient(weight)).collect(),
-                predicted: placement.vector(slot.predicted),
-                guess: placement.combination(&slot.guess),
+                node: allotment.coefficients.by_rung[slot.node][0],
+                base: allotment.combination(&slot.base),
+                coupling: slot.coupling.iter().map(|&weight| allotment.coefficient(weight)).collect(),
+                predicted: allotment.vector(slot.predicted),
+                guess: allotment.combination(&slot.guess),
             };
             let slots = block.slots.iter().map(slot).collect();
             blocks.push(Block {
@@ -64,22 +64,22 @@ impl GeneralLinear {
                 defects: defects + index * width * n,
             });
         }
-        let correction = |(k, row)| (placement.combination(row), placement.vector(Source::Correction(k)));
+        let correction = |(k, row)| (allotment.combination(row), allotment.vector(Source::Correction(k)));
         let corrections = method.corrections.iter().enumerate().map(correction).collect();
         Self {
-            history: History::place(method, placement),
+            history: HistoryRows::place(method, allotment),
             blocks,
             slope_of: method.slope_of.clone(),
             jacobian_slot: method.jacobian_slot(),
             corrections,
-            solution: placement.combination(&method.solution),
-            error: placement.combination(&method.error),
-            error_weight: placement.coefficient(method.error_weight),
+            solution: allotment.combination(&method.solution),
+            error: allotment.combination(&method.error),
+            error_weight: allotment.coefficient(method.error_weight),
             newton_tolerance: method.newton_tolerance,
-            bases: placement.allocator.take(width * n),
-            updates: placement.allocator.take(width * n),
-            rate: placement.allocator.take(1),
-            ladder: method.ladder.as_ref().map(|ladder| Ladder::place(ladder, placement)),
+            bases: allotment.allocator.take(width * n),
+            updates: allotment.allocator.take(width * n),
+            rate: allotment.allocator.take(1),
+            ladder: method.ladder.as_ref().map(|ladder| OrderControl::place(ladder, allotment)),
         }
     }
 
@@ -215,7 +215,7 @@ impl GeneralLinear {
             registers.copy_within(plan.history..plan.history + plan.n, self.bases);
         }
         self.history.advance(plan, registers, accepted);
-        if let Some(Ladder { top, rise, .. }) = self.ladder {
+        if let Some(OrderControl { top, rise, .. }) = self.ladder {
             for i in 0..plan.n {
                 registers[rise + i] = registers[plan.error + i] - registers[top + i];
                 registers[top + i] = accepted.select(registers[plan.error + i], registers[top + i]);

@@ -4,10 +4,10 @@
 //! A state's rows are taken a few lanes at a time, so that they stay in the processor's registers.
 
 use super::control::Trial;
-use super::ladder::Ladder;
+use super::ladder::OrderControl;
 use super::lanes::{LANES, Lanes, Mask, keep_scalar, splat};
 use super::plan::Plan;
-use super::vector::Placement;
+use super::vector::Allotment;
 use crate::method::scheme::{GeneralLinear, Row, Source};
 
 const WIDTH: usize = 8;
@@ -35,7 +35,7 @@ macro_rules! part {
 }
 
 /// Fields of type `usize` are register offsets.
-pub(super) struct History {
+pub(super) struct HistoryRows {
     /// Each sample's weights by row, and its register.
     samples: Vec<(Vec<f64>, usize)>,
     /// By row: the weights of the corrections, one after another.
@@ -54,9 +54,9 @@ fn store(lanes: &mut Lanes, part: usize, values: Part) {
     lanes.0.as_chunks_mut().0[part] = values;
 }
 
-impl History {
-    pub fn place(method: &GeneralLinear, placement: &mut Placement) -> Self {
-        let (n_rows, values) = (method.spread.len(), &placement.coefficients.by_rung);
+impl HistoryRows {
+    pub fn place(method: &GeneralLinear, allotment: &mut Allotment) -> Self {
+        let (n_rows, values) = (method.spread.len(), &allotment.coefficients.by_rung);
         let term = |row: &Row, source| row.iter().find(|term| term.1 == source).map(|term| term.0);
         let by_row = |row: &Row| {
             (0..n_rows)
@@ -67,21 +67,21 @@ impl History {
             .samples
             .iter()
             .enumerate()
-            .map(|(k, row)| (by_row(row), placement.vector(Source::Sample(k))))
+            .map(|(k, row)| (by_row(row), allotment.vector(Source::Sample(k))))
             .collect();
         let (zero, corrections) =
-            (placement.allocator.number(0.0), (0..method.corrections.len()).map(Source::Correction));
+            (allotment.allocator.number(0.0), (0..method.corrections.len()).map(Source::Correction));
         let weights = |row: &Row| {
             corrections
                 .clone()
-                .map(|source| term(row, source).map_or(zero, |weight| placement.coefficient(weight)))
+                .map(|source| term(row, source).map_or(zero, |weight| allotment.coefficient(weight)))
                 .collect()
         };
         Self {
             samples,
             spread: method.spread.iter().map(weights).collect(),
-            corrections: corrections.map(|source| placement.vector(source)).collect(),
-            powers: placement.allocator.take(n_rows),
+            corrections: corrections.map(|source| allotment.vector(source)).collect(),
+            powers: allotment.allocator.take(n_rows),
         }
     }
 
@@ -92,7 +92,7 @@ impl History {
         plan: &Plan,
         registers: &mut [Lanes],
         trial: &Trial,
-        ladder: Option<&Ladder>,
+        ladder: Option<&OrderControl>,
     ) {
         let (mut power, mut top_power) = (Lanes::ONE, Lanes::ONE);
         for m in 0..self.spread.len() {

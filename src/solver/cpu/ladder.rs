@@ -3,11 +3,11 @@
 use super::control::{Members, ideal_ratio};
 use super::lanes::{Lanes, Mask, splat};
 use super::plan::Plan;
-use super::vector::{Combination, Placement, squared_norm};
+use super::vector::{Allotment, Combination, squared_norm};
 use crate::method::scheme::{self, Source};
 use crate::solver::policy::{FIRST_ROUGH_RUNG, ROUGHNESS};
 
-pub(super) struct Ladder {
+pub(super) struct OrderControl {
     n_rungs: usize,
     first_top: usize,
     lower_top: Combination,
@@ -28,19 +28,19 @@ pub(super) struct Choice {
     pub best: Lanes,
 }
 
-impl Ladder {
-    pub fn place(ladder: &scheme::Ladder, placement: &mut Placement) -> Self {
-        let values = &placement.coefficients.by_rung;
+impl OrderControl {
+    pub fn place(ladder: &scheme::Ladder, allotment: &mut Allotment) -> Self {
+        let values = &allotment.coefficients.by_rung;
         Self {
             n_rungs: ladder.n_rungs,
             first_top: ladder.first_top,
             nodal: (0..ladder.n_rungs)
                 .map(|rung| ladder.nodal.iter().map(|&k| values[k][rung]).collect())
                 .collect(),
-            neighbour_weights: ladder.neighbour_weights.map(|weight| placement.coefficient(weight)),
-            lower_top: placement.combination(&ladder.lower_top),
-            top: placement.vector(Source::Top),
-            rise: placement.allocator.take(placement.n),
+            neighbour_weights: ladder.neighbour_weights.map(|weight| allotment.coefficient(weight)),
+            lower_top: allotment.combination(&ladder.lower_top),
+            top: allotment.vector(Source::Top),
+            rise: allotment.allocator.take(allotment.n),
         }
     }
 

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::lanes::{Lanes, splat};
 use super::model::Tape;
 use super::registers::{Allocator, Arguments};
-use super::vector::Placement;
+use super::vector::Allotment;
 use crate::method::scheme::{Coefficient, Source};
 use crate::model::Input;
 use crate::solver::Job;
@@ -31,7 +31,7 @@ pub(super) struct Plan {
     /// The reciprocal tolerances.
     pub weights: usize,
     pub error: usize,
-    /// The signs at the left end of the piece being scanned.
+    /// The signs at the left end of the piece being inspected.
     pub signs: usize,
     /// The logarithm of the factor by which something below the tolerance may have grown.
     pub growth: usize,
@@ -44,7 +44,7 @@ pub(super) struct Plan {
 
 impl Plan {
     /// `place` gives a stepper its registers.
-    pub fn new<T>(job: Job, place: impl FnOnce(&Job, &mut Placement) -> T) -> (Self, T) {
+    pub fn new<T>(job: Job, place: impl FnOnce(&Job, &mut Allotment) -> T) -> (Self, T) {
         let (model, scheme) = (&job.model, &job.scheme);
         let n = model.n_states;
         let mut allocator = Allocator::default();
@@ -52,12 +52,12 @@ impl Plan {
         allocator.initial[arguments.register(Input::Rtol)] = job.tolerances.rtol;
         allocator.initial[arguments.register(Input::Atol(0))..][..n].copy_from_slice(&job.tolerances.atol);
         let vectors = BTreeMap::from([(Source::Solution, arguments.state)]);
-        let mut placement =
-            Placement { allocator, n, coefficients: &scheme.coefficients, vectors, varying: BTreeMap::new() };
-        let history = placement.vectors(Source::History, scheme.n_rows);
+        let mut allotment =
+            Allotment { allocator, n, coefficients: &scheme.coefficients, vectors, varying: BTreeMap::new() };
+        let history = allotment.vectors(Source::History, scheme.n_rows);
         arguments.previous = history;
-        let stepper = place(&job, &mut placement);
-        let Placement { mut allocator, varying, .. } = placement;
+        let stepper = place(&job, &mut allotment);
+        let Allotment { mut allocator, varying, .. } = allotment;
         let [rhs, jacobian, curvature, restart, probe] =
             [&model.rhs, &model.jacobian, &model.curvature, &model.restart, &model.probe]
                 .map(|program| Tape::new(program, &arguments, &mut allocator));

@@ -7,8 +7,8 @@ use crate::solver::Status;
 use crate::solver::policy::*;
 
 impl Plan {
-    /// The history polynomial's leading states at `x`. It rounds as the scan does, so a restart sees
-    /// the very state at which the scan saw a switch flip.
+    /// The history polynomial's leading states at `x`. It rounds as the inspection does, so a restart sees
+    /// the very state at which the inspection saw a switch flip.
     pub fn interpolate(&self, registers: &[Lanes], lane: usize, x: f64, states: &mut [f64]) {
         vectorised!({
             for i in 0..states.len() {

@@ -3,7 +3,7 @@
 use super::control::{Attempted, Trial};
 use super::lanes::{Lanes, Mask, splat};
 use super::plan::Plan;
-use super::vector::{Combination, Placement, squared_norm};
+use super::vector::{Allotment, Combination, squared_norm};
 use crate::method::scheme::{self, Source};
 use crate::solver::policy::KINK_WEIGHT;
 
@@ -26,23 +26,23 @@ pub(super) struct Rosenbrock {
 }
 
 impl Rosenbrock {
-    pub fn place(method: &scheme::Rosenbrock, is_autonomous: bool, placement: &mut Placement) -> Self {
-        let increments = placement.vectors(Source::Stage, method.stages.len());
-        let values = &placement.coefficients.by_rung;
+    pub fn place(method: &scheme::Rosenbrock, is_autonomous: bool, allotment: &mut Allotment) -> Self {
+        let increments = allotment.vectors(Source::Stage, method.stages.len());
+        let values = &allotment.coefficients.by_rung;
         let stage = |stage: &scheme::RosenbrockStage| Stage {
             node: values[stage.node][0],
-            argument: placement.combination(&stage.argument),
-            forcing: placement.combination(&stage.forcing(is_autonomous)),
+            argument: allotment.combination(&stage.argument),
+            forcing: allotment.combination(&stage.forcing(is_autonomous)),
         };
         Self {
             gamma: values[method.gamma][0],
             stages: method.stages.iter().map(stage).collect(),
-            solution: placement.combination(&method.solution),
-            error: placement.combination(&method.error),
-            dense: method.dense.iter().map(|row| placement.combination(row)).collect(),
+            solution: allotment.combination(&method.solution),
+            error: allotment.combination(&method.error),
+            dense: method.dense.iter().map(|row| allotment.combination(row)).collect(),
             increments,
-            drift: (!is_autonomous).then(|| placement.vector(Source::Drift)),
-            new_rows: placement.allocator.take(method.dense.len() * placement.n),
+            drift: (!is_autonomous).then(|| allotment.vector(Source::Drift)),
+            new_rows: allotment.allocator.take(method.dense.len() * allotment.n),
         }
     }
 

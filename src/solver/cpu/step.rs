@@ -1,9 +1,9 @@
 //! One step in every lane: attempt, judge, adapt. Twin of `take_step` in `shaders/integrate.wgsl`.
 
 use super::control::{Members, RESTARTING, STEPPING, Trial, ideal_ratio};
+use super::inspect::Taken;
 use super::ladder::Choice;
 use super::lanes::{Lanes, Mask, splat, vectorised};
-use super::scan::Taken;
 use super::stepper::{Integrator, Stepper};
 use crate::solver::policy::REJECTIONS_PER_ORDER;
 
@@ -57,9 +57,9 @@ impl Integrator {
         let rejected = trial.is_active & !accepted;
         let ideal = ideal_ratio(job, error, members.rung);
         members.accept(accepted, trial);
-        if job.model.is_scanned() && accepted.any() {
+        if job.model.is_inspected() && accepted.any() {
             let (is_cut, at) =
-                self.plan.scan(registers, &Taken { end: &members.clock, h: trial.h }, accepted);
+                self.plan.inspect(registers, &Taken { end: &members.clock, h: trial.h }, accepted);
             members.cut.set(is_cut, at);
             members.clock.advance(is_cut, at * trial.h);
             members.phase.set(is_cut, splat(RESTARTING));

@@ -1,7 +1,7 @@
 //! A plan with the stepper that works on it.
 
 use super::general_linear::GeneralLinear;
-use super::ladder::Ladder;
+use super::ladder::OrderControl;
 use super::lanes::Lanes;
 use super::plan::Plan;
 use super::rosenbrock::Rosenbrock;
@@ -22,10 +22,10 @@ pub(super) struct Integrator {
 
 impl Integrator {
     pub fn new(job: Job) -> Self {
-        let (plan, stepper) = Plan::new(job, |job, placement| match &job.scheme.attempt {
-            Attempt::GeneralLinear(method) => Stepper::GeneralLinear(GeneralLinear::place(method, placement)),
+        let (plan, stepper) = Plan::new(job, |job, allotment| match &job.scheme.attempt {
+            Attempt::GeneralLinear(method) => Stepper::GeneralLinear(GeneralLinear::place(method, allotment)),
             Attempt::Rosenbrock(method) => {
-                Stepper::Rosenbrock(Rosenbrock::place(method, job.model.is_autonomous, placement))
+                Stepper::Rosenbrock(Rosenbrock::place(method, job.model.is_autonomous, allotment))
             }
         });
         Self { plan, stepper }
@@ -34,7 +34,7 @@ impl Integrator {
 
 impl Stepper {
     #[inline(always)]
-    pub fn ladder(&self) -> Option<&Ladder> {
+    pub fn ladder(&self) -> Option<&OrderControl> {
         match self {
             Self::GeneralLinear(stepper) => stepper.ladder.as_ref(),
             Self::Rosenbrock(_) => None,

@@ -7,7 +7,7 @@ use super::registers::Allocator;
 use crate::method::scheme::{Coefficient, Coefficients, Row, Source};
 
 /// Gives a scheme's vectors and coefficients their registers.
-pub(super) struct Placement<'a> {
+pub(super) struct Allotment<'a> {
     pub allocator: Allocator,
     pub n: usize,
     pub coefficients: &'a Coefficients,
@@ -16,7 +16,7 @@ pub(super) struct Placement<'a> {
     pub varying: BTreeMap<Coefficient, usize>,
 }
 
-impl Placement<'_> {
+impl Allotment<'_> {
     pub fn vector(&mut self, source: Source) -> usize {
         *self.vectors.entry(source).or_insert_with(|| self.allocator.take(self.n))
     }

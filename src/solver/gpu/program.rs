@@ -28,7 +28,7 @@ pub(super) fn model_context(model: &Model, needs_curvature: bool, precision: Pre
         "stride": written(&model.stride),
         "restart": written(&model.restart),
         "curvature": needs_curvature.then(|| written(&model.curvature)),
-        "probe": model.is_scanned().then(|| written(&model.probe)),
+        "probe": model.is_inspected().then(|| written(&model.probe)),
     })
 }
 

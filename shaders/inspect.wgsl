@@ -1,5 +1,5 @@
 // Searches a step's interpolant for flipped switches and for the measures' extremes.
-// Twin of `cpu/scan.rs`. The step just taken spans -1 to 0 on the history polynomial.
+// Twin of `cpu/inspect.rs`. The step just taken spans -1 to 0 on the history polynomial.
 //
 // The turning points of every watched value are visited too. A value is monotonic between them,
 // so a threshold that is crossed twice within one piece is still found.
@@ -28,15 +28,15 @@ fn observe(found: Probe) {
 }
 
 // Cuts the step short where a switch flips.
-fn scan() {
+fn inspect() {
     let turn_width = {{ "ZERO" if model.has_sharp_extremes else "TURN_WIDTH" }};
     var left = -ONE;
     var signs = probe_at(left).signs;
     var turns = 0u;
     var piece = 1u;
-    while piece <= SCAN_PIECES && member.cut == 0.0 {
-        let piece_end = real(piece) / real(SCAN_PIECES) - 1.0;
-        let minds_turns = turns < SCAN_TURNS;
+    while piece <= INSPECTED_PIECES && member.cut == 0.0 {
+        let piece_end = real(piece) / real(INSPECTED_PIECES) - 1.0;
+        let minds_turns = turns < INSPECTED_TURNS;
         var low = left;
         var high = piece_end;
         var found = probe_at(high);

@@ -1,5 +1,5 @@
 //! Searches a step's interpolant for flipped switches and for the measures' extremes.
-//! Twin of `shaders/scan.wgsl`.
+//! Twin of `shaders/inspect.wgsl`.
 //!
 //! The turning points of every watched value are visited too. A value is monotonic between them,
 //! so a threshold that is crossed twice within one piece is still found.
@@ -7,7 +7,7 @@
 use super::clock::Clock;
 use super::lanes::{Lanes, Mask, splat, vectorised};
 use super::plan::Plan;
-use crate::solver::policy::{SCAN_PIECES, SCAN_TURNS, TURN_WIDTH};
+use crate::solver::policy::{INSPECTED_PIECES, INSPECTED_TURNS, TURN_WIDTH};
 
 /// The step just taken, which spans -1 to 0 on the history polynomial.
 pub(super) struct Taken<'a> {
@@ -17,21 +17,21 @@ pub(super) struct Taken<'a> {
 
 impl Plan {
     /// Returns the lanes in which a switch flipped, and where.
-    pub fn scan(&self, registers: &mut [Lanes], taken: &Taken, accepted: Mask) -> (Mask, Lanes) {
-        vectorised!(self.scan_pieces(registers, taken, accepted))
+    pub fn inspect(&self, registers: &mut [Lanes], taken: &Taken, accepted: Mask) -> (Mask, Lanes) {
+        vectorised!(self.inspect_pieces(registers, taken, accepted))
     }
 
     #[inline(always)]
-    fn scan_pieces(&self, registers: &mut [Lanes], taken: &Taken, accepted: Mask) -> (Mask, Lanes) {
+    fn inspect_pieces(&self, registers: &mut [Lanes], taken: &Taken, accepted: Mask) -> (Mask, Lanes) {
         let (mut left, mut turns, mut is_cut) = (splat(-1.0), Lanes::ZERO, Mask::NONE);
         registers[self.arguments.step] = taken.h;
         self.probe_at(registers, taken, left);
         self.remember_signs(registers, accepted);
-        for piece in 1..=SCAN_PIECES {
-            let piece_end = splat(f64::from(piece) / f64::from(SCAN_PIECES) - 1.0);
+        for piece in 1..=INSPECTED_PIECES {
+            let piece_end = splat(f64::from(piece) / f64::from(INSPECTED_PIECES) - 1.0);
             let mut is_open = accepted & !is_cut;
             while is_open.any() {
-                let minds_turns = turns.lt(splat(f64::from(SCAN_TURNS)));
+                let minds_turns = turns.lt(splat(f64::from(INSPECTED_TURNS)));
                 let mut right = piece_end;
                 self.probe_at(registers, taken, right);
                 let has_news = is_open & self.differs(registers, minds_turns);
