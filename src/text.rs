@@ -12,6 +12,14 @@ pub(crate) struct Source {
     pub contents: String,
     /// What paths in it are relative to.
     pub folder: PathBuf,
+    provenance: Provenance,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Provenance {
+    Document,
+    /// Given after the document was read.
+    Option,
 }
 
 /// A byte position in a [`Source`].
@@ -22,14 +30,25 @@ pub(crate) struct Origin {
 }
 
 impl Origin {
+    fn new(name: String, contents: String, folder: PathBuf, provenance: Provenance) -> Self {
+        Self { source: Arc::new(Source { name, contents, folder, provenance }), offset: 0 }
+    }
+
     pub fn start_of(name: &str, contents: &str) -> Self {
-        let source = Source { name: name.to_owned(), contents: contents.to_owned(), folder: PathBuf::new() };
-        Self { source: Arc::new(source), offset: 0 }
+        Self::new(name.to_owned(), contents.to_owned(), PathBuf::new(), Provenance::Document)
     }
 
     pub fn start_of_file(path: &Path, contents: String) -> Self {
         let folder = path.parent().map(Path::to_owned).unwrap_or_default();
-        Self { source: Arc::new(Source { name: path.display().to_string(), contents, folder }), offset: 0 }
+        Self::new(path.display().to_string(), contents, folder, Provenance::Document)
+    }
+
+    pub fn start_of_option(name: &str, contents: &str) -> Self {
+        Self::new(format!("option {name}"), contents.to_owned(), PathBuf::new(), Provenance::Option)
+    }
+
+    pub fn is_option(&self) -> bool {
+        self.source.provenance == Provenance::Option
     }
 
     /// Gives an error that has no place this one.

@@ -28,6 +28,15 @@ pub(crate) enum Value {
     Table(Entries),
 }
 
+impl Value {
+    fn as_written(&self) -> &str {
+        match self {
+            Self::Number(text) | Self::Text(text) => text,
+            _ => "...",
+        }
+    }
+}
+
 impl Node {
     pub fn from_toml(origin: &Origin) -> Result<Self> {
         let mut contents = origin.source.contents.clone();
@@ -108,11 +117,11 @@ impl Node {
     }
 
     pub fn given(by: &str, value: Value) -> Self {
-        let written = match &value {
-            Value::Number(text) | Value::Text(text) => text,
-            _ => "...",
-        };
-        Self { origin: Origin::start_of(by, written), value }
+        Self { origin: Origin::start_of(by, value.as_written()), value }
+    }
+
+    pub fn of_option(option: &str, value: Value) -> Self {
+        Self { origin: Origin::start_of_option(option, value.as_written()), value }
     }
 
     pub fn to_json(&self) -> serde_json::Value {
@@ -219,19 +228,21 @@ impl Node {
     }
 
     /// The node at `path`, which is made where it is missing. A value in the way is replaced.
-    pub fn at_mut(&mut self, path: &[&str], given_by: &str) -> &mut Node {
+    pub fn at_mut(&mut self, path: &[&str], option: &str) -> &mut Node {
         let Some((&key, rest)) = path.split_first() else { return self };
         if !matches!(self.value, Value::Table(_)) {
-            *self = Self::given(given_by, Value::Table(Vec::new()));
+            *self = Self::of_option(option, Value::Table(Vec::new()));
         }
         match self {
             Self { value: Value::Table(entries), .. } => {
                 let index = entries.iter().position(|entry| entry.0.text == key).unwrap_or_else(|| {
-                    entries
-                        .push((Text::given(given_by, key), Self::given(given_by, Value::Table(Vec::new()))));
+                    entries.push((
+                        Text { text: key.to_owned(), origin: Origin::start_of_option(option, key) },
+                        Self::of_option(option, Value::Table(Vec::new())),
+                    ));
                     entries.len() - 1
                 });
-                entries[index].1.at_mut(rest, given_by)
+                entries[index].1.at_mut(rest, option)
             }
             other => other,
         }

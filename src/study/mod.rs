@@ -270,12 +270,11 @@ impl Study {
 
     /// Whether the value was given after the study was read.
     fn is_option(&self, table: &str, key: &str) -> bool {
-        self.field(table, key).is_some_and(|node| node.origin.source.name == format!("option {key}"))
+        self.field(table, key).is_some_and(|node| node.origin.is_option())
     }
 
     fn put(&mut self, path: &[&str], option: &str, value: Value) {
-        let given_by = format!("option {option}");
-        *self.root.at_mut(path, &given_by) = Node::given(&given_by, value);
+        *self.root.at_mut(path, option) = Node::of_option(option, value);
     }
 
     fn table_of(&self, name: &str) -> Result<&'static str> {
