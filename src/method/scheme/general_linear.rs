@@ -101,7 +101,7 @@ struct Lowering {
 
 pub(crate) fn lower(glms: &[Glm], stepping: Stepping) -> Result<Scheme, String> {
     let rungs: Vec<Rung> = glms.par_iter().map(Rung::of).collect::<Result<_, _>>()?;
-    if stepping == Stepping::Adaptive && rungs.iter().any(|rung| rung.history.is_blind(&rung.enlarged)) {
+    if stepping == Stepping::Adaptive && rungs.iter().any(|rung| rung.history.is_blind) {
         return Err("its inputs hide its error from the step control; give it a fixed step".to_owned());
     }
     let (first, n_rows) = (&rungs[0], rungs[rungs.len() - 1].history.n_rows);

@@ -3,7 +3,7 @@
 //! The method's own inputs always do. Further ones raise the degree far enough for an interpolant
 //! and an error estimate, and at a constant step they have no effect on the method's results.
 
-use nalgebra::DVector;
+use nalgebra::{DMatrix, DVector};
 
 use crate::method::order::Orders;
 use crate::method::rational::{Basis, Matrix, Rational, Scalar, combine, ratio, unit};
@@ -36,6 +36,9 @@ pub(super) struct HistoryForm {
     pub updates: Matrix<Rational>,
     /// Each history row in terms of the conditions' values.
     pub from_conditions: Matrix<Rational>,
+    /// Whether the estimate stays near zero on `y = t^error_order`. It does where the method's own formula
+    /// ties a back value to the inputs, as in a Nordsieck form.
+    pub is_blind: bool,
 }
 
 impl HistoryForm {
@@ -64,23 +67,31 @@ impl HistoryForm {
             (first..first + 3).find_map(|n_rows| {
                 let (conditions, updates, basis) = choose(tableau, enlarged, kind, n_rows, carried)?;
                 let from_conditions = (0..n_rows).map(|m| basis.coordinates(&unit(m, n_rows))).collect();
-                Some(Self { kind, error_order, n_rows, conditions, updates, from_conditions })
+                let form =
+                    Self { kind, error_order, n_rows, conditions, updates, from_conditions, is_blind: false };
+                Some(Self { is_blind: form.misses_its_error(enlarged), ..form })
             })
         };
-        let seeing =
-            [usual, highest].into_iter().filter_map(carrying).find(|history| !history.is_blind(enlarged));
-        seeing.or_else(|| carrying(usual)).ok_or("its inputs do not determine a polynomial".to_owned())
+        let seeing = || (highest != usual).then(|| carrying(highest)).flatten().filter(|form| !form.is_blind);
+        let form = match carrying(usual) {
+            Some(form) if !form.is_blind => Some(form),
+            blind => seeing().or(blind),
+        };
+        form.ok_or("its inputs do not determine a polynomial".to_owned())
     }
 
-    /// Whether the estimate stays near zero on `y = t^error_order`. It does where the method's own formula
-    /// ties a back value to the inputs, as in a Nordsieck form.
-    pub fn is_blind(&self, enlarged: &Enlarged) -> bool {
+    /// The new history rows, over the old ones and then the unknowns' rates.
+    pub fn step(&self) -> DMatrix<f64> {
+        real_matrix(&self.from_conditions) * real_matrix(&self.updates)
+    }
+
+    fn misses_its_error(&self, enlarged: &Enlarged) -> bool {
         const STEPS: usize = 200;
         if self.kind != Kind::BackValues {
             return false;
         }
         let (n_rows, power) = (self.n_rows, self.error_order);
-        let step = real_matrix(&self.from_conditions) * real_matrix(&self.updates);
+        let step = self.step();
         let exact = DVector::from_fn(step.ncols(), |j, _| match j.checked_sub(n_rows) {
             Some(unknown) => enlarged.rate(unknown).row(n_rows)[power].real(),
             None => f64::from(j == power),

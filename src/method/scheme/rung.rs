@@ -12,7 +12,7 @@ use super::history::{HistoryForm, Kind};
 use super::{Source, Weights, binomial};
 use crate::method::Glm;
 use crate::method::rational::{Basis, Matrix, Rational, Scalar, add_scaled, combine, dot, ratio};
-use crate::method::tableau::{Functional, Tableau, real_matrix};
+use crate::method::tableau::{Functional, Tableau};
 
 /// What is left of an order condition that decimal coefficients only nearly meet.
 const NEGLIGIBLE: f64 = 1e-11;
@@ -150,8 +150,7 @@ impl Rung {
     /// What a step does to the history's errors on `y' = 0`, after the step size grew by `growth`.
     fn parasitic_step(&self, growth: f64) -> DMatrix<f64> {
         let n_rows = self.history.n_rows;
-        let step = real_matrix(&self.history.from_conditions)
-            * real_matrix(&self.history.updates).columns(0, n_rows);
+        let step = self.history.step();
         // Row and column 0 only carry the principal root.
         DMatrix::from_fn(n_rows - 1, n_rows - 1, |i, j| step[(i + 1, j + 1)] * growth.powi(j as i32 + 1))
     }
