@@ -15,3 +15,7 @@ pub fn runs_with(adapter: &str, is_present: bool) -> bool {
     }
     is_present
 }
+
+pub fn has_gpu() -> bool {
+    runs_with("an adapter with f64", super::devices().first().is_some_and(|device| device.has_f64))
+}

@@ -4,7 +4,8 @@ use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
 use super::*;
-use crate::device::{Device, Gpu, skipping};
+use crate::device::skipping::has_gpu;
+use crate::device::{Device, Gpu};
 use crate::model::{Input, Jumps, Model};
 use crate::solver::Job;
 use crate::solver::cpu::Evaluator;
@@ -28,10 +29,6 @@ pub(crate) fn job_and_inputs(text: &str) -> (Job, Vec<f64>) {
         .unwrap()
         .inputs(&setup.schema.sweep.values(n_members, |i| i as u64), n_members);
     (job(&setup), inputs)
-}
-
-pub(crate) fn has_gpu() -> bool {
-    skipping::runs_with("an adapter with f64", crate::devices().first().is_some_and(|device| device.has_f64))
 }
 
 pub(crate) fn shared_gpu() -> Arc<Gpu> {

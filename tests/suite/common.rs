@@ -5,17 +5,12 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
-use stiffsweep::{Solution, Status, Study, Table, Values};
+use stiffsweep::{Solution, Status, Study, Table, Values, devices};
 
 #[path = "../../src/device/skipping.rs"]
 pub mod skipping;
 
-pub fn has_gpu() -> bool {
-    skipping::runs_with(
-        "an adapter with f64",
-        stiffsweep::devices().first().is_some_and(|device| device.has_f64),
-    )
-}
+pub use skipping::has_gpu;
 
 pub fn backends() -> impl Iterator<Item = &'static str> {
     ["cpu"].into_iter().chain(has_gpu().then_some("gpu"))

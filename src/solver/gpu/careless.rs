@@ -3,8 +3,9 @@
 use serde_json::json;
 
 use super::*;
+use crate::device::skipping::has_gpu;
 use crate::device::{Language, clang, parse, render};
-use crate::ensemble::tests::{has_gpu, job_and_inputs, shared_gpu};
+use crate::ensemble::tests::{job_and_inputs, shared_gpu};
 use crate::solver::Status;
 
 /// `max` and `min` ignore a NaN, so this gives 0 for one, and leaves any number as it is.

@@ -5,7 +5,8 @@ use rand::{RngExt, SeedableRng};
 use serde_json::json;
 
 use super::*;
-use crate::ensemble::tests::{has_gpu, job_and_inputs, shared_gpu};
+use crate::device::skipping::has_gpu;
+use crate::ensemble::tests::{job_and_inputs, shared_gpu};
 use crate::model::{Binary, Input, Node, Program, Unary};
 use crate::solver::{Outcome, Status};
 
