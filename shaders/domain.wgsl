@@ -20,3 +20,8 @@ fn outside_power(x: real, y: real) -> bool {
     let keeps_nan = select(is_nan(y) & (x != 1.0), is_nan(y) | (y != 0.0), is_nan(x));
     return ((x < 0.0) & (floor(y) != y)) | keeps_nan;
 }
+
+// Γ has no value at a negative whole number.
+fn outside_gamma(x: real) -> bool {
+    return ((x < 0.0) & (floor(x) == x)) | is_nan(x);
+}

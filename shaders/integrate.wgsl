@@ -5,6 +5,8 @@
 
 {% include "real.wgsl" %}
 {% include "elementary.wgsl" %}
+{% set functions = model.functions %}
+{% include "special.wgsl" %}
 {% include "domain.wgsl" %}
 {% include "bindings.wgsl" %}
 {% include "vector.wgsl" %}

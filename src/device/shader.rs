@@ -35,6 +35,7 @@ const SHADERS: &[(&str, &str)] = &shaders![
     "restart",
     "rosenbrock",
     "inspect",
+    "special",
     "spectrum",
     "straggler",
     "vector"

@@ -21,6 +21,13 @@ const EVERY_FUNCTION: &str = "
     a = 'sqrt(b) + exp(a)*expm1(b) - log(a)/log1p(b) + log10(b) + k*a^n'
     b = 'sin(t) + cos(a) + tan(b) + atan(a) + sinh(a) + cosh(b) + tanh(a)'";
 
+const SPECIAL_FUNCTIONS: &str = "
+    states = { a = 0.5, b = 1 }
+    time = { end = 1 }
+    [equations]
+    a = 'asin(a) + acos(a) + asinh(b) + acosh(b) + atanh(a) + log2(b)'
+    b = 'cbrt(a) + erf(a) + erfc(b) + gamma(a) + lgamma(b)'";
+
 const EVERY_FEATURE: &str = "
     parameters = { k = 1, lag = 0.5 }
     states = { a = 1, b = 0 }
@@ -116,6 +123,7 @@ macro_rules! integrators {
 integrators! {
     rosenbrock: ONE_STATE by "rodas5p",
     rosenbrock_with_every_function: EVERY_FUNCTION by "rodas5p",
+    special_functions: SPECIAL_FUNCTIONS by "radau3",
     rosenbrock_with_every_feature: EVERY_FEATURE by "rodas5p",
     rosenbrock_with_a_fixed_step: FIXED by "rodas5p",
     ladder: ONE_STATE by "mebdf",

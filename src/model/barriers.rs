@@ -140,7 +140,7 @@ impl Step<'_> {
     /// consumed and not fed, and so reaches zero in a finite time; and how far it is at least pushed up.
     fn under_root(&self, graph: &mut Graph, i: usize) -> Option<[Id; 2]> {
         let radicand = |id| match graph.node(id) {
-            Node::Unary(Unary::Sqrt, a) | Node::Binary(Binary::Power, a, _) => Some(a),
+            Node::Unary(Unary::Sqrt | Unary::Cbrt, a) | Node::Binary(Binary::Power, a, _) => Some(a),
             _ => None,
         };
         let radicands: Vec<Id> =
@@ -218,14 +218,17 @@ fn poles(graph: &mut Graph, rhs: &[Id]) -> Vec<[Id; 2]> {
 
 /// The moving values that change sign where `id` is zero.
 fn vanishing_factors(graph: &Graph, id: Id) -> Vec<Id> {
-    use Unary::{Atan, Expm1, Log1p, Negate, Sinh, Tanh};
+    use Unary::{Asin, Asinh, Atan, Atanh, Cbrt, Erf, Expm1, Log1p, Negate, Sinh, Tanh};
     let (mut open, mut factors) = (BTreeSet::from([id]), Vec::new());
     while let Some(id) = open.pop_last() {
         match graph.node(id) {
             _ if !graph.uses(id, uses::MOVING) => {}
             Node::Binary(Binary::Multiply, a, b) => open.extend([a, b]),
             Node::Binary(Binary::Divide | Binary::Power | Binary::Snap, a, _)
-            | Node::Unary(Negate | Expm1 | Log1p | Sinh | Tanh | Atan, a) => open.extend([a]),
+            | Node::Unary(
+                Negate | Expm1 | Log1p | Sinh | Tanh | Atan | Asin | Asinh | Atanh | Cbrt | Erf,
+                a,
+            ) => open.extend([a]),
             _ if graph.is_never_negative(id) => {}
             _ => factors.push(id),
         }

@@ -111,8 +111,11 @@ impl Graph {
             }
             Unary::Negate => [range[1], range[0]].map(|x| self.negate(x)),
             Unary::Abs => self.sizes(range),
-            Unary::Sqrt | Unary::Log | Unary::Log10 => range.map(|x| self.positive(op, x)),
-            Unary::Log1p | Unary::Atan | Unary::Tanh => range.map(|x| self.unary(op, x)),
+            Unary::Sqrt | Unary::Log | Unary::Log2 | Unary::Log10 => range.map(|x| self.positive(op, x)),
+            Unary::Log1p | Unary::Atan | Unary::Tanh | Unary::Asinh | Unary::Cbrt | Unary::Erf => {
+                range.map(|x| self.unary(op, x))
+            }
+            Unary::Erfc => [range[1], range[0]].map(|x| self.unary(op, x)),
             Unary::Sin | Unary::Cos => self.wave_range(op, range),
             _ => return None,
         })

@@ -1,5 +1,7 @@
 //! Exact derivatives, as more nodes of the same graph.
 
+use std::f64::consts::{FRAC_2_SQRT_PI, LOG2_E, LOG10_E, PI};
+
 use super::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
 use super::operation::{Binary, Unary};
 
@@ -62,9 +64,15 @@ impl Graph {
                 let argument = self.add(ONE, a);
                 self.div(ONE, argument)
             }
-            Unary::Log10 => {
-                let log10_e = self.number(std::f64::consts::LOG10_E);
-                self.div(log10_e, a)
+            Unary::Log10 | Unary::Log2 => {
+                let log_e = self.number(if op == Unary::Log2 { LOG2_E } else { LOG10_E });
+                self.div(log_e, a)
+            }
+            Unary::Cbrt => {
+                let square = self.mul(value, value);
+                let divisor = self.scale(3.0, square);
+                let slope = self.div(ONE, divisor);
+                self.tamed(slope)
             }
             Unary::Sin => self.unary(Unary::Cos, a),
             Unary::Cos => {
@@ -79,7 +87,60 @@ impl Graph {
             Unary::Sinh => self.unary(Unary::Cosh, a),
             Unary::Cosh => self.unary(Unary::Sinh, a),
             Unary::Tanh => self.one_and_square(Binary::Subtract, value),
+            Unary::Asin | Unary::Acos | Unary::Asinh | Unary::Acosh => {
+                let sum =
+                    self.one_and_square(if op == Unary::Asinh { Binary::Add } else { Binary::Subtract }, a);
+                let radicand = self.scale(if op == Unary::Acosh { -1.0 } else { 1.0 }, sum);
+                let (sign, root) = (
+                    self.number(if op == Unary::Acos { -1.0 } else { 1.0 }),
+                    self.unary(Unary::Sqrt, radicand),
+                );
+                let slope = self.div(sign, root);
+                self.tamed(slope)
+            }
+            Unary::Atanh => {
+                let divisor = self.one_and_square(Binary::Subtract, a);
+                self.div(ONE, divisor)
+            }
+            Unary::Erf | Unary::Erfc => {
+                let square = self.mul(a, a);
+                let exponent = self.negate(square);
+                let bell = self.unary(Unary::Exp, exponent);
+                self.scale(if op == Unary::Erf { FRAC_2_SQRT_PI } else { -FRAC_2_SQRT_PI }, bell)
+            }
+            Unary::Gamma => {
+                let digamma = self.digamma(a);
+                self.mul(value, digamma)
+            }
+            Unary::Lgamma => self.digamma(a),
         }
+    }
+
+    /// Γ'/Γ to about 1e-13: by its asymptotic series further up, and by reflection where `x` is negative.
+    fn digamma(&mut self, x: Id) -> Id {
+        const SHIFT: u32 = 9;
+        /// The Bernoulli numbers B(2k) over 2k, from the highest k.
+        const SERIES: [f64; 6] =
+            [-691.0 / 32760.0, 1.0 / 132.0, -1.0 / 240.0, 1.0 / 252.0, -1.0 / 120.0, 1.0 / 12.0];
+        let (is_negative, mirrored) = (self.less(x, ZERO), self.sub(ONE, x));
+        let (mut z, mut below) = (self.select(is_negative, mirrored, x), ZERO);
+        for _ in 0..SHIFT {
+            let reciprocal = self.div(ONE, z);
+            (below, z) = (self.add(below, reciprocal), self.add(z, ONE));
+        }
+        let reciprocal = self.div(ONE, z);
+        let square = self.mul(reciprocal, reciprocal);
+        let series = SERIES.into_iter().fold(ZERO, |sum, coefficient| {
+            let coefficient = self.number(coefficient);
+            let sum = self.add(sum, coefficient);
+            self.mul(sum, square)
+        });
+        let (pi, angle) = (self.number(PI), self.scale(PI, x));
+        let tangent = self.unary(Unary::Tan, angle);
+        let reflection = self.div(pi, tangent);
+        let parts = [self.scale(0.5, reciprocal), series, below, self.select(is_negative, reflection, ZERO)];
+        let logarithm = self.unary(Unary::Log, z);
+        parts.into_iter().fold(logarithm, |rest, part| self.sub(rest, part))
     }
 
     /// The factor that a power's exponent gives its slope. Within the noise a root takes its secant, since
@@ -113,6 +174,14 @@ impl Graph {
                 let slopes = [self.mul(share, lower_power), self.mul(value, log_base)];
                 let [by_base, by_exponent] = slopes.map(|slope| self.tamed(slope));
                 self.sum_of_products([by_base, da], [by_exponent, db])
+            }
+            Binary::Atan2 => {
+                let minus_db = self.negate(db);
+                let (turn, square) =
+                    (self.sum_of_products([b, da], [a, minus_db]), self.sum_of_products([a, a], [b, b]));
+                let reciprocal = self.div(ONE, square);
+                let reciprocal = self.tamed(reciprocal);
+                self.mul(turn, reciprocal)
             }
             Binary::Min | Binary::Max => {
                 let takes_a = if op == Binary::Min { self.less(a, b) } else { self.less(b, a) };

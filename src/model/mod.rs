@@ -122,13 +122,16 @@ impl Model {
 
     /// Whether f is undefined for some finite states, so that a step can end outside its domain.
     pub fn has_boundary(&self) -> bool {
-        self.rhs.nodes.iter().any(|node| {
-            matches!(
-                node,
-                Node::Unary(Unary::Sqrt | Unary::Log | Unary::Log1p | Unary::Log10, _)
-                    | Node::Binary(Binary::Power, ..)
-            )
+        self.rhs.nodes.iter().any(|node| match node {
+            Node::Unary(op, _) => op.has_boundary(),
+            node => matches!(node, Node::Binary(Binary::Power, ..)),
         })
+    }
+
+    /// Those that run on a back end.
+    pub fn kernel_programs(&self) -> Vec<&Program> {
+        let stepping = [&self.rhs, &self.jacobian, &self.curvature, &self.restart, &self.probe];
+        stepping.into_iter().chain([&self.poles, &self.barriers, &self.stride]).collect()
     }
 
     pub fn is_inspected(&self) -> bool {

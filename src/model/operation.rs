@@ -13,6 +13,8 @@ pub(crate) enum Unary {
     Log,
     Log1p,
     Log10,
+    Log2,
+    Cbrt,
     Sin,
     Cos,
     Tan,
@@ -20,6 +22,15 @@ pub(crate) enum Unary {
     Sinh,
     Cosh,
     Tanh,
+    Asin,
+    Acos,
+    Asinh,
+    Acosh,
+    Atanh,
+    Erf,
+    Erfc,
+    Gamma,
+    Lgamma,
     IsFinite,
     /// How many of the `len` ascending knots at `data[start + 1..]` do not exceed the argument.
     /// A sentinel stands on either side of them.
@@ -41,6 +52,7 @@ pub(crate) enum Binary {
     Multiply,
     Divide,
     Power,
+    Atan2,
     Min,
     Max,
     Less,
@@ -55,7 +67,7 @@ impl Unary {
         Self::FUNCTIONS.iter().find(|(known, _)| *known == name).map(|&(_, op)| op)
     }
 
-    pub const FUNCTIONS: [(&str, Self); 15] = [
+    pub const FUNCTIONS: [(&str, Self); 26] = [
         ("abs", Self::Abs),
         ("floor", Self::Floor),
         ("sqrt", Self::Sqrt),
@@ -71,6 +83,17 @@ impl Unary {
         ("sinh", Self::Sinh),
         ("cosh", Self::Cosh),
         ("tanh", Self::Tanh),
+        ("log2", Self::Log2),
+        ("cbrt", Self::Cbrt),
+        ("asin", Self::Asin),
+        ("acos", Self::Acos),
+        ("asinh", Self::Asinh),
+        ("acosh", Self::Acosh),
+        ("atanh", Self::Atanh),
+        ("erf", Self::Erf),
+        ("erfc", Self::Erfc),
+        ("gamma", Self::Gamma),
+        ("lgamma", Self::Lgamma),
     ];
 
     pub fn apply(self, x: f64, data: &[f64]) -> f64 {
@@ -91,6 +114,17 @@ impl Unary {
             Self::Sinh => x.sinh(),
             Self::Cosh => x.cosh(),
             Self::Tanh => x.tanh(),
+            Self::Log2 => x.log2(),
+            Self::Cbrt => x.cbrt(),
+            Self::Asin => x.asin(),
+            Self::Acos => x.acos(),
+            Self::Asinh => libm::asinh(x),
+            Self::Acosh => libm::acosh(x),
+            Self::Atanh => libm::atanh(x),
+            Self::Erf => libm::erf(x),
+            Self::Erfc => libm::erfc(x),
+            Self::Gamma => libm::tgamma(x),
+            Self::Lgamma => libm::lgamma(x),
             Self::IsFinite => f64::from(x.is_finite()),
             Self::Search { start, len } => {
                 let knots = &data[start as usize + 1..][..len as usize];
@@ -100,10 +134,16 @@ impl Unary {
         }
     }
 
-    /// Whether a moderate argument can give an infinite or undefined value.
+    /// Whether it is undefined for some finite arguments.
+    pub fn has_boundary(self) -> bool {
+        use Unary::*;
+        matches!(self, Sqrt | Log | Log1p | Log10 | Log2 | Asin | Acos | Acosh | Atanh)
+    }
+
+    /// Whether a moderate argument can give an infinite or undefined value or slope.
     pub fn is_partial(self) -> bool {
         use Unary::*;
-        matches!(self, Sqrt | Log | Log1p | Log10 | Exp | Expm1 | Sinh | Cosh)
+        self.has_boundary() || matches!(self, Exp | Expm1 | Sinh | Cosh | Cbrt | Gamma | Lgamma)
     }
 }
 
@@ -116,6 +156,8 @@ impl Binary {
             Self::Multiply => a * b,
             Self::Divide => a / b,
             Self::Power => a.powf(b),
+            // Adding zero makes -0 count as 0, as it does in the kernels.
+            Self::Atan2 => (a + 0.0).atan2(b + 0.0),
             // Unlike `f64::min`, these do not hide a NaN.
             Self::Min if a < b || a.is_nan() => a,
             Self::Max if a > b || a.is_nan() => a,

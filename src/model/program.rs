@@ -30,8 +30,9 @@ impl Program {
                 | Unary::Fetch { .. },
                 _,
             ) => 1,
-            Node::Unary(..) => 25,
-            Node::Binary(Binary::Power, ..) => 60,
+            Node::Unary(Unary::Gamma | Unary::Lgamma, _) => 200,
+            Node::Unary(Unary::Cbrt | Unary::Erf | Unary::Erfc, _) | Node::Binary(Binary::Power, ..) => 60,
+            Node::Unary(..) | Node::Binary(Binary::Atan2, ..) => 25,
             Node::Binary(..) | Node::Select(..) => 1,
         };
         self.nodes.iter().map(cost).sum()

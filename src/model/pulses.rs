@@ -39,10 +39,12 @@ pub(super) fn compile(graph: &mut Graph, roots: &[Id], rhs: &[Id]) -> Vec<Id> {
 
 /// How far the step moves the argument of `id`, as a share of what is allowed.
 fn stride(graph: &mut Graph, bounds: &Bounds, id: Id) -> Option<Id> {
-    use Unary::{Atan, Cos, Cosh, Exp, Expm1, Sin, Sinh, Tan, Tanh};
+    use Unary::{Atan, Cos, Cosh, Erf, Erfc, Exp, Expm1, Sin, Sinh, Tan, Tanh};
     let moving = |id| bounds.get(id).filter(|[low, high]| low != high);
     Some(match graph.node(id) {
-        Node::Unary(Exp | Expm1 | Sinh | Cosh | Tanh | Atan, a) => exponential_stride(graph, moving(a)?),
+        Node::Unary(Exp | Expm1 | Sinh | Cosh | Tanh | Atan | Erf | Erfc, a) => {
+            exponential_stride(graph, moving(a)?)
+        }
         Node::Unary(Sin | Cos | Tan, a) => {
             let [low, high] = moving(a)?;
             let angle = graph.sub(high, low);

@@ -21,6 +21,7 @@ pub(super) fn model_context(model: &Model, needs_curvature: bool, precision: Pre
         "is_in_loop": model.is_in_loop,
         "has_boundary": model.has_boundary(),
         "searches": searches(model),
+        "functions": functions(model.kernel_programs()),
         "rhs": written(&model.rhs),
         "jacobian": written(&model.jacobian),
         "poles": written(&model.poles),
@@ -32,8 +33,19 @@ pub(super) fn model_context(model: &Model, needs_curvature: bool, precision: Pre
     })
 }
 
+/// The names of the operations that `programs` use.
+pub(super) fn functions<'a>(
+    programs: impl IntoIterator<Item = &'a Program>,
+) -> std::collections::BTreeSet<&'static str> {
+    let name = |node: &Node| match *node {
+        Node::Unary(op, _) => Unary::FUNCTIONS.iter().find(|known| known.1 == op).map(|known| known.0),
+        node => matches!(node, Node::Binary(Binary::Atan2, ..)).then_some("atan2"),
+    };
+    programs.into_iter().flat_map(|program| &program.nodes).filter_map(name).collect()
+}
+
 fn searches(model: &Model) -> Vec<Value> {
-    let programs = [&model.rhs, &model.jacobian, &model.curvature, &model.restart, &model.probe];
+    let programs = model.kernel_programs();
     let table = |node: &Node| match *node {
         Node::Unary(Unary::Search { start, len }, _) => Some((start, len)),
         _ => None,
@@ -126,6 +138,7 @@ impl Writer<'_> {
                 Binary::Multiply => format!("v{a} * v{b}"),
                 Binary::Divide => format!("v{a} / v{b}"),
                 Binary::Power => format!("real_pow(v{a}, v{b})"),
+                Binary::Atan2 => format!("real_atan2(v{a}, v{b})"),
                 Binary::Min => format!("min(v{a}, v{b})"),
                 Binary::Max => format!("max(v{a}, v{b})"),
                 Binary::Snap => {
@@ -156,8 +169,11 @@ impl Writer<'_> {
                 None
             }
             Node::Unary(op, a) => Some(match op {
-                Unary::Sqrt | Unary::Log | Unary::Log10 => format!("outside_from(ZERO, v{a})"),
+                Unary::Sqrt | Unary::Log | Unary::Log2 | Unary::Log10 => format!("outside_from(ZERO, v{a})"),
                 Unary::Log1p => format!("outside_from(-ONE, v{a})"),
+                Unary::Acosh => format!("outside_from(ONE, v{a})"),
+                Unary::Asin | Unary::Acos | Unary::Atanh => format!("outside_from(-ONE, -abs(v{a}))"),
+                Unary::Gamma => format!("outside_gamma(v{a})"),
                 Unary::Sin | Unary::Cos | Unary::Tan => format!("outside_angle(v{a})"),
                 _ => format!("is_nan(v{a})"),
             }),
@@ -167,7 +183,7 @@ impl Writer<'_> {
                 Binary::Power => Some(format!("outside_power(v{a}, v{b})")),
                 Binary::Min | Binary::Max if self.is_number(a) => Some(format!("is_nan(v{b})")),
                 Binary::Min | Binary::Max if self.is_number(b) => Some(format!("is_nan(v{a})")),
-                Binary::Min | Binary::Max => Some(format!("is_nan(abs(v{a}) + abs(v{b}))")),
+                Binary::Min | Binary::Max | Binary::Atan2 => Some(format!("is_nan(abs(v{a}) + abs(v{b}))")),
                 _ => None,
             },
         };

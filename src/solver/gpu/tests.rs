@@ -98,7 +98,7 @@ fn users_names_never_reach_the_shader() {
 
 /// `node` on the GPU, for each pair of arguments.
 fn evaluate(node: Node, pairs: &[[f64; 2]], precision: Precision) -> Vec<f64> {
-    let template = "{% include 'real.wgsl' %}{% include 'elementary.wgsl' %}{% include 'domain.wgsl' %}
+    let template = "{% include 'real.wgsl' %}{% include 'elementary.wgsl' %}{% include 'special.wgsl' %}{% include 'domain.wgsl' %}
         {% from 'macros.wgsl' import statements, stored %}
         struct Dispatch { zero: u32 }
         @group(0) @binding(0) var<uniform> dispatch: Dispatch;
@@ -110,8 +110,9 @@ fn evaluate(node: Node, pairs: &[[f64; 2]], precision: Precision) -> Vec<f64> {
             pairs[id.x] = vec2({{ stored(program, 0, 1) }});
         }";
     let nodes = vec![Node::Input(Input::State(0)), Node::Input(Input::State(1)), node];
-    let program = program::program_context(&Program { nodes, outputs: vec![2], is_strict: false }, precision);
-    let source = crate::device::render(template, precision, json!({ "program": program })).unwrap();
+    let program = Program { nodes, outputs: vec![2], is_strict: false };
+    let context = json!({ "program": program::program_context(&program, precision), "functions": program::functions([&program]) });
+    let source = crate::device::render(template, precision, context).unwrap();
     let (gpu, bytes) = (shared_gpu(), precision.encode(pairs.as_flattened()));
     let buffer = gpu.filled(Gpu::storage, &bytes).unwrap();
     let bound = gpu.bind(&gpu.pipeline(&source).unwrap(), &[&gpu.uniform(4), &buffer]);
@@ -121,7 +122,7 @@ fn evaluate(node: Node, pairs: &[[f64; 2]], precision: Precision) -> Vec<f64> {
 }
 
 #[test]
-fn elementary_functions_are_within_four_ulp_of_the_hosts() {
+fn elementary_functions_are_within_a_few_ulp_of_the_hosts() {
     if !has_gpu() {
         return;
     }
@@ -134,12 +135,13 @@ fn elementary_functions_are_within_four_ulp_of_the_hosts() {
         let exponent = random.random_range(-4.0..4.0f64);
         pairs.push([sign * 10f64.powf(random.random_range(-12.0..4.0)), exponent]);
         pairs.push([random.random_range(-3.0..3.0), exponent.round()]);
+        pairs.push([random.random_range(-30.0..40.0), exponent]);
     }
     let unary = Unary::FUNCTIONS.map(|(_, op)| Node::Unary(op, 0));
-    for node in unary
-        .into_iter()
-        .chain([Binary::Divide, Binary::Power, Binary::Min, Binary::Max].map(|op| Node::Binary(op, 0, 1)))
-    {
+    for node in unary.into_iter().chain(
+        [Binary::Divide, Binary::Atan2, Binary::Power, Binary::Min, Binary::Max]
+            .map(|op| Node::Binary(op, 0, 1)),
+    ) {
         for (precision, epsilon, least) in [
             (Precision::F64, f64::EPSILON, f64::MIN_POSITIVE),
             (Precision::F32, f32::EPSILON.into(), f32::MIN_POSITIVE.into()),
@@ -159,9 +161,15 @@ fn elementary_functions_are_within_four_ulp_of_the_hosts() {
                     Node::Binary(op, ..) => op.apply(x, y),
                     _ => unreachable!(),
                 });
+                let allowed = match node {
+                    // Its zeros below 0 are where two large terms cancel.
+                    Node::Unary(Unary::Lgamma, _) if x < 0.0 => 8.0 * exact.abs().max(x.abs()).max(1.0),
+                    Node::Unary(Unary::Gamma | Unary::Lgamma, _) => 8.0 * exact.abs(),
+                    _ => 4.0 * exact.abs(),
+                };
                 let agrees = found == exact
                     || (found.is_nan() && exact.is_nan())
-                    || (exact.is_finite() && (found - exact).abs() <= 4.0 * epsilon * exact.abs() + least);
+                    || (exact.is_finite() && (found - exact).abs() <= allowed * epsilon + least);
                 assert!(agrees, "{node:?} of {x:e}, {y:e} in {precision}: {found:e}, not {exact:e}");
             }
         }
