@@ -37,6 +37,7 @@ mod formats;
 mod limits;
 mod method;
 mod model;
+mod pattern;
 mod plot;
 mod run;
 mod solver;

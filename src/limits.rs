@@ -10,6 +10,14 @@ pub(crate) const LU_OPERATIONS: usize = 20_000_000;
 /// Operations in a model with all its derivatives.
 pub(crate) const MODEL_OPERATIONS: usize = 1_000_000;
 pub(crate) const NESTING: usize = 100;
+/// Indices of one range or one key, and the dimensions of an indexed name.
+pub(crate) const INDICES: usize = 100_000;
+pub(crate) const DIMENSIONS: usize = 4;
+/// What all indexed keys stand for together.
+pub(crate) const ELEMENTS: usize = 500_000;
+/// Numbers, names and operators in a model with its ranges and calls written out.
+pub(crate) const TERMS: usize = 10_000_000;
+pub(crate) const OUTPUTS: usize = 1000;
 pub(crate) const EVENTS: usize = 64;
 pub(crate) const MEASURES: usize = 64;
 /// Conditions, `floor`s, measured inputs and event times that the solver keeps track of.

@@ -25,7 +25,7 @@ const SPECIAL_FUNCTIONS: &str = "
     states = { a = 0.5, b = 1 }
     time = { end = 1 }
     [equations]
-    a = 'asin(a) + acos(a) + asinh(b) + acosh(b) + atanh(a) + log2(b)'
+    a = 'asin(a) + acos(a) + asinh(b) + acosh(b) + atanh(a) + log2(b) + atan2(a, b)'
     b = 'cbrt(a) + erf(a) + erfc(b) + gamma(a) + lgamma(b)'";
 
 const EVERY_FEATURE: &str = "

@@ -4,8 +4,9 @@
 //! a run in the wrong precision is caught before it has written anything.
 
 use super::engine::Engine;
+use super::judge::{Answers, Difference, Judge};
 use super::planning;
-use super::reference::{Answers, Difference, Judge, Reference, TIERS};
+use super::reference::{Reference, TIERS};
 use super::sample::Sample;
 use super::setup::Setup;
 use crate::cancel::Cancel;
@@ -77,10 +78,10 @@ pub(super) struct Auditor<'a> {
 
 impl Auditor<'_> {
     pub fn audit(&self) -> Result<Audited> {
-        let (schema, judge) = (&self.setup.schema, Judge(&self.engine.job));
+        let judge = Judge(&self.engine.job);
         let job = planning::reference_job(self.setup, &self.engine.job)?;
         let reference =
-            |tier: usize| Reference::new(TIERS[tier].job(&job), true, |job| Engine::on_cpu(job, &[]));
+            |tier: usize| Reference::new(&job, TIERS[tier].job(&job), true, |job| Engine::on_cpu(job, &[]));
         let mut used = reference(0)?;
         let (sample, places, first) = self.first_solves(&used)?;
         let succeeds = |&j: &usize| sample.solved.outcomes[places[j]].status.is_success();
@@ -103,8 +104,7 @@ impl Auditor<'_> {
             errors.extend(doubtful.into_iter().enumerate().map(deeper));
         }
         let audit = self.tally(&sample, &errors, used.job());
-        let warning =
-            (!self.engine.job.is_fixed()).then(|| self.swamped(&first, schema.measures.len())).flatten();
+        let warning = (!self.engine.job.is_fixed()).then(|| self.swamped(&first)).flatten();
         Ok(Audited { audit, warning, sample, places })
     }
 
@@ -160,12 +160,11 @@ impl Auditor<'_> {
     }
 
     /// Left to itself, the tolerance may swamp a minor species, but not the whole model.
-    fn swamped(&self, answers: &Answers, n_measures: usize) -> Option<String> {
+    fn swamped(&self, answers: &Answers) -> Option<String> {
         const LISTED: usize = 5;
         let (names, atol) = (&self.setup.schema.states, &self.engine.job.tolerances.atol);
-        let largest = |i: usize| {
-            answers.largest.iter().skip(i).step_by(names.len() + n_measures).copied().fold(0.0, f64::max)
-        };
+        let largest =
+            |i: usize| answers.largest.iter().skip(i).step_by(names.len()).copied().fold(0.0, f64::max);
         let (swamped, clear): (Vec<usize>, Vec<usize>) =
             (0..names.len()).filter(|&i| largest(i) > 0.0).partition(|&i| largest(i) < SWAMPED * atol[i]);
         let list: Vec<String> = swamped

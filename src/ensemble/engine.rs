@@ -16,6 +16,7 @@ use crate::solver::{Job, Solved, Solver, Start};
 pub(super) struct Engine {
     pub job: Job,
     prologue: Evaluator,
+    measures: Evaluator,
     start: Option<Start>,
     cpu: CpuSolver,
     gpu: Option<GpuSolver>,
@@ -37,6 +38,7 @@ impl Engine {
         };
         Ok(Self {
             prologue: Evaluator::new(&job.model, &job.model.prologue),
+            measures: Evaluator::new(&job.model, &job.model.statistics.measures),
             cpu: CpuSolver::new(start.as_ref().map_or(&job, |start| &start.rest).clone()),
             job,
             start,
@@ -108,22 +110,54 @@ impl Engine {
 
     /// The memory of the result holds the finished measures.
     pub fn solve(&self, varied: &[f64], n_members: usize, cancel: &Cancel) -> Result<Solved> {
+        let solved = self.solve_for_statistics(varied, n_members, cancel)?;
+        Ok(Solved { memory: self.measures(&solved, varied), ..solved })
+    }
+
+    /// The memory of the result begins with the statistics, with times as `t`.
+    pub fn solve_for_statistics(&self, varied: &[f64], n_members: usize, cancel: &Cancel) -> Result<Solved> {
         let inputs = self.inputs(varied, n_members);
         let mut solved = match &self.start {
             Some(start) => start.solve(&inputs, cancel, |histories| self.integrate(histories, cancel))?,
             None => self.integrate(&inputs, cancel)?,
         };
         let model = &self.job.model;
-        for (measures, outcome) in solved.memory.chunks_mut(self.job.n_kept.max(1)).zip(&solved.outcomes) {
-            for (value, &is_time) in measures.iter_mut().zip(&model.measure_is_time) {
-                if !outcome.status.is_success() || (is_time && *value < 0.0) {
-                    *value = f64::NAN;
-                } else if is_time {
-                    *value = model.span.time(*value);
-                }
+        for statistics in solved.memory.chunks_mut(self.job.n_kept.max(1)) {
+            for (value, _) in statistics.iter_mut().zip(&model.statistics.is_time).filter(|pair| *pair.1) {
+                *value = if *value < 0.0 { f64::NAN } else { model.span.time(*value) };
             }
         }
         Ok(solved)
+    }
+
+    /// By member and measure.
+    pub fn measures(&self, solved: &Solved, varied: &[f64]) -> Vec<f64> {
+        let mut measures = self.of_statistics(&self.measures, solved, varied, &[]);
+        for (row, outcome) in
+            measures.chunks_mut(self.job.model.statistics.plain.len().max(1)).zip(&solved.outcomes)
+        {
+            if !outcome.status.is_success() {
+                row.fill(f64::NAN);
+            }
+        }
+        measures
+    }
+
+    /// Runs one of the programs in [`Statistics`](crate::model::Statistics). `errors` are by member and statistic.
+    pub fn of_statistics(
+        &self,
+        program: &Evaluator,
+        solved: &Solved,
+        varied: &[f64],
+        errors: &[f64],
+    ) -> Vec<f64> {
+        let model = &self.job.model;
+        program.evaluate(solved.outcomes.len(), |member, input| match input {
+            Input::Memory(k) => solved.memory[member * self.job.n_kept + k],
+            Input::Slope(k) => errors[member * model.statistics.is_time.len() + k],
+            Input::Varied(i) => varied[member * model.n_varied + i],
+            _ => model.span.elapsed(solved.outcomes[member].time_reached),
+        })
     }
 
     /// The seconds that a GPU, or else the CPU, takes for the members, with nothing rescued.

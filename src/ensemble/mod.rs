@@ -5,6 +5,7 @@ mod batches;
 mod contest;
 mod engine;
 mod fitness;
+mod judge;
 mod kernel;
 mod planning;
 mod reference;
@@ -282,7 +283,6 @@ impl Ensemble {
         let pace = Pace::new(device, self.engine.bytes_per_member(&self.schema));
         pace.stream(members, group, &self.cancel, solve, |results| {
             tally.count(&results);
-            tally.check_measures(&results, &self.engine.job.model.measure_is_time);
             sink(results)
         })?;
         tally.check_stragglers();

@@ -1,12 +1,13 @@
-//! Tighter solves of a run's members, and how far two solves of one member are apart.
+//! Tighter solves of a run's members.
 
 use super::engine::Engine;
 use super::fitness::LEAST_F64_RTOL;
+use super::judge::{Answers, FLOOR, Margin, time_tolerance};
 use crate::cancel::Cancel;
 use crate::error::Result;
 use crate::model::Input;
 use crate::solver::cpu::Evaluator;
-use crate::solver::{Job, Solved, Status, Tolerances};
+use crate::solver::{Job, Solved, Tolerances};
 
 /// How much tighter a solve is than the run.
 pub(super) struct Tier {
@@ -30,9 +31,7 @@ pub(super) const TIERS: [Tier; 3] = [
 const LEAST_ATOL: f64 = 1e-150;
 /// A tighter solve may take this many times `max_steps`.
 const STEP_ALLOWANCE: u32 = 8;
-/// No value counts as smaller than this share of the largest that its state or measure has.
-const FLOOR: f64 = 0.01;
-/// The times at which that largest is sought: so many spread evenly, and so many decades at the start.
+/// The times at which a state's largest value is sought: so many spread evenly, and so many decades at the start.
 const EVEN_GLANCES: u32 = 16;
 const EARLY_GLANCES: i32 = 6;
 
@@ -56,22 +55,20 @@ impl Tier {
 /// Solves members as the run does, but tighter.
 pub(super) struct Reference {
     engine: Engine,
+    /// The run's own, in which differences are measured.
+    tolerances: Tolerances,
     /// Where the run's saves are among this one's, if it has more in order to find the largest values.
     places: Option<Vec<usize>>,
 }
 
-/// Members' results, with what a comparison needs besides.
-pub(super) struct Answers {
-    pub solved: Solved,
-    /// By member and saved state, then measure. Empty unless the reference glances at other times.
-    pub largest: Vec<f64>,
-    /// By member and measure: the values between which any is as good as the one found.
-    spans: Vec<[f64; 2]>,
-}
-
 impl Reference {
     /// `engine` puts the job on a back end.
-    pub fn new(mut job: Job, glances: bool, engine: impl FnOnce(Job) -> Result<Engine>) -> Result<Self> {
+    pub fn new(
+        run: &Job,
+        mut job: Job,
+        glances: bool,
+        engine: impl FnOnce(Job) -> Result<Engine>,
+    ) -> Result<Self> {
         let places = glances.then(|| {
             let even = (0..=EVEN_GLANCES).map(|i| (f64::from(i) * 0.618_033_988_749_895).fract());
             let shares = even.chain((1..=EARLY_GLANCES).map(|decade| 0.1f64.powi(decade)));
@@ -81,13 +78,14 @@ impl Reference {
             job.n_saved = job.model.n_states;
             wanted.iter().map(|time| job.saves.partition_point(|other| other < time)).collect()
         });
-        job.n_kept = job.model.plateaus.iter().flatten().map(|[_, to]| to + 1).fold(job.n_kept, usize::max);
-        Ok(Self { engine: engine(job)?, places })
+        job.n_kept =
+            job.model.statistics.plateaus.iter().flatten().map(|[_, to]| to + 1).fold(job.n_kept, usize::max);
+        Ok(Self { engine: engine(job)?, tolerances: run.tolerances.clone(), places })
     }
 
     /// One that is no tighter than `engine`, and knows no plateaus.
     pub fn of(engine: Engine) -> Self {
-        Self { engine, places: None }
+        Self { tolerances: engine.job.tolerances.clone(), engine, places: None }
     }
 
     pub fn job(&self) -> &Job {
@@ -99,116 +97,81 @@ impl Reference {
         let (job, model) = (self.job(), &self.job().model);
         let varied: Vec<f64> =
             members.iter().flat_map(|i| &varied[i * model.n_varied..][..model.n_varied]).copied().collect();
-        let mut solved = self.engine.solve(&varied, members.len(), cancel)?;
-        let span = |kept: &[f64], k: usize| {
-            let plateau = model.plateaus[k].filter(|slots| slots[1] < kept.len());
-            let [from, to] =
-                plateau.map_or([kept[k]; 2], |slots| slots.map(|slot| model.span.time(kept[slot])));
-            [kept[k].min(from).min(to), kept[k].max(from).max(to)]
-        };
-        let rows = || solved.memory.chunks(job.n_kept.max(1));
-        let spans = rows().flat_map(|kept| (0..model.n_measures()).map(move |k| span(kept, k))).collect();
-        solved.memory = rows().flat_map(|kept| &kept[..model.n_measures()]).copied().collect();
+        let mut solved = self.engine.solve_for_statistics(&varied, members.len(), cancel)?;
+        let measures = self.engine.measures(&solved, &varied);
+        let margins = self.margins(&solved, &varied, &measures);
+        solved.memory = measures;
         let mut largest = Vec::new();
         if let Some(places) = &self.places {
-            largest = self.largest(&solved, &varied);
+            largest = largest_of(&solved.states, job.saves.len(), job.n_saved, model.n_saved);
             let rows = solved.states.chunks(job.values_per_member());
             let wanted = rows
                 .flat_map(|row| places.iter().flat_map(|place| &row[place * job.n_saved..][..model.n_saved]));
             solved.states = wanted.copied().collect();
         }
-        Ok(Answers { solved, largest, spans })
+        Ok(Answers { solved, largest, margins })
     }
 
-    fn largest(&self, solved: &Solved, varied: &[f64]) -> Vec<f64> {
+    /// By member and statistic, where the reference glances: the largest that its subject has.
+    fn largest_subjects(&self, solved: &Solved, varied: &[f64]) -> Vec<f64> {
         let (job, model) = (self.job(), &self.job().model);
-        let (n, n_saves, n_measures) = (job.n_saved, job.saves.len(), model.n_measures());
-        let subjects = if n_measures == 0 {
-            Vec::new()
-        } else {
-            Evaluator::new(model, &model.subjects).evaluate(
-                solved.outcomes.len() * n_saves,
-                |point, input| match input {
-                    Input::State(i) => solved.states[point * n + i],
-                    Input::Varied(i) => varied[point / n_saves * model.n_varied + i],
-                    _ => job.saves[point % n_saves],
-                },
-            )
-        };
-        let most = |values: &[f64], width: usize, member: usize, i: usize| {
-            let column = values[member * n_saves * width + i..].iter().step_by(width).take(n_saves);
-            column.map(|x| x.abs()).filter(|size| size.is_finite()).fold(0.0, f64::max)
-        };
-        let mut largest = Vec::new();
-        for member in 0..solved.outcomes.len() {
-            largest.extend((0..model.n_saved).map(|i| most(&solved.states, n, member, i)));
-            largest.extend((0..n_measures).map(|k| most(&subjects, n_measures, member, k)));
+        let (n_saves, width) = (job.saves.len(), model.statistics.is_time.len());
+        if self.places.is_none() {
+            return vec![0.0; solved.outcomes.len() * width];
         }
-        largest
+        let subjects = Evaluator::within(model, &model.statistics.subjects, &self.tolerances);
+        let subjects = subjects.evaluate(solved.outcomes.len() * n_saves, |point, input| match input {
+            Input::State(i) => solved.states[point * job.n_saved + i],
+            Input::Varied(i) => varied[point / n_saves * model.n_varied + i],
+            _ => job.saves[point % n_saves],
+        });
+        largest_of(&subjects, n_saves, width, width)
     }
-}
 
-/// The largest difference between two solves of a member, in the run's tolerances, and where it is.
-#[derive(Clone, Copy)]
-pub(super) struct Difference {
-    pub tolerances: f64,
-    /// `None` for the time at which an event stopped the member.
-    pub output: Option<usize>,
-}
-
-/// Measures differences in the tolerances of a run.
-pub(super) struct Judge<'a>(pub &'a Job);
-
-impl Judge<'_> {
-    /// Between member `i` of `solved` and member `j` of `exact`, which both succeeded.
-    pub fn difference(&self, solved: &Solved, i: usize, exact: &Answers, j: usize) -> Difference {
-        let (job, Tolerances { rtol, atol }) = (self.0, &self.0.tolerances);
-        let (n, n_values, n_measures) = (job.n_saved, job.values_per_member(), job.model.n_measures());
-        let [values, exact_values] =
-            [(solved, i), (&exact.solved, j)].map(|(solved, i)| &solved.states[i * n_values..][..n_values]);
-        let glanced = |k: usize| exact.largest.get(j * (n + n_measures) + k).copied().unwrap_or(0.0);
-        let of_time = rtol * job.end + f64::MIN_POSITIVE;
-        let [outcome, exact_outcome] = [solved.outcomes[i], exact.solved.outcomes[j]];
-        let is_stopped = [outcome, exact_outcome].iter().any(|outcome| outcome.status == Status::Stopped);
-        let delay = if is_stopped { (outcome.time_reached - exact_outcome.time_reached).abs() } else { 0.0 };
-        let mut worst = Difference { tolerances: (delay / of_time).min(f64::MAX), output: None };
-        let mut note = |output: usize, value: f64, exact: f64, tolerance: f64| {
-            let is_same = value == exact || (value.is_nan() && exact.is_nan());
-            // `min` also turns the NaN of a value that only one side has into the largest error.
-            let tolerances = if is_same { 0.0 } else { ((value - exact).abs() / tolerance).min(f64::MAX) };
-            if tolerances > worst.tolerances || (tolerances == worst.tolerances && worst.output.is_none()) {
-                worst = Difference { tolerances, output: Some(output) };
-            }
-        };
-        for (state, atol) in atol[..n].iter().enumerate() {
-            let outputs = || (state..n_values).step_by(n);
-            let floor =
-                FLOOR * outputs().map(|output| exact_values[output].abs()).fold(glanced(state), f64::max);
-            for output in outputs() {
-                note(
-                    output,
-                    values[output],
-                    exact_values[output],
-                    atol + rtol * exact_values[output].abs().max(floor),
-                );
-            }
-        }
-        // A measure has no tolerance of its own, and may be made of any state.
-        let loosest = atol.iter().copied().fold(0.0, f64::max);
-        for k in 0..n_measures {
-            let (value, found) = (solved.memory[i * n_measures + k], exact.solved.memory[j * n_measures + k]);
-            if job.model.measure_is_time[k] {
-                let [from, to] = exact.spans[j * n_measures + k];
-                note(
-                    n_values + k,
-                    value,
-                    if value.is_nan() || found.is_nan() { found } else { value.max(from).min(to) },
-                    of_time,
-                );
+    /// By member and measure.
+    fn margins(&self, solved: &Solved, varied: &[f64], measures: &[f64]) -> Vec<Margin> {
+        let (job, Tolerances { rtol, atol }) = (self.job(), &self.tolerances);
+        let (statistics, largest) = (&job.model.statistics, self.largest_subjects(solved, varied));
+        // A statistic has no tolerance of its own, and may be made of any state.
+        let (loosest, width) = (atol.iter().copied().fold(0.0, f64::max), statistics.is_time.len());
+        let of_statistic = |place: usize| {
+            let (member, k) = (place / width, place % width);
+            let kept = &solved.memory[member * job.n_kept..][..job.n_kept];
+            let plateau = statistics.plateaus[k].filter(|slots| slots[1] < kept.len());
+            let [from, to] =
+                plateau.map_or([kept[k]; 2], |slots| slots.map(|slot| job.model.span.time(kept[slot])));
+            let tolerance = if statistics.is_time[k] {
+                time_tolerance(job, *rtol)
             } else {
-                note(n_values + k, value, found, loosest + rtol * found.abs().max(FLOOR * glanced(n + k)));
-            }
-        }
-        worst
+                loosest + rtol * kept[k].abs().max(FLOOR * largest[place])
+            };
+            Margin { span: [kept[k].min(from).min(to), kept[k].max(from).max(to)], tolerance }
+        };
+        let of_statistics: Vec<Margin> = (0..solved.outcomes.len() * width).map(of_statistic).collect();
+        let errors: Vec<f64> =
+            of_statistics.iter().map(|margin| margin.tolerance + (margin.span[1] - margin.span[0])).collect();
+        let leeways = self.engine.of_statistics(
+            &Evaluator::new(&job.model, &statistics.leeways),
+            solved,
+            varied,
+            &errors,
+        );
+        let of_measure =
+            |(place, &value): (usize, &f64)| match statistics.plain[place % statistics.plain.len()] {
+                Some(k) => of_statistics[place / statistics.plain.len() * width + k],
+                None => Margin {
+                    span: [value; 2],
+                    tolerance: leeways[place] + rtol * value.abs() + f64::MIN_POSITIVE,
+                },
+            };
+        measures.iter().enumerate().map(of_measure).collect()
     }
+}
+
+/// For each member's `n_saves` rows of `width` values: the largest size in each of the first `count` columns.
+fn largest_of(values: &[f64], n_saves: usize, width: usize, count: usize) -> Vec<f64> {
+    let most = |rows: &[f64], i: usize| {
+        rows[i..].iter().step_by(width).map(|x| x.abs()).filter(|size| size.is_finite()).fold(0.0, f64::max)
+    };
+    values.chunks((n_saves * width).max(1)).flat_map(|rows| (0..count).map(move |i| most(rows, i))).collect()
 }

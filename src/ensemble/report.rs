@@ -89,9 +89,10 @@ pub struct Extremes {
 
 impl Report {
     /// A time that never comes is an answer; any other gap is a fault of the expression.
-    pub(super) fn check_measures(&mut self, results: &Results, is_time: &[bool]) {
-        for (k, name) in results.schema.measures.iter().enumerate().filter(|&(k, _)| !is_time[k]) {
-            let values = results.measures().iter().skip(k).step_by(is_time.len());
+    fn check_measures(&mut self, results: &Results) {
+        let schema = &results.schema;
+        for (k, name) in schema.measures.iter().enumerate().filter(|&(k, _)| !schema.may_be_missing[k]) {
+            let values = results.measures().iter().skip(k).step_by(schema.measures.len());
             if values
                 .zip(results.outcomes())
                 .any(|(x, outcome)| outcome.status.is_success() && !x.is_finite())
@@ -112,6 +113,7 @@ impl Report {
     }
 
     pub(crate) fn count(&mut self, results: &Results) {
+        self.check_measures(results);
         let names = &results.schema.varied;
         for (i, outcome) in results.outcomes().iter().enumerate() {
             self.members += 1;

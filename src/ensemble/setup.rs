@@ -41,6 +41,8 @@ pub(crate) struct Schema {
     /// As headings: `a(0)` for the initial value of state `a`.
     pub varied: Vec<String>,
     pub measures: Vec<String>,
+    /// By measure: whether a sound member may have no value for it.
+    pub may_be_missing: Vec<bool>,
     /// The member table's label column: its heading and its rows.
     pub labels: Option<(String, Vec<String>)>,
     pub sweep: Sweep,

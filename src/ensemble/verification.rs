@@ -3,7 +3,8 @@
 use std::sync::OnceLock;
 
 use super::engine::Engine;
-use super::reference::{Judge, Reference, TIERS};
+use super::judge::Judge;
+use super::reference::{Reference, TIERS};
 use crate::cancel::Cancel;
 use crate::choice::choices;
 use crate::error::Result;
@@ -116,7 +117,9 @@ impl Verifier {
         }
         // Only the last is lenient with a value that happens to be near zero, since that costs saves.
         let built =
-            Reference::new(TIERS[tier].job(&engine.job), tier + 1 == TIERS.len(), |job| engine.beside(job))?;
+            Reference::new(&engine.job, TIERS[tier].job(&engine.job), tier + 1 == TIERS.len(), |job| {
+                engine.beside(job)
+            })?;
         Ok(self.tiers[tier].get_or_init(|| built))
     }
 }

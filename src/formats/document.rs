@@ -285,6 +285,13 @@ fn repair_line(contents: &str, offset: usize) -> Option<String> {
         .then(|| [&contents[..line.start], &repaired, &contents[line.end..]].concat())
 }
 
+fn has_bare_point(word: &str) -> bool {
+    let digits = |part: &str| part.contains(|c: char| c.is_ascii_digit());
+    let mantissa = word.trim().split(['e', 'E']).next().and_then(|mantissa| mantissa.split_once('.'));
+    word.trim().parse::<f64>().is_ok()
+        && mantissa.is_some_and(|(before, after)| !digits(before) || !digits(after))
+}
+
 fn syntax_hint(contents: &str, offset: usize) -> &'static str {
     let line = line_around(contents, offset).map_or("", |line| &contents[line]);
     let Some((key, value)) = line.split('#').next().and_then(|code| code.split_once('=')) else { return "" };
@@ -292,6 +299,12 @@ fn syntax_hint(contents: &str, offset: usize) -> &'static str {
         _ if line.contains(['“', '”', '‘', '’']) => "; use straight quotes",
         _ if !key.is_ascii() && !key.contains(['"', '\'']) => {
             "; put a name that is not ASCII in quotes, as in \"μ\" = 1"
+        }
+        _ if key.contains(['[', '(', '*']) && !key.contains(['"', '\'']) => {
+            "; put a key with an index, arguments or `*` in quotes, as in \"c[i in 1..N]\" = 0"
+        }
+        _ if value.split(['[', ']', '{', '}', ',', '=']).any(has_bare_point) => {
+            "; TOML needs a digit on both sides of a point, so write 0.5 for .5, and 5.0 for 5."
         }
         _ if value.contains(['"', '\'', '[', '{']) || value.trim().is_empty() => "",
         _ if value.trim().replace(',', ".").parse::<f64>().is_ok() && value.contains(',') => {

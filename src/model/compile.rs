@@ -3,13 +3,13 @@
 use super::definition::Definition;
 use super::events::Events;
 use super::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
+use super::language::{Defined, Kind, Scope, too_large};
 use super::measures::Measures;
 use super::memory::Memory;
 use super::operation::Binary;
 use super::program::{Hoister, Program, whole_program};
-use super::scope::{Scope, too_large};
 use super::switches::Switches;
-use super::{Jumps, Model, barriers, feedback, pulses, state_index};
+use super::{Jumps, Model, barriers, feedback, pulses};
 use crate::error::{Error, Result};
 use crate::limits;
 
@@ -28,11 +28,13 @@ pub(super) struct Compiler {
 pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let mut scope = Scope::of(definition)?;
     let mut memory = Memory::default();
-    let n_saved = definition.states.len();
-    let mut rhs = equations(&mut scope, definition)?;
+    let states = scope.defined(Kind::State)?;
+    let n_saved = states.len();
+    let mut rhs = equations(&mut scope, definition, &states)?;
     scope.is_frozen = rhs.iter().map(|&f| f == ZERO).collect();
-    let mut initial = initial_values(&mut scope, definition)?;
-    let measures = Measures::compile(&mut scope, &mut memory, &definition.measures, n_saved)?;
+    let mut initial = initial_values(&mut scope, definition, &states)?;
+    let end = scope.graph.number(definition.span.length());
+    let measures = Measures::compile(&mut scope, &mut memory, definition.span, (end, n_saved))?;
     let events = Events::compile(&mut scope, &mut memory, definition)?;
     rhs.extend(&measures.integrands);
     initial.resize(rhs.len(), ZERO);
@@ -107,9 +109,8 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         n_memory: first_memory.len(),
         n_constants: hoister.constants.len(),
         n_varied: definition.varied.len(),
-        measure_is_time: measures.are_times(),
+        statistics: measures.statistics(&mut graph),
         conditions: events.conditions(),
-        plateaus: measures.plateaus(),
         may_regrow,
         may_turn_at_zero,
         is_autonomous,
@@ -119,7 +120,6 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         observed,
         has_sharp_extremes: has_windows || measures.has_sharp_extremes(&graph),
         sizes: whole_program(&graph, &sizes),
-        subjects: whole_program(&graph, &measures.subjects()),
         data: graph.data,
         prologue,
         rhs,
@@ -137,28 +137,22 @@ fn check_size(graph: &Graph) -> Result<()> {
     if graph.len() > limits::MODEL_OPERATIONS { Err(Error::input(too_large())) } else { Ok(()) }
 }
 
-fn equations(scope: &mut Scope, definition: &Definition) -> Result<Vec<Id>> {
-    if let Some((name, _)) = definition.states.get(limits::STATES) {
-        return Err(name.error(format!("past the limit of {} states", limits::STATES)));
-    }
-    let mut rhs = vec![None; definition.states.len()];
-    for (name, text) in &definition.equations {
-        rhs[state_index(definition, name)?] = Some(scope.compile(text)?);
-    }
-    let with_names = rhs.into_iter().zip(&definition.states);
-    with_names
-        .map(|(f, (name, _))| {
-            f.ok_or_else(|| name.error(format!("the state `{}` has no equation", name.text)))
-        })
-        .collect()
+fn equations(scope: &mut Scope, definition: &Definition, states: &[Defined]) -> Result<Vec<Id>> {
+    let mut rhs = vec![None; states.len()];
+    scope.assignments(&definition.equations)?.into_iter().for_each(|(state, f)| rhs[state] = Some(f));
+    let missing = |state: &Defined| state.key.error(format!("the state `{}` has no equation", state.name));
+    rhs.into_iter().zip(states).map(|(f, state)| f.ok_or_else(|| missing(state))).collect()
 }
 
-fn initial_values(scope: &mut Scope, definition: &Definition) -> Result<Vec<Id>> {
+fn initial_values(scope: &mut Scope, definition: &Definition, states: &[Defined]) -> Result<Vec<Id>> {
     let mut initial = Vec::new();
-    for (name, text) in &definition.states {
-        let written = scope.compile(text)?;
-        let written = scope.require_fixed(written, text, "an initial value")?;
-        let varied = definition.varied.iter().position(|varied| *varied == name.text);
+    for state in states {
+        let written = scope.require_fixed(
+            state.value,
+            &state.text,
+            &format!("the initial value of `{}`", state.name),
+        )?;
+        let varied = definition.varied.iter().position(|varied| *varied == state.name);
         initial.push(varied.map_or(written, |i| scope.graph.input(Input::Varied(i))));
     }
     Ok(initial)

@@ -6,15 +6,20 @@ use crate::text::{Origin, Text};
 pub(crate) type Assignment = (Text, Text);
 
 pub(crate) struct Definition {
-    pub parameters: Vec<(Text, f64)>,
+    pub parameters: Vec<Assignment>,
+    pub functions: Vec<Assignment>,
     pub states: Vec<Assignment>,
     pub expressions: Vec<Assignment>,
     pub equations: Vec<Assignment>,
+    pub outputs: Vec<Assignment>,
     pub inputs: Vec<MeasuredInput>,
     pub events: Vec<Event>,
     pub measures: Vec<Assignment>,
+    pub start: Option<Text>,
+    pub end: Text,
     /// The parameters and states whose values differ between members, in the sweep's order.
     pub varied: Vec<String>,
+    /// With nothing varied.
     pub span: Span,
 }
 
@@ -25,7 +30,7 @@ impl Definition {
     }
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Span {
     pub start: f64,
     pub end: f64,

@@ -1,13 +1,10 @@
 //! Events, as counters that rise: of the times passed, or of a condition from 0 to 1.
 
-use super::constant::{AXES, axis, point_count};
 use super::definition::{Definition, Event, Span, Trigger};
 use super::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
+use super::language::{AXES, Expression, Scope, axis, point_count};
 use super::memory::{Memory, Slot};
 use super::operation::Binary;
-use super::parser::Expression;
-use super::scope::Scope;
-use super::state_index;
 use crate::error::Result;
 use crate::limits;
 use crate::text::Text;
@@ -40,9 +37,7 @@ impl Events {
     pub fn compile(scope: &mut Scope, memory: &mut Memory, definition: &Definition) -> Result<Self> {
         let mut counters = Vec::new();
         for (i, event) in definition.events.iter().enumerate() {
-            let set: Vec<_> = (event.set.iter())
-                .map(|(name, text)| Ok((state_index(definition, name)?, scope.compile(text)?)))
-                .collect::<Result<_>>()?;
+            let set = scope.assignments(&event.set)?;
             for Source { value, initial, guard } in counters_of(scope, event, definition.span)? {
                 let remembered = memory.slot(&mut scope.graph, initial);
                 let condition = match &event.trigger {
@@ -130,11 +125,10 @@ fn counters_of(scope: &mut Scope, event: &Event, span: Span) -> Result<Vec<Sourc
         }
     }
     let graph = &mut scope.graph;
-    let (now, start) = (graph.input(Input::Elapsed), graph.number(span.start));
+    let now = graph.input(Input::Elapsed);
     let mut counters = Vec::new();
     for time in individual {
-        let offset = graph.sub(time, start);
-        let elapsed = graph.scale(span.direction(), offset);
+        let elapsed = span.elapsed_node(graph, time);
         counters.push(at_elapsed(graph, elapsed, ONE));
     }
     let mut pending: Vec<f64> = shared.iter().map(|&t| span.elapsed(t)).filter(|&t| t >= 0.0).collect();
@@ -225,16 +219,16 @@ fn gather_times(
     individual: &mut Vec<Id>,
 ) -> Result<()> {
     let mut expression = Expression::parse(text)?;
-    let axis_name = expression.take_outer_call().filter(|name| AXES.contains(name));
+    let axis_name = expression.take_outer_call().filter(|name| AXES.contains(&&name[..]));
     let arguments = match axis_name {
-        Some(_) => scope.evaluate(&expression)?,
+        Some(_) => scope.evaluate(expression)?,
         None => vec![scope.compile(text)?],
     };
     for &argument in &arguments {
         scope.require_fixed(argument, text, "an event's time")?;
     }
     let graph = &mut scope.graph;
-    let name = axis_name.unwrap_or("values");
+    let name = axis_name.as_deref().unwrap_or("values");
     let numbers: Option<Vec<f64>> = arguments.iter().map(|&id| graph.value(id)).collect();
     match (numbers, name, &arguments[..]) {
         (Some(numbers), ..) => shared.extend(axis(name, &numbers, text)?),

@@ -97,8 +97,8 @@ pub(super) struct Graph {
     pub data: Vec<f64>,
 }
 
-impl Graph {
-    pub fn new() -> Self {
+impl Default for Graph {
+    fn default() -> Self {
         let mut graph = Self {
             nodes: vec![],
             uses: vec![],
@@ -111,7 +111,9 @@ impl Graph {
         graph.number(1.0);
         graph
     }
+}
 
+impl Graph {
     pub fn len(&self) -> usize {
         self.nodes.len()
     }

@@ -42,13 +42,26 @@ impl Graph {
         Some(self.mul(rest, bernoulli))
     }
 
-    /// `u / expm1(u)`. `==` picks the series, because it is never held as a switch.
+    /// `u / expm1(u)`.
     fn over_expm1(&mut self, u: Id, excess: Id) -> Id {
+        let quotient = self.div(u, excess);
+        self.or_series(quotient, u, -0.5)
+    }
+
+    /// `expm1(u) / u`.
+    pub fn exprel(&mut self, u: Id) -> Id {
+        let excess = self.unary(Unary::Expm1, u);
+        let quotient = self.div(excess, u);
+        self.or_series(quotient, u, 0.5)
+    }
+
+    /// `1 + slope * u` where `u` is tiny. `==` picks that, because it is never held as a switch.
+    fn or_series(&mut self, quotient: Id, u: Id, slope: f64) -> Id {
         let square = self.mul(u, u);
         let beside_one = self.add(ONE, square);
         let is_tiny = self.binary(Binary::Equal, beside_one, ONE);
-        let half = self.scale(0.5, u);
-        let (series, quotient) = (self.sub(ONE, half), self.div(u, excess));
+        let rise = self.scale(slope, u);
+        let series = self.add(ONE, rise);
         self.select(is_tiny, series, quotient)
     }
 

@@ -1,40 +1,40 @@
-//! Measures: one number per member, kept in memory slots and updated along the solution.
+//! Measures: arithmetic on statistics, which are kept in memory slots and updated along the solution.
 
-use super::definition::Assignment;
+use super::definition::Span;
 use super::events::check_crossing;
 use super::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
+use super::language::Statistic::{At, Final, FirstTime, Integral, Peak, PeakTime, Trough};
+use super::language::{Kind, Measured, Scope, Statistic};
 use super::memory::{Memory, Slot};
 use super::operation::{Binary, Unary};
-use super::parser::Expression;
-use super::scope::{Scope, check_name};
-use crate::error::{Result, suggestion};
-use crate::limits;
+use super::program::{Program, whole_program};
+use super::window::Window;
+use crate::error::Result;
 
 /// A looser solve may find its peak anywhere within this many times the noise of the highest value.
 const PLATEAU_NOISES: f64 = 30.0;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Kind {
-    Peak,
-    Trough,
-    PeakTime,
-    Integral,
-    Final,
-    FirstTime,
+/// What the host needs to make measures of the slots that a back end returns. Statistic `k` is slot `k`.
+#[derive(Debug)]
+pub(crate) struct Statistics {
+    /// By statistic: whether it is an elapsed time, which is negative until found.
+    pub is_time: Vec<bool>,
+    /// By statistic, for a `peak_time`: the slots of the elapsed times between which the peak is flat.
+    pub plateaus: Vec<Option<[usize; 2]>>,
+    /// From varied values, time and state: what each is of.
+    pub subjects: Program,
+    /// By measure: the statistic that it is, unless it has arithmetic.
+    pub plain: Vec<Option<usize>>,
+    /// From the statistics, with times as `t`, the varied values and the elapsed time at the end.
+    pub measures: Program,
+    /// From the same: how far each measure may be off, if statistic `k` is off by `Slope(k)`.
+    pub leeways: Program,
 }
 
-const KINDS: [(&str, Kind); 6] = [
-    ("peak", Kind::Peak),
-    ("trough", Kind::Trough),
-    ("peak_time", Kind::PeakTime),
-    ("integral", Kind::Integral),
-    ("final", Kind::Final),
-    ("first_time", Kind::FirstTime),
-];
-
 struct Measure {
-    kind: Kind,
+    kind: Statistic,
     of: Id,
+    window: Option<Window>,
     result: Slot,
     /// The extreme so far; only `peak_time` keeps it apart from its result.
     extreme: Slot,
@@ -42,9 +42,10 @@ struct Measure {
     plateau: Option<[Slot; 3]>,
 }
 
-/// Measure `i` is memory slot `i`. A time is stored as elapsed time, and is negative until found.
 pub(super) struct Measures {
     all: Vec<Measure>,
+    /// What the study asks for.
+    formulas: Vec<Id>,
     /// Zero until the extremes have seen a first value.
     has_begun: Option<Slot>,
     /// Integrals are further states, so that the step control covers them.
@@ -52,49 +53,85 @@ pub(super) struct Measures {
 }
 
 impl Measures {
+    /// `memory` is still empty. `bounds` are the elapsed time at the end, and the number of states.
     pub fn compile(
         scope: &mut Scope,
         memory: &mut Memory,
-        written: &[Assignment],
-        n_states: usize,
+        span: Span,
+        (end, n_states): (Id, usize),
     ) -> Result<Self> {
-        let mut measures = Self { all: Vec::new(), has_begun: None, integrands: Vec::new() };
-        for (name, text) in written {
-            check_name(name)?;
-            if measures.all.len() == limits::MEASURES {
-                return Err(name.error(format!("past the limit of {} measures", limits::MEASURES)));
+        let mut measures =
+            Self { all: Vec::new(), formulas: Vec::new(), has_begun: None, integrands: Vec::new() };
+        for measure in scope.defined(Kind::Measure)? {
+            if scope.graph.uses(measure.value, uses::MOVING) {
+                let problem = "a measure is one number, so states and `t` may stand only in a call such as `peak(y)` or `final(y)`";
+                return Err(measure.text.error(problem));
             }
-            let mut expression = Expression::parse(text)?;
-            let called = expression.take_outer_call().unwrap_or("");
-            let Some(&(_, kind)) = KINDS.iter().find(|known| known.0 == called) else {
-                let hint = suggestion(called, KINDS.map(|known| known.0));
-                return Err(text.error(format!("a measure is one call, such as `peak(y)`{hint}")));
-            };
-            let &[mut of] = &scope.evaluate(&expression)?[..] else {
-                return Err(text.error(format!("`{called}` takes one argument")));
-            };
-            if kind == Kind::FirstTime {
-                check_crossing(scope, of, text)?;
+            measures.formulas.push(measure.value);
+        }
+        let measured = std::mem::take(&mut scope.measured);
+        let not_found = scope.graph.number(-1.0);
+        let results: Vec<Slot> = measured.iter().map(|_| memory.slot(&mut scope.graph, not_found)).collect();
+        for (Measured { statistic: kind, subject: mut of, window, text }, result) in
+            measured.into_iter().zip(results)
+        {
+            if kind == FirstTime {
+                check_crossing(scope, of, &text)?;
             }
             let graph = &mut scope.graph;
-            if kind == Kind::Integral {
-                measures.integrands.push(of);
+            let mut window = window.map(|times| Window::new(graph, times, span, end, &text)).transpose()?;
+            if kind == Integral {
+                measures.integrands.push(window.as_ref().map_or(of, |window| window.masked(graph, of)));
                 of = graph.input(Input::State(n_states + measures.integrands.len() - 1));
+            } else if let Some(window) = &mut window {
+                window.mark(graph, memory);
             }
-            let not_found = graph.number(-1.0);
-            let result = memory.slot(graph, not_found);
-            measures.all.push(Measure { kind, of, result, extreme: result, plateau: None });
+            let is_timed = kind == PeakTime;
+            let extreme = if is_timed { memory.slot(graph, ZERO) } else { result };
+            let plateau = is_timed.then(|| [(); 3].map(|()| memory.slot(graph, ZERO)));
+            measures.all.push(Measure { kind, of, window, result, extreme, plateau });
         }
-        for measure in measures.all.iter_mut().filter(|measure| measure.kind == Kind::PeakTime) {
-            measure.extreme = memory.slot(&mut scope.graph, ZERO);
-            measure.plateau = Some([(); 3].map(|()| memory.slot(&mut scope.graph, ZERO)));
-        }
-        measures.has_begun = (!written.is_empty()).then(|| memory.slot(&mut scope.graph, ZERO));
+        measures.has_begun = (!measures.all.is_empty()).then(|| memory.slot(&mut scope.graph, ZERO));
         Ok(measures)
     }
 
-    pub fn are_times(&self) -> Vec<bool> {
-        self.all.iter().map(|measure| matches!(measure.kind, Kind::PeakTime | Kind::FirstTime)).collect()
+    pub fn statistics(&self, graph: &mut Graph) -> Statistics {
+        let nan = graph.number(f64::NAN);
+        let reached = |measure: &Measure| {
+            let has_value = measure.window.as_ref().map_or(ONE, |window| window.has_begun(graph));
+            graph.select(has_value, measure.result.read, nan)
+        };
+        let values: Vec<Id> = self.all.iter().map(reached).collect();
+        let formulas = graph.substitute(&self.formulas, |input| match input {
+            Input::Memory(k) => Some(values[k]),
+            _ => None,
+        });
+        let mut leeways = vec![ZERO; formulas.len()];
+        for k in 0..self.all.len() {
+            let (slopes, error) =
+                (graph.partial(&self.formulas, Input::Memory(k)), graph.input(Input::Slope(k)));
+            for (leeway, slope) in leeways.iter_mut().zip(slopes) {
+                let size = graph.size(slope);
+                let share = graph.mul(size, error);
+                let share = graph.finite_or(share, ZERO);
+                *leeway = graph.add(*leeway, share);
+            }
+        }
+        let all = || self.all.iter();
+        Statistics {
+            is_time: all().map(|measure| matches!(measure.kind, PeakTime | FirstTime)).collect(),
+            plateaus: all()
+                .map(|measure| measure.plateau.map(|[_, from, to]| [from.index, to.index]))
+                .collect(),
+            subjects: whole_program(graph, &self.subjects()),
+            plain: self
+                .formulas
+                .iter()
+                .map(|&formula| all().position(|measure| measure.result.read == formula))
+                .collect(),
+            measures: whole_program(graph, &formulas),
+            leeways: whole_program(graph, &leeways),
+        }
     }
 
     /// The slots that change on seeing the current point, with their new values. Values that only
@@ -103,51 +140,71 @@ impl Measures {
         let Some(has_begun) = self.has_begun else { return Vec::new() };
         let now = graph.input(Input::Elapsed);
         let mut updates = if may_end { vec![(has_begun.index, ONE)] } else { Vec::new() };
-        for &Measure { kind, of, result, extreme, plateau } in &self.all {
+        for &Measure { kind, of, ref window, result, extreme, plateau } in &self.all {
+            // Whether what was seen before still counts, and whether this point does.
+            let mut marks = [has_begun.read, ONE];
+            if let Some(window) = window.as_ref().filter(|_| kind != Integral) {
+                marks = window.observe(graph, &mut updates);
+            }
+            let ([continues, counts], mut changes) = (marks, Vec::new());
             match kind {
-                Kind::Integral | Kind::Final => updates.extend(may_end.then_some((result.index, of))),
-                Kind::FirstTime => {
+                Integral | Final => changes.extend(may_end.then_some((result, of))),
+                At => changes.push((result, graph.select(continues, result.read, of))),
+                FirstTime => {
                     let is_first = is_first_time(graph, of, result);
-                    updates.push((result.index, graph.select(is_first, now, result.read)));
+                    changes.push((result, graph.select(is_first, now, result.read)));
                 }
-                Kind::Peak | Kind::Trough | Kind::PeakTime => {
-                    let op = if kind == Kind::Trough { Binary::Min } else { Binary::Max };
-                    let best = graph.binary(op, extreme.read, of);
-                    updates.push((extreme.index, graph.select(has_begun.read, best, of)));
+                Peak | Trough | PeakTime => {
+                    let best = graph.binary(
+                        if kind == Trough { Binary::Min } else { Binary::Max },
+                        extreme.read,
+                        of,
+                    );
+                    changes.push((extreme, graph.select(continues, best, of)));
                 }
             }
             if let Some([level, from, to]) = plateau {
                 let noise = graph.noise(of);
                 let band = graph.scale(PLATEAU_NOISES, noise);
                 let (above, below) = (graph.add(level.read, band), graph.sub(extreme.read, band));
-                let (is_above, is_near) = (graph.less(above, of), graph.binary(Binary::LessEqual, below, of));
-                let rises = graph.select(has_begun.read, is_above, ONE);
-                for (slot, changes, value) in [(level, rises, of), (from, rises, now), (to, is_near, now)] {
-                    updates.push((slot.index, graph.select(changes, value, slot.read)));
+                let tests = [
+                    graph.less(above, of),
+                    graph.binary(Binary::LessEqual, below, of),
+                    graph.less(extreme.read, of),
+                ];
+                let [rises, is_near, is_best] = tests.map(|test| graph.select(continues, test, ONE));
+                for (slot, test, value) in
+                    [(level, rises, of), (from, rises, now), (to, is_near, now), (result, is_best, now)]
+                {
+                    changes.push((slot, graph.select(test, value, slot.read)));
                 }
-                let is_higher = graph.less(extreme.read, of);
-                let is_best = graph.select(has_begun.read, is_higher, ONE);
-                updates.push((result.index, graph.select(is_best, now, result.read)));
             }
+            updates.extend(
+                changes.into_iter().map(|(slot, value)| (slot.index, graph.select(counts, value, slot.read))),
+            );
         }
         updates
     }
 
-    /// Whether some `first_time` holds for the first time, and the values whose turning points
+    /// Whether some `first_time` holds for the first time or a window's end has just come, and the values whose turning points
     /// must be visited.
     pub fn watch(&self, graph: &mut Graph) -> (Id, Vec<Id>) {
         let (mut is_found, mut watched) = (ZERO, Vec::new());
-        for &Measure { kind, of, result, .. } in &self.all {
+        for &Measure { kind, of, result, ref window, .. } in &self.all {
+            if let Some(window) = window {
+                let has_come = window.has_come(graph);
+                is_found = graph.or(is_found, has_come);
+            }
             match kind {
-                Kind::Integral | Kind::Final => {}
-                Kind::Peak | Kind::Trough | Kind::PeakTime => watched.push(of),
-                Kind::FirstTime => {
+                Integral | Final | At => {}
+                Peak | Trough | PeakTime => watched.push(of),
+                FirstTime => {
                     let is_first = is_first_time(graph, of, result);
                     is_found = graph.or(is_found, is_first);
                 }
             }
         }
-        let nodes = self.moving_nodes(graph, |kind| kind != Kind::Final);
+        let nodes = self.moving_nodes(graph, Statistic::is_followed);
         for id in nodes {
             watched.extend(sides(graph.node(id)).map(|[a, b]| graph.sub(a, b)));
         }
@@ -157,7 +214,7 @@ impl Measures {
     /// Values that change at the jumps and kinks inside measures. Visiting those finds windows shorter
     /// than a step.
     pub fn branches(&self, graph: &mut Graph) -> Vec<Id> {
-        let nodes = self.moving_nodes(graph, |kind| kind != Kind::Final);
+        let nodes = self.moving_nodes(graph, Statistic::is_followed);
         let branch = |id| match graph.node(id) {
             node if node.is_staircase() => Some(id),
             node => sides(node).map(|[a, b]| graph.less(a, b)),
@@ -167,14 +224,8 @@ impl Measures {
 
     /// Whether an extreme may lie at a jump or a kink, where the value is not flat.
     pub fn has_sharp_extremes(&self, graph: &Graph) -> bool {
-        let nodes =
-            self.moving_nodes(graph, |kind| matches!(kind, Kind::Peak | Kind::Trough | Kind::PeakTime));
+        let nodes = self.moving_nodes(graph, |kind| matches!(kind, Peak | Trough | PeakTime));
         nodes.into_iter().any(|id| graph.node(id).is_staircase() || sides(graph.node(id)).is_some())
-    }
-
-    /// For each `peak_time`, the slots of the first and last time of its plateau.
-    pub fn plateaus(&self) -> Vec<Option<[usize; 2]>> {
-        self.all.iter().map(|measure| measure.plateau.map(|[_, from, to]| [from.index, to.index])).collect()
     }
 
     pub fn subjects(&self) -> Vec<Id> {
@@ -183,10 +234,10 @@ impl Measures {
 
     /// What is measured all along the way.
     pub fn followed(&self) -> Vec<Id> {
-        self.all.iter().filter(|measure| measure.kind != Kind::Final).map(|measure| measure.of).collect()
+        self.all.iter().filter(|measure| measure.kind.is_followed()).map(|measure| measure.of).collect()
     }
 
-    fn moving_nodes(&self, graph: &Graph, is_wanted: impl Fn(Kind) -> bool) -> Vec<Id> {
+    fn moving_nodes(&self, graph: &Graph, is_wanted: impl Fn(Statistic) -> bool) -> Vec<Id> {
         let wanted = self.all.iter().filter(|measure| is_wanted(measure.kind));
         let mut nodes = graph.reachable_values(&wanted.map(|measure| measure.of).collect::<Vec<_>>());
         nodes.retain(|&id| graph.uses(id, uses::MOVING));

@@ -7,35 +7,33 @@ mod algebra;
 mod barriers;
 mod bounds;
 mod compile;
-mod constant;
 mod definition;
 mod derivative;
 mod events;
 mod feedback;
 mod graph;
 mod hysteresis;
-mod lexer;
+mod language;
 mod limit;
 mod measures;
 mod memory;
 mod noise;
 mod operation;
-mod parser;
 mod program;
 mod pulses;
 mod restart;
-mod scope;
 mod shape;
 mod switches;
+mod window;
 
-pub(crate) use constant::{AXES, axis, constant, constant_call};
 pub(crate) use definition::{Assignment, Definition, Event, MeasuredInput, Span, Trigger};
 pub(crate) use graph::{Input, Node};
+pub(crate) use language::{AXES, Constants, Outline, Variable, axis, axis_remedy, constant};
+pub(crate) use measures::Statistics;
 pub(crate) use operation::{Binary, Unary};
 pub(crate) use program::Program;
 
-use crate::error::{Result, suggestion};
-use crate::text::Text;
+use crate::error::Result;
 use graph::{Graph, Id};
 
 /// How conditions in the equations are treated.
@@ -58,12 +56,9 @@ pub(crate) struct Model {
     pub n_memory: usize,
     pub n_constants: usize,
     pub n_varied: usize,
-    /// Measure `i` is memory slot `i`; this tells which of them are elapsed times.
-    pub measure_is_time: Vec<bool>,
+    pub statistics: Statistics,
     /// The events' conditions that must turn true to fire, each with the slot that is 1 if it holds at the start.
     pub conditions: Vec<(usize, String)>,
-    /// By measure, for a `peak_time`: the slots of the elapsed times between which the peak is flat.
-    pub plateaus: Vec<Option<[usize; 2]>>,
     /// By state: whether it may affect itself through others. If not, its own entry is an eigenvalue.
     pub is_in_loop: Vec<bool>,
     /// By state: whether it can feed its own growth, so that it matters however small it is.
@@ -86,8 +81,6 @@ pub(crate) struct Model {
     /// From varied values: how large each state is at the start or after an event, then how far its first
     /// rate would take it. Always run on the host.
     pub sizes: Program,
-    /// From varied values, time and state: what each measure is of. Always run on the host.
-    pub subjects: Program,
     /// f.
     pub rhs: Program,
     /// The Jacobian's nonzeros, then ∂f/∂t.
@@ -116,10 +109,6 @@ impl Model {
         compile::compile(definition, jumps)
     }
 
-    pub fn n_measures(&self) -> usize {
-        self.measure_is_time.len()
-    }
-
     /// Whether f is undefined for some finite states, so that a step can end outside its domain.
     pub fn has_boundary(&self) -> bool {
         self.rhs.nodes.iter().any(|node| match node {
@@ -141,12 +130,6 @@ impl Model {
     pub fn n_signs(&self) -> usize {
         self.probe.outputs.len().saturating_sub(2 + self.observed.len())
     }
-}
-
-fn state_index(definition: &Definition, name: &Text) -> Result<usize> {
-    let names = || definition.states.iter().map(|(state, _)| state.text.as_str());
-    let unknown = || name.error(format!("`{}` is not a state{}", name.text, suggestion(&name.text, names())));
-    names().position(|state| state == name.text).ok_or_else(unknown)
 }
 
 /// `roots` with `states` in the place of the state inputs.

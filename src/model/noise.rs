@@ -91,6 +91,18 @@ impl Graph {
         if snapped == a { a } else { self.add(snapped, change) }
     }
 
+    /// `a`, or `bound` if only noise takes it beyond that. `side` is 1 for an upper bound and -1 for a lower.
+    pub fn bounded(&mut self, a: Id, bound: f64, side: f64) -> Id {
+        let bound = self.number(bound);
+        let distance = self.sub(bound, a);
+        let room = self.scale(side, distance);
+        let snapped = self.radicand(room);
+        let is_kept = self.binary(Binary::Equal, snapped, room);
+        let is_defined = self.binary(Binary::Equal, a, a);
+        let moved = self.select(is_defined, bound, a);
+        if snapped == room { a } else { self.select(is_kept, a, moved) }
+    }
+
     /// `a` modulo `b`. Rounding would otherwise leave it on the wrong side of 0 just after a jump.
     pub fn modulo(&mut self, a: Id, b: Id) -> Id {
         let quotient = self.div(a, b);

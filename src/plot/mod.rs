@@ -28,6 +28,7 @@ pub use stability::{Mark, StabilityPlot};
 
 use crate::ensemble::Schema;
 use crate::error::{Error, Result, suggestion};
+use crate::pattern::{matches, split};
 
 const MOST_PANELS: usize = 36;
 
@@ -49,9 +50,9 @@ fn subjects(schema: &Schema, show: &[String]) -> Result<Vec<Subject>> {
         .chain(schema.scalar_outputs().map(|output| (schema.output(output).0, Subject::Scalar(output))))
         .collect();
     let mut chosen: Vec<Subject> = all.iter().filter(|_| show.is_empty()).map(|named| named.1).collect();
-    for name in show {
+    for name in &split(show) {
         let before = chosen.len();
-        chosen.extend(all.iter().filter(|named| named.0 == name).map(|named| named.1));
+        chosen.extend(all.iter().filter(|named| matches(name, named.0)).map(|named| named.1));
         if chosen.len() == before {
             return Err(Error::input(format!(
                 "`{name}` is not a saved state or a measure{}",

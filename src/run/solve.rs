@@ -8,6 +8,7 @@ use crate::cancel::Cancel;
 use crate::ensemble::{Ensemble, Report, Setup, Summary};
 use crate::error::{Error, Result};
 use crate::formats::{check_distinct, hold_pipes};
+use crate::pattern::matches;
 use crate::study::{Purpose, Study};
 
 /// How far a run has come.
@@ -75,8 +76,12 @@ impl Outputs {
             (None, None, None) if self.measures.is_some() => Purpose::Measures,
             (None, None, None) => Purpose::LastSave,
             (None, None, Some(_)) if !self.show.is_empty() => {
-                let schema = study.interpret(Purpose::Everything)?.schema;
-                let shows_only_measures = self.show.iter().all(|name| schema.measures.contains(name));
+                let outline = study.outline()?;
+                let names = || outline.states().chain(outline.outputs.iter().map(String::as_str));
+                let shows_only_measures = self.show.iter().all(|pattern| {
+                    outline.measures.iter().any(|name| matches(pattern, name))
+                        && !names().any(|name| matches(pattern, name))
+                });
                 if shows_only_measures { Purpose::Measures } else { Purpose::Everything }
             }
             _ => Purpose::Everything,

@@ -70,7 +70,7 @@ impl Job {
             end: model.span.length(),
             saves: Vec::new(),
             n_saved: model.n_saved,
-            n_kept: model.n_measures(),
+            n_kept: model.statistics.is_time.len(),
             model,
             scheme,
         })

@@ -1,5 +1,6 @@
 //! Reads what a study varies: `[vary]`, `[sweep]` and the member table.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::{Purpose, Study};
@@ -7,9 +8,11 @@ use crate::ensemble::Setup;
 use crate::error::{Result, suggestion};
 use crate::formats::{Entries, Node, Role, Sheet, Value, folded, is_unnamed};
 use crate::limits;
-use crate::model::{AXES, Definition, axis, constant_call};
+use crate::model::{AXES, Constants, Outline, Variable, axis, axis_remedy};
+use crate::pattern::matches;
 use crate::stats::GROUPS;
 use crate::sweep::{DISTRIBUTIONS, Design, Distribution, Factor, Sweep};
+use crate::text::Text;
 
 pub(super) const KEYS: [&str; 5] = ["design", "samples", "seed", "table", "label"];
 const DEFAULT_SAMPLES: u64 = 1024;
@@ -44,14 +47,12 @@ impl Variables<'_> {
 
 pub(super) fn read(
     study: &Study,
-    definition: &Definition,
+    outline: &Outline,
     purpose: Purpose,
     warnings: &mut Vec<String>,
 ) -> Result<Members> {
     let [design, samples, seed, table, label] = study.fields("sweep", KEYS)?;
-    let parameters = definition.parameters.iter().map(|(name, _)| name.text.as_str());
-    let variables =
-        Variables(parameters.chain(definition.states.iter().map(|(name, _)| name.text.as_str())).collect());
+    let variables = Variables(outline.variables.iter().map(|variable| &variable.name[..]).collect());
     let MemberTable { columns, labels } = match (table, label) {
         (Some(table), _) => read_table(table, label, &variables, warnings)?,
         (None, Some(label)) => {
@@ -70,12 +71,7 @@ pub(super) fn read(
     let (mut names, mut factors): (Vec<String>, Vec<Factor>) =
         columns.into_iter().map(|(name, column)| (name, Factor::Column(column))).unzip();
     let mut n_points = 1u64;
-    for (name, node) in study.entries("vary")? {
-        if !variables.0.contains(&name.text.as_str()) {
-            return Err(name.error(variables.unknown(&name.text)));
-        } else if names.contains(&name.text) {
-            return Err(name.error(format!("`{}` is also a column of the member table", name.text)));
-        }
+    for (name, node) in &written_out(study.entries("vary")?, outline, &names)? {
         names.push(name.text.clone());
         factors.push(factor(node)?);
         // Checked as we go, so that many long axes are not all built first.
@@ -131,6 +127,39 @@ pub(super) fn read(
     })
 }
 
+/// The entries of `[vary]`, with one for each name that a pattern matches. A pattern leaves out the table's
+/// `columns`, the names that have an entry of their own, and those that are derived from other matches.
+pub(super) fn written_out(entries: &Entries, outline: &Outline, columns: &[String]) -> Result<Entries> {
+    let variables = Variables(outline.variables.iter().map(|variable| &variable.name[..]).collect());
+    let keys = entries.iter().map(|(key, _)| key.text.replace(' ', ""));
+    let (mut all, mut taken) = (Entries::new(), keys.chain(columns.iter().cloned()).collect::<HashSet<_>>());
+    for (key, node) in entries {
+        let matched: Vec<&Variable> =
+            outline.variables.iter().filter(|variable| matches(&key.text, &variable.name)).collect();
+        let chosen = match matched[..] {
+            [] => return Err(key.error(variables.unknown(&key.text))),
+            [only] if columns.contains(&only.name) => {
+                return Err(key.error(format!("`{}` is also a column of the member table", only.name)));
+            }
+            [only] if only.name == key.text.replace(' ', "") => matched,
+            _ => outline
+                .independent(matched)
+                .into_iter()
+                .filter(|variable| taken.insert(variable.name.clone()))
+                .collect(),
+        };
+        if chosen.is_empty() {
+            return Err(key.error(format!("all that `{}` matches is varied by other entries", key.text)));
+        }
+        all.extend(
+            chosen
+                .into_iter()
+                .map(|variable| (Text { text: variable.name.clone(), ..key.clone() }, node.clone())),
+        );
+    }
+    Ok(all)
+}
+
 pub(super) fn is_distribution(node: &Node) -> bool {
     node.text().is_ok_and(|text| !AXES.iter().any(|axis| text.text.trim_start().starts_with(axis)))
 }
@@ -143,7 +172,8 @@ fn factor(node: &Node) -> Result<Factor> {
             .ok_or_else(|| node.error("the list is empty"));
     }
     let text = node.text()?;
-    let (name, arguments) = constant_call(&text)?.unwrap_or_default();
+    let (name, arguments) = Constants::default().call(&text)?.unwrap_or_default();
+    let name = &name[..];
     if AXES.contains(&name) {
         return Ok(Factor::Axis(axis(name, &arguments, &text)?.into()));
     }
@@ -152,7 +182,10 @@ fn factor(node: &Node) -> Result<Factor> {
             Some((name, usage)) => text.error(format!("write {name}{usage}")),
             None => text.error(format!(
                 "expected an axis or a distribution{}",
-                suggestion(name, AXES.into_iter().chain(DISTRIBUTIONS.map(|known| known.0)))
+                axis_remedy(name).unwrap_or_else(|| suggestion(
+                    name,
+                    AXES.into_iter().chain(DISTRIBUTIONS.map(|known| known.0))
+                ))
             )),
         }
     })

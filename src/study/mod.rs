@@ -1,26 +1,28 @@
 //! The study: a document that options can amend, and that is interpreted when it is compiled.
 
+mod amendments;
 mod members;
 mod model;
 mod points;
 mod signals;
 mod solver;
 
-use std::fmt::Display;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::cancel::Cancel;
 use crate::device::Language;
 use crate::ensemble::{Ensemble, Schema, Sensitivity, Setup, Summary};
-use crate::error::{Error, Result, suggestion};
-use crate::formats::{Entries, Node, PendingFile, Value, check_distinct, read_text};
+use crate::error::{Error, Result};
+use crate::formats::{Entries, Node, PendingFile, check_distinct, read_text};
 use crate::limits;
-use crate::method::{Method, is_path};
+use crate::method::is_path;
+use crate::model::Outline;
 use crate::text::Origin;
 
-const TABLES: [&str; 11] = [
+const TABLES: [&str; 12] = [
     "parameters",
+    "functions",
     "states",
     "expressions",
     "equations",
@@ -83,69 +85,6 @@ impl Study {
         Ok(self.self_contained()?.to_string())
     }
 
-    /// Gives a parameter, or a state's initial value, one value in all members.
-    pub fn set(&mut self, name: &str, value: impl Display) -> Result<&mut Self> {
-        let table = self.table_of(name)?;
-        self.put(&[table, name], name, text_value(value));
-        self.stop_varying(name);
-        Ok(self)
-    }
-
-    /// Varies a parameter or an initial value, by an axis or a distribution such as `uniform(1, 2)`.
-    pub fn vary(&mut self, name: &str, values: &str) -> Result<&mut Self> {
-        self.table_of(name)?;
-        self.put(&["vary", name], name, Value::Text(values.to_owned()));
-        self.drop_unused_design();
-        Ok(self)
-    }
-
-    /// Gives each member its own value, as a column of the member table. All such columns must have
-    /// one length. They replace a table file.
-    pub fn vary_by_member(&mut self, name: &str, values: &[f64]) -> Result<&mut Self> {
-        self.table_of(name)?;
-        if let Some(member) = values.iter().position(|x| !x.is_finite()) {
-            return Err(Error::input(format!("`{name}` is {} for member {member}", values[member])));
-        }
-        if self.field("sweep", "table").is_some_and(|table| table.entries().is_err()) {
-            self.root.remove("sweep", "label");
-        }
-        self.put(&["sweep", "table", name], name, Value::Numbers(values.into()));
-        self.stop_varying(name);
-        Ok(self)
-    }
-
-    /// Sets a key of `[solver]`, `[sweep]` or `[time]`, such as `rtol`, `method`, `samples` or
-    /// `save`. `atol.NAME` is one state's absolute tolerance.
-    pub fn option(&mut self, key: &str, value: impl Display) -> Result<&mut Self> {
-        let tables =
-            [("solver", &solver::KEYS[..]), ("sweep", &members::KEYS[..]), ("time", &model::TIME_KEYS[..])];
-        if let Some(state) = key.strip_prefix("atol.") {
-            self.spread_atol();
-            self.put(&["solver", "atol", state], key, text_value(value));
-        } else if let Some((table, _)) = tables.iter().find(|(_, keys)| keys.contains(&key)) {
-            self.put(&[table, key], key, text_value(value));
-        } else {
-            let known = tables.iter().flat_map(|(_, keys)| keys.iter().copied());
-            return Err(Error::input(format!("unknown option `{key}`{}", suggestion(key, known))));
-        }
-        Ok(self)
-    }
-
-    /// Uses `method`, which need not be in the catalogue or in a file.
-    pub fn method(&mut self, method: &Method) -> Result<&mut Self> {
-        *self.root.at_mut(&["solver", "method"], "method") = inline_method(method)?;
-        Ok(self)
-    }
-
-    /// Starts a fixed-step multistep method from these states at one, two and more steps after the
-    /// start, and not from an accurate solve. The study must have one member.
-    pub fn starting_values(&mut self, values: &[Vec<f64>]) -> &mut Self {
-        let rows =
-            values.iter().map(|row| Node::given("starting_values", Value::Numbers(row[..].into()))).collect();
-        self.put(&["solver", "starting_values"], "starting_values", Value::List(rows));
-        self
-    }
-
     /// The number of members.
     pub fn n_members(&self) -> Result<u64> {
         Ok(self.interpret(Purpose::Everything)?.schema.sweep.n_members)
@@ -195,26 +134,24 @@ impl Study {
 
     pub(crate) fn interpret(&self, purpose: Purpose) -> Result<Setup> {
         let mut warnings = self.warnings.clone();
-        let (mut definition, mut times) = model::read(self, &mut warnings)?;
-        let members = members::read(self, &definition, purpose, &mut warnings)?;
-        let options = solver::read(self, &definition, members.sweep.n_members)?;
+        let (mut definition, outline) = model::read(self, &mut warnings)?;
+        let members = members::read(self, &outline, purpose, &mut warnings)?;
+        let options = solver::read(self, &outline, members.sweep.n_members)?;
+        definition.varied = members.names;
+        let mut times = model::save_times(self, &definition, &outline)?;
         match purpose {
             Purpose::Measures => times.clear(),
             Purpose::LastSave => drop(times.drain(..times.len().saturating_sub(1))),
             _ => {}
         }
-        let names = |assignments: &[crate::model::Assignment]| {
-            assignments.iter().map(|(name, _)| name.text.clone()).collect::<Vec<_>>()
-        };
-        let states = names(&definition.states);
+        let states: Vec<String> = outline.states().map(str::to_owned).collect();
         let heading = |name: &String| if states.contains(name) { format!("{name}(0)") } else { name.clone() };
-        let varied = members.names.iter().map(heading).collect();
-        definition.varied = members.names;
         let schema = Schema {
             times,
+            varied: definition.varied.iter().map(heading).collect(),
             states,
-            varied,
-            measures: names(&definition.measures),
+            measures: outline.measures,
+            may_be_missing: outline.may_be_missing,
             labels: members.labels,
             sweep: members.sweep,
         };
@@ -225,6 +162,11 @@ impl Study {
             options,
             warnings,
         })
+    }
+
+    /// The model's names, without reading the member table.
+    pub(crate) fn outline(&self) -> Result<Outline> {
+        model::read(self, &mut Vec::new()).map(|(_, outline)| outline)
     }
 
     /// The document with its options applied. Files are named, not included.
@@ -271,71 +213,5 @@ impl Study {
     /// Whether the value was given after the study was read.
     fn is_option(&self, table: &str, key: &str) -> bool {
         self.field(table, key).is_some_and(|node| node.origin.is_option())
-    }
-
-    fn put(&mut self, path: &[&str], option: &str, value: Value) {
-        *self.root.at_mut(path, option) = Node::of_option(option, value);
-    }
-
-    fn table_of(&self, name: &str) -> Result<&'static str> {
-        let tables = ["parameters", "states"];
-        let known =
-            tables.iter().flat_map(|table| self.entries(table)).flatten().map(|(key, _)| key.text.as_str());
-        let unknown =
-            || Error::input(format!("`{name}` is not a parameter or a state{}", suggestion(name, known)));
-        tables.into_iter().find(|table| self.field(table, name).is_some()).ok_or_else(unknown)
-    }
-
-    fn stop_varying(&mut self, name: &str) {
-        if self.root.remove("vary", name) {
-            self.drop_unused_design();
-        }
-    }
-
-    /// An option that replaces the last distribution also replaces the file's way of sampling it.
-    fn drop_unused_design(&mut self) {
-        if !self
-            .entries("vary")
-            .is_ok_and(|entries| entries.iter().any(|(_, node)| members::is_distribution(node)))
-        {
-            for key in ["samples", "design", "seed"] {
-                if !self.is_option("sweep", key) {
-                    self.root.remove("sweep", key);
-                }
-            }
-        }
-    }
-
-    /// Turns one absolute tolerance for all states into one for each.
-    fn spread_atol(&mut self) {
-        let common = self
-            .field("solver", "atol")
-            .cloned()
-            .unwrap_or_else(|| Node::given("atol", text_value(crate::ensemble::DEFAULT_ATOL)));
-        if common.entries().is_err() {
-            let each = self
-                .entries("states")
-                .into_iter()
-                .flatten()
-                .map(|(name, _)| (name.clone(), common.clone()))
-                .collect();
-            self.put(&["solver", "atol"], "atol", Value::Table(each));
-        }
-    }
-}
-
-fn text_value(value: impl Display) -> Value {
-    let text = value.to_string();
-    match text.parse() {
-        Ok(flag) => Value::Bool(flag),
-        Err(_) if text.parse().is_ok_and(f64::is_finite) => Value::Number(text),
-        Err(_) => Value::Text(text),
-    }
-}
-
-fn inline_method(method: &Method) -> Result<Node> {
-    match method.to_toml() {
-        Some(text) => Node::from_toml(&Origin::start_of(method.name(), &text)),
-        None => Ok(Node::given("method", Value::Text(method.name().to_owned()))),
     }
 }

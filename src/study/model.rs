@@ -5,13 +5,13 @@ use super::{Study, signals};
 use crate::error::Result;
 use crate::formats::{Entries, Node, Value};
 use crate::limits;
-use crate::model::{Assignment, Definition, Event, Span, Trigger};
+use crate::model::{Assignment, Constants, Definition, Event, Outline, Span, Trigger};
 use crate::text::brief;
 
 pub(super) const TIME_KEYS: [&str; 3] = ["start", "end", "save"];
 
-/// The definition, with nothing varied yet, and the save times in the order of integration.
-pub(super) fn read(study: &Study, warnings: &mut Vec<String>) -> Result<(Definition, Vec<f64>)> {
+/// The definition, with nothing varied yet.
+pub(super) fn read(study: &Study, warnings: &mut Vec<String>) -> Result<(Definition, Outline)> {
     for table in ["states", "equations"] {
         if study.entries(table)?.is_empty() {
             return Err(study
@@ -19,43 +19,46 @@ pub(super) fn read(study: &Study, warnings: &mut Vec<String>) -> Result<(Definit
                 .error(format!("the study needs a table [{table}] with at least one entry")));
         }
     }
-    let [start, end, save] = study.fields("time", TIME_KEYS)?;
+    let [start, end, ..] = study.fields("time", TIME_KEYS)?;
     let end = end.ok_or_else(|| {
         study.root.get("time").unwrap_or(&study.root).error("the study needs `end` in a table [time]")
     })?;
-    let span = Span { start: start.map_or(Ok(0.0), Node::number)?, end: end.number()? };
-    if !span.length().is_finite() {
-        return Err(end.error("the time span is too long for double precision"));
-    }
-    let parameter = |(name, node): &(crate::text::Text, Node)| Ok((name.clone(), node.number()?));
     let events = study.root.get("events").map_or(Ok(Vec::new()), |events| {
         events.list().map_err(|_| events.error("write each event under [[events]]"))
     })?;
+    let table = |name: &str| assignments(study.entries(name)?);
     let definition = Definition {
-        parameters: study.entries("parameters")?.iter().map(parameter).collect::<Result<_>>()?,
-        states: assignments(study.entries("states")?)?,
-        expressions: assignments(study.entries("expressions")?)?,
-        equations: assignments(study.entries("equations")?)?,
-        inputs: study
-            .entries("inputs")?
-            .iter()
+        parameters: table("parameters")?,
+        functions: table("functions")?,
+        states: table("states")?,
+        expressions: table("expressions")?,
+        equations: table("equations")?,
+        outputs: table("outputs")?,
+        inputs: (study.entries("inputs")?.iter())
             .map(|(name, node)| signals::read(name, node, warnings))
             .collect::<Result<_>>()?,
         events: events.iter().map(event).collect::<Result<_>>()?,
-        measures: assignments(study.entries("measures")?)?,
+        measures: table("measures")?,
+        start: start.map(Node::text).transpose()?,
+        end: end.text()?,
         varied: Vec::new(),
-        span,
+        span: Span::default(),
     };
-    let times = save.map_or(Ok(vec![span.end]), |save| save_times(save, &definition))?;
-    Ok((definition, times))
+    let outline = Outline::of(&definition)?;
+    Ok((Definition { span: outline.span, ..definition }, outline))
 }
 
 fn assignments(entries: &Entries) -> Result<Vec<Assignment>> {
     entries.iter().map(|(name, node)| Ok((name.clone(), node.text()?))).collect()
 }
 
-fn save_times(node: &Node, definition: &Definition) -> Result<Vec<f64>> {
-    let (span, mut times) = (definition.span, points(node)?);
+/// In the order of integration. `definition` knows what is varied.
+pub(super) fn save_times(study: &Study, definition: &Definition, outline: &Outline) -> Result<Vec<f64>> {
+    let (span, mut constants) = (definition.span, Constants::of(definition)?);
+    definition.start.iter().try_for_each(|start| constants.number(start).map(drop))?;
+    constants.number(&definition.end)?;
+    let Some(node) = study.field("time", "save") else { return Ok(vec![span.end]) };
+    let mut times = points(node, &mut constants)?;
     if let Some(&t) = times.iter().find(|&&t| t < span.start.min(span.end) || t > span.start.max(span.end)) {
         return Err(node.error(format!(
             "the save time {t} lies outside the span from {} to {}",
@@ -64,7 +67,7 @@ fn save_times(node: &Node, definition: &Definition) -> Result<Vec<f64>> {
         )));
     } else if times.is_empty() && definition.measures.is_empty() {
         return Err(node.error("with no save times and no measures there is nothing to compute"));
-    } else if times.len() * definition.states.len() > limits::VALUES_PER_MEMBER {
+    } else if times.len() * (outline.states().count() + outline.outputs.len()) > limits::VALUES_PER_MEMBER {
         return Err(node.error(format!(
             "save times multiplied by states are past the limit of {}",
             limits::VALUES_PER_MEMBER

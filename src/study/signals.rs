@@ -12,7 +12,9 @@ pub(super) fn read(name: &Text, node: &Node, warnings: &mut Vec<String>) -> Resu
     let [table, time, value, interpolation] = node.fields(["table", "time", "value", "interpolation"])?;
     let (times, values) = match (table, time, value) {
         (Some(table), ..) => read_file(name, table, [time, value], warnings)?,
-        (None, Some(time), Some(value)) => (super::points::points(time)?, value.numbers()?.to_vec()),
+        (None, Some(time), Some(value)) => {
+            (super::points::points(time, &mut Default::default())?, value.numbers()?.to_vec())
+        }
         _ => return Err(name.error("an input needs `table`, or the lists `time` and `value`")),
     };
     let place = table.or(time).unwrap_or(node);

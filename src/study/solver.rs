@@ -7,7 +7,8 @@ use crate::error::{Result, suggestion};
 use crate::formats::{Node, Value};
 use crate::limits;
 use crate::method::{Method, is_path, read_method};
-use crate::model::Definition;
+use crate::model::Outline;
+use crate::pattern::matches;
 
 pub(super) const KEYS: [&str; 13] = [
     "method",
@@ -28,7 +29,7 @@ const DEFAULT_RTOL: f64 = 1e-6;
 /// Errors are squared after division by the tolerance.
 const LEAST_ATOL: f64 = 1e-150;
 
-pub(super) fn read(study: &Study, definition: &Definition, n_members: u64) -> Result<Options> {
+pub(super) fn read(study: &Study, outline: &Outline, n_members: u64) -> Result<Options> {
     let [
         method,
         rtol,
@@ -65,7 +66,7 @@ pub(super) fn read(study: &Study, definition: &Definition, n_members: u64) -> Re
     let options = Options {
         method: method.map_or(Ok(None), read_choice)?,
         rtol: positive(rtol, "rtol")?.unwrap_or(DEFAULT_RTOL),
-        atol: atol.map(|atol| read_atol(atol, definition)).transpose()?,
+        atol: atol.map(|atol| read_atol(atol, outline)).transpose()?,
         step: positive(step, "step")?,
         first_step: positive(first_step, "first_step")?,
         max_step: positive(max_step, "max_step")?,
@@ -103,26 +104,29 @@ fn read_choice(node: &Node) -> Result<Option<Method>> {
     }
 }
 
-fn read_atol(node: &Node, definition: &Definition) -> Result<Vec<f64>> {
+fn read_atol(node: &Node, outline: &Outline) -> Result<Vec<f64>> {
     let one = |node: &Node| {
         Some(node.number()?).filter(|&atol| atol >= LEAST_ATOL).ok_or_else(|| {
             node.error(format!("atol must be at least {LEAST_ATOL:e}, because a state may pass through zero"))
         })
     };
-    let states = || definition.states.iter().map(|(name, _)| name.text.as_str());
-    let Value::Table(entries) = &node.value else { return Ok(vec![one(node)?; definition.states.len()]) };
-    if let Some((name, _)) = entries.iter().find(|(name, _)| states().all(|state| state != name.text)) {
+    let Value::Table(entries) = &node.value else { return Ok(vec![one(node)?; outline.states().count()]) };
+    if let Some((name, _)) =
+        entries.iter().find(|(name, _)| !outline.states().any(|state| matches(&name.text, state)))
+    {
         return Err(name.error(format!(
             "`{}` is not a state{}",
             name.text,
-            suggestion(&name.text, states())
+            suggestion(&name.text, outline.states())
         )));
     }
-    states()
-        .map(|state| {
-            one(node
-                .get(state)
-                .ok_or_else(|| node.error(format!("atol has no value for the state `{state}`")))?)
-        })
-        .collect()
+    let of_state = |state: &str| {
+        let by_pattern =
+            || entries.iter().rfind(|(name, _)| matches(&name.text, state)).map(|entry| &entry.1);
+        one(node
+            .get(state)
+            .or_else(by_pattern)
+            .ok_or_else(|| node.error(format!("atol has no value for the state `{state}`")))?)
+    };
+    outline.states().map(of_state).collect()
 }

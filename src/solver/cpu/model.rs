@@ -4,8 +4,9 @@ use rayon::prelude::*;
 
 use super::elementary::{exp, expm1};
 use super::lanes::{LANES, Lanes, each_lane, vectorised};
-use super::registers::{Allocator, Arguments};
+use super::registers::Allocator;
 use crate::model::{Binary, Input, Model, Node, Program, Unary};
+use crate::solver::Tolerances;
 
 #[derive(Clone, Copy)]
 enum Operation {
@@ -35,7 +36,11 @@ pub(super) struct Tape {
 }
 
 impl Tape {
-    pub fn new(program: &Program, arguments: &Arguments, allocator: &mut Allocator) -> Self {
+    pub fn new(
+        program: &Program,
+        allocator: &mut Allocator,
+        mut place: impl FnMut(Input, &mut Allocator) -> usize,
+    ) -> Self {
         let mut n_uses = vec![0; program.nodes.len()];
         let users = program.nodes.iter().flat_map(|node| node.operands());
         users.chain(program.outputs.iter().copied()).for_each(|id| n_uses[id] += 1);
@@ -47,7 +52,7 @@ impl Tape {
         for (id, selected) in selected.iter().enumerate().filter(|&(id, _)| !is_fused[id]) {
             register[id] = match (program.nodes[id], selected) {
                 (Node::Number(bits), _) => allocator.number(f64::from_bits(bits)),
-                (Node::Input(input), _) => arguments.register(input),
+                (Node::Input(input), _) => place(input, allocator),
                 (_, None) => continue,
                 (_, Some((operation, ids))) => {
                     let mut operands = [0; 3];
@@ -171,21 +176,23 @@ pub(crate) struct Evaluator {
 }
 
 impl Evaluator {
+    /// With tolerances of zero.
     pub fn new(model: &Model, program: &Program) -> Self {
-        let mut allocator = Allocator::default();
-        let arguments = Arguments::new(&mut allocator, model);
-        let input = |node: &Node| match *node {
-            Node::Input(Input::Epsilon | Input::Rtol | Input::Atol(_)) => None,
-            Node::Input(input) => Some((input, arguments.register(input))),
-            _ => None,
-        };
-        let inputs = program.nodes.iter().filter_map(input).collect();
-        Self {
-            tape: Tape::new(program, &arguments, &mut allocator),
-            allocator,
-            inputs,
-            data: model.data.clone(),
-        }
+        Self::within(model, program, &Tolerances { rtol: 0.0, atol: vec![0.0; model.n_states] })
+    }
+
+    pub fn within(model: &Model, program: &Program, tolerances: &Tolerances) -> Self {
+        let (mut allocator, mut inputs) = (Allocator::default(), Vec::new());
+        let tape = Tape::new(program, &mut allocator, |input, allocator| match input {
+            Input::Epsilon => allocator.number(f64::EPSILON),
+            Input::Rtol => allocator.number(tolerances.rtol),
+            Input::Atol(i) => allocator.number(tolerances.atol[i]),
+            _ => {
+                inputs.push((input, allocator.take(1)));
+                inputs[inputs.len() - 1].1
+            }
+        });
+        Self { tape, allocator, inputs, data: model.data.clone() }
     }
 
     /// All outputs for each of `n_points` points, whose inputs are `value(point, input)`.
@@ -193,6 +200,9 @@ impl Evaluator {
         const POINTS_PER_TASK: usize = 256 * LANES;
         let width = self.tape.outputs.len();
         let mut results = vec![0.0; n_points * width];
+        if width == 0 {
+            return results;
+        }
         results.par_chunks_mut(POINTS_PER_TASK * width).enumerate().for_each(|(task, results)| {
             let mut registers = self.allocator.registers();
             for (group, results) in results.chunks_mut(LANES * width).enumerate() {

@@ -60,9 +60,9 @@ impl Plan {
         let Allotment { mut allocator, varying, .. } = allotment;
         let [rhs, jacobian, curvature, restart, probe] =
             [&model.rhs, &model.jacobian, &model.curvature, &model.restart, &model.probe]
-                .map(|program| Tape::new(program, &arguments, &mut allocator));
+                .map(|program| Tape::new(program, &mut allocator, |input, _| arguments.register(input)));
         let [poles, barriers, stride] = [&model.poles, &model.barriers, &model.stride]
-            .map(|program| Tape::new(program, &arguments, &mut allocator));
+            .map(|program| Tape::new(program, &mut allocator, |input, _| arguments.register(input)));
         let plan = Self {
             n,
             arguments,

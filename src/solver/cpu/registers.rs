@@ -42,9 +42,8 @@ pub(super) struct Arguments {
     /// The memory follows directly, as it does in a member's inputs.
     pub constants: usize,
     pub memory: usize,
-    varied: usize,
     epsilon: usize,
-    /// Then each state's atol. Outside the solver all are zero.
+    /// Then each state's atol.
     tolerances: usize,
 }
 
@@ -58,7 +57,6 @@ impl Arguments {
             slope: allocator.take(model.n_states),
             constants: allocator.take(model.n_constants),
             memory: allocator.take(model.n_memory),
-            varied: allocator.take(model.n_varied),
             tolerances: allocator.take(1 + model.n_states),
             epsilon: allocator.number(f64::EPSILON),
         }
@@ -72,8 +70,7 @@ impl Arguments {
             Input::Previous(i) => self.previous + i,
             Input::Slope(i) => self.slope + i,
             Input::Memory(i) => self.memory + i,
-            Input::Varied(i) => self.varied + i,
-            Input::Constant(i) => self.constants + i,
+            Input::Constant(i) | Input::Varied(i) => self.constants + i,
             Input::Epsilon => self.epsilon,
             Input::Rtol => self.tolerances,
             Input::Atol(i) => self.tolerances + 1 + i,

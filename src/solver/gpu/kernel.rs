@@ -86,7 +86,10 @@ pub(super) fn steps_within_loop_limit(job: &Job) -> u32 {
         Attempt::GeneralLinear(method) => method.blocks.len() as u32 * (iterations + 1),
         Attempt::Rosenbrock(_) => 0,
     };
-    let visits = policy::INSPECTED_PIECES + policy::INSPECTED_TURNS + job.model.n_measures() as u32 + 2;
+    let visits = policy::INSPECTED_PIECES
+        + policy::INSPECTED_TURNS
+        + 2 * job.model.statistics.is_time.len() as u32
+        + 2;
     let bisections = if job.model.is_inspected() { visits * BISECTIONS } else { 0 };
     let cuts = if job.model.stride.outputs.is_empty() { 0 } else { policy::PULSE_CUTS + 1 };
     LOOP_TRIPS / (4 + SAVES_PER_TRIP + newton + bisections + cuts)

@@ -1,5 +1,6 @@
 //! Splits an expression into tokens.
 
+use super::habits;
 use crate::error::Result;
 use crate::text::{Text, is_typographic_minus};
 
@@ -12,7 +13,8 @@ pub(super) enum Token<'a> {
 }
 
 /// As written, and as meant. Longer spellings come first.
-const SYMBOLS: [(&str, &str); 24] = [
+const SYMBOLS: [(&str, &str); 27] = [
+    ("..", ".."),
     ("**", "^"),
     ("<=", "<="),
     (">=", ">="),
@@ -33,6 +35,8 @@ const SYMBOLS: [(&str, &str); 24] = [
     (">", ">"),
     ("(", "("),
     (")", ")"),
+    ("[", "["),
+    ("]", "]"),
     (",", ","),
     ("and", "and"),
     ("or", "or"),
@@ -62,7 +66,7 @@ pub(super) fn tokenize(text: &Text) -> Result<Vec<(Token<'_>, usize)>> {
             let name = rest.split(|c| !continues_name(c)).next().unwrap_or(rest);
             let keyword = SYMBOLS.iter().find(|(written, _)| *written == name);
             (keyword.map_or(Token::Name(name), |(_, meant)| Token::Symbol(meant)), name.len())
-        } else if first.is_ascii_digit() || first == '.' {
+        } else if rest.strip_prefix('.').unwrap_or(rest).starts_with(|c: char| c.is_ascii_digit()) {
             let (value, length) = number(rest);
             let problem = || format!("`{}` is not a finite number", &rest[..length]);
             (Token::Number(value.ok_or_else(|| text.error_at(offset, problem()))?), length)
@@ -71,7 +75,7 @@ pub(super) fn tokenize(text: &Text) -> Result<Vec<(Token<'_>, usize)>> {
         } else if let Some((written, meant)) = SYMBOLS.iter().find(|s| rest.starts_with(s.0)) {
             (Token::Symbol(meant), written.len())
         } else {
-            let message = format!("unexpected character {first:?}{}", remedy(first));
+            let message = format!("unexpected character {first:?}{}", remedy(&text.text[..offset], rest));
             return Err(text.error_at(offset, message));
         };
         tokens.push((token, offset));
@@ -84,6 +88,7 @@ pub(super) fn tokenize(text: &Text) -> Result<Vec<(Token<'_>, usize)>> {
 /// The number at the start of `text` and its length. Fortran's `1D-3` counts.
 fn number(text: &str) -> (Option<f64>, usize) {
     let mantissa = text.split(|c: char| !c.is_ascii_digit() && c != '.').next().unwrap_or(text);
+    let mantissa = mantissa.split("..").next().unwrap_or(mantissa);
     let mut length = mantissa.len();
     let mut plain = mantissa.to_owned();
     if let Some(signed) = text[length..].strip_prefix(['e', 'E', 'd', 'D']) {
@@ -98,15 +103,11 @@ fn number(text: &str) -> (Option<f64>, usize) {
     (plain.parse().ok().filter(|x: &f64| x.is_finite()), length)
 }
 
-fn remedy(character: char) -> &'static str {
-    match character {
-        '&' => "; write `and`",
-        '|' => "; write `or`, or abs(x)",
-        '!' | '~' => "; write `not`",
-        '%' => "; write mod(a, b)",
-        '=' => "; an expression has no left-hand side, and equality is `==`",
-        '[' | ']' | '{' | '}' => "; use round brackets",
-        '²' | '³' => "; write powers with `^`",
-        _ => "",
+/// For the character between `before` and the rest of `rest`.
+fn remedy(before: &str, rest: &str) -> String {
+    let module = before.rsplit(|c| !continues_name(c)).next().unwrap_or("");
+    match rest.strip_prefix('.').and_then(|after| after.split(|c| !continues_name(c)).next()) {
+        Some(member) if is_name(module) && is_name(member) => habits::member_remedy(module, member),
+        _ => habits::character_remedy(rest).to_owned(),
     }
 }

@@ -1,0 +1,23 @@
+//! From users' text to nodes of the graph. Functions, indices and ranges end here, so no later pass sees them.
+
+mod builtins;
+mod constant;
+mod evaluation;
+mod functions;
+mod habits;
+mod lexer;
+mod measuring;
+mod outline;
+mod parser;
+mod scope;
+mod signals;
+mod symbols;
+
+pub(super) use constant::point_count;
+pub(crate) use constant::{AXES, Constants, axis, constant};
+pub(crate) use habits::axis_remedy;
+pub(super) use measuring::{Measured, Statistic};
+pub(crate) use outline::{Outline, Variable};
+pub(super) use parser::Expression;
+pub(super) use scope::{Defined, Scope, too_large};
+pub(super) use symbols::Kind;

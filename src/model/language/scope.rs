@@ -1,0 +1,316 @@
+//! Gives names their meaning.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::rc::Rc;
+
+use super::functions::{self, Function};
+use super::measuring::{self, Measured, STATISTICS};
+use super::parser::{Expression, Key, Name};
+use super::signals::Signal;
+use super::symbols::{Instance, Kind, Progress, Symbol};
+use super::{builtins, habits};
+use crate::error::{Result, suggestion};
+use crate::limits;
+use crate::model::definition::{Assignment, Definition};
+use crate::model::graph::{Graph, Id, Input, uses};
+use crate::pattern::family;
+use crate::text::Text;
+
+const RESERVED: [&str; 5] = ["t", "pi", "and", "or", "not"];
+
+#[derive(Default)]
+pub(in crate::model) struct Scope {
+    pub graph: Graph,
+    /// By state, once the equations are known: whether only events change it.
+    pub is_frozen: Vec<bool>,
+    pub measured: Vec<Measured>,
+    /// In order of definition, so that suggestions are repeatable.
+    pub(super) symbols: Vec<Symbol>,
+    /// The symbols' places: the model's, the outputs' and the measures'. A name may be in several.
+    places: [HashMap<Name, usize>; 3],
+    pub(super) elements: Vec<super::symbols::Element>,
+    pub(super) functions: BTreeMap<Name, Function>,
+    signals: HashMap<Name, Signal>,
+    pub(super) varied: HashMap<String, usize>,
+    /// `None` until the parameters and ranges are settled, which may use nothing that moves.
+    pub(super) time: Option<Id>,
+    /// The elements that are states, and each one's index by name.
+    states: Vec<usize>,
+    state_indices: HashMap<String, usize>,
+    /// The work so far, for the limits.
+    pub(super) n_terms: usize,
+    pub(super) n_instances: usize,
+    pub(super) n_unfinished_layouts: usize,
+}
+
+/// An element of one of the study's tables.
+pub(in crate::model) struct Defined {
+    pub name: String,
+    pub key: Text,
+    pub text: Text,
+    pub value: Id,
+}
+
+impl Scope {
+    /// One in which only parameters have values.
+    pub(super) fn fixed(definition: &Definition) -> Result<Self> {
+        let mut scope = Self {
+            functions: functions::read(&definition.functions)?,
+            varied: definition.varied.iter().cloned().zip(0..).collect(),
+            ..Self::default()
+        };
+        let inputs: Vec<Assignment> =
+            definition.inputs.iter().map(|input| (input.name.clone(), Text::given("", "0"))).collect();
+        let [parameters, measures] = [&definition.parameters, &definition.measures]
+            .map(|table| table.iter().map(|(key, _)| family(&key.text)).collect::<HashSet<_>>());
+        let measures = &measures - &parameters;
+        for (kind, table) in [
+            (Kind::Parameter, &definition.parameters),
+            (Kind::State, &definition.states),
+            (Kind::Input, &inputs),
+            (Kind::Expression, &definition.expressions),
+            (Kind::Output, &definition.outputs),
+            (Kind::Measure, &definition.measures),
+        ] {
+            for (key, text) in table {
+                let mut expression = Expression::parse(text)?;
+                if kind == Kind::Measure {
+                    measuring::mark(&mut expression, &measures);
+                }
+                scope.declare(kind, Key::parse(key)?, expression)?;
+            }
+        }
+        scope.states = scope.elements_of(Kind::State)?;
+        if let Some(&past) = scope.states.get(limits::STATES) {
+            let message = format!(
+                "the model's {} states are past the limit of {} states",
+                scope.states.len(),
+                limits::STATES
+            );
+            return Err(scope.elements[past].entry.0.text.error(message));
+        }
+        Ok(scope)
+    }
+
+    pub fn of(definition: &Definition) -> Result<Self> {
+        let mut scope = Self::fixed(definition)?;
+        for parameter in scope.defined(Kind::Parameter)? {
+            scope.require_fixed(parameter.value, &parameter.text, &format!("`{}`", parameter.name))?;
+        }
+        let graph = &mut scope.graph;
+        let (start, elapsed) = (graph.number(definition.span.start), graph.input(Input::Elapsed));
+        let signed = graph.scale(definition.span.direction(), elapsed);
+        let t = graph.add(start, signed);
+        scope.time = Some(t);
+        for (i, &place) in scope.states.iter().enumerate() {
+            scope.elements[place].value = Progress::Done(scope.graph.input(Input::State(i)));
+            scope.state_indices.insert(scope.elements[place].instance.name.clone(), i);
+        }
+        for (input, place) in definition.inputs.iter().zip(scope.elements_of(Kind::Input)?) {
+            let signal = Signal::new(&mut scope.graph, input);
+            scope.signals.insert(input.name.text[..].into(), signal);
+            scope.elements[place].value = Progress::Done(signal.at(&mut scope.graph, t));
+        }
+        scope.check_functions()?;
+        scope.defined(Kind::Expression).map(|_| scope)
+    }
+
+    fn declare(&mut self, kind: Kind, key: Key, expression: Expression) -> Result<()> {
+        let (name, rank) = (key.name.clone(), key.indices.len());
+        let taken = |noun: &str| key.text.error(format!("`{name}` is already {noun}; give it another name"));
+        let is_state =
+            self.places[0].get(&name).is_some_and(|&place| self.symbols[place].kind == Kind::State);
+        if kind != Kind::Measure && RESERVED.contains(&&*name) {
+            return Err(taken("a reserved word"));
+        } else if kind == Kind::Output && is_state {
+            return Err(taken("a state"));
+        } else if kind == Kind::Input && self.functions.contains_key(&name) {
+            return Err(taken("a function"));
+        } else if kind == Kind::Input && rank > 0 {
+            return Err(key.text.error("an input takes no index"));
+        }
+        let places =
+            &mut self.places[usize::from(kind == Kind::Output) + 2 * usize::from(kind == Kind::Measure)];
+        let place = *places.entry(name.clone()).or_insert(self.symbols.len());
+        match self.symbols.get(place) {
+            None => self.symbols.push(Symbol { name, kind, entries: Vec::new(), layout: Progress::Pending }),
+            Some(symbol) if symbol.kind != kind => return Err(taken(symbol.kind.noun())),
+            Some(symbol) if symbol.entries[0].0.indices.len() != rank => {
+                return Err(taken(&format!("defined with {} index(es)", symbol.entries[0].0.indices.len())));
+            }
+            Some(_) => {}
+        }
+        self.symbols[place].entries.push((key, expression.into()).into());
+        Ok(())
+    }
+
+    /// The value of an element's own text, which for a state is its initial value.
+    pub(super) fn written_value(&mut self, place: usize) -> Result<Id> {
+        let element = &mut self.elements[place];
+        let (entry, bindings, is_state) =
+            (element.entry.clone(), element.instance.bindings.clone(), element.kind == Kind::State);
+        match element.value {
+            _ if is_state => {}
+            Progress::Done(id) => return Ok(id),
+            _ => element.value = Progress::Busy,
+        }
+        let id = self.run(&entry.1, &bindings, Some(place))?[0];
+        if !is_state {
+            self.elements[place].value = Progress::Done(id);
+        }
+        Ok(id)
+    }
+
+    pub fn defined(&mut self, kind: Kind) -> Result<Vec<Defined>> {
+        let places = self.elements_of(kind)?;
+        let defined = |place: usize| {
+            let value = self.written_value(place)?;
+            let (element, entry) = (&self.elements[place], self.elements[place].entry.clone());
+            let defined = Defined {
+                name: element.instance.name.clone(),
+                key: entry.0.text.clone(),
+                text: entry.1.text.clone(),
+                value,
+            };
+            // An output may take another's name only to save that very value.
+            if let Some(&other) = self.places[0].get(&entry.0.name).filter(|_| kind == Kind::Output) {
+                let twin = self.element(other, &element.instance.indices).ok();
+                if twin.map(|twin| self.written_value(twin)).transpose()? != Some(value) {
+                    let noun = self.symbols[other].kind.noun();
+                    return Err(defined
+                        .key
+                        .error(format!("`{}` is already {noun}; give it another name", entry.0.name)));
+                }
+            }
+            Ok(defined)
+        };
+        places.into_iter().map(defined).collect()
+    }
+
+    /// Each state that the keys name, with its value. None may be named twice.
+    pub fn assignments(&mut self, written: &[Assignment]) -> Result<Vec<(usize, Id)>> {
+        let (mut all, mut is_named) = (Vec::new(), vec![false; self.states.len()]);
+        for assignment in written {
+            for (state, value) in self.assigned(assignment)? {
+                if std::mem::replace(&mut is_named[state], true) {
+                    let name = &self.elements[self.states[state]].instance.name;
+                    return Err(assignment.0.error(format!("`{name}` is given twice in this table")));
+                }
+                all.push((state, value));
+            }
+        }
+        Ok(all)
+    }
+
+    pub fn assigned(&mut self, (key, text): &Assignment) -> Result<Vec<(usize, Id)>> {
+        let expression = Rc::new(Expression::parse(text)?);
+        let instances = self.instances(key)?;
+        let assigned = |instance: Instance| {
+            let Some(&state) = self.state_indices.get(&instance.name) else {
+                return Err(key.error(self.not_a_state(key, &instance)));
+            };
+            Ok((state, self.run(&expression, &instance.bindings, None)?[0]))
+        };
+        instances.into_iter().map(assigned).collect()
+    }
+
+    fn not_a_state(&self, key: &Text, instance: &Instance) -> String {
+        let states = || self.symbols.iter().enumerate().filter(|(_, symbol)| symbol.kind == Kind::State);
+        let name = family(&key.text);
+        let known = states().find(|(_, symbol)| &*symbol.name == name);
+        known.and_then(|(symbol, _)| self.element(symbol, &instance.indices).err()).unwrap_or_else(|| {
+            format!("`{name}` is not a state{}", suggestion(name, states().map(|(_, symbol)| &*symbol.name)))
+        })
+    }
+
+    pub fn compile(&mut self, text: &Text) -> Result<Id> {
+        Ok(self.evaluate(Expression::parse(text)?)?[0])
+    }
+
+    /// The values that the code leaves: one, or the arguments of a call that was taken off.
+    pub fn evaluate(&mut self, expression: Expression) -> Result<Vec<Id>> {
+        self.run(&expression.into(), &[], None)
+    }
+
+    pub fn require_fixed(&self, id: Id, text: &Text, what: &str) -> Result<Id> {
+        if self.graph.uses(id, uses::MOVING) {
+            return Err(text.error(format!("{what} may use parameters, but not states or `t`")));
+        }
+        match self.graph.value(id) {
+            Some(x) if !x.is_finite() => {
+                Err(text.error(format!("{what} is {x}, which is not a finite number")))
+            }
+            _ => Ok(id),
+        }
+    }
+
+    pub(super) fn symbol(&self, name: &str, is_measure: bool) -> std::result::Result<usize, String> {
+        let sought = if is_measure { &self.places[2..] } else { &self.places[..2] };
+        sought.iter().find_map(|places| places.get(name).copied()).ok_or_else(|| {
+            let names = self
+                .symbols
+                .iter()
+                .rev()
+                .filter(|symbol| symbol.kind != Kind::Measure)
+                .map(|symbol| &*symbol.name);
+            let hint = match name {
+                _ if self.is_function(name) => format!("; write {name}(...)"),
+                _ if self.places[2].contains_key(name) => {
+                    "; a measure serves only in another's arithmetic".to_owned()
+                }
+                "e" => "; write exp(x) for e^x".to_owned(),
+                _ if self.symbols.is_empty() => "; only numbers may stand here".to_owned(),
+                "time" => "; the time is `t`".to_owned(),
+                _ => suggestion(name, names.chain(["t", "pi"])),
+            };
+            format!("unknown name `{name}`{hint}")
+        })
+    }
+
+    pub(super) fn too_early(&self, name: &str) -> String {
+        let allowed = if self.symbols.is_empty() { "numbers" } else { "numbers and parameters" };
+        format!("`{name}` moves with time; only {allowed} may stand here")
+    }
+
+    pub(super) fn is_function(&self, name: &str) -> bool {
+        let is_input = self.places[0].get(name).is_some_and(|&place| self.symbols[place].kind == Kind::Input);
+        is_input || self.functions.contains_key(name) || builtins::usage(name).is_some()
+    }
+
+    pub(super) fn not_a_function(&self, name: &str) -> String {
+        let is_statistic = STATISTICS.iter().any(|known| known.0 == name);
+        match self.symbol(name, false).map(|place| self.symbols[place].entries[0].0.indices.len()) {
+            Ok(1..) => {
+                format!("`{name}` is not a function; an index stands in square brackets, as in {name}[1]")
+            }
+            found if found.is_ok() || RESERVED.contains(&name) => {
+                format!("`{name}` is not a function; a product needs `*`")
+            }
+            _ if is_statistic => {
+                format!("`{name}` serves only under [measures], and not inside another such call")
+            }
+            _ => {
+                let known = self.functions.keys().map(|name| &**name).chain(STATISTICS.map(|known| known.0));
+                format!("unknown function `{name}`{}", habits::function_remedy(name, known))
+            }
+        }
+    }
+
+    pub(super) fn call(&mut self, name: &str, arguments: &[Id]) -> std::result::Result<Id, String> {
+        if let (Some(signal), &[t]) = (self.signals.get(name), arguments) {
+            return Ok(signal.at(&mut self.graph, t));
+        }
+        builtins::call(&mut self.graph, name, arguments).ok_or_else(|| match builtins::usage(name) {
+            Some(usage) => format!("`{name}` takes {usage}; it was given {}", arguments.len()),
+            None if self.signals.contains_key(name) => {
+                format!("`{name}` takes 1 argument, not {}", arguments.len())
+            }
+            None if self.is_function(name) => self.too_early(name),
+            None => self.not_a_function(name),
+        })
+    }
+}
+
+pub(in crate::model) fn too_large() -> String {
+    format!("the model and its derivatives exceed the limit of {} operations", limits::MODEL_OPERATIONS)
+}

@@ -1,0 +1,161 @@
+//! Changes to a study after it was read, as flags and arguments make them.
+
+use std::fmt::Display;
+
+use super::{Study, members, model, solver};
+use crate::error::{Error, Result, suggestion};
+use crate::formats::{Node, Value};
+use crate::method::Method;
+use crate::pattern::{family, matches};
+use crate::text::Origin;
+
+impl Study {
+    /// Gives a parameter, or a state's initial value, one value in all members. The name of an indexed one
+    /// stands for all its elements, and `k[2]` for one.
+    pub fn set(&mut self, name: &str, value: impl Display) -> Result<&mut Self> {
+        let (table, name, value) = (self.table_of(name)?, &name.replace(' ', ""), text_value(value));
+        let keys = self.entries(table)?.iter().map(|(key, _)| key.text.clone());
+        let mut keys: Vec<String> =
+            keys.filter(|key| family(key) == name || key.replace(' ', "") == *name).collect();
+        keys.extend(keys.is_empty().then(|| name.clone()));
+        self.stop_varying(name)?;
+        keys.iter().for_each(|key| self.put(&[table, key], name, value.clone()));
+        Ok(self)
+    }
+
+    /// Varies a parameter or an initial value, by an axis or a distribution such as `uniform(1, 2)`. In the
+    /// name `*` stands for any characters, and each match is varied by itself.
+    pub fn vary(&mut self, name: &str, values: &str) -> Result<&mut Self> {
+        if !name.contains('*') {
+            self.table_of(name)?;
+        }
+        let replaced = self.entries("vary").into_iter().flatten().map(|(key, _)| key.text.clone());
+        for key in replaced.filter(|key| key != name && matches(name, key)).collect::<Vec<_>>() {
+            self.root.remove("vary", &key);
+        }
+        self.put(&["vary", name], name, Value::Text(values.to_owned()));
+        self.drop_unused_design();
+        Ok(self)
+    }
+
+    /// Gives each member its own value, as a column of the member table. All such columns must have
+    /// one length. They replace a table file.
+    pub fn vary_by_member(&mut self, name: &str, values: &[f64]) -> Result<&mut Self> {
+        self.table_of(name)?;
+        if let Some(member) = values.iter().position(|x| !x.is_finite()) {
+            return Err(Error::input(format!("`{name}` is {} for member {member}", values[member])));
+        }
+        if self.field("sweep", "table").is_some_and(|table| table.entries().is_err()) {
+            self.root.remove("sweep", "label");
+        }
+        self.put(&["sweep", "table", name], name, Value::Numbers(values.into()));
+        self.stop_varying(name)?;
+        Ok(self)
+    }
+
+    /// Sets a key of `[solver]`, `[sweep]` or `[time]`, such as `rtol`, `method`, `samples` or
+    /// `save`. `atol.NAME` is one state's absolute tolerance.
+    pub fn option(&mut self, key: &str, value: impl Display) -> Result<&mut Self> {
+        let tables =
+            [("solver", &solver::KEYS[..]), ("sweep", &members::KEYS[..]), ("time", &model::TIME_KEYS[..])];
+        if let Some(state) = key.strip_prefix("atol.") {
+            self.spread_atol();
+            self.put(&["solver", "atol", state], key, text_value(value));
+        } else if let Some((table, _)) = tables.iter().find(|(_, keys)| keys.contains(&key)) {
+            self.put(&[table, key], key, text_value(value));
+        } else {
+            let known = tables.iter().flat_map(|(_, keys)| keys.iter().copied());
+            return Err(Error::input(format!("unknown option `{key}`{}", suggestion(key, known))));
+        }
+        Ok(self)
+    }
+
+    /// Uses `method`, which need not be in the catalogue or in a file.
+    pub fn method(&mut self, method: &Method) -> Result<&mut Self> {
+        *self.root.at_mut(&["solver", "method"], "method") = inline_method(method)?;
+        Ok(self)
+    }
+
+    /// Starts a fixed-step multistep method from these states at one, two and more steps after the
+    /// start, and not from an accurate solve. The study must have one member.
+    pub fn starting_values(&mut self, values: &[Vec<f64>]) -> &mut Self {
+        let rows =
+            values.iter().map(|row| Node::given("starting_values", Value::Numbers(row[..].into()))).collect();
+        self.put(&["solver", "starting_values"], "starting_values", Value::List(rows));
+        self
+    }
+
+    fn put(&mut self, path: &[&str], option: &str, value: Value) {
+        *self.root.at_mut(path, option) = Node::of_option(option, value);
+    }
+
+    fn table_of(&self, name: &str) -> Result<&'static str> {
+        let tables = ["parameters", "states"];
+        let names = |table: &str| self.entries(table).into_iter().flatten().map(|(key, _)| family(&key.text));
+        let unknown = || {
+            let hint = suggestion(name, tables.into_iter().flat_map(names));
+            Error::input(format!("`{name}` is not a parameter or a state{hint}"))
+        };
+        tables.into_iter().find(|table| names(table).any(|known| known == family(name))).ok_or_else(unknown)
+    }
+
+    fn stop_varying(&mut self, name: &str) -> Result<()> {
+        let Ok(mut entries) = self.entries("vary").cloned() else { return Ok(()) };
+        let is_wider = |key: &str| {
+            key != name && (matches(key, name) || key.contains('*') && matches(key, &format!("{name}[1]")))
+        };
+        if entries.iter().any(|(key, _)| is_wider(&key.text)) {
+            entries = members::written_out(&entries, &self.outline()?, &[])?;
+        }
+        if entries.extract_if(.., |(key, _)| matches(name, &key.text.replace(' ', ""))).count() > 0 {
+            self.root.at_mut(&["vary"], name).value = Value::Table(entries);
+            self.drop_unused_design();
+        }
+        Ok(())
+    }
+
+    /// An option that replaces the last distribution also replaces the file's way of sampling it.
+    fn drop_unused_design(&mut self) {
+        if !self
+            .entries("vary")
+            .is_ok_and(|entries| entries.iter().any(|(_, node)| members::is_distribution(node)))
+        {
+            for key in ["samples", "design", "seed"] {
+                if !self.is_option("sweep", key) {
+                    self.root.remove("sweep", key);
+                }
+            }
+        }
+    }
+
+    /// Turns one absolute tolerance for all states into one for each.
+    fn spread_atol(&mut self) {
+        let common = self
+            .field("solver", "atol")
+            .cloned()
+            .unwrap_or_else(|| Node::given("atol", text_value(crate::ensemble::DEFAULT_ATOL)));
+        if common.entries().is_err() {
+            let states =
+                self.entries("states").into_iter().flatten().map(|(key, _)| family(&key.text).to_owned());
+            for state in states.collect::<Vec<_>>() {
+                *self.root.at_mut(&["solver", "atol", &state], "atol") = common.clone();
+            }
+        }
+    }
+}
+
+fn text_value(value: impl Display) -> Value {
+    let text = value.to_string();
+    match text.parse() {
+        Ok(flag) => Value::Bool(flag),
+        Err(_) if text.parse().is_ok_and(f64::is_finite) => Value::Number(text),
+        Err(_) => Value::Text(text),
+    }
+}
+
+fn inline_method(method: &Method) -> Result<Node> {
+    match method.to_toml() {
+        Some(text) => Node::from_toml(&Origin::start_of(method.name(), &text)),
+        None => Ok(Node::given("method", Value::Text(method.name().to_owned()))),
+    }
+}
