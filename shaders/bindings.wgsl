@@ -28,7 +28,7 @@ struct Queue {
 // What members keep between slices, a field at a time so that neighbours read neighbouring words.
 @group(0) @binding(3) var<storage, read_write> reals: array<real>;
 @group(0) @binding(4) var<storage, read_write> counts: array<u32>;
-// By member, save time and state.
+// By member, save time and column.
 @group(0) @binding(5) var<storage, read_write> saves: array<real>;
 // The members of this slice, which is the last one's `Queue`, and those left for the next.
 @group(0) @binding(6) var<storage, read> queue: array<u32>;

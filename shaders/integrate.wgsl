@@ -50,9 +50,16 @@ fn write_save(index: u32) {
     let is_interpolated = member.phase == RESTARTING || member.phase == STEPPING;
     let y = interpolate(select(ZERO, member.cut + until(member.clock, next_save) / member.h, is_interpolated));
     let first = (index * dispatch.n_saves + member.n_saved) * {{ n_saved }}u;
+{% if saved_states is none %}
+    let columns = columns_at(next_save.high, y);
 {% for i in range(n_saved) %}
-    saves[first + {{ i }}u] = y[{{ i }}];
+    saves[first + {{ i }}u] = columns[{{ i }}];
 {% endfor %}
+{% else %}
+{% for state in saved_states %}
+    saves[first + {{ loop.index0 }}u] = y[{{ state }}];
+{% endfor %}
+{% endif %}
     member.n_saved += 1u;
     read_next_save();
 }

@@ -47,6 +47,13 @@ fn curvature(t: real, y: Vector, slope: Vector) -> Vector {
 }
 {% endif %}
 
+{% if saved_states is none %}
+fn columns_at(t: real, y: Vector) -> array<real, {{ n_saved + 1 }}> {
+{{ statements(model.columns) }}
+    return array<real, {{ n_saved + 1 }}>({{ stored(model.columns, 0, n_saved) }});
+}
+{% endif %}
+
 struct Restarted {
     state: Vector,
     slope: Vector,

@@ -37,7 +37,7 @@ class Result:
     t: Floats
     """The save times."""
     y: Floats = field(repr=False)
-    """The states, by member, time and state."""
+    """The saved states and then the outputs, by member, time and name."""
     states: tuple[str, ...]
     """The names along the last axis of `y`."""
     status: NDArray[np.str_]
@@ -59,10 +59,17 @@ class Result:
     """How far the two solves that verified each member were apart, in tolerances. NaN if none did."""
 
     def __getitem__(self, name: str) -> Floats:
-        """A state by member and time, or a measure or varied value by member."""
+        """A state or output by member and time, or a measure or varied value by member.
+
+        The name of an indexed one adds a last axis for its elements.
+        """
         if name in self.states:
             return self.y[:, :, self.states.index(name)]
-        return {**self.varied, **self.measures}[name]
+        scalars = {**self.varied, **self.measures}
+        for names in [self.states, self.measures, self.varied] if name not in scalars else []:
+            if elements := [self[element] for element in names if element.startswith(f"{name}[")]:
+                return np.stack(elements, axis=-1)
+        return scalars[name]
 
     def _named(self) -> dict[str, Any]:
         labels = [] if self.labels is None else [("label", self.labels)]

@@ -55,7 +55,7 @@ class Study:
     - `set`: one value for all members.
     - `progress`: True, False, or a function of (done, total). By default a long run shows a line on a
       terminal or in a notebook.
-    - Any key of `[solver]`, `[sweep]` or `[time]`, such as `rtol`, `method`, `samples` or `save`.
+    - Any key of `[solver]`, `[sweep]` or `[time]`, such as `rtol`, `method`, `samples`, `save` or `columns`.
     """
 
     def __init__(self, **tables: Any) -> None:
@@ -114,6 +114,8 @@ class Study:
                     study.option(f"{key}.{state}", _as_text(entry))
             elif key == "starting_values" and value is not None:
                 study.starting_values(np.asarray(value, dtype=np.float64).tolist())
+            elif key == "columns" and value is not None:
+                study.option(key, value if isinstance(value, str) else ",".join(value))
             elif value is not None:
                 study.option(key, _as_text(value))
         return study

@@ -162,9 +162,10 @@ impl Auditor<'_> {
     /// Left to itself, the tolerance may swamp a minor species, but not the whole model.
     fn swamped(&self, answers: &Answers) -> Option<String> {
         const LISTED: usize = 5;
-        let (names, atol) = (&self.setup.schema.states, &self.engine.job.tolerances.atol);
-        let largest =
-            |i: usize| answers.largest.iter().skip(i).step_by(names.len()).copied().fold(0.0, f64::max);
+        let (names, atol) = (&self.setup.states, &self.engine.job.tolerances.atol);
+        let largest = |i: usize| {
+            answers.largest_states.iter().skip(i).step_by(names.len()).copied().fold(0.0, f64::max)
+        };
         let (swamped, clear): (Vec<usize>, Vec<usize>) =
             (0..names.len()).filter(|&i| largest(i) > 0.0).partition(|&i| largest(i) < SWAMPED * atol[i]);
         let list: Vec<String> = swamped

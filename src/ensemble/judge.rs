@@ -6,12 +6,27 @@ use crate::solver::{Job, Solved, Status, Tolerances};
 pub(super) const FLOOR: f64 = 0.01;
 
 /// A reference's results, with what a comparison needs besides.
+#[derive(Default)]
 pub(super) struct Answers {
     pub solved: Solved,
     /// By member and column. Empty unless the reference glances at other times.
     pub largest: Vec<f64>,
+    /// The same by state.
+    pub largest_states: Vec<f64>,
+    /// For each saved value, in the place of `atol`. Empty if all columns are states.
+    pub leeways: Vec<f64>,
     /// By member and measure.
     pub margins: Vec<Margin>,
+}
+
+impl Answers {
+    pub fn append(&mut self, other: Self) {
+        self.solved.append(other.solved);
+        self.largest.extend(other.largest);
+        self.largest_states.extend(other.largest_states);
+        self.leeways.extend(other.leeways);
+        self.margins.extend(other.margins);
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -40,7 +55,7 @@ impl Judge<'_> {
     pub fn difference(&self, solved: &Solved, i: usize, exact: &Answers, j: usize) -> Difference {
         let (job, Tolerances { rtol, atol }) = (self.0, &self.0.tolerances);
         let (n, n_values, n_measures) =
-            (job.n_saved, job.values_per_member(), job.model.statistics.plain.len());
+            (job.n_saved(), job.values_per_member(), job.model.statistics.plain.len());
         let [values, exact_values] =
             [(solved, i), (&exact.solved, j)].map(|(solved, i)| &solved.states[i * n_values..][..n_values]);
         let [outcome, exact_outcome] = [solved.outcomes[i], exact.solved.outcomes[j]];
@@ -56,12 +71,19 @@ impl Judge<'_> {
                 worst = Difference { tolerances, output: Some(output) };
             }
         };
-        for column in 0..n {
+        for (column, state) in job.model.columns.states.iter().enumerate() {
             let (outputs, glanced) = (|| (column..n_values).step_by(n), exact.largest.get(j * n + column));
             let floor =
                 FLOOR * outputs().map(|k| exact_values[k].abs()).fold(*glanced.unwrap_or(&0.0), f64::max);
             for k in outputs() {
-                note(k, values[k], exact_values[k], atol[column] + rtol * exact_values[k].abs().max(floor));
+                let leeway =
+                    exact.leeways.get(j * n_values + k).map_or(0.0, |leeway| leeway.max(f64::MIN_POSITIVE));
+                note(
+                    k,
+                    values[k],
+                    exact_values[k],
+                    state.map_or(leeway, |i| atol[i]) + rtol * exact_values[k].abs().max(floor),
+                );
             }
         }
         for k in 0..n_measures {

@@ -31,6 +31,7 @@ use batches::Pace;
 use contest::Contest;
 use engine::Engine;
 pub(crate) use kernel::kernel;
+pub(crate) use planning::resolve;
 pub use report::{Extremes, Failures, Report};
 pub use results::Results;
 pub use sensitivity::Sensitivity;
@@ -79,6 +80,7 @@ impl Ensemble {
         let method = planning::method(&setup, &mut warnings)?;
         let job = planning::job(&setup, &method)?;
         warnings.extend(survey::unarmed_events(&setup, &job.model));
+        survey::resolve(&setup, &job);
         let placement = fitness::place(options, &job)?;
         let engine = Engine::on_cpu(job, &options.starting_values)?;
         let opening = Report {
@@ -181,9 +183,9 @@ impl Ensemble {
         &self.schema.times
     }
 
-    /// The states' names.
+    /// The names of the columns: the states that are saved, then the outputs.
     pub fn state_names(&self) -> &[String] {
-        &self.schema.states
+        &self.schema.columns
     }
 
     /// The varied names; `a(0)` is the initial value of state `a`.

@@ -14,7 +14,7 @@ use crate::text::brief;
 
 /// Whether MEBDF's higher orders outweigh its costlier steps. `docs/performance.md` has the figures.
 fn suits_mebdf(setup: &Setup) -> bool {
-    let crossover = if setup.schema.states.len() <= 4 { 1e-9 } else { 1e-8 };
+    let crossover = if setup.states.len() <= 4 { 1e-9 } else { 1e-8 };
     // A multistep method starts from its lowest order again after every event.
     setup.options.rtol < crossover && setup.options.step.is_none() && setup.definition.is_smooth()
 }
@@ -60,6 +60,11 @@ pub(super) fn method(setup: &Setup, warnings: &mut Vec<String>) -> Result<Method
     Ok(method)
 }
 
+/// Gives the schema its resolutions, for results that were solved elsewhere.
+pub(crate) fn resolve(setup: &Setup) -> Result<()> {
+    adaptive_job(setup, &Method::named("rodas5p")?).map(|job| survey::resolve(setup, &job))
+}
+
 /// An adaptive job for the setup's model and saves, with every step setting at its default.
 pub(super) fn adaptive_job(setup: &Setup, method: &Method) -> Result<Job> {
     job_with(setup, method, Jumps::Held, Stepping::Adaptive)
@@ -80,7 +85,7 @@ pub(super) fn reference_job(setup: &Setup, run: &Job) -> Result<Job> {
 fn job_with(setup: &Setup, method: &Method, jumps: Jumps, stepping: Stepping) -> Result<Job> {
     let model = Arc::new(Model::compile(&setup.definition, jumps)?);
     let mut atol = setup.options.atol.clone().unwrap_or_else(|| survey::default_atol(setup, &model));
-    atol.resize(model.n_states, atol.iter().copied().fold(f64::MAX, f64::min));
+    atol.resize(model.n_states, atol.iter().copied().reduce(f64::min).unwrap_or(survey::DEFAULT_ATOL));
     let saves = setup.schema.times.iter().map(|&t| model.span.elapsed(t)).collect();
     let job = Job::new(model, method.scheme(stepping)?, Tolerances { rtol: setup.options.rtol, atol })?;
     Ok(Job { saves, stepping, ..job })

@@ -7,7 +7,7 @@ use crate::cancel::Cancel;
 use crate::error::Result;
 use crate::model::Input;
 use crate::solver::cpu::Evaluator;
-use crate::solver::{Job, Solved, Tolerances};
+use crate::solver::{Job, Saved, Solved, Tolerances, Trajectories};
 
 /// How much tighter a solve is than the run.
 pub(super) struct Tier {
@@ -31,6 +31,8 @@ pub(super) const TIERS: [Tier; 3] = [
 const LEAST_ATOL: f64 = 1e-150;
 /// A tighter solve may take this many times `max_steps`.
 const STEP_ALLOWANCE: u32 = 8;
+/// So many saved states are held at once.
+const PART_VALUES: usize = 8 << 20;
 /// The times at which a state's largest value is sought: so many spread evenly, and so many decades at the start.
 const EVEN_GLANCES: u32 = 16;
 const EARLY_GLANCES: i32 = 6;
@@ -75,9 +77,11 @@ impl Reference {
             let wanted = job.saves.clone();
             job.saves.extend(shares.map(|share| share * job.end));
             job.saves.sort_by(f64::total_cmp);
-            job.n_saved = job.model.n_states;
             wanted.iter().map(|time| job.saves.partition_point(|other| other < time)).collect()
         });
+        if glances || job.saved_states().is_none() {
+            job.saved = Saved::States;
+        }
         job.n_kept =
             job.model.statistics.plateaus.iter().flatten().map(|[_, to]| to + 1).fold(job.n_kept, usize::max);
         Ok(Self { engine: engine(job)?, tolerances: run.tolerances.clone(), places })
@@ -94,22 +98,47 @@ impl Reference {
 
     /// `members` are indices into the rows of `varied`.
     pub fn solve(&self, varied: &[f64], members: &[usize], cancel: &Cancel) -> Result<Answers> {
-        let (job, model) = (self.job(), &self.job().model);
-        let varied: Vec<f64> =
-            members.iter().flat_map(|i| &varied[i * model.n_varied..][..model.n_varied]).copied().collect();
-        let mut solved = self.engine.solve_for_statistics(&varied, members.len(), cancel)?;
-        let measures = self.engine.measures(&solved, &varied);
-        let margins = self.margins(&solved, &varied, &measures);
-        solved.memory = measures;
-        let mut largest = Vec::new();
-        if let Some(places) = &self.places {
-            largest = largest_of(&solved.states, job.saves.len(), job.n_saved, model.n_saved);
-            let rows = solved.states.chunks(job.values_per_member());
-            let wanted = rows
-                .flat_map(|row| places.iter().flat_map(|place| &row[place * job.n_saved..][..model.n_saved]));
-            solved.states = wanted.copied().collect();
+        let (n_varied, mut answers) = (self.job().model.n_varied, Answers::default());
+        for part in members.chunks((PART_VALUES / self.job().values_per_member().max(1)).max(1)) {
+            let varied: Vec<f64> =
+                part.iter().flat_map(|i| &varied[i * n_varied..][..n_varied]).copied().collect();
+            answers.append(self.solve_part(&varied, part.len(), cancel)?);
         }
-        Ok(Answers { solved, largest, margins })
+        Ok(answers)
+    }
+
+    fn solve_part(&self, varied: &[f64], n_members: usize, cancel: &Cancel) -> Result<Answers> {
+        let (job, model, n_saves) = (self.job(), &self.job().model, self.job().saves.len());
+        let solved = self.engine.solve_for_statistics(varied, n_members, cancel)?;
+        let memory = self.engine.measures(&solved, varied);
+        let mut answers = Answers { margins: self.margins(&solved, varied, &memory), ..Answers::default() };
+        let (mut columns, width) = (None, model.columns.states.len());
+        if job.saved == Saved::States {
+            let trajectories =
+                Trajectories { job, inputs: &self.engine.inputs(varied, n_members), solved: &solved };
+            let values = trajectories.evaluate(&model.columns.values, &job.tolerances);
+            if self.places.is_some() {
+                answers.largest = largest_of(&values, n_saves, width, width);
+                answers.largest_states = largest_of(&solved.states, n_saves, model.n_states, model.n_named);
+            }
+            if model.columns.states.contains(&None) {
+                answers.leeways = self
+                    .at_runs_saves(trajectories.evaluate(&model.columns.leeways, &self.tolerances), width);
+            }
+            columns = Some(self.at_runs_saves(values, width));
+        }
+        answers.solved =
+            Solved { states: columns.unwrap_or(solved.states), memory, outcomes: solved.outcomes };
+        Ok(answers)
+    }
+
+    fn at_runs_saves(&self, values: Vec<f64>, width: usize) -> Vec<f64> {
+        let Some(places) = &self.places else { return values };
+        let members = values.chunks((self.job().saves.len() * width).max(1));
+        members
+            .flat_map(|rows| places.iter().flat_map(|place| &rows[place * width..][..width]))
+            .copied()
+            .collect()
     }
 
     /// By member and statistic, where the reference glances: the largest that its subject has.
@@ -121,7 +150,7 @@ impl Reference {
         }
         let subjects = Evaluator::within(model, &model.statistics.subjects, &self.tolerances);
         let subjects = subjects.evaluate(solved.outcomes.len() * n_saves, |point, input| match input {
-            Input::State(i) => solved.states[point * job.n_saved + i],
+            Input::State(i) => solved.states[point * model.n_states + i],
             Input::Varied(i) => varied[point / n_saves * model.n_varied + i],
             _ => job.saves[point % n_saves],
         });

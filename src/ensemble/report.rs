@@ -4,7 +4,7 @@ use super::audit::Audit;
 use super::results::Results;
 use super::verification::Verify;
 use crate::device::{Backend, Precision};
-use crate::solver::Status;
+use crate::solver::{Outcome, Status};
 use crate::text::brief;
 
 /// The account of a run, or of several parts of one.
@@ -104,6 +104,24 @@ impl Report {
         }
     }
 
+    fn check_outputs(&mut self, results: &Results) {
+        let (schema, width) = (&results.schema, results.schema.columns.len());
+        for column in schema.first_output..width {
+            let has_gap = |(i, outcome): (usize, &Outcome)| {
+                let reached = schema.span.elapsed(outcome.time_reached);
+                let saves = results.trajectory(i).chunks(width).zip(&schema.times);
+                let mut due = saves.filter(|&(_, &t)| schema.span.elapsed(t) <= reached);
+                outcome.status.is_success() && due.any(|(row, _)| !row[column].is_finite())
+            };
+            if results.outcomes().iter().enumerate().any(has_gap) {
+                let name = crate::pattern::family(&schema.columns[column]);
+                self.warn(format!(
+                    "the output `{name}` is not a finite number at some saves of members that succeeded"
+                ));
+            }
+        }
+    }
+
     pub(super) fn check_stragglers(&mut self) {
         /// So few cost the CPU little.
         const HARMLESS: u64 = 256;
@@ -114,6 +132,7 @@ impl Report {
 
     pub(crate) fn count(&mut self, results: &Results) {
         self.check_measures(results);
+        self.check_outputs(results);
         let names = &results.schema.varied;
         for (i, outcome) in results.outcomes().iter().enumerate() {
             self.members += 1;

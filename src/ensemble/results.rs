@@ -37,7 +37,7 @@ impl Results {
         &self.varied
     }
 
-    /// By member, save time and state. NaN at times that a member did not reach.
+    /// By member, save time and column, which is a state or an output. NaN at times that a member did not reach.
     pub fn states(&self) -> &[f64] {
         &self.solved.states
     }
@@ -85,7 +85,7 @@ impl Results {
         let states = rows(&self.solved.states, self.schema.values_per_member(), &some);
         self.table(some, self.schema.times.len(), &[], |table, headings| {
             table.push("t", Extent::Inner, Values::Reals(self.schema.times.clone()));
-            table.push_interleaved(&headings.claim_all(&self.schema.states), Extent::Cell, states);
+            table.push_interleaved(&headings.claim_all(&self.schema.columns), Extent::Cell, states);
         })
     }
 

@@ -71,7 +71,7 @@ impl Sample {
             chosen.iter().copied().chain(scouts).filter(|member| !usual.contains(member)).collect();
         let all = first.joined(Self::of(others.into_iter().collect(), schema, engine, cancel)?, schema);
 
-        let last = schema.values_per_member().saturating_sub(schema.states.len())..schema.n_outputs();
+        let last = schema.values_per_member().saturating_sub(schema.columns.len())..schema.n_outputs();
         let succeeded: Vec<usize> =
             (0..all.members.len()).filter(|&i| all.solved.outcomes[i].status.is_success()).collect();
         let feature = |i: usize, k: usize| match k {

@@ -52,7 +52,7 @@ impl Sensitivity {
         let indices = |(output, sums): (usize, &SobolSums)| {
             let [mean, std] = sums.spread();
             let atol = if output < schema.values_per_member() {
-                tolerances.atol[output % schema.states.len()]
+                schema.resolutions.get().map_or(0.0, |all| all[output % schema.columns.len()])
             } else {
                 0.0
             };

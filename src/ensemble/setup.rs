@@ -1,15 +1,17 @@
 //! A study with its text understood and its files read, but nothing compiled.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::verification::Verify;
 use crate::device::Wish;
 use crate::method::Method;
-use crate::model::Definition;
+use crate::model::{Definition, Span};
 use crate::sweep::Sweep;
 
 pub(crate) struct Setup {
     pub definition: Definition,
+    /// All the states' names, saved or not.
+    pub states: Vec<String>,
     pub schema: Arc<Schema>,
     pub options: Options,
     /// Fewer than the study's members, if only a shard of them is wanted.
@@ -37,7 +39,12 @@ pub(crate) struct Options {
 pub(crate) struct Schema {
     /// In the order of integration.
     pub times: Vec<f64>,
-    pub states: Vec<String>,
+    pub span: Span,
+    /// The states that are saved, then the outputs.
+    pub columns: Vec<String>,
+    pub first_output: usize,
+    /// By column, then by measure: below this a value is the solver's noise. Known once the model is compiled.
+    pub resolutions: OnceLock<Vec<f64>>,
     /// As headings: `a(0)` for the initial value of state `a`.
     pub varied: Vec<String>,
     pub measures: Vec<String>,
@@ -50,10 +57,10 @@ pub(crate) struct Schema {
 
 impl Schema {
     pub fn values_per_member(&self) -> usize {
-        self.times.len() * self.states.len()
+        self.times.len() * self.columns.len()
     }
 
-    /// A member's outputs are its saved states, then its measures.
+    /// A member's outputs are its saved columns, then its measures.
     pub fn n_outputs(&self) -> usize {
         self.values_per_member() + self.measures.len()
     }
@@ -62,7 +69,7 @@ impl Schema {
     pub fn output(&self, index: usize) -> (&str, Option<f64>) {
         match index.checked_sub(self.values_per_member()) {
             Some(measure) => (&self.measures[measure], None),
-            None => (&self.states[index % self.states.len()], Some(self.times[index / self.states.len()])),
+            None => (&self.columns[index % self.columns.len()], Some(self.times[index / self.columns.len()])),
         }
     }
 
@@ -75,7 +82,7 @@ impl Schema {
 
     /// All outputs in the order of tables: each state over time, then the measures.
     pub fn listed_outputs(&self) -> Vec<usize> {
-        let (n, n_values) = (self.states.len(), self.values_per_member());
+        let (n, n_values) = (self.columns.len(), self.values_per_member());
         (0..n).flat_map(|state| (state..n_values).step_by(n)).chain(n_values..self.n_outputs()).collect()
     }
 

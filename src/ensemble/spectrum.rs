@@ -10,8 +10,8 @@ use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::method::Method;
 use crate::model::{Input, Jumps, Model};
-use crate::solver::Job;
 use crate::solver::cpu::Evaluator;
+use crate::solver::{Job, Saved};
 
 /// Times are sampled both evenly and geometrically, since transients are short and early.
 const TIMES_OF_EACH_KIND: usize = 60;
@@ -29,12 +29,12 @@ pub(crate) fn spectrum(setup: &Setup, cancel: &Cancel) -> Result<Vec<Complex64>>
     let n_members = MEMBERS.min(sweep.n_members) as usize;
     let varied =
         sweep.values(n_members, |i| i as u64 * (sweep.n_members - 1) / (n_members as u64 - 1).max(1));
-    let solved =
-        Engine::on_cpu(Job { saves: saves.clone(), ..job }, &[])?.solve(&varied, n_members, cancel)?;
+    let solved = Engine::on_cpu(Job { saves: saves.clone(), saved: Saved::States, ..job }, &[])?
+        .solve(&varied, n_members, cancel)?;
 
     // With live conditions the Jacobian needs no memory.
     let model = Model::compile(&setup.definition, Jumps::Live)?;
-    let (n, n_varied) = (model.n_saved, model.n_varied);
+    let (n, n_varied) = (model.n_named, model.n_varied);
     let inputs = Evaluator::new(&model, &model.prologue).evaluate(n_members, |member, input| match input {
         Input::Varied(i) => varied[member * n_varied + i],
         _ => 0.0,
@@ -42,20 +42,22 @@ pub(crate) fn spectrum(setup: &Setup, cancel: &Cancel) -> Result<Vec<Complex64>>
     let jacobians = Evaluator::new(&model, &model.jacobian).evaluate(
         n_members * saves.len(),
         |point, input| match input {
-            Input::State(i) if i < n => solved.states[point * n + i],
+            Input::State(i) => solved.states[point * model.n_states + i],
             Input::Constant(i) => inputs[point / saves.len() * model.prologue.outputs.len() + i],
             _ => saves[point % saves.len()],
         },
     );
     let mut eigenvalues = Vec::new();
-    for (entries, state) in jacobians.chunks(model.jacobian.outputs.len()).zip(solved.states.chunks(n)) {
+    for (entries, state) in
+        jacobians.chunks(model.jacobian.outputs.len()).zip(solved.states.chunks(model.n_states))
+    {
         let mut jacobian = DMatrix::zeros(model.n_states, model.n_states);
         model
             .pattern
             .iter()
             .zip(entries)
             .for_each(|(&[row, column], &entry)| jacobian[(row, column)] = entry);
-        if state.iter().chain(entries).all(|x| x.is_finite()) {
+        if n > 0 && state.iter().chain(entries).all(|x| x.is_finite()) {
             let schur = Schur::try_new(jacobian.resize(n, n, 0.0), f64::EPSILON, 100 * n);
             eigenvalues
                 .extend(schur.iter().flat_map(|schur| schur.complex_eigenvalues().data.as_vec().clone()));

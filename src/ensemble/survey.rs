@@ -3,6 +3,7 @@
 use super::setup::Setup;
 use crate::model::{Input, Model, Program};
 use crate::solver::cpu::Evaluator;
+use crate::solver::{Job, Tolerances};
 
 const SURVEYED: u64 = 32;
 /// The absolute tolerance that the user leaves open is this share of a state's size, within these bounds.
@@ -25,12 +26,25 @@ pub(super) fn spread(n_members: u64, count: u64) -> Vec<u64> {
 
 /// The outputs of a program of varied values, for each of the surveyed members.
 fn surveyed(setup: &Setup, model: &Model, program: &Program) -> Vec<f64> {
+    surveyed_by(setup, model, &Evaluator::new(model, program))
+}
+
+fn surveyed_by(setup: &Setup, model: &Model, evaluator: &Evaluator) -> Vec<f64> {
     let members = spread(setup.schema.sweep.n_members, SURVEYED);
     let varied = setup.schema.sweep.values(members.len(), |i| members[i]);
-    Evaluator::new(model, program).evaluate(members.len(), |member, input| match input {
+    evaluator.evaluate(members.len(), |member, input| match input {
         Input::Varied(i) => varied[member * model.n_varied + i],
         _ => 0.0,
     })
+}
+
+/// Gives the schema its resolutions, from the surveyed member in which each is finest.
+pub(super) fn resolve(setup: &Setup, job: &Job) {
+    let (model, width) = (&job.model, job.model.resolutions.outputs.len());
+    let absolute = Tolerances { rtol: 0.0, ..job.tolerances.clone() };
+    let values = surveyed_by(setup, model, &Evaluator::within(model, &model.resolutions, &absolute));
+    let finest = |k: usize| values[k..].iter().step_by(width).copied().fold(f64::MAX, f64::min);
+    setup.schema.resolutions.get_or_init(|| (0..width).map(finest).collect());
 }
 
 /// For each state, from the surveyed member in which it is smallest.

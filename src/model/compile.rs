@@ -1,5 +1,6 @@
 //! Assembles the programs of a [`Model`] from a [`Definition`].
 
+use super::columns::Columns;
 use super::definition::Definition;
 use super::events::Events;
 use super::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
@@ -29,14 +30,18 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let mut scope = Scope::of(definition)?;
     let mut memory = Memory::default();
     let states = scope.defined(Kind::State)?;
-    let n_saved = states.len();
+    let n_named = states.len();
     let mut rhs = equations(&mut scope, definition, &states)?;
     scope.is_frozen = rhs.iter().map(|&f| f == ZERO).collect();
     let mut initial = initial_values(&mut scope, definition, &states)?;
+    let mut saved: Vec<Id> = (0..n_named).map(|i| scope.graph.input(Input::State(i))).collect();
+    saved.extend(scope.defined(Kind::Output)?.iter().map(|output| output.value));
+    let saved: Vec<Id> = definition.columns.iter().map(|&column| saved[column]).collect();
     let end = scope.graph.number(definition.span.length());
-    let measures = Measures::compile(&mut scope, &mut memory, definition.span, (end, n_saved))?;
+    let measures = Measures::compile(&mut scope, &mut memory, definition.span, (end, n_named))?;
     let events = Events::compile(&mut scope, &mut memory, definition)?;
     rhs.extend(&measures.integrands);
+    rhs.resize(rhs.len().max(1), ZERO);
     initial.resize(rhs.len(), ZERO);
     if rhs.len() > limits::STATES {
         return Err(Error::input(format!(
@@ -100,12 +105,18 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         [rhs, jacobian, curvature, restart, probe].map(|roots| hoister.program(&graph, &roots));
     let [poles, barriers, stride] = guards.map(|roots| hoister.program(&graph, &roots));
     let [restart, probe] = [restart, probe].map(|program| Program { is_strict: true, ..program });
+    let columns = Columns::compile(&mut graph, &mut hoister, &saved);
+    let resolutions: Vec<Id> =
+        saved.into_iter().chain(measures.scales()).map(|id| graph.tolerance(id)).collect();
+    let resolutions = at_start(&mut graph, &resolutions, &initial);
     let first_memory = at_start(&mut graph, &memory.initial, &initial);
     let prologue = whole_program(&graph, &[&hoister.constants[..], &first_memory, &initial].concat());
     Ok(Model {
         span: definition.span,
         n_states: initial.len(),
-        n_saved,
+        n_named,
+        columns,
+        resolutions: whole_program(&graph, &resolutions),
         n_memory: first_memory.len(),
         n_constants: hoister.constants.len(),
         n_varied: definition.varied.len(),

@@ -19,6 +19,8 @@ pub(crate) struct Definition {
     pub end: Text,
     /// The parameters and states whose values differ between members, in the sweep's order.
     pub varied: Vec<String>,
+    /// The places among the states, and then the outputs, of those that are saved.
+    pub columns: Vec<usize>,
     /// With nothing varied.
     pub span: Span,
 }

@@ -228,7 +228,15 @@ impl Measures {
         nodes.into_iter().any(|id| graph.node(id).is_staircase() || sides(graph.node(id)).is_some())
     }
 
-    pub fn subjects(&self) -> Vec<Id> {
+    /// By measure: a value with the same units and noise, or 0 if there is none.
+    pub fn scales(&self) -> Vec<Id> {
+        let plain = |formula| {
+            self.all.iter().find(|m| m.result.read == formula && !matches!(m.kind, PeakTime | FirstTime))
+        };
+        self.formulas.iter().map(|&formula| plain(formula).map_or(ZERO, |measure| measure.of)).collect()
+    }
+
+    fn subjects(&self) -> Vec<Id> {
         self.all.iter().map(|measure| measure.of).collect()
     }
 

@@ -6,6 +6,7 @@
 mod algebra;
 mod barriers;
 mod bounds;
+mod columns;
 mod compile;
 mod definition;
 mod derivative;
@@ -26,6 +27,7 @@ mod shape;
 mod switches;
 mod window;
 
+pub(crate) use columns::Columns;
 pub(crate) use definition::{Assignment, Definition, Event, MeasuredInput, Span, Trigger};
 pub(crate) use graph::{Input, Node};
 pub(crate) use language::{AXES, Constants, Outline, Variable, axis, axis_remedy, constant};
@@ -49,10 +51,11 @@ pub(crate) enum Jumps {
 #[derive(Debug)]
 pub(crate) struct Model {
     pub span: Span,
-    /// The user's states, then one for each integral.
+    /// The user's states, then one for each integral. A model with none gets one that rests.
     pub n_states: usize,
     /// The user's states.
-    pub n_saved: usize,
+    pub n_named: usize,
+    pub columns: Columns,
     pub n_memory: usize,
     pub n_constants: usize,
     pub n_varied: usize,
@@ -81,6 +84,9 @@ pub(crate) struct Model {
     /// From varied values: how large each state is at the start or after an event, then how far its first
     /// rate would take it. Always run on the host.
     pub sizes: Program,
+    /// From varied values: the tolerance at the start of each column, then of what each measure is of, or 0
+    /// for a time and for arithmetic. Always run on the host.
+    pub resolutions: Program,
     /// f.
     pub rhs: Program,
     /// The Jacobian's nonzeros, then ∂f/∂t.
@@ -120,7 +126,10 @@ impl Model {
     /// Those that run on a back end.
     pub fn kernel_programs(&self) -> Vec<&Program> {
         let stepping = [&self.rhs, &self.jacobian, &self.curvature, &self.restart, &self.probe];
-        stepping.into_iter().chain([&self.poles, &self.barriers, &self.stride]).collect()
+        stepping
+            .into_iter()
+            .chain([&self.poles, &self.barriers, &self.stride, &self.columns.values])
+            .collect()
     }
 
     pub fn is_inspected(&self) -> bool {

@@ -36,6 +36,13 @@ impl Graph {
         self.noises[&id]
     }
 
+    /// How far `id` is off when every state is off by its tolerance.
+    pub fn tolerance(&mut self, id: Id) -> Id {
+        let noise = self.noise(id);
+        let tolerance = self.scale(1.0 / TOLERANCES, noise);
+        self.finite_or(tolerance, ZERO)
+    }
+
     fn noise_from_operands(&mut self, id: Id) -> Id {
         let terms = match self.node(id) {
             Node::Input(Input::State(i)) => {

@@ -58,7 +58,7 @@ impl Summary {
         let x = Scale::fitting(schema.times.iter().copied());
         let probabilities = [0.5, BANDS[0].0[0], BANDS[0].0[1], BANDS[1].0[0], BANDS[1].0[1]];
         let at_time = |(save, &t): (usize, &f64)| {
-            let ranked = self.ranked(save * schema.states.len() + state);
+            let ranked = self.ranked(save * schema.columns.len() + state);
             (ranked.moments.count > 0 && (t > 0.0 || !x.is_log))
                 .then(|| (t, probabilities.map(|p| ranked.quantile(p))))
         };
@@ -74,7 +74,7 @@ impl Summary {
             }
             figure.line(&curve(0), &stroke(SERIES[0], 1.6));
         });
-        panel.frame(figure, "", ["t", &schema.states[state]]);
+        panel.frame(figure, "", ["t", &schema.columns[state]]);
     }
 }
 

@@ -41,7 +41,7 @@ enum Subject {
 
 fn subjects(schema: &Schema, show: &[String]) -> Result<Vec<Subject>> {
     let over_time = schema
-        .states
+        .columns
         .iter()
         .enumerate()
         .filter(|_| schema.times.len() > 1)

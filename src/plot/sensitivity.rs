@@ -27,7 +27,7 @@ impl Sensitivity {
         for (subject, corners) in subjects.into_iter().zip(corners) {
             let output = match subject {
                 Subject::OverTime(state) => {
-                    self.schema.values_per_member() - self.schema.states.len() + state
+                    self.schema.values_per_member() - self.schema.columns.len() + state
                 }
                 Subject::Scalar(output) => output,
             };

@@ -6,7 +6,7 @@ use super::outputs::{Outputs, Written, beside};
 use super::shard::{self, Frame, Reader};
 use super::sinks::Sinks;
 use crate::cancel::Cancel;
-use crate::ensemble::Report;
+use crate::ensemble::{Report, resolve};
 use crate::error::{Error, Result};
 use crate::formats::{check_distinct, extension, hold_pipes};
 use crate::study::{Purpose, Study};
@@ -39,7 +39,9 @@ impl Outputs {
             return Err(Error::input("the parts were run without trajectories"));
         }
         let study = Study::from_json(&first.header.study.to_string())?;
-        let schema = study.interpret(first.header.purpose)?.schema;
+        let setup = study.interpret(first.header.purpose)?;
+        self.plot.iter().try_for_each(|_| resolve(&setup))?;
+        let schema = setup.schema;
         check_coverage(&order, schema.sweep.n_members)?;
 
         let _pipes = hold_pipes(self.paths());

@@ -46,7 +46,7 @@ impl<'a> Sinks<'a> {
         n_members: u64,
         shard: Option<(&Path, &Header)>,
     ) -> Result<Self> {
-        let n_columns = schema.states.len() + schema.varied.len() + 3;
+        let n_columns = schema.columns.len() + schema.varied.len() + 3;
         if outputs.trajectories.is_some()
             && n_members.saturating_mul((schema.times.len() * n_columns) as u64) > limits::OUTPUT_VALUES
         {

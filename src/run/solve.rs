@@ -8,7 +8,7 @@ use crate::cancel::Cancel;
 use crate::ensemble::{Ensemble, Report, Setup, Summary};
 use crate::error::{Error, Result};
 use crate::formats::{check_distinct, hold_pipes};
-use crate::pattern::matches;
+use crate::pattern::{matches, split};
 use crate::study::{Purpose, Study};
 
 /// How far a run has come.
@@ -77,10 +77,9 @@ impl Outputs {
             (None, None, None) => Purpose::LastSave,
             (None, None, Some(_)) if !self.show.is_empty() => {
                 let outline = study.outline()?;
-                let names = || outline.states().chain(outline.outputs.iter().map(String::as_str));
-                let shows_only_measures = self.show.iter().all(|pattern| {
+                let shows_only_measures = split(&self.show).iter().all(|pattern| {
                     outline.measures.iter().any(|name| matches(pattern, name))
-                        && !names().any(|name| matches(pattern, name))
+                        && !outline.columns().any(|name| matches(pattern, name))
                 });
                 if shows_only_measures { Purpose::Measures } else { Purpose::Everything }
             }

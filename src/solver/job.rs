@@ -27,6 +27,14 @@ impl Tolerances {
     }
 }
 
+/// What is returned for each save time.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Saved {
+    Columns,
+    /// All the model's states, from which the host can compute anything.
+    States,
+}
+
 /// All that the members of a run have in common. Times are elapsed times.
 #[derive(Clone, Debug)]
 pub(crate) struct Job {
@@ -45,8 +53,8 @@ pub(crate) struct Job {
     pub end: f64,
     /// Ascending.
     pub saves: Vec<f64>,
-    /// How many leading states are saved, and how many leading memory slots are returned.
-    pub n_saved: usize,
+    pub saved: Saved,
+    /// How many leading memory slots are returned.
     pub n_kept: usize,
 }
 
@@ -69,7 +77,7 @@ impl Job {
             history_at: None,
             end: model.span.length(),
             saves: Vec::new(),
-            n_saved: model.n_saved,
+            saved: Saved::Columns,
             n_kept: model.statistics.is_time.len(),
             model,
             scheme,
@@ -114,7 +122,20 @@ impl Job {
     }
 
     pub fn values_per_member(&self) -> usize {
-        self.saves.len() * self.n_saved
+        self.saves.len() * self.n_saved()
+    }
+
+    pub fn n_saved(&self) -> usize {
+        if self.saved == Saved::States { self.model.n_states } else { self.model.columns.states.len() }
+    }
+
+    /// `None` if the program of the columns must be run.
+    pub fn saved_states(&self) -> Option<Vec<usize>> {
+        match self.saved {
+            Saved::Columns if self.saves.is_empty() => Some(Vec::new()),
+            Saved::Columns => self.model.columns.states.iter().copied().collect(),
+            Saved::States => Some((0..self.model.n_states).collect()),
+        }
     }
 }
 

@@ -7,8 +7,10 @@ mod job;
 mod outcome;
 mod policy;
 mod start;
+mod trajectories;
 
-pub(crate) use job::{Job, Solver, Tolerances};
+pub(crate) use job::{Job, Saved, Solver, Tolerances};
 pub(crate) use outcome::Solved;
 pub use outcome::{Outcome, Status};
 pub(crate) use start::Start;
+pub(crate) use trajectories::Trajectories;

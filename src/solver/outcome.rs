@@ -138,7 +138,7 @@ impl Outcome {
 /// A back end's results for one batch, member by member.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Solved {
-    /// By member, save time and state. NaN where the member did not get that far.
+    /// By member, save time and column. NaN where the member did not get that far.
     pub states: Vec<f64>,
     /// The leading memory slots at each member's end.
     pub memory: Vec<f64>,

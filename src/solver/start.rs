@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use super::cpu::{CpuSolver, Evaluator};
-use super::job::{Job, Solver};
+use super::job::{Job, Saved, Solver};
 use super::outcome::Solved;
+use super::trajectories::Trajectories;
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::method::rational::{Basis, Matrix, Rational, Scalar, dot, ratio, unit};
@@ -75,7 +76,7 @@ impl Start {
             end: saves[saves.len() - 1],
             saves: saves.clone(),
             max_step: h,
-            n_saved: job.model.n_states,
+            saved: Saved::States,
             n_kept: job.model.n_memory,
             ..Job::new(job.model.clone(), Arc::new(rodas5p()), job.tolerances.at(RTOL))?
         };
@@ -104,7 +105,7 @@ impl Start {
         solve_rest: impl FnOnce(&[f64]) -> Result<Solved>,
     ) -> Result<Solved> {
         let mut early = self.solver.solve(inputs, cancel)?;
-        let n = self.accurate.n_saved;
+        let n = self.accurate.n_saved();
         for states in early.states.chunks_mut(self.accurate.values_per_member()) {
             self.given
                 .iter()
@@ -113,10 +114,14 @@ impl Start {
         let mut solved = solve_rest(&self.histories(inputs, &early))?;
         let late = std::mem::take(&mut solved.states);
         let late_width = self.rest.values_per_member();
-        for (member, states) in early.states.chunks(self.accurate.values_per_member()).enumerate() {
-            self.early_saves
-                .iter()
-                .for_each(|save| solved.states.extend(&states[save * n..][..self.rest.n_saved]));
+        let trajectories = Trajectories { job: &self.accurate, inputs, solved: &early };
+        let (columns, width) = (
+            trajectories.evaluate(&self.rest.model.columns.values, &self.rest.tolerances),
+            self.rest.n_saved(),
+        );
+        for member in 0..early.outcomes.len() {
+            let row = |save: usize| &columns[(member * self.accurate.saves.len() + save) * width..][..width];
+            solved.states.extend(self.early_saves.iter().flat_map(|&save| row(save)));
             if early.outcomes[member].status.is_success() {
                 solved.states.extend(&late[member * late_width..][..late_width]);
             } else {
@@ -165,11 +170,12 @@ impl Start {
 }
 
 fn place_given(job: &Job, saves: &[f64], n_back: f64, given: &[Vec<f64>]) -> Result<Vec<(usize, Vec<f64>)>> {
-    let is_sound = |values: &Vec<f64>| values.len() == job.n_saved && values.iter().all(|x| x.is_finite());
+    let is_sound =
+        |values: &Vec<f64>| values.len() == job.model.n_named && values.iter().all(|x| x.is_finite());
     if !given.is_empty() && (given.len() as f64 != n_back || !given.iter().all(is_sound)) {
         return Err(Error::input(format!(
             "the method needs {n_back} starting values after the initial one, each {} finite numbers",
-            job.n_saved
+            job.model.n_named
         )));
     }
     let place = |(index, save): (usize, &f64)| {

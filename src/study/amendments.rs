@@ -53,8 +53,8 @@ impl Study {
         Ok(self)
     }
 
-    /// Sets a key of `[solver]`, `[sweep]` or `[time]`, such as `rtol`, `method`, `samples` or
-    /// `save`. `atol.NAME` is one state's absolute tolerance.
+    /// Sets a key of `[solver]`, `[sweep]` or `[time]`, such as `rtol`, `method`, `samples`,
+    /// `save` or `columns`. `atol.NAME` is one state's absolute tolerance.
     pub fn option(&mut self, key: &str, value: impl Display) -> Result<&mut Self> {
         let tables =
             [("solver", &solver::KEYS[..]), ("sweep", &members::KEYS[..]), ("time", &model::TIME_KEYS[..])];

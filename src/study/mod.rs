@@ -20,12 +20,13 @@ use crate::method::is_path;
 use crate::model::Outline;
 use crate::text::Origin;
 
-const TABLES: [&str; 12] = [
+const TABLES: [&str; 13] = [
     "parameters",
     "functions",
     "states",
     "expressions",
     "equations",
+    "outputs",
     "time",
     "solver",
     "vary",
@@ -140,16 +141,21 @@ impl Study {
         definition.varied = members.names;
         let mut times = model::save_times(self, &definition, &outline)?;
         match purpose {
+            _ if definition.columns.is_empty() => times.clear(),
             Purpose::Measures => times.clear(),
             Purpose::LastSave => drop(times.drain(..times.len().saturating_sub(1))),
             _ => {}
         }
         let states: Vec<String> = outline.states().map(str::to_owned).collect();
         let heading = |name: &String| if states.contains(name) { format!("{name}(0)") } else { name.clone() };
+        let names: Vec<&str> = outline.columns().collect();
         let schema = Schema {
             times,
             varied: definition.varied.iter().map(heading).collect(),
-            states,
+            span: definition.span,
+            columns: definition.columns.iter().map(|&i| names[i].to_owned()).collect(),
+            first_output: definition.columns.partition_point(|&i| i < states.len()),
+            resolutions: Default::default(),
             measures: outline.measures,
             may_be_missing: outline.may_be_missing,
             labels: members.labels,
@@ -157,6 +163,7 @@ impl Study {
         };
         Ok(Setup {
             definition,
+            states,
             n_to_solve: schema.sweep.n_members,
             schema: Arc::new(schema),
             options,

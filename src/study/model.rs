@@ -2,22 +2,21 @@
 
 use super::points::points;
 use super::{Study, signals};
-use crate::error::Result;
+use crate::error::{Result, suggestion};
 use crate::formats::{Entries, Node, Value};
 use crate::limits;
 use crate::model::{Assignment, Constants, Definition, Event, Outline, Span, Trigger};
+use crate::pattern::{matches, split};
 use crate::text::brief;
 
-pub(super) const TIME_KEYS: [&str; 3] = ["start", "end", "save"];
+pub(super) const TIME_KEYS: [&str; 4] = ["start", "end", "save", "columns"];
 
 /// The definition, with nothing varied yet.
 pub(super) fn read(study: &Study, warnings: &mut Vec<String>) -> Result<(Definition, Outline)> {
-    for table in ["states", "equations"] {
-        if study.entries(table)?.is_empty() {
-            return Err(study
-                .root
-                .error(format!("the study needs a table [{table}] with at least one entry")));
-        }
+    if ["states", "outputs", "measures"].iter().all(|table| study.entries(table).is_ok_and(Vec::is_empty)) {
+        return Err(study
+            .root
+            .error("the study needs a table [states], [outputs] or [measures] with at least one entry"));
     }
     let [start, end, ..] = study.fields("time", TIME_KEYS)?;
     let end = end.ok_or_else(|| {
@@ -42,10 +41,26 @@ pub(super) fn read(study: &Study, warnings: &mut Vec<String>) -> Result<(Definit
         start: start.map(Node::text).transpose()?,
         end: end.text()?,
         varied: Vec::new(),
+        columns: Vec::new(),
         span: Span::default(),
     };
     let outline = Outline::of(&definition)?;
-    Ok((Definition { span: outline.span, ..definition }, outline))
+    Ok((Definition { span: outline.span, columns: columns(study, &outline)?, ..definition }, outline))
+}
+
+/// The places among the states and outputs of those that `columns` keeps.
+fn columns(study: &Study, outline: &Outline) -> Result<Vec<usize>> {
+    let names: Vec<&str> = outline.columns().collect();
+    let Some(node) = study.field("time", "columns") else { return Ok((0..names.len()).collect()) };
+    let lists = node.list().unwrap_or_else(|_| vec![node.clone()]);
+    let patterns = split(&lists.iter().map(|list| Ok(list.text()?.text)).collect::<Result<Vec<_>>>()?);
+    if let Some(pattern) = patterns.iter().find(|pattern| !names.iter().any(|name| matches(pattern, name))) {
+        let hint = suggestion(pattern, names.iter().copied());
+        return Err(node.error(format!("`{pattern}` matches no state or output{hint}")));
+    } else if patterns.is_empty() {
+        return Err(node.error("the list is empty; to save nothing, give `save` an empty list"));
+    }
+    Ok((0..names.len()).filter(|&i| patterns.iter().any(|pattern| matches(pattern, names[i]))).collect())
 }
 
 fn assignments(entries: &Entries) -> Result<Vec<Assignment>> {
@@ -67,9 +82,9 @@ pub(super) fn save_times(study: &Study, definition: &Definition, outline: &Outli
         )));
     } else if times.is_empty() && definition.measures.is_empty() {
         return Err(node.error("with no save times and no measures there is nothing to compute"));
-    } else if times.len() * (outline.states().count() + outline.outputs.len()) > limits::VALUES_PER_MEMBER {
+    } else if times.len() * outline.columns().count() > limits::VALUES_PER_MEMBER {
         return Err(node.error(format!(
-            "save times multiplied by states are past the limit of {}",
+            "save times multiplied by states and outputs are past the limit of {}",
             limits::VALUES_PER_MEMBER
         )));
     }

@@ -56,10 +56,19 @@ pub struct StudyOptions {
     /// Neither audit a sample of the members nor verify any
     #[arg(long, help_heading = "Solver")]
     no_audit: bool,
+    /// The end time, which may use parameters
+    #[arg(long, value_name = "T", help_heading = "Time", allow_hyphen_values = true)]
+    end: Option<String>,
+    /// The save times, as in 'linspace(0, 10, 101)' or 'values(1, 2, 5)'
+    #[arg(long, value_name = "TIMES", help_heading = "Time", allow_hyphen_values = true)]
+    save: Option<String>,
+    /// The states and outputs to save, where * stands for any characters [default: all]
+    #[arg(long, value_name = "NAME,...", help_heading = "Time")]
+    columns: Vec<String>,
     /// Give a parameter or an initial value one value; may be repeated
     #[arg(long, value_name = "NAME=VALUE", help_heading = "Members", value_parser = assignment)]
     set: Vec<(String, String)>,
-    /// Vary a parameter or an initial value, as in 'k=uniform(1, 2)'; may be repeated
+    /// Vary a parameter or an initial value, as in 'k=uniform(1, 2)' or 'k*=uniform(1, 2)'; may be repeated
     #[arg(long, value_name = "NAME=VALUES", help_heading = "Members", value_parser = assignment)]
     vary: Vec<(String, String)>,
     /// Draws from the distributions
@@ -114,6 +123,9 @@ impl StudyOptions {
                     .or(self.no_audit.then_some(stiffsweep::Verify::None))
                     .map(|mode| mode.to_string()),
             ),
+            ("end", self.end.clone()),
+            ("save", self.save.clone()),
+            ("columns", Some(self.columns.join(",")).filter(|_| !self.columns.is_empty())),
             ("samples", self.samples.map(|n| n.to_string())),
             ("seed", self.seed.map(|n| n.to_string())),
             ("backend", self.machine.backend.map(|backend| backend.to_string())),

@@ -105,6 +105,11 @@ impl Outline {
         self.variables.iter().filter(|variable| variable.is_state).map(|variable| &variable.name[..])
     }
 
+    /// The states, then the outputs.
+    pub fn columns(&self) -> impl Iterator<Item = &str> {
+        self.states().chain(self.outputs.iter().map(String::as_str))
+    }
+
     /// Those of `chosen` that are not derived from others of them.
     pub fn independent<'a>(&self, chosen: Vec<&'a Variable>) -> Vec<&'a Variable> {
         let mut open: Vec<usize> = chosen.iter().map(|variable| variable.element).collect();

@@ -47,6 +47,7 @@ pub(super) fn integrate<'a>(
     loop {
         cancel.check()?;
         let mut restarting = Mask::NONE;
+        worker.write_saves(waiting);
         waiting.lanes().for_each(|lane| restarting.set(lane, worker.serve(lane, &mut queue)));
         if restarting.any() {
             plan.restart(&mut worker.registers, &mut worker.members, restarting);
@@ -61,12 +62,10 @@ pub(super) fn integrate<'a>(
 }
 
 impl<'a> Worker<'a> {
-    /// Writes the lane's due saves, and replaces its member if that has ended. Returns whether it
-    /// must restart.
+    /// Replaces the lane's member if that has ended. Returns whether it must restart.
     fn serve(&mut self, lane: usize, queue: &mut impl Iterator<Item = Task<'a>>) -> bool {
         loop {
             if self.tasks[lane].is_some() {
-                self.write_saves(lane);
                 match (Status::from_code(self.members.status[lane] as u32), self.members.phase[lane]) {
                     (Some(failure), _) => self.finish(lane, failure),
                     (_, ENDING) => self.finish(lane, Status::Ok),
@@ -81,29 +80,57 @@ impl<'a> Worker<'a> {
         }
     }
 
-    fn write_saves(&mut self, lane: usize) {
-        let job = &self.plan.job;
+    /// Where on its history polynomial the lane's next save lies, if it can be written now.
+    fn due_save(&self, lane: usize) -> Option<f64> {
         // After a failure of this kind the history may hold anything.
         let has_values = self.members.status[lane] != f64::from(Status::NotFinite as u32);
-        while let (Some(task), Some(x), true) =
-            (&mut self.tasks[lane], self.members.due_save(lane), has_values)
-        {
-            self.plan.interpolate(
-                &self.registers,
-                lane,
-                x,
-                &mut task.states[self.n_saved[lane] * job.n_saved..][..job.n_saved],
-            );
-            self.n_saved[lane] += 1;
-            self.members.next_save[lane] =
-                job.saves.get(self.n_saved[lane]).copied().unwrap_or(f64::INFINITY);
+        self.members.due_save(lane).filter(|_| has_values && self.tasks[lane].is_some())
+    }
+
+    /// Has `fill` write the lane's next save.
+    fn save(&mut self, lane: usize, fill: impl FnOnce(&[Lanes], &mut [f64])) {
+        let (job, Some(task)) = (&self.plan.job, &mut self.tasks[lane]) else { return };
+        let width = job.n_saved();
+        fill(&self.registers, &mut task.states[self.n_saved[lane] * width..][..width]);
+        self.n_saved[lane] += 1;
+        self.members.next_save[lane] = job.saves.get(self.n_saved[lane]).copied().unwrap_or(f64::INFINITY);
+    }
+
+    fn write_saves(&mut self, mut lanes: Mask) {
+        let plan = self.plan;
+        if let Some(states) = &plan.saved_states {
+            for lane in lanes.lanes() {
+                while let Some(x) = self.due_save(lane) {
+                    self.save(lane, |registers, row| {
+                        plan.interpolate(registers, lane, x, states.iter().copied(), row)
+                    });
+                }
+            }
+            return;
+        }
+        loop {
+            let mut x = Lanes::ZERO;
+            for lane in lanes.lanes() {
+                lanes.set(lane, self.due_save(lane).map(|at| x[lane] = at).is_some());
+            }
+            if !lanes.any() {
+                return;
+            }
+            plan.compute_columns(&mut self.registers, x, self.members.next_save);
+            for lane in lanes.lanes() {
+                self.save(lane, |registers, row| {
+                    row.iter_mut()
+                        .zip(&plan.columns.outputs)
+                        .for_each(|(value, &at)| *value = registers[at][lane]);
+                });
+            }
         }
     }
 
     fn finish(&mut self, lane: usize, status: Status) {
         let (plan, members) = (self.plan, &self.members);
         let Some(task) = &mut self.tasks[lane] else { return };
-        task.states[self.n_saved[lane] * plan.job.n_saved..].fill(f64::NAN);
+        task.states[self.n_saved[lane] * plan.job.n_saved()..].fill(f64::NAN);
         task.memory
             .iter_mut()
             .zip(&self.registers[plan.arguments.memory..])

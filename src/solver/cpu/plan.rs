@@ -24,6 +24,8 @@ pub(super) struct Plan {
     pub poles: Tape,
     pub barriers: Tape,
     pub stride: Tape,
+    pub columns: Tape,
+    pub saved_states: Option<Vec<usize>>,
     pub has_boundary: bool,
     pub front_weight: f64,
     /// The history's rows, one after another.
@@ -61,8 +63,9 @@ impl Plan {
         let [rhs, jacobian, curvature, restart, probe] =
             [&model.rhs, &model.jacobian, &model.curvature, &model.restart, &model.probe]
                 .map(|program| Tape::new(program, &mut allocator, |input, _| arguments.register(input)));
-        let [poles, barriers, stride] = [&model.poles, &model.barriers, &model.stride]
-            .map(|program| Tape::new(program, &mut allocator, |input, _| arguments.register(input)));
+        let [poles, barriers, stride, columns] =
+            [&model.poles, &model.barriers, &model.stride, &model.columns.values]
+                .map(|program| Tape::new(program, &mut allocator, |input, _| arguments.register(input)));
         let plan = Self {
             n,
             arguments,
@@ -74,6 +77,8 @@ impl Plan {
             poles,
             barriers,
             stride,
+            columns,
+            saved_states: job.saved_states(),
             has_boundary: model.has_boundary(),
             front_weight: job.front_weight(),
             history,

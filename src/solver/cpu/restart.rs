@@ -7,16 +7,38 @@ use crate::solver::Status;
 use crate::solver::policy::*;
 
 impl Plan {
-    /// The history polynomial's leading states at `x`. It rounds as the inspection does, so a restart sees
+    /// The history polynomial's `chosen` states at `x`. It rounds as the inspection does, so a restart sees
     /// the very state at which the inspection saw a switch flip.
-    pub fn interpolate(&self, registers: &[Lanes], lane: usize, x: f64, states: &mut [f64]) {
+    pub fn interpolate(
+        &self,
+        registers: &[Lanes],
+        lane: usize,
+        x: f64,
+        chosen: impl Iterator<Item = usize>,
+        values: &mut [f64],
+    ) {
         vectorised!({
-            for i in 0..states.len() {
-                states[i] = 0.0;
+            for (i, value) in chosen.zip(values) {
+                *value = 0.0;
                 for m in (0..self.job.scheme.n_rows).rev() {
-                    states[i] = states[i].mul_add(x, registers[self.history + m * self.n + i][lane]);
+                    *value = value.mul_add(x, registers[self.history + m * self.n + i][lane]);
                 }
             }
+        });
+    }
+
+    /// Runs the program of the columns, at `x` on each lane's history polynomial.
+    pub fn compute_columns(&self, registers: &mut [Lanes], x: Lanes, time: Lanes) {
+        vectorised!({
+            for i in 0..self.n {
+                let mut value = Lanes::ZERO;
+                for m in (0..self.job.scheme.n_rows).rev() {
+                    value = value.mul_add(x, registers[self.history + m * self.n + i]);
+                }
+                registers[self.arguments.state + i] = value;
+            }
+            registers[self.arguments.time] = time;
+            self.columns.run(registers, &self.job.model.data);
         });
     }
 
@@ -27,7 +49,7 @@ impl Plan {
             outputs.clear();
             outputs.extend(registers[self.history..][..self.n].iter().map(|state| state[lane]));
             if members.cut[lane] != 0.0 {
-                self.interpolate(registers, lane, members.cut[lane], &mut outputs);
+                self.interpolate(registers, lane, members.cut[lane], 0..self.n, &mut outputs);
             }
             registers[self.arguments.state..]
                 .iter_mut()

@@ -45,7 +45,8 @@ pub(super) fn source(job: &Job, layout: &Layout, precision: Precision) -> Result
     constants.extend(policy::REALS.iter().map(|&(name, value)| (name.to_owned(), literal(value, precision))));
     let context = json!({
         "states": (0..job.model.n_states).collect::<Vec<_>>(),
-        "n_saved": job.n_saved,
+        "n_saved": job.n_saved(),
+        "saved_states": job.saved_states(),
         "n_rows": scheme.n_rows,
         "width": scheme.coupling_pattern.len(),
         "is_fixed": job.is_fixed(),
@@ -108,11 +109,13 @@ pub(crate) fn n_operations(job: &Job) -> usize {
     let stage =
         job.scheme.coupling_pattern.len() * model.rhs.n_operations() + job.elimination.solve_operations();
     let watching = model.restart.n_operations() + 3 * model.probe.n_operations();
+    let saving = if job.saved_states().is_none() { model.columns.values.n_operations() } else { 0 };
     n_solves * stage
         + n_factors * job.elimination.factor_operations()
         + model.jacobian.n_operations()
         + per_state * model.n_states
         + watching
+        + saving
 }
 
 struct Writer<'a> {

@@ -58,7 +58,7 @@ impl Packing<'_> {
             let [code, steps, rejected, rhs_evals, n_saved] =
                 std::array::from_fn(|field| u32::from_ne_bytes(counts[field * n_members + member]));
             let status = Status::from_code(code);
-            let n_written = status.map_or(0, |_| job.saves.len().min(n_saved as usize)) * job.n_saved;
+            let n_written = status.map_or(0, |_| job.saves.len().min(n_saved as usize)) * job.n_saved();
             states[member * job.values_per_member()..][n_written..job.values_per_member()].fill(f64::NAN);
             let Some(status) = status else {
                 return Outcome { straggled: code == STRAGGLING, ..Outcome::UNSOLVED };

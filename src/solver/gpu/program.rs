@@ -26,6 +26,7 @@ pub(super) fn model_context(model: &Model, needs_curvature: bool, precision: Pre
         "jacobian": written(&model.jacobian),
         "poles": written(&model.poles),
         "barriers": written(&model.barriers),
+        "columns": written(&model.columns.values),
         "stride": written(&model.stride),
         "restart": written(&model.restart),
         "curvature": needs_curvature.then(|| written(&model.curvature)),

@@ -1,0 +1,32 @@
+//! Runs a model's programs on the host, along trajectories of which all states were saved.
+
+use super::cpu::Evaluator;
+use super::job::{Job, Tolerances};
+use super::outcome::Solved;
+use crate::model::{Input, Program};
+
+#[derive(Clone, Copy)]
+pub(crate) struct Trajectories<'a> {
+    pub job: &'a Job,
+    /// By member: the constants first.
+    pub inputs: &'a [f64],
+    pub solved: &'a Solved,
+}
+
+impl Trajectories<'_> {
+    /// By member, save and output. NaN at the saves that a member did not reach.
+    pub fn evaluate(self, program: &Program, tolerances: &Tolerances) -> Vec<f64> {
+        let Self { job, inputs, solved } = self;
+        let (model, n_saves, n_members) = (&job.model, job.saves.len(), solved.outcomes.len());
+        let (n, width) = (model.n_states, inputs.len() / n_members.max(1));
+        let evaluator = Evaluator::within(model, program, tolerances);
+        let mut values = evaluator.evaluate(n_members * n_saves, |point, input| match input {
+            Input::State(i) => solved.states[point * n + i],
+            Input::Constant(i) => inputs[point / n_saves * width + i],
+            _ => job.saves[point % n_saves],
+        });
+        let rows = values.chunks_mut(program.outputs.len().max(1)).zip(solved.states.chunks(n));
+        rows.filter(|(_, states)| states[0].is_nan()).for_each(|(row, _)| row.fill(f64::NAN));
+        values
+    }
+}
