@@ -39,9 +39,23 @@ struct Member {
 
 var<private> member: Member;
 
+{% if model.own_end is none %}
 fn end_time() -> Pair {
     return Pair(settings.end_high, settings.end_low);
 }
+
+fn max_step() -> real {
+    return settings.max_step;
+}
+{% else %}
+fn end_time() -> Pair {
+    return Pair(constants[{{ model.own_end }}], ZERO);
+}
+
+fn max_step() -> real {
+    return min(settings.max_step, settings.step_share * end_time().high);
+}
+{% endif %}
 
 // The error of a step in which some value was infinite or undefined. The CPU has NaN for this.
 const UNDEFINED = real(1e35);
@@ -151,6 +165,11 @@ fn check_progress() {
 // Whether the save at `time` can be written now. One at a switch waits for its events.
 fn is_due(time: Pair) -> bool {
     let wait = until(member.clock, time);
+{% if saves_at_own_end %}
+    if member.phase == ENDING && member.n_saved + 1u == dispatch.n_saves {
+        return true;
+    }
+{% endif %}
     let slack = SAME_TIME_ROUNDINGS * EPSILON * member.clock.high;
     return select(wait <= select(slack, ZERO, member.phase == STEPPING), wait < -slack, member.phase == RESTARTING);
 }

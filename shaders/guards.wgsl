@@ -7,7 +7,7 @@ fn heed_pulses() {
 {% if model.stride.outputs %}
     let t = member.clock.high;
     let least = ARRIVAL_ROUNDINGS * EPSILON * t;
-    var h = min(min(member.next_h, settings.max_step), until(member.clock, member.horizon));
+    var h = min(min(member.next_h, max_step()), until(member.clock, member.horizon));
     for (var cuts = 0u; cuts < PULSE_CUTS; cuts++) {
 {{ statements(model.stride) }}
         let stride = {{ model.stride.outputs[0] }};

@@ -51,7 +51,7 @@ fn write_save(index: u32) {
     let y = interpolate(select(ZERO, member.cut + until(member.clock, next_save) / member.h, is_interpolated));
     let first = (index * dispatch.n_saves + member.n_saved) * {{ n_saved }}u;
 {% if saved_states is none %}
-    let columns = columns_at(next_save.high, y);
+    let columns = columns_at(min(next_save.high, end_time().high), y);
 {% for i in range(n_saved) %}
     saves[first + {{ i }}u] = columns[{{ i }}];
 {% endfor %}
@@ -67,7 +67,7 @@ fn write_save(index: u32) {
 fn take_step() {
     heed_pulses();
     let remaining = until(member.clock, member.horizon);
-    let wanted = min(member.next_h, settings.max_step);
+    let wanted = min(member.next_h, max_step());
     let lands = wanted * STRETCH >= remaining;
     let h = select(wanted, remaining, lands);
     is_undefined = false;
@@ -112,7 +112,7 @@ fn load(index: u32) {
         member.clock = Pair(settings.begin_high, settings.begin_low);
         member.horizon = end_time();
         member.phase = select(RESTARTING, STEPPING, until(member.clock, end_time()) > 0.0);
-        member.h = settings.max_step;
+        member.h = max_step();
         member.next_h = member.h;
     }
 {% endif %}

@@ -12,15 +12,15 @@ fn first_step(now: real, fresh: Restarted) -> real {
 {% endfor %}
     // The second bound is for a curvature that happens to vanish.
     let rate = max(sqrt(bend), speed * settings.rtol);
-    let h = 1.0 / max(rate, 1.0 / (FIRST_STEP_FRACTION * settings.max_step));
+    let h = 1.0 / max(rate, 1.0 / (FIRST_STEP_FRACTION * max_step()));
     let chosen = max(h, max(EPSILON * now, LEAST_NORMAL));
-    return select(chosen, min(settings.first_step, settings.max_step), settings.first_step > 0.0);
+    return select(chosen, min(settings.first_step, max_step()), settings.first_step > 0.0);
 }
 
 // Moves a hair onward from a point at which a rate is 0/0, to restart there. A state with no slope keeps
 // its last one.
 fn leave_gap(fresh: Restarted) {
-    let h = select(settings.max_step, member.h, member.steps > 0u);
+    let h = select(max_step(), member.h, member.steps > 0u);
     let growth = select(ONE, GAP_GROWTH, member.hasty_restarts > 1u) * select(ONE, GAP_GROWTH, member.hasty_restarts > 2u);
     let widest = max(WIDEST_GAP * h, GAP_ROUNDINGS * EPSILON * member.clock.high);
     let hair = min(GAP_ROUNDINGS * EPSILON * growth * max(h, member.clock.high), widest);
@@ -51,7 +51,7 @@ fn restart() {
 {% endif %}
     member.h = first_step(now, fresh);
     member.next_h = member.h;
-    member.horizon = Pair(min(fresh.horizon, settings.end_high), select(settings.end_low, ZERO, fresh.horizon < settings.end_high));
+    member.horizon = Pair(min(fresh.horizon, end_time().high), select(end_time().low, ZERO, fresh.horizon < end_time().high));
     member.cut = ZERO;
     member.last_ideal = ZERO;
     member.last_restart = now;

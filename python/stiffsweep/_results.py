@@ -35,7 +35,7 @@ class Result:
     """Every member's results. A value that was not computed is NaN."""
 
     t: Floats
-    """The save times."""
+    """The save times. A lone NaN stands for each member's own end, which is in `time_reached`."""
     y: Floats = field(repr=False)
     """The saved states and then the outputs, by member, time and name."""
     states: tuple[str, ...]
@@ -85,7 +85,8 @@ class Result:
         columns: dict[str, Any] = {"member": np.repeat(np.arange(len(self.y)), n_times)}
         for name, values in self._named().items():
             if values.ndim == 2:
-                columns.setdefault("t", np.tile(self.t, len(self.y)))
+                is_at_end = np.isnan(self.t).any()
+                columns.setdefault("t", self.time_reached if is_at_end else np.tile(self.t, len(self.y)))
             columns[name] = values.ravel() if values.ndim == 2 else np.repeat(values, n_times)
         return pandas.DataFrame(columns)
 

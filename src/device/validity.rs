@@ -32,7 +32,7 @@ const EVERY_FEATURE: &str = "
     parameters = { k = 1, lag = 0.5 }
     states = { a = 1, b = 0 }
     equations = { a = 'feed - k*a/(k + a) + exp(-t^2) + (mod(t, 1) < 0.5)', b = 'if(a > 1, a, b == 2) - sqrt(abs(b)) + min(a, b)' }
-    time = { end = 3, save = [1, 2] }
+    time = { end = '2 + k' }
     vary = { k = [1, 2], lag = [0.1] }
     inputs = { feed = { time = [0, 1, 2], value = [1, 0, 2] } }
     events = [{ at = [1, 'lag'], set = { a = 'a + 1' } }, { when = 'b > 4', stop = true }]

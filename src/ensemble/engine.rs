@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::model::Input;
 use crate::solver::cpu::{CpuSolver, Evaluator};
 use crate::solver::gpu::GpuSolver;
-use crate::solver::{Job, Solved, Solver, Start};
+use crate::solver::{Job, Solved, Solver, Start, Status};
 
 pub(super) struct Engine {
     pub job: Job,
@@ -122,6 +122,11 @@ impl Engine {
             None => self.integrate(&inputs, cancel)?,
         };
         let model = &self.job.model;
+        for (outcome, inputs) in solved.outcomes.iter_mut().zip(inputs.chunks(model.prologue.outputs.len())) {
+            if let (Some(end), Status::Ok) = (model.own_end, outcome.status) {
+                outcome.time_reached = model.span.time(inputs[end]);
+            }
+        }
         for statistics in solved.memory.chunks_mut(self.job.n_kept.max(1)) {
             for (value, _) in statistics.iter_mut().zip(&model.statistics.is_time).filter(|pair| *pair.1) {
                 *value = if *value < 0.0 { f64::NAN } else { model.span.time(*value) };

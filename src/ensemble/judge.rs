@@ -1,6 +1,6 @@
 //! How far two solves of one member are apart, in the tolerances of the run.
 
-use crate::solver::{Job, Solved, Status, Tolerances};
+use crate::solver::{Job, Outcome, Solved, Status, Tolerances};
 
 /// No value counts as smaller than this share of the largest that its state or measure has.
 pub(super) const FLOOR: f64 = 0.01;
@@ -44,8 +44,9 @@ pub(super) struct Difference {
     pub output: Option<usize>,
 }
 
-pub(super) fn time_tolerance(job: &Job, rtol: f64) -> f64 {
-    rtol * job.end + f64::MIN_POSITIVE
+pub(super) fn time_tolerance(job: &Job, rtol: f64, outcome: &Outcome) -> f64 {
+    let length = job.model.own_end.map_or(job.end, |_| job.model.span.elapsed(outcome.time_reached));
+    rtol * length + f64::MIN_POSITIVE
 }
 
 pub(super) struct Judge<'a>(pub &'a Job);
@@ -61,8 +62,10 @@ impl Judge<'_> {
         let [outcome, exact_outcome] = [solved.outcomes[i], exact.solved.outcomes[j]];
         let is_stopped = [outcome, exact_outcome].iter().any(|outcome| outcome.status == Status::Stopped);
         let delay = if is_stopped { (outcome.time_reached - exact_outcome.time_reached).abs() } else { 0.0 };
-        let mut worst =
-            Difference { tolerances: (delay / time_tolerance(job, *rtol)).min(f64::MAX), output: None };
+        let mut worst = Difference {
+            tolerances: (delay / time_tolerance(job, *rtol, &exact_outcome)).min(f64::MAX),
+            output: None,
+        };
         let mut note = |output: usize, value: f64, exact: f64, tolerance: f64| {
             let is_same = value == exact || (value.is_nan() && exact.is_nan());
             // `min` also turns the NaN of a value that only one side has into the largest error.

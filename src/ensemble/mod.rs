@@ -178,7 +178,7 @@ impl Ensemble {
         self.schema.sweep.n_members
     }
 
-    /// The save times, in the order of integration.
+    /// The save times, in the order of integration. A lone NaN stands for each member's own end.
     pub fn times(&self) -> &[f64] {
         &self.schema.times
     }

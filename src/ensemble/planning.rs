@@ -9,7 +9,7 @@ use crate::limits;
 use crate::method::Method;
 use crate::method::scheme::Stepping;
 use crate::model::{Jumps, Model};
-use crate::solver::{Job, Tolerances};
+use crate::solver::{AT_OWN_END, Job, Tolerances};
 use crate::text::brief;
 
 /// Whether MEBDF's higher orders outweigh its costlier steps. `docs/performance.md` has the figures.
@@ -79,16 +79,29 @@ pub(super) fn reference_job(setup: &Setup, run: &Job) -> Result<Job> {
         return Ok(Job { first_step: 0.0, ..run.clone() });
     }
     let job = Job::new(run.model.clone(), method.scheme(Stepping::Adaptive)?, run.tolerances.clone())?;
-    Ok(Job { saves: run.saves.clone(), max_step: run.max_step, max_steps: run.max_steps, ..job })
+    Ok(Job {
+        end: run.end,
+        step_share: run.step_share,
+        saves: run.saves.clone(),
+        max_step: run.max_step,
+        max_steps: run.max_steps,
+        ..job
+    })
 }
 
 fn job_with(setup: &Setup, method: &Method, jumps: Jumps, stepping: Stepping) -> Result<Job> {
     let model = Arc::new(Model::compile(&setup.definition, jumps)?);
     let mut atol = setup.options.atol.clone().unwrap_or_else(|| survey::default_atol(setup, &model));
     atol.resize(model.n_states, atol.iter().copied().reduce(f64::min).unwrap_or(survey::DEFAULT_ATOL));
-    let saves = setup.schema.times.iter().map(|&t| model.span.elapsed(t)).collect();
+    let saves = setup
+        .schema
+        .times
+        .iter()
+        .map(|&t| if t.is_nan() { AT_OWN_END } else { model.span.elapsed(t) })
+        .collect();
+    let end = survey::latest_end(setup, &model);
     let job = Job::new(model, method.scheme(stepping)?, Tolerances { rtol: setup.options.rtol, atol })?;
-    Ok(Job { saves, stepping, ..job })
+    Ok(Job { saves, end, stepping, ..job })
 }
 
 pub(super) fn job(setup: &Setup, method: &Method) -> Result<Job> {
@@ -98,6 +111,7 @@ pub(super) fn job(setup: &Setup, method: &Method) -> Result<Job> {
         return Ok(Job {
             first_step: options.first_step.unwrap_or(0.0),
             max_step: options.max_step.unwrap_or(job.max_step),
+            step_share: options.max_step.map_or(job.step_share, |_| 1.0),
             max_steps: options.max_steps.unwrap_or(job.max_steps),
             ..job
         });
@@ -108,6 +122,12 @@ pub(super) fn job(setup: &Setup, method: &Method) -> Result<Job> {
             .error("events need an adaptive step, which can land on them; remove `step`"));
     }
     let job = job_with(setup, method, Jumps::Live, Stepping::Fixed)?;
+    if job.model.own_end.is_some() {
+        return Err(setup
+            .definition
+            .end
+            .error("an end that varies needs an adaptive step, which can land on it; remove `step`"));
+    }
     let h = step * job.scheme.stride as f64;
     if job.end / h > limits::STEPS as f64 {
         return Err(Error::input(format!(

@@ -47,9 +47,8 @@ impl Tier {
                 rtol: (job.tolerances.rtol / self.rtol[0]).clamp(LEAST_F64_RTOL, self.rtol[1]),
                 atol: job.tolerances.atol.iter().zip(&job.model.may_regrow).map(atol).collect(),
             },
-            max_step: (job.end / self.fewest_steps).min(job.max_step),
             max_steps: job.max_steps.saturating_mul(STEP_ALLOWANCE),
-            ..job.clone()
+            ..job.clone().with_steps_within(1.0 / self.fewest_steps)
         }
     }
 }
@@ -152,7 +151,8 @@ impl Reference {
         let subjects = subjects.evaluate(solved.outcomes.len() * n_saves, |point, input| match input {
             Input::State(i) => solved.states[point * model.n_states + i],
             Input::Varied(i) => varied[point / n_saves * model.n_varied + i],
-            _ => job.saves[point % n_saves],
+            _ => job.saves[point % n_saves]
+                .min(model.span.elapsed(solved.outcomes[point / n_saves].time_reached)),
         });
         largest_of(&subjects, n_saves, width, width)
     }
@@ -170,7 +170,7 @@ impl Reference {
             let [from, to] =
                 plateau.map_or([kept[k]; 2], |slots| slots.map(|slot| job.model.span.time(kept[slot])));
             let tolerance = if statistics.is_time[k] {
-                time_tolerance(job, *rtol)
+                time_tolerance(job, *rtol, &solved.outcomes[member])
             } else {
                 loosest + rtol * kept[k].abs().max(FLOOR * largest[place])
             };

@@ -110,7 +110,9 @@ impl Report {
             let has_gap = |(i, outcome): (usize, &Outcome)| {
                 let reached = schema.span.elapsed(outcome.time_reached);
                 let saves = results.trajectory(i).chunks(width).zip(&schema.times);
-                let mut due = saves.filter(|&(_, &t)| schema.span.elapsed(t) <= reached);
+                let mut due = saves.filter(|&(_, &t)| {
+                    schema.span.elapsed(t) <= reached || (t.is_nan() && outcome.status == Status::Ok)
+                });
                 outcome.status.is_success() && due.any(|(row, _)| !row[column].is_finite())
             };
             if results.outcomes().iter().enumerate().any(has_gap) {

@@ -83,8 +83,13 @@ impl Results {
     /// Like the other tables, this is of `some` of the members here, counted from the first.
     pub(crate) fn trajectory_table(&self, some: Range<usize>) -> Table {
         let states = rows(&self.solved.states, self.schema.values_per_member(), &some);
-        self.table(some, self.schema.times.len(), &[], |table, headings| {
-            table.push("t", Extent::Inner, Values::Reals(self.schema.times.clone()));
+        self.table(some.clone(), self.schema.times.len(), &[], |table, headings| {
+            if self.schema.times.iter().any(|t| t.is_nan()) {
+                let ends = self.outcomes()[some].iter().map(|outcome| outcome.time_reached);
+                table.push("t", Extent::Cell, Values::Reals(ends.collect()));
+            } else {
+                table.push("t", Extent::Inner, Values::Reals(self.schema.times.clone()));
+            }
             table.push_interleaved(&headings.claim_all(&self.schema.columns), Extent::Cell, states);
         })
     }

@@ -37,7 +37,7 @@ pub(crate) struct Options {
 
 /// What the numbers in an ensemble's results stand for.
 pub(crate) struct Schema {
-    /// In the order of integration.
+    /// In the order of integration. A lone NaN stands for each member's own end.
     pub times: Vec<f64>,
     pub span: Span,
     /// The states that are saved, then the outputs.
@@ -75,6 +75,7 @@ impl Schema {
 
     pub fn describe(&self, output: usize) -> String {
         match self.output(output) {
+            (name, Some(t)) if t.is_nan() => format!("{name} at the end"),
             (name, Some(t)) => format!("{name} at t = {}", crate::text::brief(t)),
             (name, None) => name.to_owned(),
         }

@@ -38,6 +38,16 @@ fn surveyed_by(setup: &Setup, model: &Model, evaluator: &Evaluator) -> Vec<f64> 
     })
 }
 
+/// The elapsed time at the end, among the surveyed members if it varies.
+pub(super) fn latest_end(setup: &Setup, model: &Model) -> f64 {
+    let Some(end) = model.own_end else { return model.span.length() };
+    surveyed(setup, model, &model.prologue)[end..]
+        .iter()
+        .step_by(model.prologue.outputs.len())
+        .copied()
+        .fold(0.0, f64::max)
+}
+
 /// Gives the schema its resolutions, from the surveyed member in which each is finest.
 pub(super) fn resolve(setup: &Setup, job: &Job) {
     let (model, width) = (&job.model, job.model.resolutions.outputs.len());

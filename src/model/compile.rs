@@ -7,7 +7,7 @@ use super::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
 use super::language::{Defined, Kind, Scope, too_large};
 use super::measures::Measures;
 use super::memory::Memory;
-use super::operation::Binary;
+use super::operation::{Binary, Unary};
 use super::program::{Hoister, Program, whole_program};
 use super::switches::Switches;
 use super::{Jumps, Model, barriers, feedback, pulses};
@@ -37,7 +37,12 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let mut saved: Vec<Id> = (0..n_named).map(|i| scope.graph.input(Input::State(i))).collect();
     saved.extend(scope.defined(Kind::Output)?.iter().map(|output| output.value));
     let saved: Vec<Id> = definition.columns.iter().map(|&column| saved[column]).collect();
-    let end = scope.graph.number(definition.span.length());
+    let end = scope.compile(&definition.end)?;
+    let end = definition.span.elapsed_node(&mut scope.graph, end);
+    let (has_span, is_finite) =
+        (scope.graph.binary(Binary::LessEqual, ZERO, end), scope.graph.unary(Unary::IsFinite, end));
+    let is_sound = scope.graph.and(has_span, is_finite);
+    let end = scope.graph.select(is_sound, end, ZERO);
     let measures = Measures::compile(&mut scope, &mut memory, definition.span, (end, n_named))?;
     let events = Events::compile(&mut scope, &mut memory, definition)?;
     rhs.extend(&measures.integrands);
@@ -51,7 +56,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         )));
     }
     let mut graph = scope.graph;
-    let sizes = sizes(&mut graph, &initial, &rhs, &events, definition.span.length());
+    let sizes = sizes(&mut graph, &initial, &rhs, &events, end);
     let rhs: Vec<Id> = rhs.iter().map(|&f| graph.scale(definition.span.direction(), f)).collect();
     let mut compiler = Compiler {
         graph,
@@ -86,7 +91,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     }
     let curvature = compiler.graph.along_path(&compiler.rhs, initial.len());
     let curvature: Vec<Id> = curvature.into_iter().map(|rate| compiler.graph.tamed(rate)).collect();
-    let restart = compiler.restart(&counters, &curvature, definition.span.length());
+    let restart = compiler.restart(&counters, &curvature, end);
     let (probe, observed) = compiler.probe();
     let Compiler { mut graph, memory, measures, events, switches, rhs, bare_rhs } = compiler;
     check_size(&graph)?;
@@ -110,9 +115,17 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         saved.into_iter().chain(measures.scales()).map(|id| graph.tolerance(id)).collect();
     let resolutions = at_start(&mut graph, &resolutions, &initial);
     let first_memory = at_start(&mut graph, &memory.initial, &initial);
+    let own_end = match hoister.program(&graph, &[end]).nodes[..] {
+        [Node::Input(Input::Constant(k))] => Some(k),
+        _ => None,
+    };
+    // A member whose varied values make no sense fails at once.
+    let nan = graph.number(f64::NAN);
+    initial[0] = graph.select(is_sound, initial[0], nan);
     let prologue = whole_program(&graph, &[&hoister.constants[..], &first_memory, &initial].concat());
     Ok(Model {
         span: definition.span,
+        own_end,
         n_states: initial.len(),
         n_named,
         columns,
@@ -170,9 +183,9 @@ fn initial_values(scope: &mut Scope, definition: &Definition, states: &[Defined]
 }
 
 /// The outputs of [`Model::sizes`].
-fn sizes(graph: &mut Graph, initial: &[Id], rhs: &[Id], events: &Events, length: f64) -> Vec<Id> {
+fn sizes(graph: &mut Graph, initial: &[Id], rhs: &[Id], events: &Events, length: Id) -> Vec<Id> {
     let mut sizes: Vec<Id> = (0..rhs.len()).map(|i| graph.input(Input::State(i))).collect();
-    sizes.extend(rhs.iter().map(|&f| graph.scale(length, f)));
+    sizes.extend(rhs.iter().map(|&f| graph.mul(length, f)));
     sizes.iter_mut().for_each(|size| *size = graph.size(*size));
     for (state, value) in events.assignments() {
         let (size, known) = (graph.size(value), sizes[state]);

@@ -50,7 +50,10 @@ pub(crate) enum Jumps {
 /// Time in every program is elapsed time, so backward integration needs nothing from the solvers.
 #[derive(Debug)]
 pub(crate) struct Model {
+    /// With nothing varied.
     pub span: Span,
+    /// If the end varies: the constant that is the elapsed time there.
+    pub own_end: Option<usize>,
     /// The user's states, then one for each integral. A model with none gets one that rests.
     pub n_states: usize,
     /// The user's states.

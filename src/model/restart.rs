@@ -30,10 +30,9 @@ fn with_slopes(graph: &mut Graph, roots: &[Id], slopes: &[Id]) -> Vec<Id> {
 
 impl Compiler {
     /// The outputs of [`Model::restart`](super::Model::restart).
-    pub fn restart(&mut self, counters: &[Id], held_curvature: &[Id], length: f64) -> Vec<Id> {
+    pub fn restart(&mut self, counters: &[Id], held_curvature: &[Id], end: Id) -> Vec<Id> {
         let graph = &mut self.graph;
         let mut memory = self.memory.unchanged(graph);
-        let end = graph.number(length);
         let horizon = self.switches.refresh(graph, &mut memory, end);
         let counts = with_memory(graph, counters, &memory);
         let mut states: Vec<Id> = (0..self.rhs.len()).map(|i| graph.input(Input::State(i))).collect();

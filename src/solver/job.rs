@@ -27,6 +27,9 @@ impl Tolerances {
     }
 }
 
+/// The time of a save that each member makes at its own end.
+pub(crate) const AT_OWN_END: f64 = f64::MAX;
+
 /// What is returned for each save time.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Saved {
@@ -47,11 +50,14 @@ pub(crate) struct Job {
     pub first_step: f64,
     /// With a fixed step, this is it.
     pub max_step: f64,
+    /// Where the end varies: no step is longer than this share of a member's span either.
+    pub step_share: f64,
     pub max_steps: u32,
     /// The time of a history that the inputs give in full. Otherwise they give a state at time zero.
     pub history_at: Option<f64>,
+    /// Where the end varies, a typical late one, which only sets scales.
     pub end: f64,
-    /// Ascending.
+    /// Ascending. The last may be [`AT_OWN_END`].
     pub saves: Vec<f64>,
     pub saved: Saved,
     /// How many leading memory slots are returned.
@@ -72,7 +78,8 @@ impl Job {
             stepping: Stepping::Adaptive,
             tolerances,
             first_step: 0.0,
-            max_step: LONGEST_STEP * model.span.length(),
+            max_step: if model.own_end.is_some() { f64::MAX } else { LONGEST_STEP * model.span.length() },
+            step_share: LONGEST_STEP,
             max_steps: 1_000_000,
             history_at: None,
             end: model.span.length(),
@@ -82,6 +89,17 @@ impl Job {
             model,
             scheme,
         })
+    }
+
+    /// Shortens the longest step to this share of the span, if it is longer.
+    pub fn with_steps_within(self, share: f64) -> Self {
+        let max_step =
+            if self.model.own_end.is_some() { self.max_step } else { self.max_step.min(share * self.end) };
+        Self { max_step, step_share: self.step_share.min(share), ..self }
+    }
+
+    pub fn saves_at_own_end(&self) -> bool {
+        self.saves.last() == Some(&AT_OWN_END)
     }
 
     pub fn is_fixed(&self) -> bool {

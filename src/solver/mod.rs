@@ -9,7 +9,7 @@ mod policy;
 mod start;
 mod trajectories;
 
-pub(crate) use job::{Job, Saved, Solver, Tolerances};
+pub(crate) use job::{AT_OWN_END, Job, Saved, Solver, Tolerances};
 pub(crate) use outcome::Solved;
 pub use outcome::{Outcome, Status};
 pub(crate) use start::Start;

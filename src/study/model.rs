@@ -71,10 +71,13 @@ fn assignments(entries: &Entries) -> Result<Vec<Assignment>> {
 pub(super) fn save_times(study: &Study, definition: &Definition, outline: &Outline) -> Result<Vec<f64>> {
     let (span, mut constants) = (definition.span, Constants::of(definition)?);
     definition.start.iter().try_for_each(|start| constants.number(start).map(drop))?;
-    constants.number(&definition.end)?;
-    let Some(node) = study.field("time", "save") else { return Ok(vec![span.end]) };
+    let has_own_end = constants.is_varied(&definition.end)?;
+    let Some(node) = study.field("time", "save") else {
+        return Ok(vec![if has_own_end { f64::NAN } else { span.end }]);
+    };
     let mut times = points(node, &mut constants)?;
-    if let Some(&t) = times.iter().find(|&&t| t < span.start.min(span.end) || t > span.start.max(span.end)) {
+    let is_outside = |t: f64| span.elapsed(t) < 0.0 || (!has_own_end && span.elapsed(t) > span.length());
+    if let Some(&t) = times.iter().find(|&&t| is_outside(t)) {
         return Err(node.error(format!(
             "the save time {t} lies outside the span from {} to {}",
             brief(span.start),

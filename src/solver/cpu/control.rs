@@ -5,7 +5,7 @@ use super::clock::Clock;
 use super::elementary::{rough_exp2, rough_log2};
 use super::lanes::{Lanes, Mask, splat};
 use crate::solver::policy::*;
-use crate::solver::{Job, Status};
+use crate::solver::{AT_OWN_END, Job, Status};
 
 /// The status of a member that has not ended.
 pub(super) const RUNNING: f64 = 0.0;
@@ -56,6 +56,8 @@ pub(super) struct Members {
     pub status: Lanes,
     pub phase: Lanes,
     pub clock: Clock,
+    pub end: Lanes,
+    pub max_step: Lanes,
     /// The next timed switch, or the end.
     pub horizon: Lanes,
     /// The step to which the history is scaled.
@@ -111,7 +113,7 @@ impl Members {
 
     #[inline(always)]
     pub fn choose_step(&self, job: &Job) -> Trial {
-        let (wanted, remaining) = (self.next_h.min(splat(job.max_step)), self.clock.until(self.horizon));
+        let (wanted, remaining) = (self.next_h.min(self.max_step), self.clock.until(self.horizon));
         let lands = !(wanted * splat(STRETCH)).lt(remaining);
         let h = lands.select(remaining, wanted);
         let first_top = job.scheme.ladder().map_or(job.scheme.n_rows - 1, |ladder| ladder.first_top);
@@ -233,7 +235,7 @@ impl Members {
         let has_stalled = count(STALLED_STEPS.max(job.max_steps / STALLED_SHARE)).lt(self.crawls)
             | self.next_h.lt(splat(f64::MIN_POSITIVE));
         self.status.set(lanes & self.is_in(STEPPING) & has_stalled, code(Status::StepTooSmall));
-        let is_at_end = self.is_in(RESTARTING) & !Lanes::ZERO.lt(self.clock.until(splat(job.end)));
+        let is_at_end = self.is_in(RESTARTING) & !Lanes::ZERO.lt(self.clock.until(self.end));
         self.status.set(lanes & !self.steps.lt(count(job.max_steps)) & !is_at_end, code(Status::MaxSteps));
     }
 
@@ -253,6 +255,7 @@ impl Members {
         match self.phase[lane] {
             RESTARTING => (wait < -slack).then(interpolated),
             STEPPING => (wait <= 0.0).then(interpolated),
+            ENDING if self.next_save[lane] == AT_OWN_END => Some(0.0),
             _ => (wait <= slack).then_some(0.0),
         }
     }

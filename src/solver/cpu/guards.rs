@@ -14,8 +14,7 @@ impl Plan {
     pub fn heed_pulses(&self, registers: &mut [Lanes], members: &mut Members) {
         vectorised!({
             let least = splat(ARRIVAL_ROUNDINGS * f64::EPSILON) * members.clock.high;
-            let mut h =
-                members.next_h.min(splat(self.job.max_step)).min(members.clock.until(members.horizon));
+            let mut h = members.next_h.min(members.max_step).min(members.clock.until(members.horizon));
             registers[self.arguments.time] = members.clock.high;
             for _ in 0..PULSE_CUTS {
                 registers[self.arguments.step] = h;

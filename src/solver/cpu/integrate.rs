@@ -116,7 +116,7 @@ impl<'a> Worker<'a> {
             if !lanes.any() {
                 return;
             }
-            plan.compute_columns(&mut self.registers, x, self.members.next_save);
+            plan.compute_columns(&mut self.registers, x, self.members.next_save.min(self.members.end));
             for lane in lanes.lanes() {
                 self.save(lane, |registers, row| {
                     row.iter_mut()
@@ -170,6 +170,10 @@ impl<'a> Worker<'a> {
         m.status[lane] = RUNNING;
         m.clock.high[lane] = job.history_at.unwrap_or(0.0);
         m.phase[lane] = if job.history_at.is_some_and(|time| time < job.end) { STEPPING } else { RESTARTING };
-        (m.horizon[lane], m.h[lane], m.next_h[lane]) = (job.end, job.max_step, job.max_step);
+        let own_end = job.model.own_end.map(|k| inputs[k]);
+        let (end, max_step) =
+            own_end.map_or((job.end, job.max_step), |end| (end, job.max_step.min(job.step_share * end)));
+        (m.end[lane], m.max_step[lane]) = (end, max_step);
+        (m.horizon[lane], m.h[lane], m.next_h[lane]) = (end, max_step, max_step);
     }
 }

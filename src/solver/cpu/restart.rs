@@ -75,7 +75,7 @@ impl Plan {
         let phase = match () {
             _ if stops != 0.0 => STOPPING,
             _ if is_due != 0.0 => RESTARTING,
-            _ if job.end - now <= m.clock.low[lane] => ENDING,
+            _ if m.end[lane] - now <= m.clock.low[lane] => ENDING,
             _ => FRESH,
         };
         let is_finite = |values: &[f64]| values.iter().all(|x| x.is_finite());
@@ -86,9 +86,13 @@ impl Plan {
         if is_in_gap && m.hasty_restarts[lane] <= f64::from(GAP_TRIES) {
             return self.leave_gap(registers, m, lane, state, slope);
         }
-        let h = if phase == FRESH { self.first_step(now, state, slope, curvature) } else { m.h[lane] };
+        let h = if phase == FRESH {
+            self.first_step(now, m.max_step[lane], state, slope, curvature)
+        } else {
+            m.h[lane]
+        };
         (m.phase[lane], m.h[lane], m.next_h[lane], m.horizon[lane], m.last_restart[lane]) =
-            (phase, h, h, horizon.min(job.end), now);
+            (phase, h, h, horizon.min(m.end[lane]), now);
         for field in [&mut m.cut, &mut m.last_ideal, &mut m.rung, &mut m.held, &mut m.failures] {
             field[lane] = 0.0;
         }
@@ -134,10 +138,10 @@ impl Plan {
     }
 
     /// A step over which a straight line stays within the tolerance.
-    fn first_step(&self, now: f64, state: &[f64], slope: &[f64], curvature: &[f64]) -> f64 {
+    fn first_step(&self, now: f64, max_step: f64, state: &[f64], slope: &[f64], curvature: &[f64]) -> f64 {
         let job = &self.job;
         if job.first_step > 0.0 {
-            return job.first_step.min(job.max_step);
+            return job.first_step.min(max_step);
         }
         let (mut speed, mut bend) = (0.0f64, 0.0f64);
         for i in 0..self.n {
@@ -147,7 +151,7 @@ impl Plan {
         }
         // The second bound is for a curvature that happens to vanish.
         let rate = bend.sqrt().max(speed * job.tolerances.rtol);
-        let h = 1.0 / rate.max(1.0 / (FIRST_STEP_FRACTION * job.max_step));
+        let h = 1.0 / rate.max(1.0 / (FIRST_STEP_FRACTION * max_step));
         h.max(f64::EPSILON * now).max(f64::MIN_POSITIVE)
     }
 }

@@ -47,6 +47,7 @@ pub(super) fn source(job: &Job, layout: &Layout, precision: Precision) -> Result
         "states": (0..job.model.n_states).collect::<Vec<_>>(),
         "n_saved": job.n_saved(),
         "saved_states": job.saved_states(),
+        "saves_at_own_end": job.saves_at_own_end(),
         "n_rows": scheme.n_rows,
         "width": scheme.coupling_pattern.len(),
         "is_fixed": job.is_fixed(),

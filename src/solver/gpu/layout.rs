@@ -81,7 +81,9 @@ impl Layout {
         let clock = reals.len();
         reals.extend(SCALARS.map(str::to_owned));
 
+        let largest = if precision == Precision::F32 { f64::from(f32::MAX) } else { f64::MAX };
         let split = |time: f64| {
+            let time = time.min(largest);
             let high = if precision == Precision::F32 { f64::from(time as f32) } else { time };
             [high, time - high]
         };
@@ -99,7 +101,8 @@ impl Layout {
             ("rtol", job.tolerances.rtol),
             ("front_weight", job.front_weight()),
             ("first_step", job.first_step),
-            ("max_step", job.max_step),
+            ("max_step", job.max_step.min(largest)),
+            ("step_share", job.step_share),
             ("max_growth", scheme.max_growth),
             ("reach", scheme.reach),
             ("newton_tolerance", newton_tolerance),
@@ -120,7 +123,6 @@ impl Layout {
         let mut tables: Vec<f64> = varying.iter().flat_map(|&k| coefficients.by_rung[k].clone()).collect();
         let data = tables.len();
         // The knots' sentinels must stay finite.
-        let largest = if precision == Precision::F32 { f64::from(f32::MAX) } else { f64::MAX };
         tables.extend(model.data.iter().map(|&x| if x.abs() == f64::MAX { largest.copysign(x) } else { x }));
         let save_times = tables.len();
         let words_per_time = if precision == Precision::F32 { 2 } else { 1 };

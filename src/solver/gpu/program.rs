@@ -11,6 +11,7 @@ pub(super) fn model_context(model: &Model, needs_curvature: bool, precision: Pre
     let written = |program: &Program| program_context(program, precision);
     json!({
         "n_constants": model.n_constants,
+        "own_end": model.own_end,
         "n_memory": model.n_memory,
         "n_nonzeros": model.pattern.len(),
         "n_signs": model.n_signs(),
