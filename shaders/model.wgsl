@@ -62,7 +62,7 @@ struct Restarted {
     horizon: real,
     stops: real,
     is_due: real,
-    has_sunk: real,
+    fault: real,
     is_state_undefined: real,
     is_slope_undefined: real,
 }

@@ -66,7 +66,9 @@ fn restart() {
     let has_no_slope = (fresh.is_slope_undefined != 0.0) | !all_finite(fresh.slope);
     if has_no_state | ((member.phase == FRESH) & has_no_slope) {
         member.status = NOT_FINITE;
-    } else if fresh.has_sunk != 0.0 || member.hasty_restarts >= CHATTER_RESTARTS + {{ model.n_memory }}u {
+    } else if fresh.fault != 0.0 {
+        member.status = u32(fresh.fault);
+    } else if member.hasty_restarts >= CHATTER_RESTARTS + {{ model.n_memory }}u {
         member.status = CHATTER;
     }
 

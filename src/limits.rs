@@ -19,6 +19,8 @@ pub(crate) const ELEMENTS: usize = 500_000;
 pub(crate) const TERMS: usize = 10_000_000;
 pub(crate) const OUTPUTS: usize = 1000;
 pub(crate) const EVENTS: usize = 64;
+/// Firings of one delayed event that may wait at once.
+pub(crate) const PENDING: usize = 16;
 pub(crate) const MEASURES: usize = 64;
 /// Conditions, `floor`s, measured inputs and event times that the solver keeps track of.
 pub(crate) const SWITCHES: usize = 512;

@@ -121,6 +121,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     };
     // A member whose varied values make no sense fails at once.
     let nan = graph.number(f64::NAN);
+    let is_sound = graph.and(is_sound, events.is_sound);
     initial[0] = graph.select(is_sound, initial[0], nan);
     let prologue = whole_program(&graph, &[&hoister.constants[..], &first_memory, &initial].concat());
     Ok(Model {

@@ -69,6 +69,8 @@ pub(crate) struct Event {
     pub trigger: Trigger,
     pub set: Vec<Assignment>,
     pub stops: bool,
+    pub delay: Option<Text>,
+    pub priority: Option<Text>,
 }
 
 pub(crate) enum Trigger {

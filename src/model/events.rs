@@ -1,59 +1,84 @@
-//! Events, as counters that rise: of the times passed, or of a condition from 0 to 1.
+//! What events do when their counters rise.
+//!
+//! Plain events all fire in one restart, in file order. If any has a priority, or a delay that is not known
+//! beforehand, all go through queues, and each restart fires one.
 
-use super::definition::{Definition, Event, Span, Trigger};
-use super::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
-use super::language::{AXES, Expression, Scope, axis, point_count};
+use super::definition::{Definition, Trigger};
+use super::graph::{Graph, Id, Input, ONE, ZERO, uses};
+use super::language::Scope;
 use super::memory::{Memory, Slot};
 use super::operation::Binary;
+use super::queue::{Queue, Waiting};
+use super::triggers::{Counter, counters_of};
 use crate::error::Result;
 use crate::limits;
 use crate::text::Text;
 
-/// An event fires when its counter exceeds the remembered value.
-struct Counter {
-    value: Id,
+/// An event with no delay may be set off again while others of a higher priority keep it waiting.
+const PENDING_WITHOUT_DELAY: usize = 2;
+
+/// It fires when its counter exceeds the remembered value.
+struct Action {
+    counter: Counter,
     remembered: Slot,
     /// New values by state, all computed from the state before the event.
     set: Vec<(usize, Id)>,
     stops: bool,
-    /// What else must hold for it to fire.
-    guard: Id,
+    delay: Id,
+    priority: Id,
     /// The text of a condition that must turn from false to true.
     condition: Option<Text>,
 }
 
-/// A counter, its value before the start, and its guard.
-struct Source {
-    value: Id,
-    initial: Id,
-    guard: Id,
+pub(super) struct Events {
+    actions: Vec<Action>,
+    /// One for each action, or none.
+    queues: Vec<Queue>,
+    /// From varied values: whether no delay is negative.
+    pub is_sound: Id,
 }
 
-pub(super) struct Events {
-    counters: Vec<Counter>,
+/// What a restart's events do, as functions of the state before them.
+pub(super) struct Firing {
+    pub states: Vec<Id>,
+    /// By counter.
+    pub fired: Vec<Id>,
+    pub stops: Id,
+    /// Whether an event that is due still waits, and whether one found its queue full.
+    pub is_due: Id,
+    pub overflows: Id,
+    pub waiting: Vec<Waiting>,
 }
 
 impl Events {
     pub fn compile(scope: &mut Scope, memory: &mut Memory, definition: &Definition) -> Result<Self> {
-        let mut counters = Vec::new();
+        let mut events = Self { actions: Vec::new(), queues: Vec::new(), is_sound: ONE };
         for (i, event) in definition.events.iter().enumerate() {
             let set = scope.assignments(&event.set)?;
-            for Source { value, initial, guard } in counters_of(scope, event, definition.span)? {
-                let remembered = memory.slot(&mut scope.graph, initial);
+            let priority = event.priority.as_ref().map_or(Ok(ZERO), |text| scope.compile(text))?;
+            let (mut delay, mut lag) =
+                (event.delay.as_ref().map_or(Ok(ZERO), |text| scope.compile(text))?, ZERO);
+            if let Some(text) = event.delay.as_ref().filter(|_| !scope.graph.uses(delay, uses::MOVING)) {
+                scope.require_fixed(delay, text, "a delay")?;
+                let is_sound = scope.graph.binary(Binary::LessEqual, ZERO, delay);
+                if is_sound == ZERO {
+                    return Err(text.error("a delay cannot be negative"));
+                }
+                events.is_sound = scope.graph.and(events.is_sound, is_sound);
+                if matches!(event.trigger, Trigger::At(_)) {
+                    (delay, lag) = (ZERO, delay);
+                }
+            }
+            for counter in counters_of(scope, event, definition.span, lag)? {
+                let remembered = memory.slot(&mut scope.graph, counter.initial);
                 let condition = match &event.trigger {
-                    Trigger::When(text) if initial == value => Some(text.clone()),
+                    Trigger::When(text) if counter.initial == counter.value => Some(text.clone()),
                     _ => None,
                 };
-                counters.push(Counter {
-                    value,
-                    remembered,
-                    set: set.clone(),
-                    stops: event.stops,
-                    guard,
-                    condition,
-                });
+                let (set, stops) = (set.clone(), event.stops);
+                events.actions.push(Action { counter, remembered, set, stops, delay, priority, condition });
             }
-            if i >= limits::EVENTS || counters.len() > limits::SWITCHES {
+            if i >= limits::EVENTS || events.actions.len() > limits::SWITCHES {
                 return Err(event.origin.error(format!(
                     "past the limit of {} events, or of {} event times that differ between members",
                     limits::EVENTS,
@@ -61,211 +86,101 @@ impl Events {
                 )));
             }
         }
-        Ok(Self { counters })
+        if events.actions.iter().any(|action| (action.delay, action.priority) != (ZERO, ZERO)) {
+            let capacity =
+                |action: &Action| if action.delay == ZERO { PENDING_WITHOUT_DELAY } else { limits::PENDING };
+            events.queues = events
+                .actions
+                .iter()
+                .map(|action| Queue::new(&mut scope.graph, memory, capacity(action)))
+                .collect();
+        }
+        Ok(events)
     }
 
     pub fn counters(&self) -> Vec<Id> {
-        self.counters.iter().map(|counter| counter.value).collect()
+        self.actions.iter().map(|action| action.counter.value).collect()
     }
 
     /// Each value that an event gives to a state.
     pub fn assignments(&self) -> impl Iterator<Item = (usize, Id)> {
-        self.counters.iter().flat_map(|counter| counter.set.iter().copied())
+        self.actions.iter().flat_map(|action| action.set.iter().copied())
     }
 
     /// The conditions that do not fire if they hold at the start, with the slots that are then 1.
     pub fn conditions(&self) -> Vec<(usize, String)> {
         let entry =
-            |counter: &Counter| Some((counter.remembered.index, counter.condition.as_ref()?.text.clone()));
-        self.counters.iter().filter_map(entry).collect()
+            |action: &Action| Some((action.remembered.index, action.condition.as_ref()?.text.clone()));
+        self.actions.iter().filter_map(entry).collect()
     }
 
-    /// Applies the events whose `counts` have risen, in file order. Returns whether one stops, and
-    /// whether each counter fired.
-    pub fn fire(&self, graph: &mut Graph, counts: &[Id], states: &mut [Id]) -> (Id, Vec<Id>) {
-        let (mut stops, mut fired) = (ZERO, Vec::new());
-        for (counter, &count) in self.counters.iter().zip(counts) {
-            let has_risen = graph.less(counter.remembered.read, count);
-            let fires = graph.and(has_risen, counter.guard);
-            let values: Vec<Id> = counter.set.iter().map(|&(_, value)| value).collect();
-            let values = super::at_state(graph, &values, states);
-            for (&(state, _), value) in counter.set.iter().zip(values) {
-                states[state] = graph.select(fires, value, states[state]);
-            }
-            if counter.stops {
-                stops = graph.or(stops, fires);
-            }
-            fired.push(fires);
+    /// Applies the events that are due, given the counters' present `counts`.
+    pub fn fire(&self, graph: &mut Graph, counts: &[Id], n_states: usize) -> Firing {
+        let is_triggered = |(action, &count): (&Action, &Id)| {
+            let has_risen = graph.less(action.remembered.read, count);
+            graph.and(has_risen, action.counter.guard)
+        };
+        let fired = self.actions.iter().zip(counts).map(is_triggered).collect();
+        let states = (0..n_states).map(|i| graph.input(Input::State(i))).collect();
+        let mut firing =
+            Firing { states, fired, stops: ZERO, is_due: ZERO, overflows: ZERO, waiting: Vec::new() };
+        if !self.queues.is_empty() {
+            self.pass_through_queues(graph, &mut firing);
         }
-        (stops, fired)
+        for (action, &fires) in self.actions.iter().zip(&firing.fired) {
+            let mut values: Vec<Id> = action.set.iter().map(|&(_, value)| value).collect();
+            if self.queues.is_empty() {
+                values = super::at_state(graph, &values, &firing.states);
+            }
+            for (&(state, _), value) in action.set.iter().zip(values) {
+                firing.states[state] = graph.select(fires, value, firing.states[state]);
+            }
+            if action.stops {
+                firing.stops = graph.or(firing.stops, fires);
+            }
+        }
+        firing
+    }
+
+    /// Queues the events that `firing` has as fired, and in their place picks the first of the highest
+    /// priority among those that are due.
+    fn pass_through_queues(&self, graph: &mut Graph, firing: &mut Firing) {
+        let (now, nan) = (graph.input(Input::Elapsed), graph.number(f64::NAN));
+        let (mut chosen, mut highest) = (graph.number(-1.0), ZERO);
+        for (k, (action, queue)) in self.actions.iter().zip(&self.queues).enumerate() {
+            let due = graph.add(now, action.delay);
+            let (waiting, overflows) = queue.with(graph, firing.fired[k], due);
+            firing.overflows = graph.or(firing.overflows, overflows);
+            if graph.uses(action.delay, uses::MOVING) {
+                let is_sound = graph.binary(Binary::LessEqual, ZERO, action.delay);
+                let is_spoilt = graph.select(is_sound, ZERO, firing.fired[k]);
+                firing.states[0] = graph.select(is_spoilt, nan, firing.states[0]);
+            }
+            let (is_first, is_higher) = (graph.less(chosen, ZERO), graph.less(highest, action.priority));
+            let (has_due, outranks, index) =
+                (waiting.has_due(graph), graph.or(is_first, is_higher), graph.number(k as f64));
+            let leads = graph.and(has_due, outranks);
+            (chosen, highest) =
+                (graph.select(leads, index, chosen), graph.select(leads, action.priority, highest));
+            firing.waiting.push(waiting);
+        }
+        for (k, waiting) in firing.waiting.iter_mut().enumerate() {
+            let index = graph.number(k as f64);
+            firing.fired[k] = graph.binary(Binary::Equal, chosen, index);
+            waiting.take(graph, firing.fired[k]);
+            let has_due = waiting.has_due(graph);
+            firing.is_due = graph.or(firing.is_due, has_due);
+        }
     }
 
     /// Remembers the counts. Returns whether the events themselves made another one due.
     pub fn remember(&self, graph: &mut Graph, before: &[Id], after: &[Id], memory: &mut [Id]) -> Id {
         let mut is_due = ZERO;
-        for ((counter, &before), &after) in self.counters.iter().zip(before).zip(after) {
+        for ((action, &before), &after) in self.actions.iter().zip(before).zip(after) {
             let has_risen = graph.less(before, after);
-            memory[counter.remembered.index] = graph.select(has_risen, before, after);
+            memory[action.remembered.index] = graph.select(has_risen, before, after);
             is_due = graph.or(is_due, has_risen);
         }
         is_due
     }
-}
-
-fn counters_of(scope: &mut Scope, event: &Event, span: Span) -> Result<Vec<Source>> {
-    let texts = match &event.trigger {
-        Trigger::At(texts) => texts,
-        Trigger::When(text) => return counters_when(scope, text, event.stops),
-    };
-    let (mut shared, mut individual) = (Vec::new(), Vec::new());
-    for text in texts {
-        gather_times(scope, text, &mut shared, &mut individual)?;
-        if shared.len() > limits::POINTS || individual.len() > limits::SWITCHES {
-            return Err(text.error("the event has more times than the limit allows"));
-        }
-    }
-    let graph = &mut scope.graph;
-    let now = graph.input(Input::Elapsed);
-    let mut counters = Vec::new();
-    for time in individual {
-        let elapsed = span.elapsed_node(graph, time);
-        counters.push(at_elapsed(graph, elapsed, ONE));
-    }
-    let mut pending: Vec<f64> = shared.iter().map(|&t| span.elapsed(t)).filter(|&t| t >= 0.0).collect();
-    pending.sort_by(f64::total_cmp);
-    // A time that is listed twice fires twice, so each repeat goes to another counter.
-    while !pending.is_empty() && counters.len() <= limits::SWITCHES {
-        let mut knots = std::mem::take(&mut pending);
-        knots.dedup_by(|repeat, kept| (repeat == kept).then(|| pending.push(*repeat)).is_some());
-        let search = graph.knots(&knots);
-        counters.push(Source { value: graph.unary(search, now), initial: ZERO, guard: ONE });
-    }
-    Ok(counters)
-}
-
-fn at_elapsed(graph: &mut Graph, elapsed: Id, guard: Id) -> Source {
-    let now = graph.input(Input::Elapsed);
-    Source { value: graph.binary(Binary::LessEqual, elapsed, now), initial: graph.less(elapsed, ZERO), guard }
-}
-
-/// An alternative such as `t == 5 and y > 0` is an event at that time, which the rest guards.
-fn counters_when(scope: &mut Scope, text: &Text, stops: bool) -> Result<Vec<Source>> {
-    let condition = scope.compile(text)?;
-    let (mut counters, mut others) = (Vec::new(), ZERO);
-    let alternatives = parts(&scope.graph, condition, |node| match node {
-        Node::Select(a, ONE, b) => Some([a, b]),
-        _ => None,
-    });
-    for alternative in alternatives {
-        let mut terms = parts(&scope.graph, alternative, |node| match node {
-            Node::Select(a, b, ZERO) => Some([a, b]),
-            _ => None,
-        });
-        match (0..terms.len()).find_map(|i| Some((i, instant(scope, terms[i])?))) {
-            Some((i, elapsed)) => {
-                terms.swap_remove(i);
-                let guard = terms.into_iter().fold(ONE, |all, term| scope.graph.and(all, term));
-                check_crossing(scope, guard, text)?;
-                counters.push(at_elapsed(&mut scope.graph, elapsed, guard));
-            }
-            None => others = scope.graph.or(others, alternative),
-        }
-    }
-    if counters.is_empty() || others != ZERO {
-        let value = if counters.is_empty() { condition } else { others };
-        check_crossing(scope, value, text)?;
-        counters.push(Source { value, initial: if stops { ZERO } else { value }, guard: ONE });
-    }
-    Ok(counters)
-}
-
-/// The conditions that `split` takes `id` apart into.
-fn parts(graph: &Graph, id: Id, split: impl Fn(Node) -> Option<[Id; 2]>) -> Vec<Id> {
-    let halves =
-        |id| split(graph.node(id)).filter(|halves| halves.iter().all(|&half| graph.is_condition(half)));
-    let (mut open, mut parts) = (vec![id], std::collections::BTreeSet::new());
-    let mut seen = std::collections::HashSet::new();
-    while let Some(id) = open.pop() {
-        match halves(id) {
-            Some(halves) => open.extend(halves.into_iter().filter(|&half| seen.insert(half))),
-            None => drop(parts.insert(id)),
-        }
-    }
-    parts.into_iter().collect()
-}
-
-/// The elapsed time at which `condition` holds, if it is an equation that is linear in time.
-fn instant(scope: &mut Scope, condition: Id) -> Option<Id> {
-    let Node::Binary(Binary::Equal, a, b) = scope.graph.node(condition) else { return None };
-    let difference = scope.graph.sub(a, b);
-    let is_line = |id| match scope.graph.node(id) {
-        Node::Input(Input::State(i)) => scope.is_frozen[i],
-        node => !(node.is_staircase() && scope.graph.uses(id, uses::TIME)),
-    };
-    scope.graph.reachable(&[difference]).into_iter().all(is_line).then_some(())?;
-    let graph = &mut scope.graph;
-    let rate = graph.partial(&[difference], Input::Elapsed)[0];
-    (rate != ZERO && !graph.uses(rate, uses::TIME)).then_some(())?;
-    let at_start = graph.substitute(&[difference], |input| (input == Input::Elapsed).then_some(ZERO))[0];
-    let delay = graph.div(at_start, rate);
-    Some(graph.negate(delay))
-}
-
-/// Sorts the times in `text` into those that all members share and those that they do not.
-fn gather_times(
-    scope: &mut Scope,
-    text: &Text,
-    shared: &mut Vec<f64>,
-    individual: &mut Vec<Id>,
-) -> Result<()> {
-    let mut expression = Expression::parse(text)?;
-    let axis_name = expression.take_outer_call().filter(|name| AXES.contains(&&name[..]));
-    let arguments = match axis_name {
-        Some(_) => scope.evaluate(expression)?,
-        None => vec![scope.compile(text)?],
-    };
-    for &argument in &arguments {
-        scope.require_fixed(argument, text, "an event's time")?;
-    }
-    let graph = &mut scope.graph;
-    let name = axis_name.as_deref().unwrap_or("values");
-    let numbers: Option<Vec<f64>> = arguments.iter().map(|&id| graph.value(id)).collect();
-    match (numbers, name, &arguments[..]) {
-        (Some(numbers), ..) => shared.extend(axis(name, &numbers, text)?),
-        (None, "values", _) => individual.extend(arguments),
-        (None, "linspace", &[first, last, count]) if let Some(count) = graph.value(count) => {
-            let count = point_count(count, limits::SWITCHES, text)?;
-            let length = graph.sub(last, first);
-            for i in 0..count {
-                let offset = graph.scale(i as f64 / (count - 1).max(1) as f64, length);
-                individual.push(graph.add(first, offset));
-            }
-        }
-        _ => return Err(text.error("only the ends of a `linspace` may use varied parameters")),
-    }
-    Ok(())
-}
-
-/// Refuses what cannot be found by watching for a change from false to true.
-pub(super) fn check_crossing(scope: &Scope, condition: Id, text: &Text) -> Result<()> {
-    let graph = &scope.graph;
-    if !graph.is_condition(condition) {
-        return Err(text.error("expected a condition, such as `y < 0.5`"));
-    }
-    let mut is_continuous = vec![false; condition + 1];
-    let is_test = |id| !matches!(graph.node(id), Node::Select(..)) || !graph.is_condition(id);
-    let tests = graph.reachable_until(&[condition], is_test);
-    for id in graph.reachable(&[condition]) {
-        is_continuous[id] = match graph.node(id) {
-            Node::Input(Input::State(i)) => !scope.is_frozen[i],
-            Node::Input(_) => graph.uses(id, uses::MOVING),
-            Node::Binary(Binary::Equal, a, b)
-                if tests.contains(&id) && (is_continuous[a] || is_continuous[b]) =>
-            {
-                return Err(text.error("a moving value is never exactly equal to another; use `<` or `>`"));
-            }
-            node => !node.is_staircase() && node.operands().any(|operand| is_continuous[operand]),
-        };
-    }
-    Ok(())
 }

@@ -1,13 +1,13 @@
 //! Measures: arithmetic on statistics, which are kept in memory slots and updated along the solution.
 
 use super::definition::Span;
-use super::events::check_crossing;
 use super::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
 use super::language::Statistic::{At, Final, FirstTime, Integral, Peak, PeakTime, Trough};
 use super::language::{Kind, Measured, Scope, Statistic};
 use super::memory::{Memory, Slot};
 use super::operation::{Binary, Unary};
 use super::program::{Program, whole_program};
+use super::triggers::check_crossing;
 use super::window::Window;
 use crate::error::Result;
 

@@ -22,9 +22,11 @@ mod noise;
 mod operation;
 mod program;
 mod pulses;
+mod queue;
 mod restart;
 mod shape;
 mod switches;
+mod triggers;
 mod window;
 
 pub(crate) use columns::Columns;
@@ -34,6 +36,7 @@ pub(crate) use language::{AXES, Constants, Outline, Variable, axis, axis_remedy,
 pub(crate) use measures::Statistics;
 pub(crate) use operation::{Binary, Unary};
 pub(crate) use program::Program;
+pub(crate) use restart::Fault;
 
 use crate::error::Result;
 use graph::{Graph, Id};
@@ -97,8 +100,8 @@ pub(crate) struct Model {
     /// J·slope + ∂f/∂t, which is y'' when the slope is f.
     pub curvature: Program,
     /// Fires events and refreshes switches. Gives the new state, f, y'' and memory, then the time of
-    /// the next switch, whether the member stops, whether another event is now due, and whether one
-    /// has failed to re-arm.
+    /// the next switch, whether the member stops, whether another event is now due, and a [`Fault`]
+    /// or 0.
     pub restart: Program,
     /// For a point on the interpolant: whether a switch has flipped, whether the point must be
     /// located exactly, the `observed` slots after seeing it, and then signs whose changes mark

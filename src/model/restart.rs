@@ -4,8 +4,17 @@ use std::collections::HashMap;
 
 use super::at_state;
 use super::compile::Compiler;
+use super::events::Firing;
 use super::graph::{Graph, Id, Input, Node, ZERO};
 use super::hysteresis::Passage;
+
+/// Why a restart fails. The numbers are those of the statuses that report them.
+pub(crate) enum Fault {
+    /// An event could not re-arm.
+    Sunk = 7,
+    /// An event's queue is full.
+    Backlog = 9,
+}
 
 /// What a restart knows, before its events or after them.
 struct Moment {
@@ -35,8 +44,8 @@ impl Compiler {
         let mut memory = self.memory.unchanged(graph);
         let horizon = self.switches.refresh(graph, &mut memory, end);
         let counts = with_memory(graph, counters, &memory);
-        let mut states: Vec<Id> = (0..self.rhs.len()).map(|i| graph.input(Input::State(i))).collect();
-        let (stops, fired) = self.events.fire(graph, &counts, &mut states);
+        let Firing { states, fired, stops, is_due, overflows, waiting } =
+            self.events.fire(graph, &counts, self.rhs.len());
 
         // Up to here `memory` is a function of the state, so it can be taken at the new one.
         let slopes = with_memory(graph, &self.rhs, &memory);
@@ -50,10 +59,22 @@ impl Compiler {
             [&before.memory, &counts, &before.slopes, &before.curvature, &vec![horizon]]
                 .map(|roots| at_state(graph, roots, &states));
         let mut after = Moment { memory, slopes, curvature };
-        let is_due = self.events.remember(graph, &counts, &new_counts, &mut after.memory);
+        let is_caused = self.events.remember(graph, &counts, &new_counts, &mut after.memory);
+        let (is_due, mut horizon) = (graph.or(is_due, is_caused), horizon[0]);
+        for waiting in waiting {
+            horizon = waiting.next(graph, horizon);
+            waiting.slots.into_iter().for_each(|(slot, time)| after.memory[slot] = time);
+        }
         let triggers: Vec<_> = counters.iter().copied().zip(fired).collect();
         let has_sunk = self.refresh_hysteresis(&triggers, held_curvature, [&mut before, &mut after], &states);
-        [states, after.slopes, after.curvature, after.memory, horizon, vec![stops, is_due, has_sunk]].concat()
+        let fault = [(has_sunk, Fault::Sunk), (overflows, Fault::Backlog)].into_iter().fold(
+            ZERO,
+            |other, (holds, fault)| {
+                let code = self.graph.number(f64::from(fault as u32));
+                self.graph.select(holds, code, other)
+            },
+        );
+        [states, after.slopes, after.curvature, after.memory, vec![horizon, stops, is_due, fault]].concat()
     }
 
     /// Returns whether an event has failed to re-arm. `triggers` are the counters, with whether each fired.

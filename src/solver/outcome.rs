@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use crate::model::Fault;
+
 /// How a member's integration ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -21,13 +23,15 @@ pub enum Status {
     /// The stage equations of a fixed step could not be solved.
     NoConvergence = 6,
     /// Events or switches followed each other without end, or an event could not re-arm.
-    Chatter = 7,
+    Chatter = Fault::Sunk as isize,
     /// No two solves agreed on it. It has its best values, and counts in summaries.
     Unverified = 8,
+    /// More firings of one delayed event were waiting than the limit allows.
+    TooManyPending = Fault::Backlog as isize,
 }
 
 impl Status {
-    pub(crate) const ALL: [Self; 8] = [
+    pub(crate) const ALL: [Self; 9] = [
         Self::Ok,
         Self::Stopped,
         Self::MaxSteps,
@@ -36,6 +40,7 @@ impl Status {
         Self::NoConvergence,
         Self::Chatter,
         Self::Unverified,
+        Self::TooManyPending,
     ];
 
     pub(crate) fn from_code(code: u32) -> Option<Self> {
@@ -63,6 +68,7 @@ impl Status {
             Self::NoConvergence => "no_convergence",
             Self::Chatter => "chatter",
             Self::Unverified => "unverified",
+            Self::TooManyPending => "too_many_pending",
         }
     }
 
@@ -81,6 +87,9 @@ impl Status {
             }
             Self::NoConvergence => {
                 "the stage equations could not be solved; use a smaller step, or an adaptive one"
+            }
+            Self::TooManyPending => {
+                "an event's pending firings are past the limit of 16, or of 2 without a delay; shorten the delay, or model it with a chain of states"
             }
             Self::Chatter => {
                 "events or switches repeat without end, or an event cannot re-arm; add hysteresis, smooth the switch, or stop the member before it comes to rest"

@@ -96,7 +96,8 @@ pub(super) fn save_times(study: &Study, definition: &Definition, outline: &Outli
 }
 
 fn event(node: &Node) -> Result<Event> {
-    let [at, when, set, stop] = node.fields(["at", "when", "set", "stop"])?;
+    let [at, when, set, stop, delay, priority] =
+        node.fields(["at", "when", "set", "stop", "delay", "priority"])?;
     let trigger = match (at, when) {
         (Some(at @ Node { value: Value::List(_) | Value::Numbers(_), .. }), None) => {
             Trigger::At(at.list()?.iter().map(Node::text).collect::<Result<_>>()?)
@@ -110,5 +111,6 @@ fn event(node: &Node) -> Result<Event> {
     if set.is_empty() && !stops {
         return Err(node.error("this event does nothing; give it `set`, or `stop = true`"));
     }
-    Ok(Event { origin: node.origin.clone(), trigger, set, stops })
+    let (delay, priority) = (delay.map(Node::text).transpose()?, priority.map(Node::text).transpose()?);
+    Ok(Event { origin: node.origin.clone(), trigger, set, stops, delay, priority })
 }

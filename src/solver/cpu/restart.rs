@@ -67,7 +67,7 @@ impl Plan {
     fn restart_lane(&self, registers: &mut [Lanes], m: &mut Members, lane: usize, outputs: &[f64]) {
         let (job, n) = (&self.job, self.n);
         let (state, slope, curvature) = (&outputs[..n], &outputs[n..2 * n], &outputs[2 * n..3 * n]);
-        let [ref memory @ .., horizon, stops, is_due, has_sunk] = outputs[3 * n..] else { return };
+        let [ref memory @ .., horizon, stops, is_due, fault] = outputs[3 * n..] else { return };
         memory.iter().enumerate().for_each(|(i, &value)| registers[self.arguments.memory + i][lane] = value);
 
         let now = m.clock.high[lane];
@@ -99,9 +99,9 @@ impl Plan {
         m.rhs_evals[lane] += 1.0;
         if !is_finite(state) || (phase == FRESH && !is_finite(slope)) {
             m.status[lane] = f64::from(Status::NotFinite as u32);
-        } else if has_sunk != 0.0
-            || m.hasty_restarts[lane] >= f64::from(CHATTER_RESTARTS) + job.model.n_memory as f64
-        {
+        } else if fault != 0.0 {
+            m.status[lane] = fault;
+        } else if m.hasty_restarts[lane] >= f64::from(CHATTER_RESTARTS) + job.model.n_memory as f64 {
             m.status[lane] = f64::from(Status::Chatter as u32);
         }
 

@@ -167,9 +167,8 @@ impl Writer<'_> {
                 let [a, b] = flags.map(|flag| flag.unwrap_or("false"));
                 return (flags != [None; 2]).then(|| format!("select({b}, {a}, {})", self.holds(condition)));
             }
-            Node::Number(_) | Node::Input(_) | Node::Unary(Unary::Negate | Unary::Abs | Unary::Size, _) => {
-                None
-            }
+            Node::Number(bits) => f64::from_bits(bits).is_nan().then(|| "true".to_owned()),
+            Node::Input(_) | Node::Unary(Unary::Negate | Unary::Abs | Unary::Size, _) => None,
             Node::Unary(op, a) => Some(match op {
                 Unary::Sqrt | Unary::Log | Unary::Log2 | Unary::Log10 => format!("outside_from(ZERO, v{a})"),
                 Unary::Log1p => format!("outside_from(-ONE, v{a})"),
