@@ -142,6 +142,9 @@ fn reject(h: real, error: real, ideal: real) {
     } else {
         let is_estimate = error < UNSOLVED && member.failures < REJECTIONS_PER_ORDER + u32(!IS_HELD);
         member.next_h = h * select(FAILURE_RATIO, max(step_safety() * ideal, LEAST_RATIO), is_estimate);
+{% if false in model.is_differential %}
+        member.phase = select(member.phase, RESTARTING, (member.phase == STEPPING) & (member.failures >= REJECTIONS_PER_RESTART));
+{% endif %}
         if member.next_h < max(select(least_step(), ZERO, error < UNDEFINED), LEAST_NORMAL) {
             member.status = select(NOT_FINITE, STEP_TOO_SMALL, (error < UNDEFINED) | (h < BLOW_UP_SHARE * least_step()));
         }

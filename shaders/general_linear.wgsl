@@ -101,7 +101,7 @@ fn attempt(t: real, h: real, ratio: real) -> real {
         let updates = solve(lu, Unknowns(
 {% for slot in block.slots %}
 {% set s = loop.index0 %}
-            {% for i in states %}h * f_{{ s }}[{{ i }}] - {{ slot.predicted }}[{{ i }}] - stage_{{ first + s }}[{{ i }}], {% endfor %}
+            {% for i in states %}h * f_{{ s }}[{{ i }}]{% if model.is_differential[i] %} - {{ slot.predicted }}[{{ i }}] - stage_{{ first + s }}[{{ i }}]{% endif %}, {% endfor %}
 
 {% endfor %}
         ));

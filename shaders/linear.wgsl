@@ -10,7 +10,7 @@ struct Factors {
     is_singular: bool,
 }
 
-// Factors diagonal I - coupling ⊗ J. With h in the diagonal, many entries are the Jacobian's own.
+// Factors diagonal M - coupling ⊗ J. With h in the diagonal, many entries are the Jacobian's own.
 fn factor(diagonal: real, coupling: Coupling, j: Jacobian) -> Factors {
     let least = diagonal * {{ "LEAST_FIXED_PIVOT" if is_fixed else "LEAST_PIVOT" }};
     var is_singular = false;
@@ -18,15 +18,16 @@ fn factor(diagonal: real, coupling: Coupling, j: Jacobian) -> Factors {
 {% for entry in elimination.entries %}
 {% set e = "e" ~ loop.index0 %}
 {% set value -%}
-{{ "diagonal" if entry.is_diagonal else "ZERO" }}
+{{ "diagonal" if entry.has_mass else "ZERO" }}
 {%- if entry.initial %} - coupling[{{ entry.initial[0] }}] * j[{{ entry.initial[1] }}]{% endif %}
 {%- for lower, upper in entry.products %} - e{{ lower }} * e{{ upper }}{% endfor %}
 {%- endset %}
 {% if entry.is_diagonal %}
     let {{ e }}_pivot = {{ value }};
     pivots += abs({{ e }}_pivot);
-    is_singular |= abs({{ e }}_pivot) < least;
-    let {{ e }} = 1.0 / select({{ e }}_pivot, least, abs({{ e }}_pivot) < least);
+{% set least = "least" if entry.has_mass else "LEAST_NORMAL" %}
+    is_singular |= abs({{ e }}_pivot) < {{ least }};
+    let {{ e }} = 1.0 / select({{ e }}_pivot, {{ least }}, abs({{ e }}_pivot) < {{ least }});
 {% else %}
     let {{ e }}_unscaled = {{ value }};
     let {{ e }} = {{ e }}_unscaled{{ " * e" ~ entry.pivot if entry.pivot is not none }};

@@ -1,7 +1,7 @@
 // One attempt at a Rosenbrock step. Twin of `cpu/rosenbrock.rs`.
 //
 // The order of the arithmetic keeps few vectors alive at once, since registers are what a GPU lacks.
-{% from "macros.wgsl" import each, entry, sum, combine %}
+{% from "macros.wgsl" import each, entry, combine %}
 
 // Moves the history on if the step passes.
 fn attempt(t: real, h: real, ratio: real) -> real {
@@ -25,7 +25,12 @@ fn attempt(t: real, h: real, ratio: real) -> real {
 {% endif %}
     solution = {{ combine(stage.argument) }};
     let f_{{ loop.index0 }} = rhs(t + {{ stage.node }} * h, solution);
-    let stage_{{ loop.index0 }} = solve(lu, {{ each("f_" ~ loop.index0 ~ "[#] + per_gamma_h * " ~ sum(stage.forcing)) }});
+    let stage_{{ loop.index0 }} = solve(lu, Vector(
+{% set f = "f_" ~ loop.index0 %}
+{% for i in states %}
+        {{ f }}[{{ i }}] + per_gamma_h * {{ entry(stage.forcing, i) if model.is_differential[i] else "(" ~ stage.drift ~ " * drift[" ~ i ~ "])" }},
+{% endfor %}
+    ));
 {% if loop.first %}
     let damps = damps_growth(lu, per_gamma_h, stage_0);
 {% endif %}

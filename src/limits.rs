@@ -21,6 +21,8 @@ pub(crate) const OUTPUTS: usize = 1000;
 pub(crate) const EVENTS: usize = 64;
 /// Firings of one delayed event that may wait at once.
 pub(crate) const PENDING: usize = 16;
+/// Steps of the search for values that meet the constraints.
+pub(crate) const TRIES: usize = 200;
 pub(crate) const MEASURES: usize = 64;
 /// Conditions, `floor`s, measured inputs and event times that the solver keeps track of.
 pub(crate) const SWITCHES: usize = 512;

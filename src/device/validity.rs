@@ -46,6 +46,9 @@ const EVERY_FEATURE: &str = "
     first = 'first_time(b > 1)'
     last = 'final(a/b)'";
 
+const CONSTRAINED: &str = "states = { x = 1, y = 0, z = 0 }\nequations = { x = 'y - x' }\ntime = { end = 2 }\n\
+    constraints = { y = 'z^3 + z - x', z = 'y + z - sin(t)' }\nevents = [{ when = 'z < 0', set = { x = 1 } }]";
+
 /// A fixed step takes no events.
 const FIXED: &str = "states = { a = 1, b = 0 }\nequations = { a = '-a*(t < 1)', b = 'sqrt(a) - b' }\n\
     time = { end = 2 }\nmeasures = { top = 'peak(b)' }\nsolver = { step = 0.1 }";
@@ -128,6 +131,8 @@ integrators! {
     special_functions: SPECIAL_FUNCTIONS by "radau3",
     rosenbrock_with_every_feature: EVERY_FEATURE by "rodas5p",
     rosenbrock_with_a_fixed_step: FIXED by "rodas5p",
+    rosenbrock_with_constraints: CONSTRAINED by "rodas5p",
+    ladder_with_constraints: CONSTRAINED by "mebdf",
     ladder: ONE_STATE by "mebdf",
     ladder_with_every_feature: EVERY_FEATURE by "mebdf",
     coupled_stages: EVERY_FEATURE by "radau3",

@@ -6,8 +6,8 @@ use super::setup::Setup;
 use super::survey;
 use crate::error::{Error, Result};
 use crate::limits;
-use crate::method::Method;
 use crate::method::scheme::Stepping;
+use crate::method::{Glm, Method};
 use crate::model::{Jumps, Model};
 use crate::solver::{AT_OWN_END, Job, Tolerances};
 use crate::text::brief;
@@ -16,7 +16,21 @@ use crate::text::brief;
 fn suits_mebdf(setup: &Setup) -> bool {
     let crossover = if setup.states.len() <= 4 { 1e-9 } else { 1e-8 };
     // A multistep method starts from its lowest order again after every event.
-    setup.options.rtol < crossover && setup.options.step.is_none() && setup.definition.is_smooth()
+    setup.options.rtol < crossover
+        && setup.options.step.is_none()
+        && setup.definition.is_smooth()
+        && setup.definition.constraints.is_empty()
+}
+
+/// These end each step on a stage, where the constraints hold, and need no slope of an algebraic state.
+const FOR_CONSTRAINTS: [&str; 4] = ["rodas5p", "mebdf", "bdf", "radau3"];
+
+/// Also true of one of their rungs. A tableau file may have any name, so the coefficients are compared.
+fn solves_constraints(method: &Method) -> bool {
+    let known = FOR_CONSTRAINTS.into_iter().filter_map(|name| Method::named(name).ok());
+    let is_known =
+        |glm: &Glm| known.clone().any(|known| known.glms().iter().any(|rung| rung.tableau == glm.tableau));
+    method.glms().iter().all(is_known)
 }
 
 /// The method to run. What the user should know about it goes to `warnings`.
@@ -27,6 +41,10 @@ pub(super) fn method(setup: &Setup, warnings: &mut Vec<String>) -> Result<Method
         None if suits_mebdf(setup) => Method::named("mebdf")?,
         None => Method::named("rodas5p")?,
     };
+    if let Some((key, _)) = setup.definition.constraints.first().filter(|_| !solves_constraints(&method)) {
+        let (name, known) = (method.name(), FOR_CONSTRAINTS.join(", "));
+        return Err(key.error(format!("the method `{name}` cannot solve constraints; use one of {known}")));
+    }
     if options.step.is_some() && method.glms().len() > 1 {
         let is_a_stable = |rung: &Method| rung.stability().is_ok_and(|stability| stability.a_stable);
         let rungs = method.rungs();

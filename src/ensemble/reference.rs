@@ -39,13 +39,15 @@ const EARLY_GLANCES: i32 = 6;
 
 impl Tier {
     pub fn job(&self, job: &Job) -> Job {
-        let atol = |(&atol, &may_regrow): (&f64, &bool)| {
-            (atol / self.atol).min(if may_regrow { self.depth } else { atol }).max(LEAST_ATOL)
+        let atol = |(i, &atol): (usize, &f64)| match job.model.may_regrow[i] {
+            // Rounding in its constraint may allow no less, and its error follows that of the others.
+            _ if job.model.algebraic.contains(&i) => atol,
+            may_regrow => (atol / self.atol).min(if may_regrow { self.depth } else { atol }).max(LEAST_ATOL),
         };
         Job {
             tolerances: Tolerances {
                 rtol: (job.tolerances.rtol / self.rtol[0]).clamp(LEAST_F64_RTOL, self.rtol[1]),
-                atol: job.tolerances.atol.iter().zip(&job.model.may_regrow).map(atol).collect(),
+                atol: job.tolerances.atol.iter().enumerate().map(atol).collect(),
             },
             max_steps: job.max_steps.saturating_mul(STEP_ALLOWANCE),
             ..job.clone().with_steps_within(1.0 / self.fewest_steps)

@@ -58,7 +58,8 @@ pub(crate) fn spectrum(setup: &Setup, cancel: &Cancel) -> Result<Vec<Complex64>>
             .zip(entries)
             .for_each(|(&[row, column], &entry)| jacobian[(row, column)] = entry);
         if n > 0 && state.iter().chain(entries).all(|x| x.is_finite()) {
-            let schur = Schur::try_new(jacobian.resize(n, n, 0.0), f64::EPSILON, 100 * n);
+            let reduced = without_constraints(jacobian.resize(n, n, 0.0), &model.algebraic);
+            let schur = reduced.and_then(|reduced| Schur::try_new(reduced, f64::EPSILON, 100 * n));
             eigenvalues
                 .extend(schur.iter().flat_map(|schur| schur.complex_eigenvalues().data.as_vec().clone()));
         }
@@ -67,4 +68,13 @@ pub(crate) fn spectrum(setup: &Setup, cancel: &Cancel) -> Result<Vec<Complex64>>
         return Err(Error::input("the study's Jacobian is not finite anywhere on its solution"));
     }
     Ok(eigenvalues)
+}
+
+/// The Jacobian of the differential states, with the `algebraic` ones following them.
+fn without_constraints(mut jacobian: DMatrix<f64>, algebraic: &[usize]) -> Option<DMatrix<f64>> {
+    for &k in algebraic {
+        jacobian -= jacobian.column(k) * jacobian.row(k) / jacobian[(k, k)];
+    }
+    let reduced = jacobian.remove_rows_at(algebraic).remove_columns_at(algebraic);
+    (!reduced.is_empty() && reduced.iter().all(|x| x.is_finite())).then_some(reduced)
 }

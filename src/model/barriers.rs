@@ -16,7 +16,12 @@ const NEGLIGIBLE_ROUNDINGS: f64 = 64.0;
 const TICK_ROUNDINGS: f64 = 4.0;
 
 /// The outputs of [`Model::poles`](super::Model::poles) and [`Model::barriers`](super::Model::barriers).
-pub(super) fn compile(graph: &mut Graph, rhs: &[Id], is_linear: &[bool]) -> [Vec<Id>; 2] {
+pub(super) fn compile(
+    graph: &mut Graph,
+    rhs: &[Id],
+    is_linear: &[bool],
+    algebraic: &[usize],
+) -> [Vec<Id>; 2] {
     let [before, after] = [Input::Previous, Input::State]
         .map(|input| (0..rhs.len()).map(|i| graph.input(input(i))).collect::<Vec<_>>());
     let [now, length, epsilon] =
@@ -24,7 +29,7 @@ pub(super) fn compile(graph: &mut Graph, rhs: &[Id], is_linear: &[bool]) -> [Vec
     let rounding = graph.mul(epsilon, now);
     let tick = graph.scale(TICK_ROUNDINGS, rounding);
     let reach = graph.binary(Binary::Max, length, tick);
-    let step = Step { rhs, is_linear, end: graph.add(now, reach), before, after };
+    let step = Step { rhs, is_linear, algebraic, end: graph.add(now, reach), before, after };
     let (kept, jumps_zero, has_root_near) = step.keep_signs(graph);
     let poles = poles(graph, rhs);
     let [may_pass, passes] = [&step.after, &kept].map(|states| step.passes(graph, &poles, states));
@@ -40,6 +45,8 @@ struct Step<'a> {
     rhs: &'a [Id],
     /// By state: whether its rate is linear in the states, so that the error estimate sees a jump.
     is_linear: &'a [bool],
+    /// These go where their constraints take them.
+    algebraic: &'a [usize],
     end: Id,
     before: Vec<Id>,
     after: Vec<Id>,
@@ -102,7 +109,7 @@ impl Step<'_> {
 
     /// Whether state `i` ends below zero, and whether it has changed sides. Zero counts as above.
     fn crossing(&self, graph: &mut Graph, i: usize) -> [Id; 2] {
-        if self.rhs[i] == ZERO {
+        if self.rhs[i] == ZERO || self.algebraic.contains(&i) {
             return [ZERO; 2];
         }
         let [was_below, is_below] = [self.before[i], self.after[i]].map(|y| graph.less(y, ZERO));
@@ -146,6 +153,7 @@ impl Step<'_> {
         let radicands: Vec<Id> =
             graph.reachable_values(&[self.rhs[i]]).into_iter().filter_map(radicand).collect();
         graph.reachable_values(&radicands).contains(&self.after[i]).then_some(())?;
+        (!self.algebraic.contains(&i)).then_some(())?;
         let epsilon = graph.input(Input::Epsilon);
         let tiny = graph.mul(epsilon, epsilon);
         let values = [ZERO, tiny, graph.scale(2.0, tiny)];

@@ -1,10 +1,12 @@
 //! Assembles the programs of a [`Model`] from a [`Definition`].
 
 use super::columns::Columns;
+use super::constraints::Constraints;
 use super::definition::Definition;
+use super::equations::Equations;
 use super::events::Events;
 use super::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
-use super::language::{Defined, Kind, Scope, too_large};
+use super::language::{Kind, Scope, too_large};
 use super::measures::Measures;
 use super::memory::Memory;
 use super::operation::{Binary, Unary};
@@ -20,6 +22,7 @@ pub(super) struct Compiler {
     pub switches: Switches,
     pub events: Events,
     pub measures: Measures,
+    pub constraints: Option<Constraints>,
     /// dy/d(elapsed), with switches held.
     pub rhs: Vec<Id>,
     /// The same, without the fallbacks for branches that are undefined.
@@ -29,11 +32,9 @@ pub(super) struct Compiler {
 pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let mut scope = Scope::of(definition)?;
     let mut memory = Memory::default();
-    let states = scope.defined(Kind::State)?;
-    let n_named = states.len();
-    let mut rhs = equations(&mut scope, definition, &states)?;
+    let Equations { mut initial, mut rhs, algebraic } = Equations::compile(&mut scope, definition)?;
+    let n_named = rhs.len();
     scope.is_frozen = rhs.iter().map(|&f| f == ZERO).collect();
-    let mut initial = initial_values(&mut scope, definition, &states)?;
     let mut saved: Vec<Id> = (0..n_named).map(|i| scope.graph.input(Input::State(i))).collect();
     saved.extend(scope.defined(Kind::Output)?.iter().map(|output| output.value));
     let saved: Vec<Id> = definition.columns.iter().map(|&column| saved[column]).collect();
@@ -44,7 +45,8 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let is_sound = scope.graph.and(has_span, is_finite);
     let end = scope.graph.select(is_sound, end, ZERO);
     let measures = Measures::compile(&mut scope, &mut memory, definition.span, (end, n_named))?;
-    let events = Events::compile(&mut scope, &mut memory, definition)?;
+    let mut events = Events::compile(&mut scope, &mut memory, definition)?;
+    events.disarm_guesses(&mut scope.graph, &mut memory, &algebraic);
     rhs.extend(&measures.integrands);
     rhs.resize(rhs.len().max(1), ZERO);
     initial.resize(rhs.len(), ZERO);
@@ -58,7 +60,10 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let mut graph = scope.graph;
     let sizes = sizes(&mut graph, &initial, &rhs, &events, end);
     let rhs: Vec<Id> = rhs.iter().map(|&f| graph.scale(definition.span.direction(), f)).collect();
+    let constraints =
+        (!algebraic.is_empty()).then(|| Constraints::new(&mut graph, &mut memory, algebraic.clone()));
     let mut compiler = Compiler {
+        constraints,
         graph,
         memory,
         switches: Switches::default(),
@@ -76,10 +81,15 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         .iter()
         .zip(&jacobian)
         .for_each(|(&[row, _], &entry)| is_linear[row] &= !compiler.graph.uses(entry, uses::STATE));
-    let feeds_itself =
-        |&k: &usize| pattern[k][0] == pattern[k][1] && !compiler.graph.is_never_positive(jacobian[k]);
+    let feeds_itself = |&k: &usize| {
+        pattern[k][0] == pattern[k][1]
+            && !algebraic.contains(&pattern[k][0])
+            && !compiler.graph.is_never_positive(jacobian[k])
+    };
     let self_feeding: Vec<_> = (0..pattern.len()).filter(feeds_itself).map(|k| [pattern[k][0], k]).collect();
-    let may_regrow = feedback::may_regrow(&mut compiler.graph, &compiler.bare_rhs, &pattern, &self_feeding);
+    let mut may_regrow =
+        feedback::may_regrow(&mut compiler.graph, &compiler.bare_rhs, &pattern, &self_feeding);
+    algebraic.iter().for_each(|&i| may_regrow[i] = false);
     let drift = compiler.graph.partial(&compiler.rhs, Input::Elapsed);
     let is_autonomous = drift.iter().all(|&rate| rate == ZERO);
     let drift = drift.into_iter().map(|rate| compiler.graph.tamed(rate));
@@ -93,14 +103,14 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let curvature: Vec<Id> = curvature.into_iter().map(|rate| compiler.graph.tamed(rate)).collect();
     let restart = compiler.restart(&counters, &curvature, end);
     let (probe, observed) = compiler.probe();
-    let Compiler { mut graph, memory, measures, events, switches, rhs, bare_rhs } = compiler;
+    let Compiler { mut graph, memory, measures, events, switches, rhs, bare_rhs, .. } = compiler;
     check_size(&graph)?;
     let watched = switches.watched();
     // A window of time is found at its argument's turning point, which must then lie inside it.
     let has_windows = watched.iter().any(|&argument| !graph.uses(argument, uses::STATE));
     let mut guards: [Vec<Id>; 3] = Default::default();
     if jumps == Jumps::Held {
-        let [poles, barriers] = barriers::compile(&mut graph, &bare_rhs, &is_linear);
+        let [poles, barriers] = barriers::compile(&mut graph, &bare_rhs, &is_linear, &algebraic);
         let followed = [&bare_rhs[..], &watched, &measures.followed()].concat();
         guards = [poles, barriers, pulses::compile(&mut graph, &followed, &bare_rhs)];
     }
@@ -129,6 +139,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         own_end,
         n_states: initial.len(),
         n_named,
+        algebraic,
         columns,
         resolutions: whole_program(&graph, &resolutions),
         n_memory: first_memory.len(),
@@ -160,27 +171,6 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
 
 fn check_size(graph: &Graph) -> Result<()> {
     if graph.len() > limits::MODEL_OPERATIONS { Err(Error::input(too_large())) } else { Ok(()) }
-}
-
-fn equations(scope: &mut Scope, definition: &Definition, states: &[Defined]) -> Result<Vec<Id>> {
-    let mut rhs = vec![None; states.len()];
-    scope.assignments(&definition.equations)?.into_iter().for_each(|(state, f)| rhs[state] = Some(f));
-    let missing = |state: &Defined| state.key.error(format!("the state `{}` has no equation", state.name));
-    rhs.into_iter().zip(states).map(|(f, state)| f.ok_or_else(|| missing(state))).collect()
-}
-
-fn initial_values(scope: &mut Scope, definition: &Definition, states: &[Defined]) -> Result<Vec<Id>> {
-    let mut initial = Vec::new();
-    for state in states {
-        let written = scope.require_fixed(
-            state.value,
-            &state.text,
-            &format!("the initial value of `{}`", state.name),
-        )?;
-        let varied = definition.varied.iter().position(|varied| *varied == state.name);
-        initial.push(varied.map_or(written, |i| scope.graph.input(Input::Varied(i))));
-    }
-    Ok(initial)
 }
 
 /// The outputs of [`Model::sizes`].

@@ -11,6 +11,7 @@ pub(crate) struct Definition {
     pub states: Vec<Assignment>,
     pub expressions: Vec<Assignment>,
     pub equations: Vec<Assignment>,
+    pub constraints: Vec<Assignment>,
     pub outputs: Vec<Assignment>,
     pub inputs: Vec<MeasuredInput>,
     pub events: Vec<Event>,
@@ -19,6 +20,8 @@ pub(crate) struct Definition {
     pub end: Text,
     /// The parameters and states whose values differ between members, in the sweep's order.
     pub varied: Vec<String>,
+    /// The values that those have as written.
+    pub nominal: Vec<f64>,
     /// The places among the states, and then the outputs, of those that are saved.
     pub columns: Vec<usize>,
     /// With nothing varied.

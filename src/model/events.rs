@@ -98,6 +98,17 @@ impl Events {
         Ok(events)
     }
 
+    /// A condition on an algebraic state cannot be judged from its guess. So it counts as true until the
+    /// first restart is over.
+    pub fn disarm_guesses(&mut self, graph: &mut Graph, memory: &mut Memory, algebraic: &[usize]) {
+        let guesses: Vec<Id> = algebraic.iter().map(|&i| graph.input(Input::State(i))).collect();
+        for action in self.actions.iter_mut().filter(|action| action.condition.is_some()) {
+            if graph.reachable(&[action.counter.value]).iter().any(|id| guesses.contains(id)) {
+                (memory.initial[action.remembered.index], action.condition) = (ONE, None);
+            }
+        }
+    }
+
     pub fn counters(&self) -> Vec<Id> {
         self.actions.iter().map(|action| action.counter.value).collect()
     }

@@ -8,8 +8,10 @@ mod barriers;
 mod bounds;
 mod columns;
 mod compile;
+mod constraints;
 mod definition;
 mod derivative;
+mod equations;
 mod events;
 mod feedback;
 mod graph;
@@ -20,6 +22,7 @@ mod measures;
 mod memory;
 mod noise;
 mod operation;
+mod pivoting;
 mod program;
 mod pulses;
 mod queue;
@@ -62,6 +65,8 @@ pub(crate) struct Model {
     /// The user's states.
     pub n_named: usize,
     pub columns: Columns,
+    /// The states whose place in f holds a constraint, in the order in which to eliminate them.
+    pub algebraic: Vec<usize>,
     pub n_memory: usize,
     pub n_constants: usize,
     pub n_varied: usize,
@@ -100,8 +105,8 @@ pub(crate) struct Model {
     /// J·slope + ∂f/∂t, which is y'' when the slope is f.
     pub curvature: Program,
     /// Fires events and refreshes switches. Gives the new state, f, y'' and memory, then the time of
-    /// the next switch, whether the member stops, whether another event is now due, and a [`Fault`]
-    /// or 0.
+    /// the next switch, whether the member stops, whether another event is now due (1) or the
+    /// constraints do not hold yet (2), and a [`Fault`] or 0.
     pub restart: Program,
     /// For a point on the interpolant: whether a switch has flipped, whether the point must be
     /// located exactly, the `observed` slots after seeing it, and then signs whose changes mark
@@ -127,6 +132,11 @@ impl Model {
             Node::Unary(op, _) => op.has_boundary(),
             node => matches!(node, Node::Binary(Binary::Power, ..)),
         })
+    }
+
+    /// By state: whether it has a derivative of its own, and no constraint.
+    pub fn is_differential(&self) -> Vec<bool> {
+        (0..self.n_states).map(|i| !self.algebraic.contains(&i)).collect()
     }
 
     /// Those that run on a back end.

@@ -14,6 +14,8 @@ pub(crate) enum Fault {
     Sunk = 7,
     /// An event's queue is full.
     Backlog = 9,
+    /// No values were found that meet the constraints.
+    Inconsistent = 10,
 }
 
 /// What a restart knows, before its events or after them.
@@ -21,6 +23,22 @@ struct Moment {
     memory: Vec<Id>,
     slopes: Vec<Id>,
     curvature: Vec<Id>,
+}
+
+/// A restart's outputs.
+struct Restarted {
+    states: Vec<Id>,
+    after: Moment,
+    stops: Id,
+    is_due: Id,
+    fault: Id,
+}
+
+impl Fault {
+    fn or(self, graph: &mut Graph, holds: Id, otherwise: Id) -> Id {
+        let code = graph.number(f64::from(self as u32));
+        graph.select(holds, code, otherwise)
+    }
 }
 
 fn with_memory(graph: &mut Graph, roots: &[Id], memory: &[Id]) -> Vec<Id> {
@@ -48,17 +66,33 @@ impl Compiler {
             self.events.fire(graph, &counts, self.rhs.len());
 
         // Up to here `memory` is a function of the state, so it can be taken at the new one.
-        let slopes = with_memory(graph, &self.rhs, &memory);
+        let (slopes, updates) = match &self.constraints {
+            Some(constraints) => {
+                (constraints.slopes(graph, &self.rhs), constraints.updates(graph, &self.rhs))
+            }
+            None => (self.rhs.clone(), Vec::new()),
+        };
+        let [slopes, updates] = [slopes, updates].map(|roots| with_memory(graph, &roots, &memory));
+        // After an event, algebraic states are stale until the next restart.
+        let is_stale = fired
+            .iter()
+            .filter(|_| self.constraints.is_some())
+            .fold(ZERO, |any, &fires| graph.or(any, fires));
         let curvature = with_memory(graph, held_curvature, &memory);
         let curvature = with_slopes(graph, &curvature, &slopes);
-        for (slot, value) in self.measures.observe(graph, true) {
-            memory[slot] = value;
-        }
+        let observed = self.measures.observe(graph, true);
+        observed.iter().for_each(|&(slot, value)| memory[slot] = value);
         let mut before = Moment { memory, slopes, curvature };
         let [memory, new_counts, slopes, curvature, horizon] =
             [&before.memory, &counts, &before.slopes, &before.curvature, &vec![horizon]]
                 .map(|roots| at_state(graph, roots, &states));
         let mut after = Moment { memory, slopes, curvature };
+        for (slot, _) in observed {
+            let unchanged = graph.input(Input::Memory(slot));
+            after.memory[slot] = graph.select(is_stale, unchanged, after.memory[slot]);
+        }
+        let new_counts: Vec<Id> =
+            counts.iter().zip(new_counts).map(|(&old, new)| graph.select(is_stale, old, new)).collect();
         let is_caused = self.events.remember(graph, &counts, &new_counts, &mut after.memory);
         let (is_due, mut horizon) = (graph.or(is_due, is_caused), horizon[0]);
         for waiting in waiting {
@@ -67,14 +101,33 @@ impl Compiler {
         }
         let triggers: Vec<_> = counters.iter().copied().zip(fired).collect();
         let has_sunk = self.refresh_hysteresis(&triggers, held_curvature, [&mut before, &mut after], &states);
-        let fault = [(has_sunk, Fault::Sunk), (overflows, Fault::Backlog)].into_iter().fold(
-            ZERO,
-            |other, (holds, fault)| {
-                let code = self.graph.number(f64::from(fault as u32));
-                self.graph.select(holds, code, other)
-            },
-        );
+        let fault = Fault::Sunk.or(&mut self.graph, has_sunk, ZERO);
+        let fault = Fault::Backlog.or(&mut self.graph, overflows, fault);
+        let mut restarted = Restarted { states, after, stops, is_due, fault };
+        self.settle(&mut restarted, &updates, is_stale);
+        let Restarted { states, after, stops, is_due, fault } = restarted;
         [states, after.slopes, after.curvature, after.memory, vec![horizon, stops, is_due, fault]].concat()
+    }
+
+    /// Until the constraints hold, a restart does nothing but take a step toward them. A member that
+    /// stops waits for that too.
+    fn settle(&mut self, restarted: &mut Restarted, updates: &[Id], is_stale: Id) {
+        let (graph, Some(constraints)) = (&mut self.graph, &self.constraints) else { return };
+        let Restarted { states, after: Moment { memory, .. }, stops, is_due, fault } = restarted;
+        let is_stopping = constraints.is_stopping;
+        memory[is_stopping.index] = graph.or(*stops, is_stopping.read);
+        *stops = graph.select(is_stale, ZERO, memory[is_stopping.index]);
+        let search = constraints.search(graph, updates, states.len());
+        let unchanged = self.memory.unchanged(graph);
+        for (value, meanwhile) in states.iter_mut().zip(search.states).chain(memory.iter_mut().zip(unchanged))
+        {
+            *value = graph.select(search.is_settled, *value, meanwhile);
+        }
+        search.slots.into_iter().for_each(|(slot, value)| memory[slot] = value);
+        let (is_next, searches) = (graph.or(*is_due, is_stale), graph.number(2.0));
+        let inconsistent = Fault::Inconsistent.or(graph, search.gives_up, ZERO);
+        [*stops, *is_due, *fault] = [(*stops, ZERO), (is_next, searches), (*fault, inconsistent)]
+            .map(|(value, meanwhile)| graph.select(search.is_settled, value, meanwhile));
     }
 
     /// Returns whether an event has failed to re-arm. `triggers` are the counters, with whether each fired.

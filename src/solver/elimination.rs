@@ -1,4 +1,5 @@
-//! The plan of an LU factorisation of `I - h coupling ⊗ J`, which both back ends follow.
+//! The plan of an LU factorisation of `M - h coupling ⊗ J`, which both back ends follow.
+//! M is the identity, but for zeros in the rows of constraints.
 //!
 //! The pivots are the diagonal, in an order chosen once to keep the factors sparse, so there is no
 //! search and every index is a constant. A pivot that turns out tiny makes the step fail, and a
@@ -12,6 +13,8 @@ use crate::limits;
 #[derive(Debug, serde::Serialize)]
 pub(crate) struct Entry {
     pub is_diagonal: bool,
+    /// Whether M is 1 here. A constraint's pivot has no scale by which it could be called tiny.
+    pub has_mass: bool,
     /// The coupling's and the Jacobian's entries, unless this one is fill.
     pub initial: Option<[u32; 2]>,
     pub products: Vec<[u32; 2]>,
@@ -37,11 +40,17 @@ pub(crate) struct Elimination {
 const NONE: u32 = u32::MAX;
 
 impl Elimination {
-    pub fn plan(n: usize, jacobian: &[[usize; 2]], coupling: &[Vec<bool>]) -> Result<Self> {
+    /// The `algebraic` states go first, which leaves the pivots of an ordinary equation for the others.
+    pub fn plan(
+        n: usize,
+        jacobian: &[[usize; 2]],
+        algebraic: &[usize],
+        coupling: &[Vec<bool>],
+    ) -> Result<Self> {
         let width = coupling.len();
         let mut position = vec![vec![NONE; n]; n];
         jacobian.iter().enumerate().for_each(|(k, &[row, column])| position[row][column] = k as u32);
-        let order: Vec<[usize; 2]> = sparse_order(&position)
+        let order: Vec<[usize; 2]> = sparse_order(n, jacobian, algebraic)
             .into_iter()
             .flat_map(|state| (0..width).map(move |slot| [slot, state]))
             .collect();
@@ -65,6 +74,7 @@ impl Elimination {
                 let pivot = upper.get(j).map(|row| row[0].1);
                 entries.push(Entry {
                     is_diagonal: i == j,
+                    has_mass: i == j && i >= algebraic.len() * width,
                     initial,
                     products: std::mem::take(&mut products[j]),
                     pivot,
@@ -105,23 +115,26 @@ impl Elimination {
     }
 }
 
-/// Markowitz's order: each time, the state whose elimination can fill the fewest entries.
-fn sparse_order(position: &[Vec<u32>]) -> Vec<usize> {
-    let mut filled: Vec<Vec<bool>> =
-        position.iter().map(|row| row.iter().map(|&k| k != NONE).collect()).collect();
-    let mut remaining: Vec<usize> = (0..filled.len()).collect();
-    let mut order = Vec::new();
+/// `first`, and then Markowitz's order: each time, the state whose elimination can fill the fewest entries.
+fn sparse_order(n: usize, jacobian: &[[usize; 2]], first: &[usize]) -> Vec<usize> {
+    // The entries off the diagonal, among the states that remain.
+    let (mut filled, mut in_row, mut in_column) = (vec![vec![false; n]; n], vec![0; n], vec![0; n]);
+    let (mut remaining, mut order, mut new): (Vec<usize>, _, _) =
+        ((0..n).collect(), Vec::new(), jacobian.to_vec());
     loop {
-        let cost = |k: usize| {
-            let others = || remaining.iter().filter(move |&&other| other != k);
-            others().filter(|&&j| filled[k][j]).count() * others().filter(|&&i| filled[i][k]).count()
-        };
-        let Some(pivot) = remaining.iter().copied().min_by_key(|&k| cost(k)) else { return order };
-        remaining.retain(|&k| k != pivot);
-        let pivot_row = filled[pivot].clone();
-        for row in filled.iter_mut().filter(|row| row[pivot]) {
-            row.iter_mut().zip(&pivot_row).for_each(|(entry, &fill)| *entry |= fill);
+        for [i, j] in new {
+            if i != j && !std::mem::replace(&mut filled[i][j], true) {
+                (in_row[i], in_column[j]) = (in_row[i] + 1, in_column[j] + 1);
+            }
         }
+        let cheapest = || remaining.iter().min_by_key(|&&k| in_row[k] * in_column[k]);
+        let Some(&pivot) = first.get(order.len()).or_else(cheapest) else { return order };
+        remaining.retain(|&k| k != pivot);
+        let rows: Vec<usize> = remaining.iter().copied().filter(|&i| filled[i][pivot]).collect();
+        let columns: Vec<usize> = remaining.iter().copied().filter(|&j| filled[pivot][j]).collect();
+        rows.iter().for_each(|&i| in_row[i] -= 1usize);
+        columns.iter().for_each(|&j| in_column[j] -= 1usize);
+        new = rows.iter().flat_map(|&i| columns.iter().map(move |&j| [i, j])).collect();
         order.push(pivot);
     }
 }

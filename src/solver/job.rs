@@ -73,6 +73,7 @@ impl Job {
             elimination: Arc::new(Elimination::plan(
                 model.n_states,
                 &model.pattern,
+                &model.algebraic,
                 &scheme.coupling_pattern,
             )?),
             stepping: Stepping::Adaptive,
@@ -128,6 +129,7 @@ impl Job {
         let (model, tell) = (&self.model, !self.is_fixed() && self.scheme.coupling_pattern.len() == 1);
         let steps = self.elimination.substitutions.iter().filter(|_| tell);
         let pivots = steps.filter_map(|step| Some([step.unknown as usize, step.pivot? as usize]));
+        let pivots = pivots.filter(|[state, _]| !model.algebraic.contains(state));
         let (looped, mut lone): (Vec<_>, Vec<_>) = pivots.partition(|&[state, _]| model.is_in_loop[state]);
         lone.retain(|&[state, _]| model.self_feeding.iter().any(|entry| entry[0] == state));
         [looped, lone]

@@ -28,10 +28,12 @@ pub enum Status {
     Unverified = 8,
     /// More firings of one delayed event were waiting than the limit allows.
     TooManyPending = Fault::Backlog as isize,
+    /// No values were found that meet the constraints, at the start or after an event.
+    Inconsistent = Fault::Inconsistent as isize,
 }
 
 impl Status {
-    pub(crate) const ALL: [Self; 9] = [
+    pub(crate) const ALL: [Self; 10] = [
         Self::Ok,
         Self::Stopped,
         Self::MaxSteps,
@@ -41,6 +43,7 @@ impl Status {
         Self::Chatter,
         Self::Unverified,
         Self::TooManyPending,
+        Self::Inconsistent,
     ];
 
     pub(crate) fn from_code(code: u32) -> Option<Self> {
@@ -69,6 +72,7 @@ impl Status {
             Self::Chatter => "chatter",
             Self::Unverified => "unverified",
             Self::TooManyPending => "too_many_pending",
+            Self::Inconsistent => "inconsistent",
         }
     }
 
@@ -90,6 +94,9 @@ impl Status {
             }
             Self::TooManyPending => {
                 "an event's pending firings are past the limit of 16, or of 2 without a delay; shorten the delay, or model it with a chain of states"
+            }
+            Self::Inconsistent => {
+                "no values were found that meet the constraints; check that they have a solution and index 1, or give a closer guess"
             }
             Self::Chatter => {
                 "events or switches repeat without end, or an event cannot re-arm; add hysteresis, smooth the switch, or stop the member before it comes to rest"

@@ -89,6 +89,8 @@ constants!(COUNTS: u32 = {
     SETTLING_STEPS = 3;
     /// After this many rejections with no settled step between, a ladder drops an order.
     REJECTIONS_PER_ORDER = 2;
+    /// After this many rejections in a row, a member with constraints restarts, to meet them anew.
+    REJECTIONS_PER_RESTART = 6;
     /// This many hasty restarts in a row are chatter.
     CHATTER_RESTARTS = 8;
     /// A member has stalled once it has crawled for this many steps, and for one in so many of `max_steps`.

@@ -20,12 +20,13 @@ use crate::method::is_path;
 use crate::model::Outline;
 use crate::text::Origin;
 
-const TABLES: [&str; 13] = [
+const TABLES: [&str; 14] = [
     "parameters",
     "functions",
     "states",
     "expressions",
     "equations",
+    "constraints",
     "outputs",
     "time",
     "solver",
@@ -138,6 +139,7 @@ impl Study {
         let (mut definition, outline) = model::read(self, &mut warnings)?;
         let members = members::read(self, &outline, purpose, &mut warnings)?;
         let options = solver::read(self, &outline, members.sweep.n_members)?;
+        definition.nominal = outline.values_of(&members.names);
         definition.varied = members.names;
         let mut times = model::save_times(self, &definition, &outline)?;
         match purpose {

@@ -32,6 +32,7 @@ pub(super) fn read(study: &Study, warnings: &mut Vec<String>) -> Result<(Definit
         states: table("states")?,
         expressions: table("expressions")?,
         equations: table("equations")?,
+        constraints: table("constraints")?,
         outputs: table("outputs")?,
         inputs: (study.entries("inputs")?.iter())
             .map(|(name, node)| signals::read(name, node, warnings))
@@ -41,6 +42,7 @@ pub(super) fn read(study: &Study, warnings: &mut Vec<String>) -> Result<(Definit
         start: start.map(Node::text).transpose()?,
         end: end.text()?,
         varied: Vec::new(),
+        nominal: Vec::new(),
         columns: Vec::new(),
         span: Span::default(),
     };

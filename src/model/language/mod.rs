@@ -19,5 +19,5 @@ pub(crate) use habits::axis_remedy;
 pub(super) use measuring::{Measured, Statistic};
 pub(crate) use outline::{Outline, Variable};
 pub(super) use parser::Expression;
-pub(super) use scope::{Defined, Scope, too_large};
+pub(super) use scope::{Scope, too_large};
 pub(super) use symbols::Kind;

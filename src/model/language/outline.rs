@@ -105,6 +105,12 @@ impl Outline {
         self.variables.iter().filter(|variable| variable.is_state).map(|variable| &variable.name[..])
     }
 
+    pub fn values_of(&self, names: &[String]) -> Vec<f64> {
+        let values: HashMap<&String, f64> =
+            self.variables.iter().map(|variable| (&variable.name, variable.value)).collect();
+        names.iter().map(|name| values.get(name).copied().unwrap_or(f64::NAN)).collect()
+    }
+
     /// The states, then the outputs.
     pub fn columns(&self) -> impl Iterator<Item = &str> {
         self.states().chain(self.outputs.iter().map(String::as_str))

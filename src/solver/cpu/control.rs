@@ -217,6 +217,10 @@ impl Members {
             lanes,
             h * is_estimate.select((step_safety(job) * ideal).max(splat(LEAST_RATIO)), splat(FAILURE_RATIO)),
         );
+        if !job.model.algebraic.is_empty() {
+            let keeps_failing = self.is_in(STEPPING) & !self.failures.lt(count(REJECTIONS_PER_RESTART));
+            self.phase.set(lanes & keeps_failing, splat(RESTARTING));
+        }
         let least = self.least_step();
         let is_stuck = self.next_h.lt(is_finite.select(Lanes::ZERO, least).max(splat(f64::MIN_POSITIVE)));
         let blows_up = is_finite | h.lt(splat(BLOW_UP_SHARE) * least);

@@ -152,8 +152,12 @@ impl GeneralLinear {
                 }
                 tape.run(registers, &plan.job.model.data);
                 for (i, &rate) in tape.outputs.iter().enumerate() {
-                    let defect = scale.mul_add(registers[rate], -registers[slot.predicted + i]);
-                    registers[self.updates + s * n + i] = defect - registers[block.defects + s * n + i];
+                    registers[self.updates + s * n + i] = if plan.is_differential[i] {
+                        scale.mul_add(registers[rate], -registers[slot.predicted + i])
+                            - registers[block.defects + s * n + i]
+                    } else {
+                        scale * registers[rate]
+                    };
                 }
             }
             if is_fixed || (block.refactors && newton.iteration == 0) {

@@ -5,14 +5,14 @@ use super::plan::Plan;
 use crate::solver::policy::{LEAST_FIXED_PIVOT, LEAST_PIVOT};
 
 impl Plan {
-    /// Factors `I - coupling ⊗ J`, with `h` already in the coupling. Returns the lanes with a bad pivot.
+    /// Factors `M - coupling ⊗ J`, with `h` already in the coupling. Returns the lanes with a bad pivot.
     #[inline(always)]
     pub fn factor(&self, registers: &mut [Lanes]) -> Mask {
         let (inputs, factors) = registers.split_at_mut(self.factors);
         let least = splat(if self.job.is_fixed() { LEAST_FIXED_PIVOT } else { LEAST_PIVOT });
         let mut is_singular = Mask::NONE;
         for (index, entry) in self.job.elimination.entries.iter().enumerate() {
-            let mut value = splat(f64::from(entry.is_diagonal));
+            let mut value = splat(f64::from(entry.has_mass));
             if let Some([coupling, derivative]) = entry.initial {
                 let weight = -inputs[self.coupling + coupling as usize];
                 value = weight.mul_add(inputs[self.jacobian.outputs[derivative as usize]], value);
@@ -23,6 +23,7 @@ impl Plan {
             if let Some(pivot) = entry.pivot {
                 value = value * factors[pivot as usize];
             } else if entry.is_diagonal {
+                let least = if entry.has_mass { least } else { splat(f64::MIN_POSITIVE) };
                 let is_tiny = value.abs().lt(least);
                 is_singular = is_singular | is_tiny;
                 value = Lanes::ONE / is_tiny.select(least, value);

@@ -26,6 +26,7 @@ pub(super) struct Plan {
     pub stride: Tape,
     pub columns: Tape,
     pub saved_states: Option<Vec<usize>>,
+    pub is_differential: Vec<bool>,
     pub has_boundary: bool,
     pub front_weight: f64,
     /// The history's rows, one after another.
@@ -79,6 +80,7 @@ impl Plan {
             stride,
             columns,
             saved_states: job.saved_states(),
+            is_differential: model.is_differential(),
             has_boundary: model.has_boundary(),
             front_weight: job.front_weight(),
             history,

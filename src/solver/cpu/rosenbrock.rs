@@ -11,6 +11,8 @@ struct Stage {
     node: f64,
     argument: Combination,
     forcing: Combination,
+    /// The drift's weight in that, which is all that a constraint gets of it.
+    drift: f64,
 }
 
 pub(super) struct Rosenbrock {
@@ -32,6 +34,7 @@ impl Rosenbrock {
         let stage = |stage: &scheme::RosenbrockStage| Stage {
             node: values[stage.node][0],
             argument: allotment.combination(&stage.argument),
+            drift: stage.drift().map_or(0.0, |k| values[k][0]),
             forcing: allotment.combination(&stage.forcing(is_autonomous)),
         };
         Self {
@@ -69,6 +72,10 @@ impl Rosenbrock {
             plan.rhs.run(registers, data);
             let increment = self.increments + index * n;
             stage.forcing.write(registers, increment);
+            for &i in &plan.job.model.algebraic {
+                registers[increment + i] =
+                    self.drift.map_or(Lanes::ZERO, |drift| splat(stage.drift) * registers[drift + i]);
+            }
             for (i, &f) in plan.rhs.outputs.iter().enumerate() {
                 registers[increment + i] = gamma_h.mul_add(registers[f], registers[increment + i]);
             }

@@ -183,7 +183,7 @@ impl Writer<'_> {
             let [argument, forcing] =
                 rows.map(|row| if index < EARLY_STAGES { self.row(row) } else { late(row) });
             stages.push(
-                json!({ "node": self.coefficient(stage.node), "argument": argument, "forcing": forcing }),
+                json!({ "node": self.coefficient(stage.node), "argument": argument, "forcing": forcing, "drift": stage.drift().map_or("ZERO".to_owned(), |k| self.coefficient(k)) }),
             );
         }
         json!({

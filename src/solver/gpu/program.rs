@@ -19,6 +19,7 @@ pub(super) fn model_context(model: &Model, needs_curvature: bool, precision: Pre
         "observed": model.observed,
         "has_sharp_extremes": model.has_sharp_extremes,
         "may_turn_at_zero": model.may_turn_at_zero,
+        "is_differential": model.is_differential(),
         "is_in_loop": model.is_in_loop,
         "has_boundary": model.has_boundary(),
         "searches": searches(model),
