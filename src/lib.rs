@@ -57,7 +57,7 @@ pub use ensemble::{
 pub use error::{Error, Place, Result};
 pub use formats::PendingFile;
 pub use method::Method;
-pub use plot::{Mark, StabilityPlot};
+pub use plot::{Mark, PlotOptions, Spacing, StabilityPlot};
 pub use run::{Outputs, Progress, SensitivityOutputs, Written};
 pub use solver::{Outcome, Status};
 pub use stability::{Optimum, Scan, ScanReport, Search, Stability};

@@ -196,8 +196,11 @@ impl Summary {
         columns(py, py.detach(|| self.0.table(&quantiles)).map_err(exception)?)
     }
 
-    fn plot(&self, py: Python<'_>, path: PathBuf, show: Vec<String>) -> PyResult<()> {
-        py.detach(|| self.0.plot(path, &show)?.commit()).map_err(exception)
+    fn plot(&self, py: Python<'_>, path: PathBuf, show: Vec<String>, scales: [String; 2]) -> PyResult<()> {
+        let [scale, time_scale] = scales.map(|word| word.parse().map_err(exception));
+        let mut options = stiffsweep::PlotOptions::default();
+        (options.show, options.scale, options.time_scale) = (show, scale?, time_scale?);
+        py.detach(|| self.0.plot_with(path, &options)?.commit()).map_err(exception)
     }
 }
 

@@ -122,12 +122,14 @@ def assemble(parts: Sequence[dict[str, Any]], report: dict[str, Any]) -> Result:
     )
 
 
+def _as_list(names: str | Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
+
+
 class _Table(Mapping[str, NDArray[Any]]):
     _index: tuple[str, ...]
 
-    def __init__(
-        self, columns: dict[str, Any], report: dict[str, Any], native: _native.Summary | _native._Sensitivity
-    ) -> None:
+    def __init__(self, columns: dict[str, Any], report: dict[str, Any], native: Any) -> None:
         self._columns = {name: np.asarray(values) for name, values in columns.items()}
         self._native = native
         self.report = report
@@ -157,18 +159,34 @@ class _Table(Mapping[str, NDArray[Any]]):
         dataset = xarray.Dataset({name: ("row", values) for name, values in self.items()})
         return dataset.set_coords(self._index)
 
-    def plot(self, path: str | PathLike[str], show: str | Sequence[str] = ()) -> None:
-        """Draws the states and measures in `show`, or all of them, to a .png or .svg file."""
-        self._native.plot(path, [show] if isinstance(show, str) else list(show))
-
 
 class Summary(_Table):
     """Statistics over the members that succeeded, as columns: `name`, `t`, `count`, `mean` and so on."""
 
     _index = ("name", "t")
+    _native: _native.Summary
+
+    def plot(
+        self,
+        path: str | PathLike[str],
+        show: str | Sequence[str] = (),
+        *,
+        scale: str = "auto",
+        time_scale: str = "auto",
+    ) -> None:
+        """Draws the states, outputs and measures in `show`, or all of them, to a .png or .svg file.
+
+        The scales of the values and of the time are `auto`, `linear` or `log`.
+        """
+        self._native.plot(path, _as_list(show), [scale, time_scale])
 
 
 class Sensitivity(_Table):
     """Sobol indices, as columns: `name`, `t`, `parameter`, `S1`, `ST` and their intervals' ends."""
 
     _index = ("name", "t", "parameter")
+    _native: _native._Sensitivity
+
+    def plot(self, path: str | PathLike[str], show: str | Sequence[str] = ()) -> None:
+        """Draws the states, outputs and measures in `show`, or all of them, to a .png or .svg file."""
+        self._native.plot(path, _as_list(show))

@@ -11,6 +11,7 @@ mod planning;
 mod reference;
 mod report;
 mod results;
+mod roster;
 mod sample;
 mod sensitivity;
 mod setup;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::results::Results;
+use super::roster::Roster;
 use super::setup::Schema;
 use crate::error::{Error, Result};
 use crate::limits;
@@ -20,6 +21,7 @@ const MAP_CELLS: u64 = 1 << 22;
 pub struct Summary {
     pub(crate) schema: Arc<Schema>,
     state: State,
+    pub(crate) roster: Roster,
 }
 
 #[derive(Clone, serde::Serialize, serde::Deserialize)]
@@ -49,7 +51,13 @@ impl Summary {
             && sweep.members_per_row == sweep.n_members
             && n_cells <= MAP_CELLS;
         let maps = vec![[0.0; 2]; if has_maps { n_cells as usize } else { 0 }];
-        Ok(Self { state: State { sketches: vec![Sketch::default(); schema.n_outputs()], maps }, schema })
+        let n_points = if maps.is_empty() { 0 } else { (sweep.n_members / sweep.members_per_point) as usize };
+        let roster = Roster { by_point: vec![[0; 2]; n_points], ..Roster::default() };
+        Ok(Self {
+            state: State { sketches: vec![Sketch::default(); schema.n_outputs()], maps },
+            roster,
+            schema,
+        })
     }
 
     /// Adds the members that succeeded or are unverified. A value that was not computed is not counted.
@@ -61,6 +69,7 @@ impl Summary {
         const MEMBERS_AT_ONCE: usize = 56;
         const OUTPUTS_PER_TASK: [usize; 2] = [8, 128];
         assert_eq!(results.schema.n_outputs(), self.schema.n_outputs(), "results of another ensemble");
+        self.roster.add(results);
         let succeeded: Vec<usize> =
             (0..results.outcomes().len()).filter(|&i| results.outcomes()[i].status.is_complete()).collect();
         let (of_states, of_measures) = self.state.sketches.split_at_mut(self.schema.values_per_member());
@@ -97,21 +106,31 @@ impl Summary {
 
     /// Its state, for another process with the same study. It is not a stable file format.
     pub fn to_bytes(&self) -> Vec<u8> {
-        postcard::to_stdvec(&self.state).unwrap_or_default()
+        postcard::to_stdvec(&(&self.state, &self.roster)).unwrap_or_default()
     }
 
     /// Adds the members of the summary that [`to_bytes`](Self::to_bytes) was called on.
     pub fn merge_bytes(&mut self, bytes: &[u8]) -> Result<()> {
         let own = &mut self.state;
-        let fits = |other: &State| {
+        // The first release wrote no roster.
+        let read = |(state, rest): (State, &[u8])| {
+            Some((state, if rest.is_empty() { Roster::default() } else { postcard::from_bytes(rest).ok()? }))
+        };
+        let n_values = self.schema.values_per_member();
+        let fits = |(other, roster): &(State, Roster)| {
             other.sketches.len() == own.sketches.len()
                 && other.maps.len() == own.maps.len()
                 && other.sketches.iter().all(Sketch::is_sound)
+                && roster.members.iter().all(|member| {
+                    member.values.len() == n_values && member.index < self.schema.sweep.n_members
+                })
         };
-        let other = postcard::from_bytes(bytes)
+        let (other, roster) = postcard::take_from_bytes(bytes)
             .ok()
+            .and_then(read)
             .filter(fits)
             .ok_or_else(|| Error::input("the summary is damaged, or of another study"))?;
+        self.roster.merge(roster);
         own.sketches.iter_mut().zip(other.sketches).for_each(|(sketch, other)| sketch.merge(other));
         own.maps
             .iter_mut()
@@ -150,6 +169,14 @@ impl Summary {
 
     pub(crate) fn ranked(&self, output: usize) -> Ranked {
         self.state.sketches[output].ranked()
+    }
+
+    /// Below this an output is the solver's noise. Zero if that is not known.
+    pub(crate) fn resolution(&self, output: usize) -> f64 {
+        let width = self.schema.columns.len();
+        let place =
+            output.checked_sub(self.schema.values_per_member()).map_or_else(|| output % width, |k| width + k);
+        self.schema.resolutions.get().unwrap_or(&self.roster.resolutions).get(place).copied().unwrap_or(0.0)
     }
 
     /// A scalar output's mean at each point of the sweep's one or two axes, the last fastest.

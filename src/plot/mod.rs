@@ -3,9 +3,11 @@
 mod contour;
 mod ensemble;
 mod figure;
+mod indexed;
 mod panel;
 #[cfg(feature = "plots")]
 mod raster;
+mod scalars;
 mod scale;
 mod sensitivity;
 mod stability;
@@ -24,40 +26,64 @@ mod raster {
 
 use std::path::Path;
 
+pub use scale::Spacing;
 pub use stability::{Mark, StabilityPlot};
 
 use crate::ensemble::Schema;
 use crate::error::{Error, Result, suggestion};
-use crate::pattern::{matches, split};
+use crate::pattern::{family, matches, split};
 
 const MOST_PANELS: usize = 36;
 
-/// What one panel shows.
-#[derive(Clone, Copy)]
-enum Subject {
-    OverTime(usize),
-    Scalar(usize),
+/// An indexed name with more elements than this gets one panel for all.
+const MOST_APART: usize = 4;
+
+/// What to draw of an ensemble, and how.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct PlotOptions {
+    /// The states, outputs and measures to draw, where `*` stands for any characters. Empty for all.
+    pub show: Vec<String>,
+    /// Of their values.
+    pub scale: Spacing,
+    /// Of the time.
+    pub time_scale: Spacing,
+}
+
+/// What one panel shows: one name, or the elements of an indexed one.
+struct Subject {
+    /// Columns over time, or else outputs that are one number per member.
+    is_over_time: bool,
+    places: Vec<usize>,
+}
+
+impl Subject {
+    fn names<'a>(&self, schema: &'a Schema) -> Vec<&'a str> {
+        self.places.iter().map(|&place| schema.output(place).0).collect()
+    }
 }
 
 fn subjects(schema: &Schema, show: &[String]) -> Result<Vec<Subject>> {
-    let over_time = schema
-        .columns
-        .iter()
-        .enumerate()
-        .filter(|_| schema.times.len() > 1)
-        .map(|(i, name)| (name.as_str(), Subject::OverTime(i)));
-    let all: Vec<(&str, Subject)> = over_time
-        .chain(schema.scalar_outputs().map(|output| (schema.output(output).0, Subject::Scalar(output))))
-        .collect();
-    let mut chosen: Vec<Subject> = all.iter().filter(|_| show.is_empty()).map(|named| named.1).collect();
-    for name in &split(show) {
-        let before = chosen.len();
-        chosen.extend(all.iter().filter(|named| matches(name, named.0)).map(|named| named.1));
-        if chosen.len() == before {
+    let over_time = (0..schema.columns.len()).filter(|_| schema.times.len() > 1);
+    let all: Vec<usize> = over_time.chain(schema.scalar_outputs()).collect();
+    let (name, is_column) =
+        (|place: usize| schema.output(place).0, |place: usize| place < schema.values_per_member());
+    let mut chosen = Vec::new();
+    for pattern in if show.is_empty() { vec!["*".to_owned()] } else { split(show) } {
+        let matched: Vec<usize> =
+            all.iter().copied().filter(|&place| matches(&pattern, name(place))).collect();
+        if matched.is_empty() {
+            let hint = suggestion(&pattern, all.iter().map(|&place| name(place)));
             return Err(Error::input(format!(
-                "`{name}` is not a saved state or a measure{}",
-                suggestion(name, all.iter().map(|named| named.0))
+                "`{pattern}` is not a saved state, an output or a measure{hint}"
             )));
+        }
+        for group in
+            matched.chunk_by(|&a, &b| family(name(a)) == family(name(b)) && is_column(a) == is_column(b))
+        {
+            let is_over_time = is_column(group[0]) && schema.times.len() > 1;
+            let panels = group.chunks(if group.len() > MOST_APART { group.len() } else { 1 });
+            chosen.extend(panels.map(|places| Subject { is_over_time, places: places.to_vec() }));
         }
     }
     if chosen.len() > MOST_PANELS {

@@ -17,7 +17,7 @@ pub(super) const SEQUENTIAL: Palette =
     &[[253, 246, 200], [160, 215, 175], [60, 170, 190], [35, 95, 165], [20, 25, 85]];
 pub(super) const DIVERGING: Palette =
     &[[60, 115, 180], [150, 190, 222], [247, 247, 247], [243, 170, 135], [200, 75, 65]];
-const MISSING: [u8; 3] = [150, 150, 150];
+pub(super) const MISSING: [u8; 3] = [150, 150, 150];
 
 pub(super) fn colour(palette: Palette, fraction: f64) -> [u8; 3] {
     if fraction.is_nan() {
@@ -86,6 +86,22 @@ impl Panel {
             Anchor::Upright,
         );
         figure.text([0.5 * (left + right), top - 9.0], title, LABEL_FONT, Anchor::Middle);
+    }
+
+    /// Fills the panel with a colour for each pair of `points`. Those may be uneven or unsorted, so each pixel
+    /// takes its nearest.
+    pub fn map(&self, figure: &mut Figure, points: [&[f64]; 2], colour: impl Fn(usize, usize) -> [u8; 3]) {
+        const SIDE: usize = 512;
+        let [columns, rows] = [(points[0], self.x), (points[1], self.y)].map(|(points, scale)| {
+            let positions: Vec<f64> = points.iter().map(|&x| scale.fraction(x) * SIDE as f64 - 0.5).collect();
+            let distance = |pixel: usize, i: usize| (positions[i] - pixel as f64).abs();
+            let nearest =
+                |pixel| (0..points.len()).min_by(|&i, &j| distance(pixel, i).total_cmp(&distance(pixel, j)));
+            (0..SIDE).filter_map(nearest).collect::<Vec<usize>>()
+        });
+        let cells = rows.iter().rev().flat_map(|&row| columns.iter().map(move |&column| (column, row)));
+        let pixels: Vec<[u8; 3]> = cells.map(|(column, row)| colour(column, row)).collect();
+        figure.image(self.top_left, self.bottom_right, &pixels, SIDE);
     }
 
     /// To the right of the panel.

@@ -1,5 +1,19 @@
 //! Maps values to positions along an axis, and chooses its ticks.
 
+use crate::choice::choices;
+
+choices! {
+    /// How values are spread along an axis.
+    Spacing {
+        /// Logarithmic if the values are positive, and that spreads them more evenly.
+        Auto = "auto",
+        /// Evenly.
+        Linear = "linear",
+        /// By their logarithms. What is not positive lies off the axis.
+        Log = "log",
+    }
+}
+
 /// Positive data that span more than this ratio get a logarithmic axis.
 const LOGARITHMIC_RATIO: f64 = 200.0;
 const TICKS: f64 = 6.0;
@@ -48,10 +62,28 @@ impl Scale {
         }
     }
 
-    /// One output that spans more than ten decades over a sweep is all but zero at the low end, where a
-    /// logarithm would show only the solver's error.
-    pub fn linear_if_noise(self) -> Self {
-        Self { is_log: self.is_log && self.range[1] < 1e10 * self.range[0], ..self }
+    /// As `fitting`, but a logarithmic axis stops at `resolution`, below which values are noise.
+    pub fn chosen(values: impl IntoIterator<Item = f64>, resolution: f64, spacing: Spacing) -> Self {
+        let values: Vec<f64> = values.into_iter().filter(|x| x.is_finite()).collect();
+        let (mut least, mut most, mut least_positive) = (f64::MAX, f64::MIN, f64::MAX);
+        for &x in &values {
+            (least, most) = (least.min(x), most.max(x));
+            let is_shown = x > 0.0 || (x < 0.0 && x > -resolution);
+            least_positive = least_positive.min(if is_shown { x.max(resolution) } else { f64::MAX });
+        }
+        let denoised = Self::fitting(values.iter().map(|&x| if x.abs() < resolution { 0.0 } else { x }));
+        let is_log = match spacing {
+            Spacing::Auto => denoised.is_log,
+            Spacing::Linear => false,
+            Spacing::Log => most > resolution,
+        };
+        let bottom = least_positive.max(if resolution > 0.0 { resolution } else { 1e-16 * most });
+        match Self::fitting([least, most]) {
+            _ if is_log && bottom < most => Self { range: [bottom, most], is_log },
+            _ if is_log => Self { range: [0.5 * most, 2.0 * most], is_log },
+            linear if least <= most => linear,
+            _ => Self::linear([0.0, 1.0]),
+        }
     }
 
     pub fn padded(self, by: f64) -> Self {

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::figure::{Anchor, Figure, INK, Point, SERIES, fill, stroke};
+use super::indexed::index_scale;
 use super::panel::{Key, Panel, grid};
 use super::scale::Scale;
 use super::{Subject, subjects};
@@ -15,25 +16,67 @@ const MOST_BARS: usize = 10;
 
 impl Sensitivity {
     /// Draws a panel for each name in `show`, or for each measure and state, to a `.png` or `.svg`
-    /// file. A state is shown at the last save time.
+    /// file. A state is shown at the last save time, and an indexed name as a profile of total indices.
     pub fn plot(&self, path: impl AsRef<Path>, show: &[String]) -> Result<PendingFile> {
         let subjects = subjects(&self.schema, show)?;
-        let entries = [
-            (Key::Patch(fill(SERIES[0], 0.9)), "first order".to_owned()),
-            (Key::Patch(fill(SERIES[4], 0.9)), "total".to_owned()),
-            (Key::Line(stroke(INK, 1.0)), "95% interval".to_owned()),
-        ];
+        let last_save = self.schema.values_per_member().saturating_sub(self.schema.columns.len());
+        let outputs = |subject: &Subject| -> Vec<usize> {
+            subject
+                .places
+                .iter()
+                .map(|place| place + if subject.is_over_time { last_save } else { 0 })
+                .collect()
+        };
+        let (profiles, single): (Vec<Vec<usize>>, Vec<_>) =
+            subjects.iter().map(outputs).partition(|outputs| outputs.len() > 1);
+        let (leading, mut entries) = (self.leading(&profiles.concat()), Vec::new());
+        if !single.is_empty() {
+            entries.push((Key::Patch(fill(SERIES[0], 0.9)), "first order".to_owned()));
+            entries.push((Key::Patch(fill(SERIES[4], 0.9)), "total".to_owned()));
+            entries.push((Key::Line(stroke(INK, 1.0)), "95% interval".to_owned()));
+        }
+        entries.extend(
+            leading
+                .iter()
+                .zip(SERIES)
+                .map(|(&k, colour)| (Key::Line(stroke(colour, 1.6)), self.schema.varied[k].clone())),
+        );
         let (mut figure, corners) = grid(subjects.len(), false, &entries);
-        for (subject, corners) in subjects.into_iter().zip(corners) {
-            let output = match subject {
-                Subject::OverTime(state) => {
-                    self.schema.values_per_member() - self.schema.columns.len() + state
-                }
-                Subject::Scalar(output) => output,
-            };
-            self.bars(&mut figure, corners, output);
+        for (subject, [top_left, bottom_right]) in subjects.iter().zip(corners) {
+            let outputs = outputs(subject);
+            if let [output] = outputs[..] {
+                self.bars(&mut figure, [top_left, bottom_right], output);
+                continue;
+            }
+            let (positions, heading) = subject.positions(&self.schema);
+            let panel =
+                Panel { top_left, bottom_right, x: index_scale(&positions), y: Scale::linear([-0.04, 1.1]) };
+            for (&k, colour) in leading.iter().zip(SERIES) {
+                let curve = panel
+                    .along(positions.iter().zip(&outputs).map(|(&x, &output)| [x, self.total(output, k)]));
+                panel.inside(&mut figure, |figure| figure.line(&curve, &stroke(colour, 1.6)));
+            }
+            panel.frame(
+                &mut figure,
+                &subject.describe(&self.schema, outputs[0]),
+                [heading, "total Sobol index"],
+            );
         }
         figure.write(path.as_ref())
+    }
+
+    fn total(&self, output: usize, parameter: usize) -> f64 {
+        self.indices[output].as_ref().map_or(f64::NAN, |indices| indices[parameter][3])
+    }
+
+    /// The parameters with the largest total index in any of `outputs`, one for each colour.
+    fn leading(&self, outputs: &[usize]) -> Vec<usize> {
+        let largest = |k: usize| outputs.iter().map(|&output| self.total(output, k)).fold(0.0, f64::max);
+        let mut parameters: Vec<usize> =
+            (0..self.schema.varied.len()).filter(|_| !outputs.is_empty()).collect();
+        parameters.sort_by(|&a, &b| largest(b).total_cmp(&largest(a)));
+        parameters.truncate(SERIES.len());
+        parameters
     }
 
     fn bars(&self, figure: &mut Figure, [top_left, bottom_right]: [Point; 2], output: usize) {

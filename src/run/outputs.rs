@@ -7,6 +7,7 @@ use super::shard;
 use crate::ensemble::{Report, Summary};
 use crate::error::{Error, Result};
 use crate::formats::{extension, is_standard_output};
+use crate::plot::Spacing;
 
 /// The files that a run writes. All appear together when it is complete, or none does.
 ///
@@ -26,8 +27,12 @@ pub struct Outputs {
     pub quantiles: Vec<f64>,
     /// A picture, `.png` or `.svg`.
     pub plot: Option<PathBuf>,
-    /// The states and measures to draw. Empty for all.
+    /// The states, outputs and measures to draw, where `*` stands for any characters. Empty for all.
     pub show: Vec<String>,
+    /// The spacing of their values in the picture.
+    pub scale: Spacing,
+    /// The spacing of its times.
+    pub time_scale: Spacing,
     /// The [`Report`] and the study as run, in JSON.
     pub report: Option<PathBuf>,
     /// `[i, n]` runs only part i of n, from 1, and adds a `.shard` file for [`merge`](Self::merge).
@@ -57,6 +62,8 @@ impl Default for Outputs {
             quantiles: Summary::QUANTILES.into(),
             plot: None,
             show: Vec::new(),
+            scale: Spacing::Auto,
+            time_scale: Spacing::Auto,
             report: None,
             shard: None,
             checkpoint: None,

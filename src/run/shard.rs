@@ -15,7 +15,8 @@ use crate::solver::{Outcome, Solved, Status};
 use crate::study::Purpose;
 
 const MAGIC: &[u8] = b"stiffsweep shard\n";
-/// Version 2 adds the verified members' errors to the end of a batch, and the status `unverified`.
+/// Version 2 adds the verified members' errors to the end of a batch, a roster to the end of a summary, and
+/// the statuses from `unverified` on.
 const FORMAT: u32 = 2;
 pub(super) const EXTENSION: &str = "shard";
 

@@ -11,6 +11,7 @@ use crate::ensemble::{Report, Results, Schema, Summary, quantile_headings};
 use crate::error::{Error, Result};
 use crate::formats::{Metadata, PendingFile, TableFile};
 use crate::limits;
+use crate::plot::PlotOptions;
 use crate::study::Study;
 use crate::table::Table;
 
@@ -127,7 +128,8 @@ impl<'a> Sinks<'a> {
             files.push(file.finish(cancel)?);
         }
         if let (Some(path), Some(summary)) = (&self.outputs.plot, &self.summary) {
-            files.push(summary.plot(path, &self.outputs.show)?);
+            let Outputs { ref show, scale, time_scale, .. } = *self.outputs;
+            files.push(summary.plot_with(path, &PlotOptions { show: show.clone(), scale, time_scale })?);
         }
         if let Some((mut file, has_results)) = self.shard {
             let mut summary = self.summary.iter().filter(|_| !has_results);

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use stiffsweep::{Backend, Outputs, Precision, Result, Study};
+use stiffsweep::{Backend, Outputs, Precision, Result, Spacing, Study};
 
 pub const MOST_THREADS: i64 = 1024;
 
@@ -160,9 +160,15 @@ pub struct OutputOptions {
     /// A picture, .png or .svg
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
-    /// The states and measures to draw [default: all]
+    /// The states, outputs and measures to draw, where * stands for any characters [default: all]
     #[arg(long, value_name = "NAME,...", value_delimiter = ',', requires = "plot")]
     show: Vec<String>,
+    /// The picture's axis of values: auto, linear or log
+    #[arg(long, requires = "plot")]
+    scale: Option<Spacing>,
+    /// The picture's axis of time: auto, linear or log
+    #[arg(long, value_name = "SCALE", requires = "plot")]
+    time_scale: Option<Spacing>,
     /// The account of the run, and the study as run
     #[arg(long, value_name = "FILE.json")]
     report: Option<PathBuf>,
@@ -181,6 +187,8 @@ impl OutputOptions {
         (outputs.trajectories, outputs.measures, outputs.members) = (self.out, self.measures, self.members);
         (outputs.summary, outputs.plot, outputs.show, outputs.report) =
             (self.summary, self.plot, self.show, self.report);
+        (outputs.scale, outputs.time_scale) =
+            (self.scale.unwrap_or_default(), self.time_scale.unwrap_or_default());
         if !self.quantiles.is_empty() {
             outputs.quantiles = self.quantiles;
         }

@@ -21,7 +21,7 @@ pub struct Sensitivity {
     /// Bars with their intervals, .png or .svg
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     plot: Option<PathBuf>,
-    /// The states and measures to draw [default: all]
+    /// The states, outputs and measures to draw, where * stands for any characters [default: all]
     #[arg(long, value_name = "NAME,...", value_delimiter = ',', requires = "plot", help_heading = "Output")]
     show: Vec<String>,
     /// The account of the run, and the study as run
