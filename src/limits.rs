@@ -2,7 +2,6 @@
 
 /// States, counting one for each `integral` measure.
 pub(crate) const STATES: usize = 200;
-pub(crate) const GPU_STATES: usize = 32;
 /// Arithmetic operations in one kernel; compile time grows faster than this does.
 pub(crate) const GPU_OPERATIONS: usize = 20_000;
 /// Multiplications in one LU factorisation.

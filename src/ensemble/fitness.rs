@@ -30,10 +30,8 @@ pub(super) fn fits_f32(tolerances: &Tolerances) -> bool {
 }
 
 pub(super) fn check_size(job: &Job) -> std::result::Result<(), String> {
-    let (n_states, n_operations) = (job.model.n_states, gpu::n_operations(job));
-    if n_states > limits::GPU_STATES {
-        return Err(format!("{n_states} states are more than the GPU's limit of {}", limits::GPU_STATES));
-    } else if n_operations > limits::GPU_OPERATIONS {
+    let n_operations = gpu::n_operations(job);
+    if n_operations > limits::GPU_OPERATIONS {
         let what =
             if job.scheme.coupling_pattern.len() > 1 { "the coupled system of stages" } else { "the model" };
         return Err(format!(
