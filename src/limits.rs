@@ -3,7 +3,7 @@
 /// States, counting one for each `integral` measure.
 pub(crate) const STATES: usize = 200;
 /// Arithmetic operations in one kernel; compile time grows faster than this does.
-pub(crate) const GPU_OPERATIONS: usize = 20_000;
+pub(crate) const GPU_OPERATIONS: usize = 30_000;
 /// Multiplications in one LU factorisation.
 pub(crate) const LU_OPERATIONS: usize = 20_000_000;
 /// Operations in a model with all its derivatives.
