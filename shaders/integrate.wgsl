@@ -58,6 +58,9 @@ fn write_save(index: u32) {
 {% else %}
 {% for state in saved_states %}
     saves[first + {{ loop.index0 }}u] = y[{{ state }}];
+{% else %}
+    // Never reached, but a buffer that no code names would drop out of the bindings.
+    saves[first] = ZERO;
 {% endfor %}
 {% endif %}
     member.n_saved += 1u;
