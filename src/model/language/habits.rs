@@ -82,12 +82,15 @@ fn is_slip(typed: &str, known: &str) -> bool {
     is_swap || undoubled.into_iter().eq(known.chars())
 }
 
-/// The end of a message about an unknown function. `own` are the study's.
+/// The end of a message about an unknown function. `own` are the study's, and the measures'.
 pub(super) fn function_remedy<'a>(name: &str, own: impl Iterator<Item = &'a str>) -> String {
     let lower: String = name.to_lowercase().chars().take(64).collect();
-    let mut known = own.chain(builtins::names().map(|name| -> &'a str { name }));
-    let meant =
-        find(&SYNONYMS, &lower).or_else(|| known.find(|known| is_slip(&lower, &known.to_lowercase())));
+    let own: Vec<&str> = own.collect();
+    let mut known = own.iter().copied().chain(builtins::names().map(|name| -> &'a str { name }));
+    let is_near = |own: &&str| own.len() > 3 && strsim::osa_distance(&lower, own) == 1;
+    let meant = find(&SYNONYMS, &lower)
+        .or_else(|| known.find(|known| is_slip(&lower, &known.to_lowercase())))
+        .or_else(|| own.iter().copied().find(is_near));
     match (meant, find(&FORMULAS, &lower), axis_remedy(&lower)) {
         (_, Some(formula), _) => format!("; write {formula}"),
         (Some(meant), ..) => format!("; did you mean `{meant}`?"),
