@@ -54,7 +54,7 @@ fn the_readme() {
 
 #[test]
 fn the_worked_examples() {
-    for page in ["uncertainty", "events", "clusters", "command-line", "gpus"] {
+    for page in ["models", "uncertainty", "events", "clusters", "command-line", "gpus"] {
         follow(&format!("docs/{page}.md"), Workspace::new());
     }
 }
@@ -71,4 +71,23 @@ fn the_tableau_on_the_methods_page_is_bdf2() {
     assert!(
         stability.order == 2 && stability.l_stable && (stability.error_constant + 1.0 / 3.0).abs() < 1e-15
     );
+}
+
+/// Each study on the page is followed by the digest that it prints.
+#[test]
+fn the_models_page_shows_true_results() {
+    let (studies, digests) = (blocks("docs/models.md", "toml"), blocks("docs/models.md", "text"));
+    assert_eq!(studies.len(), digests.len());
+    for (study, digest) in studies.iter().zip(digests) {
+        let found = Workspace::of(study).expect(0, "run study.toml").out;
+        let agrees = |(a, b): (&str, &str)| match (a.parse::<f64>(), b.parse::<f64>()) {
+            (Ok(a), Ok(b)) => (a - b).abs() <= 1e-4 * b.abs(),
+            _ => a == b,
+        };
+        let [found_words, words] = [&found, &digest].map(|text| text.split_whitespace());
+        assert!(
+            found_words.clone().count() == words.clone().count() && found_words.zip(words).all(agrees),
+            "{study}{found}"
+        );
+    }
 }
