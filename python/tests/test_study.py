@@ -152,3 +152,22 @@ def test_verification_gives_each_members_error(decay):
     result = decay.run({"k": [1.0, 2.0]}, verify="all", rtol=1e-3)
     assert result.report["verified"] == 2 and (result.error < 30).all()
     np.testing.assert_allclose(result["y"][:, -1], np.exp(-np.array([1, 2]) * result.t[-1]), rtol=1e-4)
+
+
+def test_indexed_names_outputs_and_an_end_that_varies(tmp_path):
+    study = stiffsweep.Study(
+        parameters={"T": 1},
+        functions={"rate(i)": "-i"},
+        states={"c[i in 1..3]": 1},
+        equations={"c[i in 1..3]": "rate(i)*c[i]"},
+        outputs={"total": "sum(i in 1..3, c[i])"},
+        time={"end": "T"},
+    )
+    ends = np.array([1.0, 2.0])
+    result, exact = study.run({"T": ends}), np.exp(-np.outer(ends, [1, 2, 3]))
+    np.testing.assert_allclose(result["c"][:, 0], exact, rtol=1e-5)
+    np.testing.assert_allclose(result.to_pandas()[["t", "total"]], np.c_[ends, exact.sum(axis=1)], rtol=1e-5)
+    assert study.run(columns=["total", "c[2]"]).states == ("c[2]", "total")
+    study.summarize(save=[0, 0.5, 1], end=2).plot(tmp_path / "log.svg", "total", scale="log")
+    with pytest.raises(stiffsweep.StudyError, match="unknown spacing"):
+        study.summarize().plot(tmp_path / "other.svg", scale="logit")

@@ -40,6 +40,16 @@ fn functions_have_their_usual_values() {
     check("log10(50*x) + log(exp(x)) + log1p(expm1(x))", 6.0);
     check("4*atan(x/2)", std::f64::consts::PI);
     check("if(x > 1, 5, log(-x))", 5.0);
+    check("6*asin(1/x) + 3*acos(1/x) - 4*atan2(-x, -x)", 5.0 * std::f64::consts::PI);
+    check("asinh(0.375*x) + acosh(2.5/x) + atanh(0.3*x)", 8f64.ln());
+    check("log2(4*x) + cbrt(-4*x) + ceil(x/8) + round(-1.25*x) + round(0.24999999999999997*x)", -1.0);
+    check("clip(x, 0, 1) + heaviside(x - 2) + heaviside(x - 2, 4) + piecewise(x < 1, 9, x < 3, 2, 9)", 7.5);
+    // From SciPy.
+    check("erf(1/x)", 0.5204998778130465);
+    check("erfc(x + 1)", 2.2090496998585445e-5);
+    check("gamma(x + 0.5)", 1.329340388179137);
+    check("exp(lgamma(-x - 0.5))", (-0.05624371649767401f64).exp());
+    check("exprel(x) + exprel(x - 2)", 4.194528049465325);
 }
 
 #[test]
@@ -73,7 +83,7 @@ fn errors_point_at_the_line_and_column() {
         ("\"\"\"\n  y +\n  (y\"\"\"", "never closed", 10, 3),
         ("'y % 2'", "mod(a, b)", 8, 8),
         ("'0 < y < 1'", "cannot be chained", 8, 12),
-        ("'if(y, 1)'", "takes 3", 8, 6),
+        ("'if(y, 1)'", "takes 3 arg", 8, 6),
         ("'y +'", "ends where a value is expected", 8, 9),
         ("'1e999'", "not a finite number", 8, 6),
         ("-rate*y", "needs quotes", 8, 5),
@@ -100,6 +110,6 @@ fn faults_in_the_definition_are_named() {
     assert_mentions(&refusal(&scalar("-y", 1.0, 1.0, ""), "save=values(2)"), &["outside the span"]);
     assert_mentions(&Study::from_toml("[equation]").unwrap_err().to_string(), &["did you mean `equations`"]);
     let two =
-        Study::from_toml("states = { a = 'b', b = 1 }\nequations = { a = 1 }\ntime = { end = 1 }").unwrap();
+        Study::from_toml("states = { a = 1, b = 1 }\nequations = { a = 1 }\ntime = { end = 1 }").unwrap();
     assert_mentions(&refusal(&two, ""), &["`b` has no equation"]);
 }

@@ -60,6 +60,16 @@ refusals! {
     fixed_steps: decay(""), "--step 1e-12" => "the limit is 100000000";
     output_size: decay("vary = { y = 'uniform(0, 1)' }"), "--samples 1e12 --out -" => "numbers in a file";
     summary_size: decay("vary = { y = 'uniform(0, 1)' }").replace("end = 1.0", "end = 1, save = 'linspace(0, 1, 1e6)'"), "--samples 1e6 --summary -" => "save fewer times";
+    long_sum: scalar_text("sum(i in 1..1e9, y)", 1.0, 1.0, ""), "" => "limit of 100000 indices";
+    long_key: decay("expressions = { 'e[i in 1..1e9]' = 1 }"), "" => "limit of 100000 indices";
+    wide_key: decay("expressions = { 'e[i in 1..1e5, j in 1..1e5]' = 1 }"), "" => "limit of 100000 indices";
+    many_keys: decay(&format!("[parameters]\n{}", repeated(99, |k| format!("'p{k}[i in 1..1e5]' = 1")))), "" => "limit of 500000 indexed";
+    nested_sums: scalar_text("sum(i in 1..1e5, j in 1..1e5, 0)", 1.0, 1.0, ""), "" => "limit of 10000000 terms";
+    indexed_states: "states = { 'c[i in 1..1e5]' = 1 }\ntime = { end = 1 }", "" => "limit of 200 states";
+    outputs: decay("outputs = { 'o[i in 1..1001]' = 'y' }"), "" => "limit of 1000 outputs";
+    recursion: decay("functions = { 'f(x)' = 'g(x)', 'g(x)' = '1 + f(x)' }"), "" => "calls itself: f -> g -> f";
+    doubling_calls: scalar_text("f0(y)", 1.0, 1.0, &format!("[functions]\n'f90(x)' = 'x'\n{}", repeated(90, |i| format!("'f{i}(x)' = 'f{0}(x) + f{0}(x)'", i + 1)))), "" => "limit of 10000000 terms";
+    circular_range: decay("parameters = { 'k[i in 1..k[1]]' = 1 }"), "" => "depend on itself";
     study_size: format!("#{}", " ".repeat(17 << 20)), "" => "limit of 16 MiB";
 }
 

@@ -79,6 +79,61 @@ fn degenerate_data_still_give_a_picture() {
         0.0,
         "measures = { never = 'first_time(y > 1)', huge = 'final(1e308)' }",
     ));
-    assert_shows(&workspace, "run study.toml", &["no member has a value"]);
+    assert_shows(&workspace, "run study.toml", &["1 never happened"]);
     assert!(!workspace.read("picture.svg").contains("NaN"));
+}
+
+#[test]
+fn a_handful_of_members_are_curves_also_after_a_merge() {
+    let workspace = Workspace::of(&scalar_text("y^2", 0.0, 2.0, "vary = { y = [0.1, 0.2, 1] }"));
+    for part in 1..=2 {
+        workspace.shell(&format!(
+            "stiffsweep run study.toml --save 'linspace(0, 2, 9)' --shard {part}/2 --summary {part}.shard"
+        ));
+    }
+    workspace.expect(3, "merge 1.shard 2.shard --plot picture.svg");
+    let found = texts(&workspace.read("picture.svg")).join("\n");
+    assert_mentions(&found, &["y(0) = 0.1\n", "y(0) = 0.2\n", "y(0) = 1, step_too_small", "1 of 3 failed"]);
+    assert!(!found.contains("median"));
+}
+
+#[test]
+fn failed_and_never_happened_look_different() {
+    let more =
+        "parameters = { k = 1 }\nmeasures = { late = 'first_time(y > 0.5)' }\nvary = { y = [0.1, 0.4, 1] }";
+    let workspace = Workspace::of(&scalar_text("k*y^2", 0.0, 2.0, more));
+    for (flags, labels) in [
+        ("", ["failed", "never happened"]),
+        ("--vary 'k=values(0.9, 1)'", ["failed", "never happened"]),
+        ("--vary 'y=uniform(0, 1)' --samples 8 --design lhs", ["4 of 8 failed; 2 never happened", "members"]),
+    ] {
+        workspace.expect(3, &format!("run study.toml --show late --plot picture.svg {flags}"));
+        let found = texts(&workspace.read("picture.svg"));
+        assert!(labels.iter().all(|label| found.iter().any(|text| text == label)), "{found:?}");
+    }
+}
+
+#[test]
+fn a_logarithmic_axis_stops_at_the_tolerance_and_can_be_chosen() {
+    let workspace = Workspace::of(&scalar_text("-y", 1.0, 60.0, "solver = { atol = 1e-8 }"));
+    let ticks = |flags: &str| {
+        workspace
+            .expect(0, &format!("run study.toml --save 'linspace(0, 60, 61)' --plot picture.svg {flags}"));
+        texts(&workspace.read("picture.svg")).join(" ")
+    };
+    assert_eq!(ticks("--scale log"), "0 10 20 30 40 50 60 10⁻⁸ 10⁻⁶ 10⁻⁴ 10⁻² 10⁰ t y");
+    assert_eq!(ticks("--scale linear --time-scale log"), "1 2 5 10 20 50 0 0.1 0.2 0.3 t y");
+}
+
+#[test]
+fn an_indexed_state_is_one_map_or_profile() {
+    let workspace = Workspace::of(&std::fs::read_to_string(in_repository("examples/reactor.toml")).unwrap());
+    assert_shows(&workspace, "run study.toml", &["c", "T", "index", "conversion"]);
+    assert_shows(
+        &workspace,
+        "run study.toml --save 3 --show 'c*,T[3]'",
+        &["c at t = 3", "index", "T[3] at t = 3"],
+    );
+    let sobol = "sensitivity study.toml --vary 'Da=uniform(0.05, 0.1)' --samples 64 --show c --backend cpu";
+    assert_shows(&workspace, sobol, &["total Sobol index", "Da"]);
 }
