@@ -7,7 +7,9 @@ use crate::model::graph::{Graph, Id, ONE, ZERO};
 use crate::model::operation::{Binary, Unary};
 
 /// Functions that are not a single unary operation, with the arguments that they take.
-const COMPOSITES: [(&str, &str); 15] = [
+const COMPOSITES: [(&str, &str); 17] = [
+    ("initial", "1 argument"),
+    ("at_trigger", "1 argument, and serves only in an event's `set`"),
     ("sign", "1 argument"),
     ("pow", "2 arguments"),
     ("mod", "2 arguments"),
@@ -74,6 +76,7 @@ pub(super) fn call(graph: &mut Graph, name: &str, arguments: &[Id]) -> Option<Id
             };
             graph.unary(op, argument)
         }
+        ("initial", &[a]) => a,
         ("sign", &[a]) => graph.sign(a),
         ("pow", &[a, b]) => infix(graph, "^", a, b),
         ("mod", &[a, b]) => graph.modulo(a, b),

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use std::rc::Rc;
 
 use super::builtins;
-use super::parser::{Expression, Instruction, Name};
+use super::parser::{Expression, INITIAL, Instruction, Name};
 use super::scope::{Scope, too_large};
 use super::symbols::{Kind, Progress};
 use crate::error::{Error, Result};
@@ -40,6 +40,8 @@ struct Frame {
     /// The element whose text this is, or has called it.
     owner: Option<usize>,
     role: Role,
+    /// Within how many calls of `initial` it is, counting one if it began in any.
+    n_rewinds: usize,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -78,6 +80,7 @@ impl Frame {
             stack: Vec::new(),
             owner,
             role,
+            n_rewinds: 0,
         }
     }
 }
@@ -102,7 +105,8 @@ impl Scope {
                 let Some(caller) = callers.pop() else { return frame.stack.into_iter().map(used).collect() };
                 let mut finished = std::mem::replace(&mut frame, caller);
                 if let (Role::Definition, Some(element)) = (finished.role, finished.owner) {
-                    self.elements[element].value = Progress::Done(used(finished.stack[0].clone())?);
+                    *self.elements[element].progress(finished.n_rewinds > 0) =
+                        Progress::Done(used(finished.stack[0].clone())?);
                 }
                 frame.stack.append(&mut finished.stack);
                 continue;
@@ -152,7 +156,18 @@ impl Scope {
             .into());
         }
         let values = frame.stack.split_off(frame.stack.len() - instruction.n_operands());
+        let has_own_initial = || self.functions.contains_key(INITIAL) || self.is_input(INITIAL);
         match instruction {
+            Instruction::Rewind => {
+                frame.n_rewinds += usize::from(!has_own_initial());
+                return Ok(Effect::Jumped);
+            }
+            Instruction::Call { name, .. } if &**name == INITIAL && !has_own_initial() => {
+                frame.n_rewinds -= 1
+            }
+            Instruction::Call { name, .. } if frame.n_rewinds > 0 && self.is_input(name) => {
+                return Err(self.too_early(name).into());
+            }
             Instruction::Term => return Ok(self.add_term(frame, values[0].clone())),
             Instruction::Call { name, .. } if let Some(function) = self.functions.get(name) => {
                 let (n_arguments, n_given) = (function.arguments.len(), values.len());
@@ -161,7 +176,12 @@ impl Scope {
                 }
                 let locals = function.arguments.iter().cloned().zip(values).collect();
                 let callee = Frame::new(&function.body, &[], frame.owner, Role::Call);
-                return Ok(Effect::Enter(Frame { locals, n_arguments, ..callee }));
+                return Ok(Effect::Enter(Frame {
+                    locals,
+                    n_arguments,
+                    n_rewinds: frame.n_rewinds.min(1),
+                    ..callee
+                }));
             }
             _ => {}
         }
@@ -177,7 +197,7 @@ impl Scope {
             Instruction::Number(value) => graph.number(*value),
             Instruction::Prefix("-") => graph.negate(operands[0]),
             Instruction::Prefix("not") => graph.not(operands[0]),
-            Instruction::Prefix(_) | Instruction::Term => operands[0],
+            Instruction::Prefix(_) | Instruction::Term | Instruction::Rewind => operands[0],
             Instruction::Infix(symbol) => builtins::infix(graph, symbol, operands[0], operands[1]),
             Instruction::Call { name, .. } => self.call(name, &operands)?,
             Instruction::Measure { statistic, .. } => {
@@ -273,6 +293,17 @@ impl Scope {
         let plain = match (frame.locals.iter().rfind(|local| &*local.0 == name), name) {
             (Some(local), _) => Some(local.1.clone()),
             (_, "pi") => Some(Ok(self.graph.number(std::f64::consts::PI))),
+            (_, "t") if frame.n_rewinds > 0 && indices.is_empty() => {
+                if callers
+                    .iter()
+                    .chain([frame])
+                    .any(|frame| self.start.iter().any(|start| Rc::ptr_eq(start, &frame.expression)))
+                {
+                    return Err("the start depends on itself".to_owned().into());
+                }
+                let start = self.start.clone().map(|start| Frame::new(&start, &[], frame.owner, Role::Call));
+                return Ok(start.map_or(Effect::Value(Ok(ZERO)), Effect::Enter));
+            }
             (_, "t") => Some(Ok(self.time.ok_or_else(|| self.too_early(name))?)),
             _ => None,
         };
@@ -282,7 +313,14 @@ impl Scope {
             None => {}
         }
         let symbol = self.symbol(name, is_measure)?;
-        if self.time.is_none() && matches!(self.symbols[symbol].kind, Kind::State | Kind::Input) {
+        let kind = self.symbols[symbol].kind;
+        let is_rewound = frame.n_rewinds > 0 && !matches!(kind, Kind::Parameter | Kind::Measure);
+        let has_no_value = if is_rewound {
+            kind == Kind::Input
+        } else {
+            self.time.is_none() && matches!(kind, Kind::State | Kind::Input)
+        };
+        if has_no_value {
             return Err(self.too_early(name).into());
         }
         self.lay_out(symbol).map_err(Fault::Placed)?;
@@ -296,16 +334,13 @@ impl Scope {
             self.elements[owner].follows.push(place);
         }
         let element = &mut self.elements[place];
-        match element.value {
+        match *element.progress(is_rewound) {
             Progress::Done(id) => Ok(Effect::Value(Ok(id))),
             Progress::Pending => {
-                element.value = Progress::Busy;
-                Ok(Effect::Enter(Frame::new(
-                    &element.entry.1,
-                    &element.instance.bindings,
-                    Some(place),
-                    Role::Definition,
-                )))
+                *element.progress(is_rewound) = Progress::Busy;
+                let definition =
+                    Frame::new(&element.entry.1, &element.instance.bindings, Some(place), Role::Definition);
+                Ok(Effect::Enter(Frame { n_rewinds: is_rewound.into(), ..definition }))
             }
             Progress::Busy => {
                 let path = callers.iter().chain([frame]).filter(|frame| frame.role != Role::Call);

@@ -11,6 +11,9 @@ use crate::text::Text;
 
 pub(super) type Name = Rc<str>;
 
+/// The function that gives its argument's value at the start.
+pub(super) const INITIAL: &str = "initial";
+
 /// The functions that run over a range, with what joins their terms.
 pub(super) const FOLDS: [(&str, Binary); 4] =
     [("sum", Binary::Add), ("prod", Binary::Multiply), ("min", Binary::Min), ("max", Binary::Max)];
@@ -44,12 +47,14 @@ pub(super) enum Instruction {
         end: usize,
     },
     Term,
+    /// Stands before the arguments of a call of [`INITIAL`].
+    Rewind,
 }
 
 impl Instruction {
     pub fn n_operands(&self) -> usize {
         match *self {
-            Self::Number(_) => 0,
+            Self::Number(_) | Self::Rewind => 0,
             Self::Prefix(_) | Self::Term => 1,
             Self::Infix(_) | Self::Range { .. } => 2,
             Self::Name { n_indices: n, .. }
@@ -126,7 +131,8 @@ impl Key {
 pub(super) fn signature(text: &Text) -> Result<(Name, Vec<Name>)> {
     let malformed =
         || text.error("write a function's key as its name and its arguments' names: \"hill(x, K)\"");
-    let code = Expression::parse(text)?.code;
+    let mut code = Expression::parse(text)?.code;
+    code.retain(|entry| !matches!(entry.0, Instruction::Rewind));
     let [arguments @ .., (Instruction::Call { name, n_arguments, .. }, _)] = &code[..] else {
         return Err(malformed());
     };
@@ -249,6 +255,7 @@ impl<'a> Parser<'a> {
                     return self.close("(", offset);
                 }
                 let first = self.code.len();
+                self.code.extend((name == INITIAL).then_some((Instruction::Rewind, offset)));
                 let n_arguments = if self.accept(")") { 0 } else { self.list("(", offset, depth)? };
                 Instruction::Call { name: name.into(), n_arguments, first }
             }

@@ -34,6 +34,8 @@ pub(in crate::model) struct Scope {
     pub(super) varied: HashMap<String, usize>,
     /// `None` until the parameters and ranges are settled, which may use nothing that moves.
     pub(super) time: Option<Id>,
+    /// The text of the start time, if that is not 0.
+    pub(super) start: Option<Rc<Expression>>,
     /// The elements that are states, and each one's index by name.
     states: Vec<usize>,
     state_indices: HashMap<String, usize>,
@@ -57,6 +59,7 @@ impl Scope {
         let mut scope = Self {
             functions: functions::read(&definition.functions)?,
             varied: definition.varied.iter().cloned().zip(0..).collect(),
+            start: definition.start.as_ref().map(Expression::parse).transpose()?.map(Rc::new),
             ..Self::default()
         };
         let inputs: Vec<Assignment> =
@@ -269,12 +272,20 @@ impl Scope {
 
     pub(super) fn too_early(&self, name: &str) -> String {
         let allowed = if self.symbols.is_empty() { "numbers" } else { "numbers and parameters" };
-        format!("`{name}` moves with time; only {allowed} may stand here")
+        let remedy = if self.symbols.is_empty() || self.is_input(name) {
+            String::new()
+        } else {
+            format!(", or initial({name})")
+        };
+        format!("`{name}` moves with time; only {allowed} may stand here{remedy}")
+    }
+
+    pub(super) fn is_input(&self, name: &str) -> bool {
+        self.places[0].get(name).is_some_and(|&place| self.symbols[place].kind == Kind::Input)
     }
 
     pub(super) fn is_function(&self, name: &str) -> bool {
-        let is_input = self.places[0].get(name).is_some_and(|&place| self.symbols[place].kind == Kind::Input);
-        is_input || self.functions.contains_key(name) || builtins::usage(name).is_some()
+        self.is_input(name) || self.functions.contains_key(name) || builtins::usage(name).is_some()
     }
 
     pub(super) fn not_a_function(&self, name: &str) -> String {

@@ -67,8 +67,16 @@ pub(super) struct Element {
     pub kind: Kind,
     pub entry: Rc<(Key, Rc<Expression>)>,
     pub value: Progress<Id>,
+    /// The same at the start.
+    pub first_value: Progress<Id>,
     /// The elements that its text names.
     pub follows: Vec<usize>,
+}
+
+impl Element {
+    pub fn progress(&mut self, is_rewound: bool) -> &mut Progress<Id> {
+        if is_rewound { &mut self.first_value } else { &mut self.value }
+    }
 }
 
 pub(super) fn element_name(name: &str, indices: &[i64]) -> String {
@@ -168,14 +176,18 @@ impl Scope {
                     }
                     _ => layout.insert(instance.indices.clone(), self.elements.len()),
                 };
-                let varied = self.varied.get(&instance.name).filter(|_| kind == Kind::Parameter);
+                let varied =
+                    self.varied.get(&instance.name).filter(|_| matches!(kind, Kind::Parameter | Kind::State));
                 let value =
                     varied.map_or(Progress::Pending, |&i| Progress::Done(self.graph.input(Input::Varied(i))));
+                let (first_value, value) =
+                    (value.clone(), if kind == Kind::State { Progress::Pending } else { value });
                 self.elements.push(Element {
                     instance,
                     kind,
                     entry: entry.clone(),
                     value,
+                    first_value,
                     follows: Vec::new(),
                 });
             }
