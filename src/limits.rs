@@ -17,7 +17,7 @@ pub(crate) const ELEMENTS: usize = 500_000;
 /// Numbers, names and operators in a model with its ranges and calls written out.
 pub(crate) const TERMS: usize = 10_000_000;
 pub(crate) const OUTPUTS: usize = 1000;
-pub(crate) const EVENTS: usize = 64;
+pub(crate) const EVENTS: usize = 256;
 /// Firings of one delayed event that may wait at once.
 pub(crate) const PENDING: usize = 16;
 /// Steps of the search for values that meet the constraints.

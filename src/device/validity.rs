@@ -35,7 +35,7 @@ const EVERY_FEATURE: &str = "
     time = { end = '2 + k' }
     vary = { k = [1, 2], lag = [0.1] }
     inputs = { feed = { time = [0, 1, 2], value = [1, 0, 2] } }
-    events = [{ at = [1, 'lag'], set = { a = 'a + 1' } }, { when = 'b > 4', stop = true, delay = 'a', priority = 'k' }]
+    events = [{ at = [1, 'lag'], set = { a = 'a + 1' } }, { when = 'b > 4', stop = true, delay = 'a', priority = 'k', set = { b = 'at_trigger(a)' }, persistent = false, random_ties = true }]
     outputs = { ratio = 'feed*a/b', level = 'k' }
     [measures]
     late = 'at(a, 2) + trough(b, lag, 2)'

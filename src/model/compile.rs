@@ -178,7 +178,7 @@ fn sizes(graph: &mut Graph, initial: &[Id], rhs: &[Id], events: &Events, length:
     let mut sizes: Vec<Id> = (0..rhs.len()).map(|i| graph.input(Input::State(i))).collect();
     sizes.extend(rhs.iter().map(|&f| graph.mul(length, f)));
     sizes.iter_mut().for_each(|size| *size = graph.size(*size));
-    for (state, value) in events.assignments() {
+    for (state, value) in events.assignments(graph) {
         let (size, known) = (graph.size(value), sizes[state]);
         let is_larger = graph.less(known, size);
         sizes[state] = graph.select(is_larger, size, known);

@@ -74,6 +74,13 @@ pub(crate) struct Event {
     pub stops: bool,
     pub delay: Option<Text>,
     pub priority: Option<Text>,
+    /// Whether a condition that holds at the start fires there, if the study says.
+    pub at_start: Option<bool>,
+    /// Whether it still fires if its condition turns false while it waits.
+    pub is_persistent: bool,
+    /// Whether `t > 1` is not yet true at 1.
+    pub is_strict: bool,
+    pub has_random_ties: bool,
 }
 
 pub(crate) enum Trigger {

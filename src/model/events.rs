@@ -1,14 +1,14 @@
 //! What events do when their counters rise.
 //!
-//! Plain events all fire in one restart, in file order. If any has a priority, or a delay that is not known
-//! beforehand, all go through queues, and each restart fires one.
+//! Plain events all fire in one restart, in file order. If any has a priority, a delay that is not known
+//! beforehand, or may be cancelled, all go through queues, and each restart fires one.
 
 use super::definition::{Definition, Trigger};
 use super::graph::{Graph, Id, Input, ONE, ZERO, uses};
 use super::language::Scope;
 use super::memory::{Memory, Slot};
 use super::operation::Binary;
-use super::queue::{Queue, Waiting};
+use super::queue::{Queue, Waiting, next_random};
 use super::triggers::{Counter, counters_of};
 use crate::error::Result;
 use crate::limits;
@@ -17,13 +17,20 @@ use crate::text::Text;
 /// An event with no delay may be set off again while others of a higher priority keep it waiting.
 const PENDING_WITHOUT_DELAY: usize = 2;
 
+/// Ties fall alike in every member, so that results are repeatable.
+const SEED: f64 = 20_260_921.0;
+
 /// It fires when its counter exceeds the remembered value.
 struct Action {
     counter: Counter,
     remembered: Slot,
     /// New values by state, all computed from the state before the event.
     set: Vec<(usize, Id)>,
+    /// What `set` takes from the time of the trigger.
+    captured: Vec<Id>,
     stops: bool,
+    is_persistent: bool,
+    has_random_ties: bool,
     delay: Id,
     priority: Id,
     /// The text of a condition that must turn from false to true.
@@ -34,6 +41,8 @@ pub(super) struct Events {
     actions: Vec<Action>,
     /// One for each action, or none.
     queues: Vec<Queue>,
+    /// The state of the draws that break ties.
+    random: Option<Slot>,
     /// From varied values: whether no delay is negative.
     pub is_sound: Id,
 }
@@ -44,17 +53,37 @@ pub(super) struct Firing {
     /// By counter.
     pub fired: Vec<Id>,
     pub stops: Id,
-    /// Whether an event that is due still waits, and whether one found its queue full.
-    pub is_due: Id,
+    /// Whether an event found its queue full.
     pub overflows: Id,
-    pub waiting: Vec<Waiting>,
+    pub pending: Pending,
+}
+
+/// The queues after a restart, and the state of the draws.
+#[derive(Default)]
+pub(super) struct Pending {
+    waiting: Vec<Waiting>,
+    random: Option<Id>,
+}
+
+impl Action {
+    /// `set` with its `captured` values, and with `states` where earlier events of this restart have changed them.
+    fn values(&self, graph: &mut Graph, captured: &[Id], states: Option<&[Id]>) -> Vec<(usize, Id)> {
+        let (targets, values): (Vec<usize>, Vec<Id>) = self.set.iter().copied().unzip();
+        let values = graph.substitute(&values, |input| match input {
+            Input::State(i) => Some(states?[i]),
+            Input::Captured(k) => Some(captured[k]),
+            _ => None,
+        });
+        targets.into_iter().zip(values).collect()
+    }
 }
 
 impl Events {
     pub fn compile(scope: &mut Scope, memory: &mut Memory, definition: &Definition) -> Result<Self> {
-        let mut events = Self { actions: Vec::new(), queues: Vec::new(), is_sound: ONE };
+        let mut events = Self { actions: Vec::new(), queues: Vec::new(), random: None, is_sound: ONE };
         for (i, event) in definition.events.iter().enumerate() {
-            let set = scope.assignments(&event.set)?;
+            scope.captured = Some(Vec::new());
+            let (set, captured) = (scope.assignments(&event.set)?, scope.captured.take().unwrap_or_default());
             let priority = event.priority.as_ref().map_or(Ok(ZERO), |text| scope.compile(text))?;
             let (mut delay, mut lag) =
                 (event.delay.as_ref().map_or(Ok(ZERO), |text| scope.compile(text))?, ZERO);
@@ -72,11 +101,23 @@ impl Events {
             for counter in counters_of(scope, event, definition.span, lag)? {
                 let remembered = memory.slot(&mut scope.graph, counter.initial);
                 let condition = match &event.trigger {
-                    Trigger::When(text) if counter.initial == counter.value => Some(text.clone()),
+                    Trigger::When(text) if counter.initial == counter.value && event.at_start.is_none() => {
+                        Some(text.clone())
+                    }
                     _ => None,
                 };
-                let (set, stops) = (set.clone(), event.stops);
-                events.actions.push(Action { counter, remembered, set, stops, delay, priority, condition });
+                events.actions.push(Action {
+                    counter,
+                    remembered,
+                    set: set.clone(),
+                    captured: captured.clone(),
+                    stops: event.stops,
+                    is_persistent: event.is_persistent,
+                    has_random_ties: event.has_random_ties,
+                    delay,
+                    priority,
+                    condition,
+                });
             }
             if i >= limits::EVENTS || events.actions.len() > limits::SWITCHES {
                 return Err(event.origin.error(format!(
@@ -86,15 +127,23 @@ impl Events {
                 )));
             }
         }
-        if events.actions.iter().any(|action| (action.delay, action.priority) != (ZERO, ZERO)) {
+        if events.actions.iter().any(|action| {
+            (action.delay, action.priority) != (ZERO, ZERO) || !action.is_persistent || action.has_random_ties
+        }) {
             let capacity =
                 |action: &Action| if action.delay == ZERO { PENDING_WITHOUT_DELAY } else { limits::PENDING };
             events.queues = events
                 .actions
                 .iter()
-                .map(|action| Queue::new(&mut scope.graph, memory, capacity(action)))
+                .map(|action| Queue::new(&mut scope.graph, memory, capacity(action), action.captured.len()))
                 .collect();
         }
+        let seed = scope.graph.number(SEED);
+        events.random = events
+            .actions
+            .iter()
+            .any(|action| action.has_random_ties)
+            .then(|| memory.slot(&mut scope.graph, seed));
         Ok(events)
     }
 
@@ -114,8 +163,8 @@ impl Events {
     }
 
     /// Each value that an event gives to a state.
-    pub fn assignments(&self) -> impl Iterator<Item = (usize, Id)> {
-        self.actions.iter().flat_map(|action| action.set.iter().copied())
+    pub fn assignments(&self, graph: &mut Graph) -> Vec<(usize, Id)> {
+        self.actions.iter().flat_map(|action| action.values(graph, &action.captured, None)).collect()
     }
 
     /// The conditions that do not fire if they hold at the start, with the slots that are then 1.
@@ -133,17 +182,14 @@ impl Events {
         };
         let fired = self.actions.iter().zip(counts).map(is_triggered).collect();
         let states = (0..n_states).map(|i| graph.input(Input::State(i))).collect();
-        let mut firing =
-            Firing { states, fired, stops: ZERO, is_due: ZERO, overflows: ZERO, waiting: Vec::new() };
-        if !self.queues.is_empty() {
-            self.pass_through_queues(graph, &mut firing);
-        }
-        for (action, &fires) in self.actions.iter().zip(&firing.fired) {
-            let mut values: Vec<Id> = action.set.iter().map(|&(_, value)| value).collect();
-            if self.queues.is_empty() {
-                values = super::at_state(graph, &values, &firing.states);
-            }
-            for (&(state, _), value) in action.set.iter().zip(values) {
+        let mut firing = Firing { states, fired, stops: ZERO, overflows: ZERO, pending: Pending::default() };
+        let kept = (!self.queues.is_empty()).then(|| self.pass_through_queues(graph, counts, &mut firing));
+        for (k, (action, &fires)) in self.actions.iter().zip(&firing.fired).enumerate() {
+            let values = match &kept {
+                Some(kept) => action.values(graph, &kept[k], None),
+                None => action.values(graph, &action.captured, Some(&firing.states)),
+            };
+            for (state, value) in values {
                 firing.states[state] = graph.select(fires, value, firing.states[state]);
             }
             if action.stops {
@@ -154,44 +200,69 @@ impl Events {
     }
 
     /// Queues the events that `firing` has as fired, and in their place picks the first of the highest
-    /// priority among those that are due.
-    fn pass_through_queues(&self, graph: &mut Graph, firing: &mut Firing) {
+    /// priority among those that are due. Returns the values that each would fire with.
+    fn pass_through_queues(&self, graph: &mut Graph, counts: &[Id], firing: &mut Firing) -> Vec<Vec<Id>> {
         let (now, nan) = (graph.input(Input::Elapsed), graph.number(f64::NAN));
-        let (mut chosen, mut highest) = (graph.number(-1.0), ZERO);
+        let (mut chosen, mut highest, mut luckiest) = (graph.number(-1.0), ZERO, ZERO);
+        firing.pending.random = self.random.map(|slot| slot.read);
         for (k, (action, queue)) in self.actions.iter().zip(&self.queues).enumerate() {
             let due = graph.add(now, action.delay);
-            let (waiting, overflows) = queue.with(graph, firing.fired[k], due);
+            let (mut waiting, overflows) =
+                queue.with(graph, firing.fired[k], &[&[due], &action.captured[..]].concat());
+            waiting.keep_if(graph, if action.is_persistent { ONE } else { counts[k] });
             firing.overflows = graph.or(firing.overflows, overflows);
             if graph.uses(action.delay, uses::MOVING) {
                 let is_sound = graph.binary(Binary::LessEqual, ZERO, action.delay);
                 let is_spoilt = graph.select(is_sound, ZERO, firing.fired[k]);
                 firing.states[0] = graph.select(is_spoilt, nan, firing.states[0]);
             }
-            let (is_first, is_higher) = (graph.less(chosen, ZERO), graph.less(highest, action.priority));
+            let mut luck = ZERO;
+            if let Some(random) = firing.pending.random.as_mut().filter(|_| action.has_random_ties) {
+                [*random, luck] = next_random(graph, *random);
+            }
+            let (is_first, is_tied) =
+                (graph.less(chosen, ZERO), graph.binary(Binary::Equal, highest, action.priority));
+            let (is_higher, is_luckier) = (graph.less(highest, action.priority), graph.less(luckiest, luck));
+            let wins = graph.select(is_tied, is_luckier, is_higher);
             let (has_due, outranks, index) =
-                (waiting.has_due(graph), graph.or(is_first, is_higher), graph.number(k as f64));
+                (waiting.has_due(graph), graph.or(is_first, wins), graph.number(k as f64));
             let leads = graph.and(has_due, outranks);
-            (chosen, highest) =
-                (graph.select(leads, index, chosen), graph.select(leads, action.priority, highest));
-            firing.waiting.push(waiting);
+            [chosen, highest, luckiest] = [(index, chosen), (action.priority, highest), (luck, luckiest)]
+                .map(|(new, old)| graph.select(leads, new, old));
+            firing.pending.waiting.push(waiting);
         }
-        for (k, waiting) in firing.waiting.iter_mut().enumerate() {
+        let mut kept = Vec::new();
+        for (k, waiting) in firing.pending.waiting.iter_mut().enumerate() {
             let index = graph.number(k as f64);
             firing.fired[k] = graph.binary(Binary::Equal, chosen, index);
-            waiting.take(graph, firing.fired[k]);
-            let has_due = waiting.has_due(graph);
-            firing.is_due = graph.or(firing.is_due, has_due);
+            kept.push(waiting.take(graph, firing.fired[k]));
         }
+        kept
     }
 
-    /// Remembers the counts. Returns whether the events themselves made another one due.
-    pub fn remember(&self, graph: &mut Graph, before: &[Id], after: &[Id], memory: &mut [Id]) -> Id {
+    /// Writes the counts and the queues into `memory`. Returns whether another event is due, and the time of
+    /// the next firing or else `horizon`.
+    pub fn remember(
+        &self,
+        graph: &mut Graph,
+        pending: Pending,
+        [before, after]: [&[Id]; 2],
+        memory: &mut [Id],
+        mut horizon: Id,
+    ) -> [Id; 2] {
         let mut is_due = ZERO;
         for ((action, &before), &after) in self.actions.iter().zip(before).zip(after) {
             let has_risen = graph.less(before, after);
             memory[action.remembered.index] = graph.select(has_risen, before, after);
             is_due = graph.or(is_due, has_risen);
         }
-        is_due
+        for ((mut waiting, action), &count) in pending.waiting.into_iter().zip(&self.actions).zip(after) {
+            waiting.keep_if(graph, if action.is_persistent { ONE } else { count });
+            let has_due = waiting.has_due(graph);
+            (is_due, horizon) = (graph.or(is_due, has_due), waiting.next(graph, horizon));
+            waiting.slots().for_each(|(slot, value)| memory[slot] = value);
+        }
+        self.random.iter().zip(pending.random).for_each(|(slot, value)| memory[slot.index] = value);
+        [is_due, horizon]
     }
 }

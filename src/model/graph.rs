@@ -18,6 +18,8 @@ pub(crate) enum Input {
     Previous(usize),
     /// A rate of change of a state, for derivatives along a path.
     Slope(usize),
+    /// A value that an event keeps from the time of its trigger. No program has one.
+    Captured(usize),
     /// What a member remembers between steps: held switches, armed events, measures.
     Memory(usize),
     /// A varied value of the sweep.
@@ -147,7 +149,9 @@ impl Graph {
         let moving = |id: Id| self.uses(id, uses::MOVING);
         let own = match node {
             Node::Input(Input::Elapsed) => uses::TIME,
-            Node::Input(Input::State(_) | Input::Previous(_) | Input::Slope(_)) => uses::STATE,
+            Node::Input(Input::State(_) | Input::Previous(_) | Input::Slope(_) | Input::Captured(_)) => {
+                uses::STATE
+            }
             Node::Input(Input::Memory(_) | Input::Step | Input::Epsilon | Input::Rtol | Input::Atol(_)) => {
                 uses::MEMORY
             }

@@ -62,7 +62,7 @@ impl Compiler {
         let mut memory = self.memory.unchanged(graph);
         let horizon = self.switches.refresh(graph, &mut memory, end);
         let counts = with_memory(graph, counters, &memory);
-        let Firing { states, fired, stops, is_due, overflows, waiting } =
+        let Firing { states, fired, stops, overflows, pending } =
             self.events.fire(graph, &counts, self.rhs.len());
 
         // Up to here `memory` is a function of the state, so it can be taken at the new one.
@@ -93,12 +93,8 @@ impl Compiler {
         }
         let new_counts: Vec<Id> =
             counts.iter().zip(new_counts).map(|(&old, new)| graph.select(is_stale, old, new)).collect();
-        let is_caused = self.events.remember(graph, &counts, &new_counts, &mut after.memory);
-        let (is_due, mut horizon) = (graph.or(is_due, is_caused), horizon[0]);
-        for waiting in waiting {
-            horizon = waiting.next(graph, horizon);
-            waiting.slots.into_iter().for_each(|(slot, time)| after.memory[slot] = time);
-        }
+        let [is_due, horizon] =
+            self.events.remember(graph, pending, [&counts, &new_counts], &mut after.memory, horizon[0]);
         let triggers: Vec<_> = counters.iter().copied().zip(fired).collect();
         let has_sunk = self.refresh_hysteresis(&triggers, held_curvature, [&mut before, &mut after], &states);
         let fault = Fault::Sunk.or(&mut self.graph, has_sunk, ZERO);

@@ -20,7 +20,7 @@ pub(super) struct Counter {
 pub(super) fn counters_of(scope: &mut Scope, event: &Event, span: Span, lag: Id) -> Result<Vec<Counter>> {
     let texts = match &event.trigger {
         Trigger::At(texts) => texts,
-        Trigger::When(text) => return counters_when(scope, text, event.stops),
+        Trigger::When(text) => return counters_when(scope, text, event),
     };
     let (mut shared, mut individual) = (Vec::new(), Vec::new());
     for text in texts {
@@ -60,7 +60,7 @@ fn at_elapsed(graph: &mut Graph, elapsed: Id, guard: Id) -> Counter {
 }
 
 /// An alternative such as `t == 5 and y > 0` is an event at that time, which the rest guards.
-fn counters_when(scope: &mut Scope, text: &Text, stops: bool) -> Result<Vec<Counter>> {
+fn counters_when(scope: &mut Scope, text: &Text, event: &Event) -> Result<Vec<Counter>> {
     let condition = scope.compile(text)?;
     let (mut counters, mut others) = (Vec::new(), ZERO);
     let alternatives = parts(&scope.graph, condition, |node| match node {
@@ -77,7 +77,11 @@ fn counters_when(scope: &mut Scope, text: &Text, stops: bool) -> Result<Vec<Coun
                 terms.swap_remove(i);
                 let guard = terms.into_iter().fold(ONE, |all, term| scope.graph.and(all, term));
                 check_crossing(scope, guard, text)?;
-                counters.push(at_elapsed(&mut scope.graph, elapsed, guard));
+                let mut counter = at_elapsed(&mut scope.graph, elapsed, guard);
+                if event.at_start == Some(false) {
+                    counter.initial = scope.graph.binary(Binary::LessEqual, elapsed, ZERO);
+                }
+                counters.push(counter);
             }
             None => others = scope.graph.or(others, alternative),
         }
@@ -85,9 +89,39 @@ fn counters_when(scope: &mut Scope, text: &Text, stops: bool) -> Result<Vec<Coun
     if counters.is_empty() || others != ZERO {
         let value = if counters.is_empty() { condition } else { others };
         check_crossing(scope, value, text)?;
-        counters.push(Counter { value, initial: if stops { ZERO } else { value }, guard: ONE });
+        let value = if event.is_strict { strictly(scope, value, event)? } else { value };
+        let initial = event
+            .at_start
+            .map_or(if event.stops { ZERO } else { value }, |fires| if fires { ZERO } else { ONE });
+        counters.push(Counter { value, initial, guard: ONE });
     }
     Ok(counters)
+}
+
+/// `condition` with each comparison in time moved by a few roundings, so that at its very instant, and at that
+/// after the event's delay, it has the value that it has in exact arithmetic.
+fn strictly(scope: &mut Scope, condition: Id, event: &Event) -> Result<Id> {
+    const ROUNDINGS: f64 = 32.0;
+    /// For a comparison with the start. It is a normal number in f32 too.
+    const LEAST: f64 = 1e-30;
+    let delay = event.delay.as_ref().map_or(Ok(ZERO), |text| scope.compile(text))?;
+    let graph = &mut scope.graph;
+    let (now, epsilon, least) =
+        (graph.input(Input::Elapsed), graph.input(Input::Epsilon), graph.number(LEAST));
+    let reach = graph.add(now, if graph.uses(delay, uses::MOVING) { ZERO } else { delay });
+    let share = graph.scale(ROUNDINGS, epsilon);
+    let roundings = graph.mul(share, reach);
+    let hair = graph.add(roundings, least);
+    Ok(graph.rewrite(&[condition], |graph, node| {
+        let Node::Binary(op @ (Binary::Less | Binary::LessEqual), a, b) = node else { return None };
+        let difference = graph.sub(a, b);
+        let rate = graph.partial(&[difference], Input::Elapsed)[0];
+        let speed = (rate != ZERO && !graph.uses(rate, uses::MOVING)).then(|| graph.size(rate))?;
+        let margin = graph.mul(speed, hair);
+        let moved =
+            graph.binary(if op == Binary::Less { Binary::Add } else { Binary::Subtract }, difference, margin);
+        Some(graph.binary(op, moved, ZERO))
+    })[0])
 }
 
 /// The conditions that `split` takes `id` apart into.

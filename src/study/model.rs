@@ -98,8 +98,21 @@ pub(super) fn save_times(study: &Study, definition: &Definition, outline: &Outli
 }
 
 fn event(node: &Node) -> Result<Event> {
-    let [at, when, set, stop, delay, priority] =
-        node.fields(["at", "when", "set", "stop", "delay", "priority"])?;
+    let [at, when, set, stop, delay, priority, at_start, persistent, strict, random_ties] = node.fields([
+        "at",
+        "when",
+        "set",
+        "stop",
+        "delay",
+        "priority",
+        "at_start",
+        "persistent",
+        "strict",
+        "random_ties",
+    ])?;
+    if let (Some(_), Some(key)) = (at, at_start.or(persistent).or(strict)) {
+        return Err(key.error("this is for an event with `when`"));
+    }
     let trigger = match (at, when) {
         (Some(at @ Node { value: Value::List(_) | Value::Numbers(_), .. }), None) => {
             Trigger::At(at.list()?.iter().map(Node::text).collect::<Result<_>>()?)
@@ -114,5 +127,16 @@ fn event(node: &Node) -> Result<Event> {
         return Err(node.error("this event does nothing; give it `set`, or `stop = true`"));
     }
     let (delay, priority) = (delay.map(Node::text).transpose()?, priority.map(Node::text).transpose()?);
-    Ok(Event { origin: node.origin.clone(), trigger, set, stops, delay, priority })
+    Ok(Event {
+        origin: node.origin.clone(),
+        trigger,
+        set,
+        stops,
+        delay,
+        priority,
+        at_start: at_start.map(Node::flag).transpose()?,
+        is_persistent: persistent.map_or(Ok(true), Node::flag)?,
+        is_strict: strict.map_or(Ok(false), Node::flag)?,
+        has_random_ties: random_ties.map_or(Ok(false), Node::flag)?,
+    })
 }

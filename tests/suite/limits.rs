@@ -52,7 +52,7 @@ refusals! {
     coupled_stages: all_coupled(200), "--method cbbdf6" => "per factorisation";
     points: decay("vary = { y = 'linspace(0, 1, 1e12)' }"), "" => "limit of 10000000";
     saved_values: system(20, |_| "1".to_owned(), "").replace("end = 1", "end = 1, save = 'linspace(0, 1, 1e6)'"), "" => "multiplied by states";
-    events: decay(&repeated(5000, |_| "[[events]]\nat = 0.5\nstop = true".to_owned())), "" => "limit of 64 events";
+    events: decay(&repeated(5000, |_| "[[events]]\nat = 0.5\nstop = true".to_owned())), "" => "limit of 256 events";
     switches: scalar_text(&format!("0{}", repeated(5000, |i| format!("+ (t > {i})")).replace('\n', " ")), 1.0, 1.0, ""), "" => "limit of 512";
     measures: decay(&format!("[measures]\n{}", repeated(65, |i| format!("m{i} = 'peak(y)'")))), "" => "limit of 64 measures";
     members: decay("parameters = { a = 1 }\nvary = { y = 'linspace(0, 1, 1e7)', a = 'linspace(0, 1, 1e7)' }"), "" => "limit of 1099511627776 members";

@@ -24,6 +24,8 @@ pub(in crate::model) struct Scope {
     /// By state, once the equations are known: whether only events change it.
     pub is_frozen: Vec<bool>,
     pub measured: Vec<Measured>,
+    /// While an event's `set` is read: the arguments of `at_trigger`. The k-th stands as `Input::Captured(k)`.
+    pub captured: Option<Vec<Id>>,
     /// In order of definition, so that suggestions are repeatable.
     pub(super) symbols: Vec<Symbol>,
     /// The symbols' places: the model's, the outputs' and the measures'. A name may be in several.
@@ -115,7 +117,8 @@ impl Scope {
             scope.elements[place].value = Progress::Done(signal.at(&mut scope.graph, t));
         }
         scope.check_functions()?;
-        scope.defined(Kind::Expression).map(|_| scope)
+        scope.defined(Kind::Expression)?;
+        scope.defined(Kind::Output).map(|_| scope)
     }
 
     fn declare(&mut self, kind: Kind, key: Key, expression: Expression) -> Result<()> {
@@ -310,6 +313,13 @@ impl Scope {
     pub(super) fn call(&mut self, name: &str, arguments: &[Id]) -> std::result::Result<Id, String> {
         if let (Some(signal), &[t]) = (self.signals.get(name), arguments) {
             return Ok(signal.at(&mut self.graph, t));
+        }
+        if let ("at_trigger", Some(captured), &[value]) = (name, &mut self.captured, arguments) {
+            let value = self.graph.substitute(&[value], |input| {
+                if let Input::Captured(k) = input { Some(captured[k]) } else { None }
+            })[0];
+            captured.push(value);
+            return Ok(self.graph.input(Input::Captured(captured.len() - 1)));
         }
         builtins::call(&mut self.graph, name, arguments).ok_or_else(|| match builtins::usage(name) {
             Some(usage) => format!("`{name}` takes {usage}; it was given {}", arguments.len()),

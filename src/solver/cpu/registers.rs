@@ -68,7 +68,7 @@ impl Arguments {
             Input::Step => self.step,
             Input::State(i) => self.state + i,
             Input::Previous(i) => self.previous + i,
-            Input::Slope(i) => self.slope + i,
+            Input::Slope(i) | Input::Captured(i) => self.slope + i,
             Input::Memory(i) => self.memory + i,
             Input::Constant(i) | Input::Varied(i) => self.constants + i,
             Input::Epsilon => self.epsilon,

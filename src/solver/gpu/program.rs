@@ -114,7 +114,7 @@ impl Writer<'_> {
                 Input::Step => "h".to_owned(),
                 Input::State(i) => format!("y[{i}]"),
                 Input::Previous(i) => format!("history[0][{i}]"),
-                Input::Slope(i) => format!("slope[{i}]"),
+                Input::Slope(i) | Input::Captured(i) => format!("slope[{i}]"),
                 Input::Memory(i) => format!("memory[{i}]"),
                 Input::Constant(i) | Input::Varied(i) => format!("constants[{i}]"),
                 Input::Epsilon => "EPSILON".to_owned(),
