@@ -71,9 +71,11 @@ pub(super) fn read(
     let (mut names, mut factors): (Vec<String>, Vec<Factor>) =
         columns.into_iter().map(|(name, column)| (name, Factor::Column(column))).unzip();
     let mut n_points = 1u64;
-    for (name, node) in &written_out(study.entries("vary")?, outline, &names)? {
+    let entries = written_out(study.entries("vary")?, outline, &names)?;
+    let values = outline.values_of(&entries.iter().map(|entry| entry.0.text.clone()).collect::<Vec<_>>());
+    for ((name, node), value) in entries.iter().zip(values) {
         names.push(name.text.clone());
-        factors.push(factor(node)?);
+        factors.push(factor(node, value)?);
         // Checked as we go, so that many long axes are not all built first.
         n_points = n_points.saturating_mul(if let Some(Factor::Axis(points)) = factors.last() {
             points.len() as u64
@@ -128,7 +130,8 @@ pub(super) fn read(
 }
 
 /// The entries of `[vary]`, with one for each name that a pattern matches. A pattern leaves out the table's
-/// `columns`, the names that have an entry of their own, and those that are derived from other matches.
+/// `columns`, the names that have an entry of their own, those that are derived from other matches, and
+/// under `fold` those that are 0.
 pub(super) fn written_out(entries: &Entries, outline: &Outline, columns: &[String]) -> Result<Entries> {
     let variables = Variables(outline.variables.iter().map(|variable| &variable.name[..]).collect());
     let keys = entries.iter().map(|(key, _)| key.text.replace(' ', ""));
@@ -136,6 +139,7 @@ pub(super) fn written_out(entries: &Entries, outline: &Outline, columns: &[Strin
     for (key, node) in entries {
         let matched: Vec<&Variable> =
             outline.variables.iter().filter(|variable| matches(&key.text, &variable.name)).collect();
+        let is_fold = node.text().is_ok_and(|text| text.text.trim_start().starts_with("fold"));
         let chosen = match matched[..] {
             [] => return Err(key.error(variables.unknown(&key.text))),
             [only] if columns.contains(&only.name) => {
@@ -145,11 +149,14 @@ pub(super) fn written_out(entries: &Entries, outline: &Outline, columns: &[Strin
             _ => outline
                 .independent(matched)
                 .into_iter()
-                .filter(|variable| taken.insert(variable.name.clone()))
+                .filter(|variable| !(is_fold && variable.value == 0.0) && taken.insert(variable.name.clone()))
                 .collect(),
         };
         if chosen.is_empty() {
-            return Err(key.error(format!("all that `{}` matches is varied by other entries", key.text)));
+            return Err(key.error(format!(
+                "all that `{}` matches is varied by other entries, or is 0 under `fold`",
+                key.text
+            )));
         }
         all.extend(
             chosen
@@ -164,7 +171,7 @@ pub(super) fn is_distribution(node: &Node) -> bool {
     node.text().is_ok_and(|text| !AXES.iter().any(|axis| text.text.trim_start().starts_with(axis)))
 }
 
-fn factor(node: &Node) -> Result<Factor> {
+fn factor(node: &Node, value: f64) -> Result<Factor> {
     if let Value::List(_) | Value::Numbers(_) = node.value {
         return Some(node.numbers()?)
             .filter(|points| !points.is_empty())
@@ -177,7 +184,7 @@ fn factor(node: &Node) -> Result<Factor> {
     if AXES.contains(&name) {
         return Ok(Factor::Axis(axis(name, &arguments, &text)?.into()));
     }
-    Distribution::new(name, &arguments).map(Factor::Random).ok_or_else(|| {
+    Distribution::new(name, &arguments, value).map(Factor::Random).ok_or_else(|| {
         match DISTRIBUTIONS.iter().find(|known| known.0 == name) {
             Some((name, usage)) => text.error(format!("write {name}{usage}")),
             None => text.error(format!(

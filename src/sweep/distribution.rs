@@ -5,13 +5,14 @@ use std::f64::consts::SQRT_2;
 use statrs::function::erf::{erfc, erfc_inv};
 
 /// Each with its arguments, as users write it.
-pub(crate) const DISTRIBUTIONS: [(&str, &str); 6] = [
+pub(crate) const DISTRIBUTIONS: [(&str, &str); 7] = [
     ("uniform", "(a, b) with a < b"),
     ("loguniform", "(a, b) with 0 < a < b"),
     ("normal", "(mean, sd) with sd > 0"),
     ("lognormal", "(mu, sigma) with sigma > 0"),
     ("truncnormal", "(mean, sd, a, b) with sd > 0, a < b, and the interval within 35 sd of the mean"),
     ("triangular", "(a, mode, b) with a <= mode <= b and a < b"),
+    ("fold", "(f) with f > 1, for a value that is not 0"),
 ];
 
 #[derive(Clone, Copy, Debug)]
@@ -34,6 +35,11 @@ pub(crate) enum Distribution {
         bounds: [f64; 2],
         probabilities: [f64; 2],
     },
+    /// Log-uniform within a factor of a value of either sign.
+    Fold {
+        value: f64,
+        factor: f64,
+    },
     Triangular {
         a: f64,
         mode: f64,
@@ -50,8 +56,8 @@ fn between([a, b]: [f64; 2], u: f64) -> f64 {
 }
 
 impl Distribution {
-    /// `None` if the arguments do not fit the name.
-    pub fn new(name: &str, arguments: &[f64]) -> Option<Self> {
+    /// `None` if the arguments do not fit the name. `value` is the study's own for what is varied.
+    pub fn new(name: &str, arguments: &[f64], value: f64) -> Option<Self> {
         match (name, arguments) {
             ("uniform", &[a, b]) if a < b => Some(Self::Uniform([a, b])),
             ("loguniform", &[a, b]) if 0.0 < a && a < b => Some(Self::LogUniform([a, b])),
@@ -66,6 +72,9 @@ impl Distribution {
             ("triangular", &[a, mode, b]) if a <= mode && mode <= b && a < b => {
                 Some(Self::Triangular { a, mode, b })
             }
+            ("fold", &[factor]) if factor > 1.0 && (value * factor).is_normal() => {
+                Some(Self::Fold { value, factor })
+            }
             _ => None,
         }
     }
@@ -75,6 +84,7 @@ impl Distribution {
         match self {
             Self::Uniform([a, b]) => between([a, b], u).clamp(a, b),
             Self::LogUniform([a, b]) => between([a.ln(), b.ln()], u).exp().clamp(a, b),
+            Self::Fold { value, factor } => value * factor.powf(2.0 * u - 1.0),
             Self::Normal { mean, sd } => mean + sd * normal_quantile(u),
             Self::LogNormal { mu, sigma } => (mu + sigma * normal_quantile(u)).exp(),
             Self::TruncatedNormal { mean, sd, bounds: [a, b], probabilities } => {
