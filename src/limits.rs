@@ -39,6 +39,10 @@ pub(crate) const OUTPUT_VALUES: u64 = 1 << 37;
 /// Results or summaries held in memory.
 pub(crate) const MEMORY_BYTES: u64 = 4 << 30;
 pub(crate) const STUDY_BYTES: u64 = 16 << 20;
+pub(crate) const SBML_BYTES: u64 = 64 << 20;
+pub(crate) const XML_DEPTH: usize = 400;
+/// The text of one imported formula.
+pub(crate) const FORMULA_BYTES: usize = 1_000_000;
 pub(crate) const TABLE_BYTES: u64 = 1 << 30;
 pub(crate) const TABLEAU_STAGES: usize = 12;
 pub(crate) const TABLEAU_INPUTS: usize = 16;

@@ -69,7 +69,7 @@ class Study:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Study:
-        """Reads a study file."""
+        """Reads a study file, or an SBML model if the extension is .xml or .sbml."""
         return cls._of(_native.Study.load(path))
 
     @classmethod

@@ -35,7 +35,10 @@ mod window;
 pub(crate) use columns::Columns;
 pub(crate) use definition::{Assignment, Definition, Event, MeasuredInput, Span, Trigger};
 pub(crate) use graph::{Input, Node};
-pub(crate) use language::{AXES, Constants, Outline, Variable, axis, axis_remedy, constant};
+pub(crate) use language::{
+    AXES, Constants, Outline, Token, Variable, axis, axis_remedy, constant, is_name, is_reserved_function,
+    is_reserved_name, tokenize,
+};
 pub(crate) use measures::Statistics;
 pub(crate) use operation::{Binary, Unary};
 pub(crate) use program::Program;

@@ -6,6 +6,7 @@ use super::{Study, members, model, solver};
 use crate::error::{Error, Result, suggestion};
 use crate::formats::{Node, Value};
 use crate::method::Method;
+use crate::model::is_reserved_name;
 use crate::pattern::{family, matches};
 use crate::text::Origin;
 
@@ -13,7 +14,8 @@ impl Study {
     /// Gives a parameter, or a state's initial value, one value in all members. The name of an indexed one
     /// stands for all its elements, and `k[2]` for one.
     pub fn set(&mut self, name: &str, value: impl Display) -> Result<&mut Self> {
-        let (table, name, value) = (self.table_of(name)?, &name.replace(' ', ""), text_value(value));
+        let name = &spelling(name);
+        let (table, value) = (self.table_of(name)?, text_value(value));
         let keys = self.entries(table)?.iter().map(|(key, _)| key.text.clone());
         let mut keys: Vec<String> =
             keys.filter(|key| family(key) == name || key.replace(' ', "") == *name).collect();
@@ -26,6 +28,7 @@ impl Study {
     /// Varies a parameter or an initial value, by an axis or a distribution such as `uniform(1, 2)`. In the
     /// name `*` stands for any characters, and each match is varied by itself.
     pub fn vary(&mut self, name: &str, values: &str) -> Result<&mut Self> {
+        let name = &spelling(name);
         if !name.contains('*') {
             self.table_of(name)?;
         }
@@ -41,6 +44,7 @@ impl Study {
     /// Gives each member its own value, as a column of the member table. All such columns must have
     /// one length. They replace a table file.
     pub fn vary_by_member(&mut self, name: &str, values: &[f64]) -> Result<&mut Self> {
+        let name = &spelling(name);
         self.table_of(name)?;
         if let Some(member) = values.iter().position(|x| !x.is_finite()) {
             return Err(Error::input(format!("`{name}` is {} for member {member}", values[member])));
@@ -142,6 +146,11 @@ impl Study {
             }
         }
     }
+}
+
+/// An SBML id that is a reserved word is imported with `_` appended.
+fn spelling(name: &str) -> String {
+    name.replace(' ', "") + if is_reserved_name(name) { "_" } else { "" }
 }
 
 fn text_value(value: impl Display) -> Value {

@@ -4,6 +4,7 @@ mod amendments;
 mod members;
 mod model;
 mod points;
+mod sbml;
 mod signals;
 mod solver;
 
@@ -20,7 +21,8 @@ use crate::method::is_path;
 use crate::model::Outline;
 use crate::text::Origin;
 
-const TABLES: [&str; 14] = [
+const TABLES: [&str; 15] = [
+    "model",
     "parameters",
     "functions",
     "states",
@@ -55,13 +57,19 @@ pub(crate) enum Purpose {
 #[derive(Clone, Debug)]
 pub struct Study {
     root: Node,
+    /// The SBML file whose tables are among the root's.
+    imported: Option<PathBuf>,
     warnings: Vec<String>,
 }
 
 impl Study {
-    /// Reads a study file. Paths in it are relative to it.
+    /// Reads a study file, or an SBML model if the extension is `.xml` or `.sbml`. Paths in it are relative to it.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let mut warnings = Vec::new();
+        if sbml::is_sbml(path.as_ref()) {
+            let root = sbml::import(&sbml::read(path.as_ref(), &mut warnings)?, None, &mut warnings)?;
+            return Self::new(root, warnings);
+        }
         Self::new(Node::from_toml(&read_text(path.as_ref(), limits::STUDY_BYTES, &mut warnings)?)?, warnings)
     }
 
@@ -77,9 +85,28 @@ impl Study {
         Self::new(Node::from_json(&json, "study"), Vec::new())
     }
 
-    fn new(root: Node, warnings: Vec<String>) -> Result<Self> {
-        root.fields(TABLES)?;
-        Ok(Self { root, warnings })
+    /// Reads the text of an SBML model. It still needs the option `end`.
+    pub fn from_sbml(text: &str) -> Result<Self> {
+        let mut warnings = Vec::new();
+        Self::new(sbml::import(&Origin::start_of("model", text), None, &mut warnings)?, warnings)
+    }
+
+    /// The text of a study file that is the SBML model at `path`, and no longer needs that.
+    pub fn sbml_to_toml(path: impl AsRef<Path>) -> Result<String> {
+        const TIME: &str = "\n[time]  # SBML gives no times, so these are yours to choose\nend = 100\n# save = \"linspace(0, 100, 101)\"\n";
+        Ok(sbml::to_toml(&sbml::read(path.as_ref(), &mut Vec::new())?)? + TIME)
+    }
+
+    fn new(root: Node, mut warnings: Vec<String>) -> Result<Self> {
+        let [Some(model), ..] = root.fields(TABLES)? else {
+            return Ok(Self { root, imported: None, warnings });
+        };
+        let [Some(path)] = model.fields(["sbml"])? else {
+            return Err(model.error("[model] needs `sbml`, the path of a file"));
+        };
+        let path = path.text()?.path();
+        let root = sbml::import(&sbml::read(&path, &mut warnings)?, Some(&root), &mut warnings)?;
+        Ok(Self { root, imported: Some(path), warnings })
     }
 
     /// The study as JSON, with the contents of the files that it names written into it.
@@ -199,7 +226,11 @@ impl Study {
         let inputs = self.entries("inputs").into_iter().flatten().filter_map(|(_, input)| input.get("table"));
         let tables =
             inputs.chain(self.field("sweep", "table")).filter_map(|node| Some(node.text().ok()?.path()));
-        tables.chain(self.method_file()).chain([self.root.origin.source.name.clone().into()]).collect()
+        tables
+            .chain(self.method_file())
+            .chain(self.imported.clone())
+            .chain([self.root.origin.source.name.clone().into()])
+            .collect()
     }
 
     fn method_file(&self) -> Option<PathBuf> {

@@ -20,7 +20,11 @@ pub(super) fn read(study: &Study, warnings: &mut Vec<String>) -> Result<(Definit
     }
     let [start, end, ..] = study.fields("time", TIME_KEYS)?;
     let end = end.ok_or_else(|| {
-        study.root.get("time").unwrap_or(&study.root).error("the study needs `end` in a table [time]")
+        study
+            .root
+            .get("time")
+            .unwrap_or(&study.root)
+            .error("the study needs `end` in a table [time], or as the option `--end`")
     })?;
     let events = study.root.get("events").map_or(Ok(Vec::new()), |events| {
         events.list().map_err(|_| events.error("write each event under [[events]]"))

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use stiffsweep::{PendingFile, Result};
+use stiffsweep::{PendingFile, Result, Study};
 
 use crate::console::note;
 
@@ -10,11 +10,16 @@ const STARTER: &str = include_str!("../../../examples/robertson.toml");
 
 /// Write a study file to start from
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  stiffsweep init study.toml")]
+#[command(
+    after_help = "Example:\n  stiffsweep init study.toml\n  stiffsweep init study.toml --from model.xml"
+)]
 pub struct Init {
     /// The file to write, or - for standard output
     #[arg(value_name = "STUDY.toml", default_value = "study.toml")]
     path: PathBuf,
+    /// An SBML model to write out as the study
+    #[arg(long, value_name = "MODEL.xml")]
+    from: Option<PathBuf>,
 }
 
 impl Init {
@@ -26,7 +31,8 @@ impl Init {
             );
             return Err(stiffsweep::Error::file(&self.path, exists));
         }
-        PendingFile::containing(&self.path, STARTER.as_bytes())?.commit()?;
+        let text = self.from.map_or(Ok(STARTER.to_owned()), Study::sbml_to_toml)?;
+        PendingFile::containing(&self.path, text.as_bytes())?.commit()?;
         if self.path.as_os_str() != "-" {
             note(format_args!("wrote {0}; now try: stiffsweep run {0}", self.path.display()));
         }

@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::text::{Text, is_typographic_minus};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Token<'a> {
+pub(crate) enum Token<'a> {
     Number(f64),
     Name(&'a str),
     Symbol(&'static str),
@@ -52,12 +52,12 @@ fn continues_name(c: char) -> bool {
     c != '·' && unicode_ident::is_xid_continue(c)
 }
 
-pub(super) fn is_name(text: &str) -> bool {
+pub(crate) fn is_name(text: &str) -> bool {
     text.starts_with(starts_name) && text.chars().all(continues_name)
 }
 
 /// Each token with its byte offset; the last is `End`.
-pub(super) fn tokenize(text: &Text) -> Result<Vec<(Token<'_>, usize)>> {
+pub(crate) fn tokenize(text: &Text) -> Result<Vec<(Token<'_>, usize)>> {
     let mut tokens = Vec::new();
     let mut rest = text.text.trim_start();
     while let Some(first) = rest.chars().next() {

@@ -335,3 +335,12 @@ impl Scope {
 pub(in crate::model) fn too_large() -> String {
     format!("the model and its derivatives exceed the limit of {} operations", limits::MODEL_OPERATIONS)
 }
+
+pub(crate) fn is_reserved_name(name: &str) -> bool {
+    RESERVED.contains(&name)
+}
+
+/// Whether a function of that name would hide one of ours.
+pub(crate) fn is_reserved_function(name: &str) -> bool {
+    builtins::usage(name).is_some() || STATISTICS.iter().any(|known| known.0 == name)
+}

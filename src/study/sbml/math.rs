@@ -1,0 +1,257 @@
+//! MathML, as the text of our expressions.
+
+use std::cell::RefCell;
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::formula::{Formula, call, operation};
+use super::inventory::{Inventory, Kind};
+use super::xml::Element;
+use crate::error::Result;
+use crate::limits;
+use crate::model::{is_name, is_reserved_name};
+
+/// The value that Level 3 fixes for it.
+const AVOGADRO: f64 = 6.02214179e23;
+
+/// Where an expression stands, which decides what its names mean.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Context<'c> {
+    pub reaction: Option<usize>,
+    /// A function's arguments by id: the text for each, and the symbol that it is.
+    pub arguments: &'c [(String, Formula, Option<usize>)],
+    /// Whether a function is being written out, which it is if it asks for the rate of an argument.
+    pub is_inlined: bool,
+}
+
+pub(super) struct Translator<'a> {
+    pub inventory: &'a Inventory<'a>,
+    /// The symbols that any text has named so far, and the names of the rates that any has.
+    pub used: RefCell<BTreeSet<usize>>,
+    pub rates: RefCell<BTreeMap<usize, String>>,
+}
+
+impl<'a> Translator<'a> {
+    pub fn name(&self, symbol: usize) -> Formula {
+        self.used.borrow_mut().insert(symbol);
+        Formula::atom(&self.inventory.symbols[symbol].name)
+    }
+
+    pub fn rate(&self, symbol: usize) -> Formula {
+        let fresh = || self.inventory.fresh(format!("{}_rate", self.inventory.symbols[symbol].id));
+        Formula::atom(self.rates.borrow_mut().entry(symbol).or_insert_with(fresh).clone())
+    }
+
+    pub fn global(&self, math: Element) -> Result<Formula> {
+        self.formula(math, Context::default())
+    }
+
+    pub fn formula(&self, math: Element, context: Context) -> Result<Formula> {
+        Ok(match math.tag() {
+            "cn" => number(math)?,
+            "ci" => match context.arguments.iter().find(|argument| argument.0 == math.text()) {
+                Some(argument) => argument.1.clone(),
+                None => self.name(self.symbol(math, context, false)?),
+            },
+            "csymbol" if meaning(math) == "time" => Formula::atom("t"),
+            "csymbol" if meaning(math) == "avogadro" => Formula::number(AVOGADRO),
+            "true" => Formula::atom("1"),
+            "false" => Formula::atom("0"),
+            "pi" => Formula::atom("pi"),
+            "exponentiale" => Formula::atom("exp(1)"),
+            "infinity" => Formula::number(f64::INFINITY),
+            "notanumber" => Formula::number(f64::NAN),
+            "semantics" => self.formula(inside(math)?, context)?,
+            "piecewise" => self.piecewise(math, context)?,
+            "apply" => self.application(math, context)?,
+            _ => return Err(unsupported(math)),
+        })
+    }
+
+    fn symbol(&self, ci: Element, context: Context, is_called: bool) -> Result<usize> {
+        let (id, what) = (ci.text(), if is_called { "function" } else { "value" });
+        let fits = |&i: &usize| (self.inventory.symbols[i].kind == Kind::Function) == is_called;
+        let found = self.inventory.resolve(&id, context.reaction.filter(|_| !is_called)).filter(fits);
+        found.ok_or_else(|| ci.error(format!("the model has no {what} with the id {id:?}")))
+    }
+
+    /// The symbol that an operand is, if it is one.
+    fn plain(&self, operand: Element, context: Context) -> Option<usize> {
+        (operand.tag() == "ci").then_some(())?;
+        let argument = context.arguments.iter().find(|argument| argument.0 == operand.text());
+        argument.map_or_else(|| self.symbol(operand, context, false).ok(), |argument| argument.2)
+    }
+
+    fn piecewise(&self, math: Element, context: Context) -> Result<Formula> {
+        let (mut arguments, mut otherwise) = (Vec::new(), Formula::number(f64::NAN));
+        for piece in math.children() {
+            match (piece.tag(), &piece.children().collect::<Vec<_>>()[..]) {
+                ("piece", &[value, condition]) => {
+                    arguments.extend([self.formula(condition, context)?, self.formula(value, context)?])
+                }
+                ("otherwise", &[value]) => otherwise = self.formula(value, context)?,
+                _ => {
+                    return Err(piece.error(
+                        "expected a <piece> with a value and a condition, or <otherwise> with a value",
+                    ));
+                }
+            }
+        }
+        arguments.push(otherwise);
+        Ok(match &arguments[..] {
+            [only] => only.clone(),
+            _ => call(if arguments.len() == 3 { "if" } else { "piecewise" }, &arguments),
+        })
+    }
+
+    fn application(&self, math: Element, context: Context) -> Result<Formula> {
+        let operator = inside(math)?;
+        let is_qualifier = |child: &Element| ["degree", "logbase"].contains(&child.tag());
+        let (qualifiers, operands): (Vec<Element>, Vec<Element>) =
+            math.children().skip(1).partition(is_qualifier);
+        match (operator.tag(), meaning(operator), &operands[..]) {
+            ("csymbol", "rateOf", &[operand]) if let Some(symbol) = self.plain(operand, context) => {
+                return Ok(self.rate(symbol));
+            }
+            ("csymbol", "rateOf", _) => return Err(math.error("rateOf takes one id")),
+            ("csymbol", ..) => return Err(unsupported(operator)),
+            _ => {}
+        }
+        let qualifier =
+            qualifiers.first().map(|&qualifier| self.formula(inside(qualifier)?, context)).transpose()?;
+        let mut arguments = Vec::new();
+        for &operand in &operands {
+            arguments.push(self.formula(operand, context)?);
+        }
+        // Some operators repeat an argument, so nesting them doubles the text each time.
+        if arguments.iter().map(|argument| argument.text.len()).sum::<usize>() > limits::FORMULA_BYTES {
+            return Err(math.error(format!(
+                "written out, this formula is past the limit of {} characters",
+                limits::FORMULA_BYTES
+            )));
+        }
+        if operator.tag() != "ci" {
+            return operation(operator.tag(), &arguments, qualifier).ok_or_else(|| {
+                operator.error(format!(
+                    "<{}> with {} argument(s) is not part of SBML's MathML",
+                    operator.tag(),
+                    arguments.len()
+                ))
+            });
+        }
+        let function = self.symbol(operator, context, true)?;
+        let Lambda { ids, body } = Lambda::of(self.inventory.symbols[function].element)?;
+        if ids.len() != arguments.len() {
+            return Err(math.error(format!(
+                "`{}` takes {} argument(s), not {}",
+                operator.text(),
+                ids.len(),
+                arguments.len()
+            )));
+        } else if !asks_for_rate(body) {
+            return Ok(call(&self.name(function).text, &arguments));
+        } else if context.is_inlined {
+            return Err(math.error("a function with rateOf cannot call another such"));
+        }
+        let bound = ids.into_iter().zip(arguments).zip(operands);
+        let arguments: Vec<_> =
+            bound.map(|((id, text), operand)| (id, text, self.plain(operand, context))).collect();
+        self.formula(body, Context { reaction: None, arguments: &arguments, is_inlined: true })
+    }
+
+    /// The key and the body of a function, unless it is written out wherever it is called.
+    pub fn function(&self, symbol: usize) -> Result<Option<(String, Formula)>> {
+        let function = &self.inventory.symbols[symbol];
+        if function.element.math().is_none() {
+            return Ok(None);
+        }
+        let Lambda { ids, body } = Lambda::of(function.element)?;
+        let renamed = |id: &String| {
+            Formula::atom(if is_reserved_name(id) {
+                self.inventory.fresh(format!("{id}_"))
+            } else {
+                id.clone()
+            })
+        };
+        let names: Vec<Formula> = ids.iter().map(renamed).collect();
+        let arguments: Vec<_> =
+            ids.into_iter().zip(names.clone()).map(|(id, name)| (id, name, None)).collect();
+        let body = (!asks_for_rate(body))
+            .then(|| self.formula(body, Context { arguments: &arguments, ..Context::default() }));
+        Ok(body.transpose()?.map(|body| (call(&function.name, &names).text, body)))
+    }
+}
+
+struct Lambda<'a> {
+    ids: Vec<String>,
+    body: Element<'a>,
+}
+
+impl<'a> Lambda<'a> {
+    fn of(function: Element<'a>) -> Result<Self> {
+        let lambda =
+            function.math().and_then(|math| math.descendants().find(|element| element.tag() == "lambda"));
+        let body = lambda.and_then(|lambda| lambda.children().find(|child| child.tag() != "bvar"));
+        let (Some(lambda), Some(body)) = (lambda, body) else {
+            return Err(function.error("this function has no body"));
+        };
+        let id = |bvar: Element| {
+            Some(inside(bvar)?.text())
+                .filter(|id| is_name(id))
+                .ok_or_else(|| bvar.error("this argument has no valid id"))
+        };
+        Ok(Self {
+            ids: lambda.children().filter(|child| child.tag() == "bvar").map(id).collect::<Result<_>>()?,
+            body,
+        })
+    }
+}
+
+fn asks_for_rate(math: Element) -> bool {
+    math.descendants().any(|element| meaning(element) == "rateOf")
+}
+
+fn inside(element: Element<'_>) -> Result<Element<'_>> {
+    element.children().next().ok_or_else(|| element.error(format!("this <{}> is empty", element.tag())))
+}
+
+/// The last part of a `<csymbol>`'s address.
+fn meaning(csymbol: Element<'_>) -> &str {
+    csymbol.attribute("definitionURL").and_then(|address| address.rsplit('/').next()).unwrap_or("")
+}
+
+fn unsupported(math: Element) -> crate::Error {
+    math.error(match (math.tag(), meaning(math)) {
+        ("csymbol", "delay") => "delay() makes a delay equation, which is not supported".to_owned(),
+        ("csymbol", name) => format!("the symbol {name:?} is not supported here"),
+        (tag, _) => format!("<{tag}> is not part of SBML's MathML here"),
+    })
+}
+
+fn number(cn: Element) -> Result<Formula> {
+    let mut parts = vec![String::new()];
+    for node in cn.node.children() {
+        parts.extend(node.is_element().then(String::new));
+        parts
+            .last_mut()
+            .into_iter()
+            .for_each(|part| part.push_str(node.text().filter(|_| node.is_text()).unwrap_or("").trim()));
+    }
+    let real = |text: &str| {
+        text.parse()
+            .ok()
+            .map(Formula::number)
+            .filter(|_| cn.attribute("base").is_none_or(|base| base == "10"))
+    };
+    let number = match (cn.attribute("type"), &parts[..]) {
+        (Some("rational"), [above, below]) => {
+            real(above).zip(real(below)).map(|(above, below)| above.over(&below))
+        }
+        // The mantissa may have an exponent of its own.
+        (Some("e-notation"), [mantissa, exponent]) => {
+            mantissa.parse::<f64>().ok().and_then(|mantissa| real(&format!("{mantissa}e{exponent}")))
+        }
+        (None | Some("real" | "integer" | "double"), [text]) => real(text),
+        _ => None,
+    };
+    number.ok_or_else(|| cn.error("this is not a decimal number"))
+}

@@ -1,0 +1,54 @@
+//! Reads SBML Levels 2 and 3 as the text of an ordinary study, so that nothing else needs to know of it.
+
+mod algebraic;
+mod events;
+mod formula;
+mod inventory;
+mod math;
+mod overlay;
+mod writer;
+mod xml;
+
+use std::path::Path;
+
+use crate::error::Result;
+use crate::formats::{Node, extension, read_text};
+use crate::limits;
+use crate::text::Origin;
+use inventory::Inventory;
+
+pub(super) fn is_sbml(path: &Path) -> bool {
+    ["xml", "sbml"].contains(&&extension(path)[..])
+}
+
+pub(super) fn read(path: &Path, warnings: &mut Vec<String>) -> Result<Origin> {
+    read_text(path, limits::SBML_BYTES, warnings)
+}
+
+/// The study that `source` amounts to, with no `[time]`.
+pub(super) fn to_toml(source: &Origin) -> Result<String> {
+    let document = xml::parse(source)?;
+    writer::write(&Inventory::of(source, &document)?, &|_| false)
+}
+
+/// The model's tables, with those of the user's `study` laid over them.
+pub(super) fn import(source: &Origin, study: Option<&Node>, warnings: &mut Vec<String>) -> Result<Node> {
+    let document = xml::parse(source)?;
+    let inventory = Inventory::of(source, &document)?;
+    if inventory.model.list("listOfConstraints").next().is_some() {
+        warnings.push(
+            "the model's <constraint> elements are not checked; an event can stop a member that breaks one"
+                .to_owned(),
+        );
+    }
+    let study = study.map(|study| overlay::translated(study, &inventory)).transpose()?;
+    let is_supplied = |name: &str| {
+        ["parameters", "states"].iter().any(|table| {
+            study.iter().any(|study| study.get(table).is_some_and(|table| table.get(name).is_some()))
+        })
+    };
+    let name = format!("{}, as `init --from` writes it", source.source.name);
+    let mut root = Node::from_toml(&Origin::start_of(&name, &writer::write(&inventory, &is_supplied)?))?;
+    root.origin = study.as_ref().map_or(source, |study| &study.origin).clone();
+    study.map_or(Ok(()), |study| overlay::lay_over(&mut root, study)).map(|()| root)
+}

@@ -1,0 +1,365 @@
+//! Writes a model as a study that a person can read and edit.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt::Write;
+
+use super::formula::{Binding, Formula};
+use super::inventory::{Flux, Inventory, Kind, Rule, Symbol, references};
+use super::math::{Context, Translator};
+use super::xml::Element;
+use crate::error::Result;
+
+const LONGEST_COMMENT: usize = 160;
+
+/// In the order in which they are written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Table {
+    Parameters,
+    Functions,
+    States,
+    Expressions,
+    Equations,
+    Constraints,
+    Outputs,
+}
+
+struct Writer<'a> {
+    translator: Translator<'a>,
+    inventory: &'a Inventory<'a>,
+    tables: BTreeMap<Table, String>,
+    /// Those whose first value needs an algebraic rule, and is therefore set by an event at the start.
+    late: Vec<usize>,
+    /// Those that nothing gives a value, which matters only if they are used.
+    unset: Vec<usize>,
+}
+
+/// The model's text on one line, where it can be nothing but a comment.
+pub(super) fn comment(parts: impl IntoIterator<Item = String>) -> String {
+    let joined = parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("; ");
+    let is_plain = |c: char| {
+        !c.is_control()
+            && !c.is_whitespace()
+            && !('\u{202a}'..='\u{202e}').contains(&c)
+            && !('\u{2066}'..='\u{2069}').contains(&c)
+    };
+    let text: String =
+        joined.chars().map(|c| if is_plain(c) { c } else { ' ' }).take(LONGEST_COMMENT).collect();
+    if text.is_empty() { text } else { format!("# {}", text.trim_end()) }
+}
+
+/// As a value of TOML. Formulas hold only checked ids, numbers and operators.
+pub(super) fn quoted(formula: &Formula) -> String {
+    let is_number = formula.text.parse::<f64>().is_ok() && !formula.text.contains(['n', 'N']);
+    if is_number { formula.text.clone() } else { format!("\"{}\"", formula.text) }
+}
+
+/// `is_supplied` tells the names to which the user's study gives a value.
+pub(super) fn write(inventory: &Inventory, is_supplied: &dyn Fn(&str) -> bool) -> Result<String> {
+    let translator = Translator { inventory, used: Default::default(), rates: Default::default() };
+    let mut writer =
+        Writer { translator, inventory, tables: BTreeMap::new(), late: late(inventory)?, unset: Vec::new() };
+    let symbols = &inventory.symbols;
+    let is_column = |i: usize| {
+        symbols[i].is_state() || (inventory.moves(i) && matches!(symbols[i].kind, Kind::Species { .. }))
+    };
+    let has_columns = (0..symbols.len()).any(is_column);
+    for (i, symbol) in symbols.iter().enumerate() {
+        writer.symbol(i, !has_columns || is_column(i), is_supplied(symbol.stored_name()))?;
+    }
+    let mut firsts = Vec::new();
+    for &i in &writer.late {
+        firsts.extend(writer.first_value(i)?.map(|value| (i, value)));
+    }
+    let events = super::events::write(&writer.translator, &firsts)?;
+    writer.rates()?;
+    if let Some(&i) = writer.unset.iter().find(|i| writer.translator.used.borrow().contains(i)) {
+        return Err(unset(&symbols[i]));
+    }
+    let model = inventory.model;
+    let units =
+        |name: &str| model.attribute(&format!("{name}Units")).map(|units| format!("{name} in {units}"));
+    let title = model.attribute("name").or(model.attribute("id")).unwrap_or("An SBML model").to_owned();
+    let mut text =
+        comment([title].into_iter().chain(["time", "substance", "volume"].into_iter().filter_map(units)))
+            + "\n";
+    for (table, entries) in &writer.tables {
+        let _ = write!(text, "\n[{}]\n{entries}", format!("{table:?}").to_lowercase());
+    }
+    Ok(text + &events)
+}
+
+fn unset(symbol: &Symbol) -> crate::Error {
+    symbol.element.error(match symbol.kind {
+        Kind::Reaction => format!("the reaction `{}` has no rate law", symbol.id),
+        _ => format!("nothing sets the value of `{}`", symbol.id),
+    })
+}
+
+/// In an order in which they can be set.
+fn late(inventory: &Inventory) -> Result<Vec<usize>> {
+    let symbols = &inventory.symbols;
+    let is_algebraic = |i: usize| matches!(symbols[i].rule, Some(Rule::Algebraic(_)));
+    let mut late: Vec<usize> = Vec::new();
+    if !(0..symbols.len()).any(is_algebraic) {
+        return Ok(late);
+    }
+    let needs = |(i, symbol): (usize, &Symbol)| {
+        let mut needs = symbols[i].initial.map(|math| inventory.needed_by(math)).unwrap_or_default();
+        if let Kind::Species { compartment, is_amount } = symbol.kind
+            && given_as_amount(symbol, is_amount) != (is_amount || symbol.amount.is_some())
+        {
+            needs.insert(compartment);
+            needs.extend(
+                symbols[compartment].formula().into_iter().flat_map(|math| inventory.needed_by(math)),
+            );
+        }
+        if is_algebraic(i) || symbol.formula().is_some() { BTreeSet::new() } else { needs }
+    };
+    let needs: Vec<BTreeSet<usize>> = symbols.iter().enumerate().map(needs).collect();
+    while let Some(i) = (0..symbols.len())
+        .find(|i| !late.contains(i) && needs[*i].iter().any(|j| is_algebraic(*j) || late.contains(j)))
+    {
+        late.push(i);
+    }
+    // The events at the start set them once, in order, and before anything else may look at them.
+    let triggers = inventory.model.list("listOfEvents").filter_map(|event| event.child("trigger")?.math());
+    let rules = symbols
+        .iter()
+        .filter_map(|symbol| if let Some(Rule::Algebraic(math)) = symbol.rule { Some(math) } else { None });
+    let early = late
+        .iter()
+        .enumerate()
+        .flat_map(|(k, i)| late[k..].iter().copied().filter(|j| needs[*i].contains(j)));
+    match rules.chain(triggers).flat_map(|math| inventory.needed_by(math)).chain(early).find(|i| late.contains(i)) {
+        Some(i) => Err(symbols[i].element.error(format!(
+            "the first value of `{}` needs an algebraic rule, and is needed by a rule or trigger in turn; that is not supported",
+            symbols[i].id
+        ))),
+        None => Ok(late),
+    }
+}
+
+/// Whether a species' first value is an amount. An initial assignment gives what its id means.
+fn given_as_amount(species: &Symbol, is_amount: bool) -> bool {
+    if species.initial.is_some() { is_amount } else { species.element.attribute("initialAmount").is_some() }
+}
+
+impl Writer<'_> {
+    fn entry(&mut self, table: Table, key: &str, value: &Formula, comment: &str) {
+        let line = format!("{key} = {}", quoted(value));
+        let _ =
+            writeln!(self.tables.entry(table).or_default(), "{}", format!("{line:30}  {comment}").trim_end());
+    }
+
+    fn description(&self, symbol: &Symbol) -> String {
+        let element = symbol.element;
+        let name = element.attribute("name").filter(|&name| name != symbol.id).unwrap_or("").to_owned();
+        let units =
+            element.attribute("units").or(element.attribute("substanceUnits")).unwrap_or("").to_owned();
+        let side = |is_product: bool| {
+            let written = |(reference, _): (Element, bool)| {
+                let count = reference.number("stoichiometry").ok().flatten().filter(|&count| count != 1.0);
+                count.map(|count| format!("{count} ")).unwrap_or_default()
+                    + reference.attribute("species").unwrap_or("")
+            };
+            references(element)
+                .filter(|pair| pair.1 == is_product)
+                .map(written)
+                .collect::<Vec<_>>()
+                .join(" + ")
+        };
+        let role = match symbol.kind {
+            Kind::Species { compartment, is_amount } => {
+                format!(
+                    "{} in {}",
+                    if is_amount { "amount" } else { "concentration" },
+                    self.inventory.symbols[compartment].name
+                )
+            }
+            Kind::Reaction => format!("{} -> {}", side(false), side(true)).trim().to_owned(),
+            _ if element.tag() == "compartment" => "compartment".to_owned(),
+            _ => String::new(),
+        };
+        comment([name, role, units])
+    }
+
+    fn symbol(&mut self, i: usize, is_column: bool, is_supplied: bool) -> Result<()> {
+        let symbol = &self.inventory.symbols[i];
+        let (name, description) = (symbol.stored_name(), self.description(symbol));
+        if symbol.kind == Kind::Function {
+            if let Some((key, body)) = self.translator.function(i)? {
+                self.entry(Table::Functions, &format!("\"{key}\""), &body, &description);
+            }
+            return Ok(());
+        } else if let Some(math) = symbol.formula() {
+            let value = self.translator.formula(math, Context { reaction: Some(i), ..Context::default() })?;
+            self.entry(
+                if is_column { Table::Outputs } else { Table::Expressions },
+                name,
+                &value,
+                &description,
+            );
+            return Ok(());
+        }
+        let is_algebraic = matches!(symbol.rule, Some(Rule::Algebraic(_)));
+        let is_state = symbol.is_state() || self.late.contains(&i);
+        // A guess may be anything, and a value that the user supplies replaces this one.
+        let first = if is_supplied { None } else { self.first_value(i)? };
+        let Some(first) = first.or((is_algebraic || is_supplied).then(|| Formula::atom("1"))) else {
+            self.unset.push(i);
+            return if is_state { Err(unset(symbol)) } else { Ok(()) };
+        };
+        let first = if self.moves_at_start(i) && !is_supplied {
+            Formula::atom(format!("initial({})", first.text))
+        } else {
+            first
+        };
+        let mut stored = description.clone();
+        if let (Some(amount), Kind::Species { compartment, .. }) = (&symbol.amount, symbol.kind) {
+            let concentration = Formula::atom(amount).over(&self.translator.name(compartment));
+            self.entry(Table::Outputs, &symbol.name, &concentration, &description);
+            stored =
+                format!("# kept as an amount, because {} changes", self.inventory.symbols[compartment].name);
+        }
+        if !is_state {
+            // A parameter must be finite.
+            let is_odd = first.text.contains("1/0") && !first.text.contains("1/0.")
+                || first.text.contains("0/0") && !first.text.contains("0/0.");
+            self.entry(if is_odd { Table::Expressions } else { Table::Parameters }, name, &first, &stored);
+            return Ok(());
+        }
+        self.entry(Table::States, name, &first, &stored);
+        match symbol.rule {
+            Some(Rule::Algebraic(math)) => {
+                self.entry(Table::Constraints, name, &self.translator.global(math)?, "")
+            }
+            _ => self.entry(Table::Equations, name, &self.derivative(i)?, ""),
+        }
+        Ok(())
+    }
+
+    /// Whether its first value names anything that moves later on.
+    fn moves_at_start(&self, i: usize) -> bool {
+        let (inventory, symbol) = (self.inventory, &self.inventory.symbols[i]);
+        let has_time = |math: Element| math.descendants().any(|element| element.tag() == "csymbol");
+        let moves = |j: usize| {
+            inventory.moves(j)
+                || self.late.contains(&j)
+                || inventory.symbols[j].element.math().is_some_and(has_time)
+        };
+        let is_converted = match symbol.kind {
+            Kind::Species { compartment, is_amount } => {
+                moves(compartment)
+                    && given_as_amount(symbol, is_amount) != (is_amount || symbol.amount.is_some())
+            }
+            _ => false,
+        };
+        is_converted
+            || symbol.initial.is_some_and(|math| has_time(math) || inventory.named_in(math, None).any(moves))
+    }
+
+    /// Of the number that the study keeps.
+    fn first_value(&self, i: usize) -> Result<Option<Formula>> {
+        let symbol = &self.inventory.symbols[i];
+        let attributes = ["value", "size", "stoichiometry", "initialAmount", "initialConcentration"];
+        let written =
+            attributes.into_iter().find_map(|name| symbol.element.number(name).transpose()).transpose()?;
+        let default =
+            (symbol.element.tag() == "speciesReference" && self.inventory.level == 2).then_some(1.0);
+        let given = symbol.initial.map(|math| self.translator.global(math)).transpose()?;
+        let given = given.or(written.or(default).map(Formula::number));
+        let (Some(given), Kind::Species { compartment, is_amount }) = (given.clone(), symbol.kind) else {
+            return Ok(given);
+        };
+        Ok(Some(match (given_as_amount(symbol, is_amount), is_amount || symbol.amount.is_some()) {
+            _ if given.text == "0" => given,
+            (true, false) => given.over(&self.translator.name(compartment)),
+            (false, true) => given.times(&self.translator.name(compartment)),
+            _ => given,
+        }))
+    }
+
+    /// Of the number that the study keeps.
+    fn derivative(&self, i: usize) -> Result<Formula> {
+        let (translator, symbol) = (&self.translator, &self.inventory.symbols[i]);
+        let compartment = if let Kind::Species { compartment, is_amount: false } = symbol.kind {
+            Some(compartment)
+        } else {
+            None
+        };
+        if let Some(Rule::Rate(math)) = symbol.rule {
+            let rate = translator.global(math)?;
+            let Some(compartment) = compartment.filter(|_| symbol.amount.is_some()) else { return Ok(rate) };
+            let [own, dilution] = [
+                rate.times(&translator.name(compartment)),
+                translator.name(i).times(&translator.rate(compartment)),
+            ];
+            return Ok(Formula::new(format!("{} + {}", own.text, dilution.text), Binding::Sum));
+        } else if symbol.fluxes.is_empty() {
+            return Ok(Formula::atom("0"));
+        }
+        let mut sum = String::new();
+        for flux in &symbol.fluxes {
+            let sign =
+                [["-", ""], [" - ", " + "]][usize::from(!sum.is_empty())][usize::from(flux.is_product)];
+            sum = sum + sign + &self.term(flux)?.within(Binding::Product);
+        }
+        let is_single = symbol.fluxes.len() == 1;
+        let mut rate = Formula::new(sum, if is_single { Binding::Product } else { Binding::Sum });
+        if let Some(holder) = [symbol.element, self.inventory.model]
+            .into_iter()
+            .find(|element| element.attribute("conversionFactor").is_some())
+        {
+            rate = rate.times(&translator.name(self.inventory.named_by(holder, "conversionFactor")?));
+        }
+        Ok(compartment
+            .filter(|_| symbol.amount.is_none())
+            .map_or(rate.clone(), |compartment| rate.over(&translator.name(compartment))))
+    }
+
+    /// A reaction's rate times a species' stoichiometry in it.
+    fn term(&self, &Flux { reaction, reference, .. }: &Flux) -> Result<Formula> {
+        let math = reference.child("stoichiometryMath").and_then(Element::math);
+        let count = match (math, reference.attribute("id"), reference.number("stoichiometry")?) {
+            (Some(math), ..) => self.translator.global(math)?,
+            (_, Some(_), _) => self.translator.name(self.inventory.named_by(reference, "id")?),
+            (.., Some(count)) => Formula::number(count),
+            _ if self.inventory.level == 2 => Formula::atom("1"),
+            _ => return Err(reference.error("nothing sets this stoichiometry, and Level 3 has no default")),
+        };
+        let rate = self.translator.name(reaction);
+        Ok(if count.text == "1" { rate } else { count.times(&rate) })
+    }
+
+    /// Defines each rate that `rateOf` has asked for, and those that they ask for in turn.
+    fn rates(&mut self) -> Result<()> {
+        let mut written = BTreeSet::new();
+        loop {
+            let next = self.translator.rates.borrow().keys().copied().find(|&i| written.insert(i));
+            let Some(i) = next else { return Ok(()) };
+            let (translator, symbol) = (&self.translator, &self.inventory.symbols[i]);
+            let rate = match (symbol.rule, symbol.kind) {
+                (Some(Rule::Assigned(_) | Rule::Algebraic(_)), _) | (_, Kind::Reaction) => {
+                    let problem = format!(
+                        "rateOf needs the rate of `{}`, which SBML does not define for a value that a formula gives",
+                        symbol.id
+                    );
+                    return Err(symbol.element.error(problem));
+                }
+                (Some(Rule::Rate(math)), _) => translator.global(math)?,
+                (_, Kind::Species { compartment, .. }) if symbol.amount.is_some() => {
+                    let dilution = translator.name(i).times(&translator.rate(compartment));
+                    Formula::new(format!("{} - {}", self.derivative(i)?.text, dilution.text), Binding::Sum)
+                        .over(&translator.name(compartment))
+                }
+                _ => self.derivative(i)?,
+            };
+            self.entry(
+                Table::Expressions,
+                &self.translator.rate(i).text,
+                &rate,
+                &format!("# rateOf({})", symbol.id),
+            );
+        }
+    }
+}
