@@ -119,6 +119,8 @@ impl Unary {
             Self::Asin => x.asin(),
             Self::Acos => x.acos(),
             Self::Asinh => libm::asinh(x),
+            // libm gives a number for some arguments below -1.
+            Self::Acosh if x < 1.0 => f64::NAN,
             Self::Acosh => libm::acosh(x),
             Self::Atanh => libm::atanh(x),
             Self::Erf => libm::erf(x),
