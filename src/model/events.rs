@@ -14,9 +14,6 @@ use crate::error::Result;
 use crate::limits;
 use crate::text::Text;
 
-/// An event with no delay may be set off again while others of a higher priority keep it waiting.
-const PENDING_WITHOUT_DELAY: usize = 2;
-
 /// Ties fall alike in every member, so that results are repeatable.
 const SEED: f64 = 20_260_921.0;
 
@@ -31,6 +28,8 @@ struct Action {
     stops: bool,
     is_persistent: bool,
     has_random_ties: bool,
+    /// Whether it can be set off again while it waits.
+    may_pile_up: bool,
     delay: Id,
     priority: Id,
     /// The text of a condition that must turn from false to true.
@@ -114,6 +113,8 @@ impl Events {
                     stops: event.stops,
                     is_persistent: event.is_persistent,
                     has_random_ties: event.has_random_ties,
+                    may_pile_up: event.is_persistent
+                        && (delay != ZERO || matches!(event.trigger, Trigger::When(_))),
                     delay,
                     priority,
                     condition,
@@ -130,8 +131,7 @@ impl Events {
         if events.actions.iter().any(|action| {
             (action.delay, action.priority) != (ZERO, ZERO) || !action.is_persistent || action.has_random_ties
         }) {
-            let capacity =
-                |action: &Action| if action.delay == ZERO { PENDING_WITHOUT_DELAY } else { limits::PENDING };
+            let capacity = |action: &Action| if action.may_pile_up { limits::PENDING } else { 1 };
             events.queues = events
                 .actions
                 .iter()

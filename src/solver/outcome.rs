@@ -93,7 +93,7 @@ impl Status {
                 "the stage equations could not be solved; use a smaller step, or an adaptive one"
             }
             Self::TooManyPending => {
-                "an event's pending firings are past the limit of 16, or of 2 without a delay; shorten the delay, or model it with a chain of states"
+                "an event's pending firings are past the limit of 16; shorten the delay, or model it with a chain of states"
             }
             Self::Inconsistent => {
                 "no values were found that meet the constraints; check that they have a solution and index 1, or give a closer guess"
