@@ -42,6 +42,7 @@ fn restart() {
     let has_no_state = (fresh.is_state_undefined != 0.0) | !all_finite(fresh.state);
     let goes_on = (fresh.stops == 0.0) & (fresh.is_due == 0.0) & (until(member.clock, end_time()) > 0.0);
     let is_in_gap = {{ "false" if is_fixed else "goes_on & !has_no_state & (fresh.is_slope_undefined != 0.0)" }};
+    member.hasty_restarts = select(0u, member.hasty_restarts, was_cut | is_in_gap | (now == member.last_restart));
     let is_hasty = was_cut | (fresh.is_due == 1.0) | is_in_gap;
     // The search for consistent values has a limit of its own, and leaves the count as it was.
     let is_searching = {{ "(fresh.is_due > 1.0) | ((member.cut == 0.0) & (now == member.last_restart))" if false in model.is_differential else "false" }};

@@ -76,6 +76,12 @@ on_both! {
         }
     }
 
+    fn many_events_are_not_chatter(backend) {
+        let events = "events = [{ at = 'linspace(0.01, 1, 100)', set = { x = 'x + 1' } }]";
+        let study = constrained(["x = 0, z = 0", "x = 0", "z = 'z - 2*x'"], 1.0, events);
+        assert_close(&states(&study, &format!("backend={backend}")), &[100.0, 200.0], 1e-12);
+    }
+
     fn a_start_with_no_solution_is_flagged(backend) {
         let study = constrained(["x = 1, z = 0", "x = 0", "z = 'z^2 - x'"], 1.0, "vary = { x = [4, -1] }");
         let solution = solve(&study, &format!("backend={backend}"));

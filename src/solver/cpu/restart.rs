@@ -81,6 +81,9 @@ impl Plan {
         let is_finite = |values: &[f64]| values.iter().all(|x| x.is_finite());
         let is_in_gap =
             phase == FRESH && !job.is_fixed() && is_finite(state) && slope.iter().any(|x| x.is_nan());
+        if !(was_cut || is_in_gap || now == m.last_restart[lane]) {
+            m.hasty_restarts[lane] = 0.0;
+        }
         let is_hasty = was_cut || is_due == 1.0 || is_in_gap;
         // The search for consistent values has a limit of its own, and leaves the count as it was.
         let is_searching = !job.model.algebraic.is_empty()
