@@ -80,6 +80,7 @@ impl Ensemble {
         let (options, mut warnings) = (&setup.options, setup.warnings.clone());
         let method = planning::method(&setup, &mut warnings)?;
         let job = planning::job(&setup, &method)?;
+        warnings.extend(job.model.warnings.iter().cloned());
         warnings.extend(survey::unarmed_events(&setup, &job.model));
         survey::resolve(&setup, &job);
         let placement = fitness::place(options, &job)?;

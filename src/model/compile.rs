@@ -139,6 +139,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         own_end,
         n_states: initial.len(),
         n_named,
+        warnings: scope.warnings,
         algebraic,
         columns,
         resolutions: whole_program(&graph, &resolutions),

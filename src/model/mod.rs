@@ -74,6 +74,7 @@ pub(crate) struct Model {
     pub n_constants: usize,
     pub n_varied: usize,
     pub statistics: Statistics,
+    pub warnings: Vec<String>,
     /// The events' conditions that must turn true to fire, each with the slot that is 1 if it holds at the start.
     pub conditions: Vec<(usize, String)>,
     /// By state: whether it may affect itself through others. If not, its own entry is an eigenvalue.

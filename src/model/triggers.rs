@@ -62,6 +62,14 @@ fn at_elapsed(graph: &mut Graph, elapsed: Id, guard: Id) -> Counter {
 /// An alternative such as `t == 5 and y > 0` is an event at that time, which the rest guards.
 fn counters_when(scope: &mut Scope, text: &Text, event: &Event) -> Result<Vec<Counter>> {
     let condition = scope.compile(text)?;
+    let check = |scope: &mut Scope, condition: Id| match check_crossing(scope, condition, text) {
+        Err(_) if event.is_strict && scope.graph.is_condition(condition) => {
+            let seen = "is seen only where both sides are exactly equal at the start or after an event, and not as one passes the other";
+            scope.warnings.push(format!("the `==` in `{}` {seen}", text.text));
+            Ok(())
+        }
+        checked => checked,
+    };
     let (mut counters, mut others) = (Vec::new(), ZERO);
     let alternatives = parts(&scope.graph, condition, |node| match node {
         Node::Select(a, ONE, b) => Some([a, b]),
@@ -76,7 +84,7 @@ fn counters_when(scope: &mut Scope, text: &Text, event: &Event) -> Result<Vec<Co
             Some((i, elapsed)) => {
                 terms.swap_remove(i);
                 let guard = terms.into_iter().fold(ONE, |all, term| scope.graph.and(all, term));
-                check_crossing(scope, guard, text)?;
+                check(scope, guard)?;
                 let mut counter = at_elapsed(&mut scope.graph, elapsed, guard);
                 if event.at_start == Some(false) {
                     counter.initial = scope.graph.binary(Binary::LessEqual, elapsed, ZERO);
@@ -88,7 +96,7 @@ fn counters_when(scope: &mut Scope, text: &Text, event: &Event) -> Result<Vec<Co
     }
     if counters.is_empty() || others != ZERO {
         let value = if counters.is_empty() { condition } else { others };
-        check_crossing(scope, value, text)?;
+        check(scope, value)?;
         let value = if event.is_strict { strictly(scope, value, event)? } else { value };
         let initial = event
             .at_start

@@ -24,6 +24,7 @@ pub(in crate::model) struct Scope {
     /// By state, once the equations are known: whether only events change it.
     pub is_frozen: Vec<bool>,
     pub measured: Vec<Measured>,
+    pub warnings: Vec<String>,
     /// While an event's `set` is read: the arguments of `at_trigger`. The k-th stands as `Input::Captured(k)`.
     pub captured: Option<Vec<Id>>,
     /// In order of definition, so that suggestions are repeatable.

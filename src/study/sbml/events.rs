@@ -31,13 +31,15 @@ pub(super) fn write(translator: &Translator, firsts: &[(usize, Formula)]) -> Res
         // Otherwise nothing can come between its trigger and its firing.
         let may_wait = delay.is_some() || events.len() > 1;
         let set = assignments(translator, event, may_wait && event.flag("useValuesFromTriggerTime", true)?)?;
-        let has_time = |math: Element| math.descendants().any(|element| element.tag() == "csymbol");
+        let is_delicate = |math: Element| {
+            math.descendants().any(|element| ["csymbol", "eq", "neq"].contains(&element.tag()))
+        };
         let symbols = inventory.needed_by(condition).into_iter().map(|i| &inventory.symbols[i]);
-        let is_timed = has_time(condition)
-            || symbols.filter_map(|symbol| symbol.formula().or(symbol.element.math())).any(has_time);
+        let mut formulas =
+            symbols.filter_map(|symbol| symbol.formula().or(symbol.element.math())).chain([condition]);
         let keys = [
             Some(format!("when = \"{}\"", translator.global(condition)?.as_condition().text)),
-            is_timed.then(|| "strict = true".to_owned()),
+            formulas.any(is_delicate).then(|| "strict = true".to_owned()),
             Some(format!("at_start = {}", !trigger.flag("initialValue", true)?)),
             delay.map(|delay| format!("delay = {}", quoted(&delay))),
             (may_wait && !trigger.flag("persistent", true)?).then(|| "persistent = false".to_owned()),
