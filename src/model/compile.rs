@@ -233,9 +233,18 @@ impl Compiler {
     /// The rows and columns of the structural nonzeros, and their values.
     fn jacobian(&mut self) -> Result<(Vec<[usize; 2]>, Vec<Id>)> {
         let (mut pattern, mut entries) = (Vec::new(), Vec::new());
-        for column in 0..self.rhs.len() {
-            let rates = self.graph.partial(&self.rhs, Input::State(column));
-            for (row, rate) in rates.into_iter().enumerate().filter(|&(_, rate)| rate != ZERO) {
+        let mut rows_by_column = vec![Vec::new(); self.rhs.len()];
+        for (row, &f) in self.rhs.iter().enumerate() {
+            for id in self.graph.reachable_values(&[f]) {
+                if let Node::Input(Input::State(column)) = self.graph.node(id) {
+                    rows_by_column[column].push(row);
+                }
+            }
+        }
+        for (column, rows) in rows_by_column.into_iter().enumerate() {
+            let roots: Vec<Id> = rows.iter().map(|&row| self.rhs[row]).collect();
+            let rates = self.graph.partial(&roots, Input::State(column));
+            for (row, rate) in rows.into_iter().zip(rates).filter(|&(_, rate)| rate != ZERO) {
                 pattern.push([row, column]);
                 entries.push(self.graph.tamed(rate));
             }

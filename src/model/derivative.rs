@@ -2,27 +2,28 @@
 
 use std::f64::consts::{FRAC_2_SQRT_PI, LOG2_E, LOG10_E, PI};
 
-use super::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
+use super::graph::{Graph, Id, Images, Input, Node, ONE, ZERO, uses};
 use super::operation::{Binary, Unary};
 
 impl Graph {
     /// The rates of change of `roots` when each input changes at `rate(input)`.
     pub fn derivative(&mut self, roots: &[Id], rate: impl Fn(Input) -> Id) -> Vec<Id> {
-        let mut rates = vec![ZERO; self.len()];
-        for id in self.reachable_values(roots) {
-            rates[id] = match self.node(id) {
+        let mut rates = Images::of(self.reachable_values(roots));
+        while let Some(id) = rates.next_id() {
+            let image = match self.node(id) {
                 Node::Input(input) => rate(input),
-                node if node.operands().all(|operand| rates[operand] == ZERO) => ZERO,
+                node if node.operands().all(|operand| rates.get(operand) == ZERO) => ZERO,
                 Node::Unary(op, a) => {
                     let slope = self.unary_slope(op, a, id);
-                    self.mul(slope, rates[a])
+                    self.mul(slope, rates.get(a))
                 }
-                Node::Binary(op, a, b) => self.binary_rate(op, [a, b], [rates[a], rates[b]], id),
-                Node::Select(condition, a, b) => self.select(condition, rates[a], rates[b]),
+                Node::Binary(op, a, b) => self.binary_rate(op, [a, b], [rates.get(a), rates.get(b)], id),
+                Node::Select(condition, a, b) => self.select(condition, rates.get(a), rates.get(b)),
                 Node::Number(_) => ZERO,
             };
+            rates.push(image);
         }
-        roots.iter().map(|&root| rates[root]).collect()
+        roots.iter().map(|&root| rates.get(root)).collect()
     }
 
     pub fn partial(&mut self, roots: &[Id], with_respect_to: Input) -> Vec<Id> {

@@ -1,7 +1,7 @@
 //! The expression graph. Equal subexpressions are one node, and operands precede their users,
 //! so every pass is a plain loop over ascending ids.
 
-use std::collections::HashMap;
+use std::collections::{BinaryHeap, HashMap};
 
 use super::operation::{Binary, Unary};
 
@@ -99,6 +99,33 @@ pub(super) struct Graph {
     pub data: Vec<f64>,
 }
 
+/// What a pass has made of some nodes so far. Its size is theirs and not the graph's, since many passes are
+/// made over the few nodes of each state.
+pub(super) struct Images {
+    ascending: Vec<Id>,
+    images: Vec<Id>,
+}
+
+impl Images {
+    pub fn of(ascending: Vec<Id>) -> Self {
+        Self { images: Vec::with_capacity(ascending.len()), ascending }
+    }
+
+    /// The first that has no image yet.
+    pub fn next_id(&self) -> Option<Id> {
+        self.ascending.get(self.images.len()).copied()
+    }
+
+    pub fn push(&mut self, image: Id) {
+        self.images.push(image);
+    }
+
+    /// Zero for a node outside the pass.
+    pub fn get(&self, id: Id) -> Id {
+        self.ascending.binary_search(&id).map_or(ZERO, |place| self.images[place])
+    }
+}
+
 impl Default for Graph {
     fn default() -> Self {
         let mut graph = Self {
@@ -175,14 +202,16 @@ impl Graph {
 
     /// The nodes that `roots` need, ascending, without looking behind those that are `opaque`.
     pub fn reachable_until(&self, roots: &[Id], opaque: impl Fn(Id) -> bool) -> Vec<Id> {
-        let mut needed = vec![false; roots.iter().max().map_or(0, |last| last + 1)];
-        roots.iter().for_each(|&root| needed[root] = true);
-        for id in (0..needed.len()).rev() {
-            if needed[id] && !opaque(id) {
-                self.nodes[id].operands().for_each(|operand| needed[operand] = true);
+        // The highest first, so that the repeats of each come together.
+        let (mut open, mut needed): (BinaryHeap<Id>, Vec<Id>) = (roots.iter().copied().collect(), Vec::new());
+        while let Some(id) = open.pop() {
+            if needed.last() != Some(&id) {
+                needed.push(id);
+                open.extend(self.nodes[id].operands().filter(|_| !opaque(id)));
             }
         }
-        (0..needed.len()).filter(|&id| needed[id]).collect()
+        needed.reverse();
+        needed
     }
 
     pub fn reachable(&self, roots: &[Id]) -> Vec<Id> {
@@ -201,12 +230,12 @@ impl Graph {
         roots: &[Id],
         mut replace: impl FnMut(&mut Self, Node) -> Option<Id>,
     ) -> Vec<Id> {
-        let mut rebuilt = vec![ZERO; self.len()];
-        for id in self.reachable(roots) {
-            let node = self.nodes[id].map(|operand| rebuilt[operand]);
-            rebuilt[id] = replace(self, node).unwrap_or_else(|| self.build(node));
+        let mut rebuilt = Images::of(self.reachable(roots));
+        while let Some(id) = rebuilt.next_id() {
+            let node = self.nodes[id].map(|operand| rebuilt.get(operand));
+            rebuilt.push(replace(self, node).unwrap_or_else(|| self.build(node)));
         }
-        roots.iter().map(|&root| rebuilt[root]).collect()
+        roots.iter().map(|&root| rebuilt.get(root)).collect()
     }
 
     pub fn substitute(&mut self, roots: &[Id], value: impl Fn(Input) -> Option<Id>) -> Vec<Id> {
