@@ -1,7 +1,7 @@
 //! Every stated limit. `docs/limits.md` lists them for users.
 
 /// States, counting one for each `integral` measure.
-pub(crate) const STATES: usize = 200;
+pub(crate) const STATES: usize = 500;
 /// Arithmetic operations in one kernel; compile time grows faster than this does.
 pub(crate) const GPU_OPERATIONS: usize = 30_000;
 /// Multiplications in one LU factorisation.

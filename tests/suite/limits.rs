@@ -43,7 +43,7 @@ fn all_coupled(n: usize) -> String {
 }
 
 refusals! {
-    states: system(20_000, |_| "1".to_owned(), ""), "" => "limit of 200 states";
+    states: system(20_000, |_| "1".to_owned(), ""), "" => "limit of 500 states";
     brackets: scalar_text(&format!("{}y{}", "(".repeat(100_000), ")".repeat(100_000)), 1.0, 1.0, ""), "" => "nested more than 100";
     signs: scalar_text(&format!("{}y", "-".repeat(100_000)), 1.0, 1.0, ""), "" => "nested more than 100";
     powers: scalar_text(&format!("y{}", "^y".repeat(100_000)), 1.0, 1.0, ""), "" => "nested more than 100";
@@ -65,7 +65,7 @@ refusals! {
     wide_key: decay("expressions = { 'e[i in 1..1e5, j in 1..1e5]' = 1 }"), "" => "limit of 100000 indices";
     many_keys: decay(&format!("[parameters]\n{}", repeated(99, |k| format!("'p{k}[i in 1..1e5]' = 1")))), "" => "limit of 500000 indexed";
     nested_sums: scalar_text("sum(i in 1..1e5, j in 1..1e5, 0)", 1.0, 1.0, ""), "" => "limit of 10000000 terms";
-    indexed_states: "states = { 'c[i in 1..1e5]' = 1 }\ntime = { end = 1 }", "" => "limit of 200 states";
+    indexed_states: "states = { 'c[i in 1..1e5]' = 1 }\ntime = { end = 1 }", "" => "limit of 500 states";
     outputs: decay("outputs = { 'o[i in 1..1001]' = 'y' }"), "" => "limit of 1000 outputs";
     recursion: decay("functions = { 'f(x)' = 'g(x)', 'g(x)' = '1 + f(x)' }"), "" => "calls itself: f -> g -> f";
     doubling_calls: scalar_text("f0(y)", 1.0, 1.0, &format!("[functions]\n'f90(x)' = 'x'\n{}", repeated(90, |i| format!("'f{i}(x)' = 'f{0}(x) + f{0}(x)'", i + 1)))), "" => "limit of 10000000 terms";
