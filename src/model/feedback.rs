@@ -1,5 +1,7 @@
 //! Finds the states that can grow back from any depth, as an infection does.
 
+use std::collections::BTreeSet;
+
 use super::at_state;
 use super::graph::{Graph, Id, Input, ZERO};
 
@@ -10,7 +12,7 @@ pub(super) fn may_regrow(
     pattern: &[[usize; 2]],
     self_feeding: &[[usize; 2]],
 ) -> Vec<bool> {
-    let mut may_regrow = in_loops(pattern, vanishing(graph, rhs));
+    let mut may_regrow = in_loops(pattern, vanishing(graph, rhs, pattern));
     self_feeding.iter().for_each(|&[state, _]| may_regrow[state] = true);
     may_regrow
 }
@@ -32,19 +34,21 @@ pub(super) fn in_loops(pattern: &[[usize; 2]], mut among: Vec<bool>) -> Vec<bool
 }
 
 /// The largest set of states whose rates are zero when they all are.
-fn vanishing(graph: &mut Graph, rhs: &[Id]) -> Vec<bool> {
-    let mut vanishes = vec![true; rhs.len()];
-    loop {
-        let states: Vec<Id> =
-            (0..rhs.len()).map(|i| if vanishes[i] { ZERO } else { graph.input(Input::State(i)) }).collect();
-        // A force of infection such as I/N is 0/0 when all are zero, and is kept until some drop out.
-        let is_zero = |graph: &Graph, rate| graph.value(rate).is_some_and(|x| x == 0.0 || x.is_nan());
-        let rates = at_state(graph, rhs, &states);
-        let kept: Vec<bool> =
-            rates.into_iter().zip(&vanishes).map(|(rate, &was)| was && is_zero(graph, rate)).collect();
-        if kept == vanishes {
-            return kept;
+fn vanishing(graph: &mut Graph, rhs: &[Id], pattern: &[[usize; 2]]) -> Vec<bool> {
+    let mut fed_by = vec![Vec::new(); rhs.len()];
+    pattern.iter().for_each(|&[state, feeder]| fed_by[feeder].push(state));
+    let (mut states, mut doubtful): (_, Vec<usize>) = (vec![ZERO; rhs.len()], (0..rhs.len()).collect());
+    while !doubtful.is_empty() {
+        let rates = at_state(graph, &doubtful.iter().map(|&i| rhs[i]).collect::<Vec<_>>(), &states);
+        let mut next = BTreeSet::new();
+        for (i, rate) in doubtful.into_iter().zip(rates) {
+            // A force of infection such as I/N is 0/0 when all are zero, and is kept until some drop out.
+            if !graph.value(rate).is_some_and(|x| x == 0.0 || x.is_nan()) {
+                states[i] = graph.input(Input::State(i));
+                next.extend(&fed_by[i]);
+            }
         }
-        vanishes = kept;
+        doubtful = next.into_iter().filter(|&i: &usize| states[i] == ZERO).collect();
     }
+    states.into_iter().map(|state| state == ZERO).collect()
 }
