@@ -88,10 +88,16 @@ impl Elimination {
                 }
             }
             if n_products > limits::LU_OPERATIONS {
+                let (what, remedy) = match width {
+                    1 => ("so many states that all affect each other".to_owned(), ""),
+                    _ => (
+                        format!("{width} coupled stages of this model"),
+                        "; use a method without coupled stages, such as mebdf",
+                    ),
+                };
+                let limit = limits::LU_OPERATIONS;
                 return Err(Error::input(format!(
-                    "{width} coupled stages of this model need more than the limit of {} operations \
-                     per factorisation; use a method without coupled stages, such as mebdf",
-                    limits::LU_OPERATIONS
+                    "{what} need more than the limit of {limit} operations per factorisation{remedy}"
                 )));
             }
             upper.push(upper_row);
