@@ -111,7 +111,10 @@ impl Study {
 
     /// The study as JSON, with the contents of the files that it names written into it.
     pub fn to_json(&self) -> Result<String> {
-        Ok(self.self_contained()?.to_string())
+        // An SBML model has no end until it is run, and names no file.
+        let is_bare = self.field("time", "end").is_none()
+            && ["inputs", "sweep", "solver"].iter().all(|table| self.root.get(table).is_none());
+        Ok(if is_bare { self.as_run() } else { self.self_contained()? }.to_string())
     }
 
     /// The number of members.
