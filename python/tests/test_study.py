@@ -7,6 +7,7 @@ import time
 import numpy as np
 import pytest
 import stiffsweep
+from conftest import ROOT
 from scipy.integrate import solve_ivp
 
 ENDLESS = {
@@ -171,3 +172,10 @@ def test_indexed_names_outputs_and_an_end_that_varies(tmp_path):
     study.summarize(save=[0, 0.5, 1], end=2).plot(tmp_path / "log.svg", "total", scale="log")
     with pytest.raises(stiffsweep.StudyError, match="unknown spacing"):
         study.summarize().plot(tmp_path / "other.svg", scale="logit")
+
+
+def test_an_sbml_model_is_a_study():
+    study = pickle.loads(pickle.dumps(stiffsweep.Study.load(ROOT / "examples" / "enzyme.xml")))
+    result = study.run({"k*": "fold(2)"}, samples=16, end=30, save=[10, 30])
+    assert list(result.varied) == ["k_on", "k_off", "k_cat"]
+    np.testing.assert_allclose(result["S"] + result["ES"] + result["P"], [[10, 15]] * 16)

@@ -20,6 +20,7 @@ mod pitfalls;
 mod plots;
 mod result_files;
 mod sampling;
+mod sbml;
 mod sensitivity;
 mod shards;
 mod stability;

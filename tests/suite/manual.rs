@@ -54,7 +54,7 @@ fn the_readme() {
 
 #[test]
 fn the_worked_examples() {
-    for page in ["models", "uncertainty", "events", "clusters", "command-line", "gpus"] {
+    for page in ["models", "sbml", "uncertainty", "events", "clusters", "command-line", "gpus"] {
         follow(&format!("docs/{page}.md"), Workspace::new());
     }
 }
@@ -90,4 +90,15 @@ fn the_models_page_shows_true_results() {
             "{study}{found}"
         );
     }
+}
+
+#[test]
+fn the_study_on_the_sbml_page_turns_all_substrate_into_product() {
+    let workspace = Workspace::of(&blocks("docs/sbml.md", "toml")[0]);
+    workspace.shell(&format!("ln -s '{}' .", in_repository("examples").display()));
+    assert_close(
+        &csv_reals(&workspace.expect(0, "run study.toml --end 99 --out -").out, "product"),
+        &[30.0],
+        1e-6,
+    );
 }
