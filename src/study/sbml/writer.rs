@@ -139,6 +139,11 @@ fn late(inventory: &Inventory) -> Result<Vec<usize>> {
     }
 }
 
+fn written_value(symbol: &Symbol) -> Result<Option<f64>> {
+    let attributes = ["value", "size", "stoichiometry", "initialAmount", "initialConcentration"];
+    attributes.into_iter().find_map(|name| symbol.element.number(name).transpose()).transpose()
+}
+
 /// Whether a species' first value is an amount. An initial assignment gives what its id means.
 fn given_as_amount(species: &Symbol, is_amount: bool) -> bool {
     if species.initial.is_some() { is_amount } else { species.element.attribute("initialAmount").is_some() }
@@ -223,8 +228,13 @@ impl Writer<'_> {
         }
         if !is_state {
             // A parameter must be finite.
-            let is_odd = first.text.contains("1/0") && !first.text.contains("1/0.")
-                || first.text.contains("0/0") && !first.text.contains("0/0.");
+            let is_endless = |math: Element| {
+                math.descendants().any(|part| ["infinity", "notanumber"].contains(&part.tag()))
+            };
+            let is_odd = match symbol.initial {
+                Some(math) => !is_supplied && is_endless(math),
+                None => !is_supplied && written_value(symbol)?.is_some_and(|x| !x.is_finite()),
+            };
             self.entry(if is_odd { Table::Expressions } else { Table::Parameters }, name, &first, &stored);
             return Ok(());
         }
@@ -261,9 +271,7 @@ impl Writer<'_> {
     /// Of the number that the study keeps.
     fn first_value(&self, i: usize) -> Result<Option<Formula>> {
         let symbol = &self.inventory.symbols[i];
-        let attributes = ["value", "size", "stoichiometry", "initialAmount", "initialConcentration"];
-        let written =
-            attributes.into_iter().find_map(|name| symbol.element.number(name).transpose()).transpose()?;
+        let written = written_value(symbol)?;
         let default =
             (symbol.element.tag() == "speciesReference" && self.inventory.level == 2).then_some(1.0);
         let given = symbol.initial.map(|math| self.translator.global(math)).transpose()?;
