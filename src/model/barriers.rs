@@ -205,7 +205,7 @@ impl Step<'_> {
 }
 
 /// The values whose zeros are poles of `rhs`, each with the condition under which it counts.
-fn poles(graph: &mut Graph, rhs: &[Id]) -> Vec<[Id; 2]> {
+pub(super) fn poles(graph: &mut Graph, rhs: &[Id]) -> Vec<[Id; 2]> {
     let mut poles = BTreeSet::new();
     for (id, condition) in graph.effective(rhs, |_, _| ONE) {
         let (above, below) = match graph.node(id) {

@@ -5,6 +5,7 @@
 
 use std::collections::BTreeMap;
 
+use super::barriers::poles;
 use super::graph::{Graph, Id, Input, ONE, ZERO};
 use super::memory::{Memory, Slot};
 use super::operation::{Binary, Unary};
@@ -96,15 +97,31 @@ impl Constraints {
         slopes
     }
 
-    /// Newton's update for each algebraic state, then each one's residual.
+    /// Newton's update for each algebraic state, then each one's residual, then whether a pole lies between
+    /// the present values and the last that were an improvement.
     pub fn updates(&self, graph: &mut Graph, rhs: &[Id]) -> Vec<Id> {
         let residuals: Vec<Id> = self.states.iter().map(|&i| rhs[i]).collect();
-        [self.solve(graph, rhs, residuals.clone()), residuals].concat()
+        let (divisors, conditions): (Vec<Id>, Vec<Id>) =
+            poles(graph, &residuals).into_iter().map(<(Id, Id)>::from).unzip();
+        let before = graph.substitute(&divisors, |input| match input {
+            Input::State(i) => Some(self.base[self.states.iter().position(|&state| state == i)?].read),
+            _ => None,
+        });
+        let has_passed = (0..divisors.len()).fold(ZERO, |any, k| {
+            let sign = graph.sign(before[k]);
+            let product = graph.mul(sign, divisors[k]);
+            let flips = graph.less(product, ZERO);
+            let passes = graph.and(conditions[k], flips);
+            graph.or(any, passes)
+        });
+        [self.solve(graph, rhs, residuals.clone()), residuals, vec![has_passed]].concat()
     }
 
-    /// Takes the update if the present values are an improvement, and otherwise goes half the way back.
+    /// Takes the update if the present values are an improvement, and otherwise goes half the way back. A root
+    /// beyond a pole, such as a negative concentration, is not the one that was meant.
     pub fn search(&self, graph: &mut Graph, updates: &[Id], n_states: usize) -> Search {
-        let (updates, residuals) = updates.split_at(self.states.len());
+        let (has_passed_pole, (updates, residuals)) =
+            (updates[updates.len() - 1], updates.split_at(self.states.len()));
         let mut states: Vec<Id> = (0..n_states).map(|i| graph.input(Input::State(i))).collect();
         let (mut size, mut residual) = (ZERO, ZERO);
         for (k, &i) in self.states.iter().enumerate() {
@@ -127,11 +144,14 @@ impl Constraints {
         .map(|(a, b)| graph.less(a, b));
         let is_better =
             [has_less_residual, has_less_size].into_iter().fold(is_first, |any, next| graph.or(any, next));
-        let is_usable = graph.unary(Unary::IsFinite, both);
+        let (is_finite, is_astray) =
+            (graph.unary(Unary::IsFinite, both), graph.select(is_first, ZERO, has_passed_pole));
+        let is_usable = graph.select(is_astray, ZERO, is_finite);
         let advances = graph.and(is_usable, is_better);
         let (is_settled, is_exact) =
             (graph.select(advances, is_negligible, is_small), graph.binary(Binary::Equal, residual, ZERO));
         let is_settled = graph.or(is_settled, is_exact);
+        let is_settled = graph.select(is_astray, ZERO, is_settled);
 
         let n_tries = graph.add(self.n_tries.read, ONE);
         let mut slots = Vec::new();

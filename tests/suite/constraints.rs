@@ -76,6 +76,21 @@ on_both! {
         }
     }
 
+    // Each constraint also has a negative root, beyond its pole.
+    fn no_root_is_taken_from_beyond_a_pole(backend) {
+        let ligand = constrained(
+            ["total = 10, free = 1", "total = 0", "free = 'free + free/(K + free) - total'"],
+            2.0,
+            "parameters.K = 1\nvary.K = [0.1, 0.01]\nevents = [{ at = 1, set.total = 0.5 }]",
+        );
+        let free = |k: f64| ((0.5 + k).powi(2) + 2.0 * k).sqrt() / 2.0 - (0.5 + k) / 2.0;
+        assert_close(&states(&ligand, &format!("backend={backend} columns=free")), &[free(0.1), free(0.01)], 1e-8);
+        let titration = constrained(["A = 1e-2, H = 1", "A = -1e-2", "H = 'H - 1e-14/H - A'"], 2.0, "");
+        for method in METHODS {
+            assert_close(&states(&titration, &format!("backend={backend} method={method} columns=H")), &[1e-12], 1e-10);
+        }
+    }
+
     fn many_events_are_not_chatter(backend) {
         let events = "events = [{ at = 'linspace(0.01, 1, 100)', set = { x = 'x + 1' } }]";
         let study = constrained(["x = 0, z = 0", "x = 0", "z = 'z - 2*x'"], 1.0, events);
