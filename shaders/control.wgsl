@@ -169,7 +169,7 @@ fn check_progress() {
 fn is_due(time: Pair) -> bool {
     let wait = until(member.clock, time);
 {% if saves_at_own_end %}
-    if member.phase == ENDING && member.n_saved + 1u == dispatch.n_saves {
+    if member.phase == ENDING {
         return true;
     }
 {% endif %}

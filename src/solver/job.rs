@@ -27,7 +27,7 @@ impl Tolerances {
     }
 }
 
-/// The time of a save that each member makes at its own end.
+/// The time of a save that each member makes at its own end. Earlier saves past that end are made there too.
 pub(crate) const AT_OWN_END: f64 = f64::MAX;
 
 /// What is returned for each save time.

@@ -1,7 +1,7 @@
 //! Runs a model's programs on the host, along trajectories of which all states were saved.
 
 use super::cpu::Evaluator;
-use super::job::{AT_OWN_END, Job, Tolerances};
+use super::job::{Job, Tolerances};
 use super::outcome::Solved;
 use crate::model::{Input, Program};
 
@@ -23,9 +23,8 @@ impl Trajectories<'_> {
         let mut values = evaluator.evaluate(n_members * n_saves, |point, input| match input {
             Input::State(i) => solved.states[point * n + i],
             Input::Constant(i) => inputs[point / n_saves * width + i],
-            _ if job.saves[point % n_saves] == AT_OWN_END => {
-                model.span.elapsed(solved.outcomes[point / n_saves].time_reached)
-            }
+            _ if job.saves_at_own_end() => job.saves[point % n_saves]
+                .min(model.span.elapsed(solved.outcomes[point / n_saves].time_reached)),
             _ => job.saves[point % n_saves],
         });
         let rows = values.chunks_mut(program.outputs.len().max(1)).zip(solved.states.chunks(n));

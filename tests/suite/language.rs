@@ -76,6 +76,7 @@ on_both! {
             assert_close(solution.results.states(), &[1.0, 1.0, y(1e-3), 1.001, y(1.0), 2.0, y(2.3), 3.3, nan, nan], 1e-5);
             assert_close(solution.results.measures(), &[1.0, nan, y(1e-3), nan, y(1.0), nan, y(2.3), y(2.0), nan, nan], 1e-5);
             assert_eq!(solution.results.outcomes()[3].time_reached, 3.3);
+            assert!(solution.report.audit.unwrap().passed);
         }
         let saved = solve(&study, &format!("backend={backend} save=values(2,3.3,9) columns=y")).results;
         assert_close(&saved.states()[3..12], &[nan, nan, nan, y(1.0), nan, nan, y(1.0), y(2.3), nan], 1e-5);

@@ -5,7 +5,7 @@ use super::clock::Clock;
 use super::elementary::{rough_exp2, rough_log2};
 use super::lanes::{Lanes, Mask, splat};
 use crate::solver::policy::*;
-use crate::solver::{AT_OWN_END, Job, Status};
+use crate::solver::{Job, Status};
 
 /// The status of a member that has not ended.
 pub(super) const RUNNING: f64 = 0.0;
@@ -252,14 +252,14 @@ impl Members {
 
     /// Where on its history polynomial the lane's next save lies, if it can be written now. One at a
     /// switch waits for the events there.
-    pub fn due_save(&self, lane: usize) -> Option<f64> {
+    pub fn due_save(&self, job: &Job, lane: usize) -> Option<f64> {
         let wait = (self.next_save[lane] - self.clock.high[lane]) - self.clock.low[lane];
         let slack = SAME_TIME_ROUNDINGS * f64::EPSILON * self.clock.high[lane];
         let interpolated = || self.cut[lane] + wait / self.h[lane];
         match self.phase[lane] {
             RESTARTING => (wait < -slack).then(interpolated),
             STEPPING => (wait <= 0.0).then(interpolated),
-            ENDING if self.next_save[lane] == AT_OWN_END => Some(0.0),
+            ENDING if job.saves_at_own_end() && self.next_save[lane].is_finite() => Some(0.0),
             _ => (wait <= slack).then_some(0.0),
         }
     }

@@ -84,7 +84,7 @@ impl<'a> Worker<'a> {
     fn due_save(&self, lane: usize) -> Option<f64> {
         // After a failure of this kind the history may hold anything.
         let has_values = self.members.status[lane] != f64::from(Status::NotFinite as u32);
-        self.members.due_save(lane).filter(|_| has_values && self.tasks[lane].is_some())
+        self.members.due_save(&self.plan.job, lane).filter(|_| has_values && self.tasks[lane].is_some())
     }
 
     /// Has `fill` write the lane's next save.
