@@ -112,6 +112,8 @@ fn a_higher_index_and_other_methods_are_refused_by_name() {
         &refusal(&constrained(pendulum, 1.0, ""), ""),
         &["`force`", "higher index than 1", "study:3"],
     );
+    let guessed = constrained(["z = 0", "", "z = 'z - 1'"], 1.0, "outputs.o = 'initial(z)'");
+    assert_mentions(&refusal(&guessed, ""), &["cannot know its first value"]);
     let both = constrained(["z = 0", "z = 1", "z = 'z'"], 1.0, "");
     assert_mentions(&refusal(&both, ""), &["both an equation and a constraint"]);
     for method in ["ebdf3", "hbdf3", "enright2", "cbbdf2"] {

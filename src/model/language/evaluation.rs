@@ -334,6 +334,13 @@ impl Scope {
             self.elements[owner].follows.push(place);
         }
         let element = &mut self.elements[place];
+        if is_rewound && self.constrained.contains(&element.instance.name) {
+            let remedy = "keep it in a state, by an event at the start";
+            return Err(format!(
+                "`{name}` has a constraint, so `initial` cannot know its first value; {remedy}"
+            )
+            .into());
+        }
         match *element.progress(is_rewound) {
             Progress::Done(id) => Ok(Effect::Value(Ok(id))),
             Progress::Pending => {

@@ -42,6 +42,8 @@ pub(in crate::model) struct Scope {
     /// The elements that are states, and each one's index by name.
     states: Vec<usize>,
     state_indices: HashMap<String, usize>,
+    /// The names of the states whose initial value is only a guess.
+    pub(super) constrained: HashSet<String>,
     /// The work so far, for the limits.
     pub(super) n_terms: usize,
     pub(super) n_instances: usize,
@@ -94,6 +96,10 @@ impl Scope {
                 limits::STATES
             );
             return Err(scope.elements[past].entry.0.text.error(message));
+        }
+        for (key, _) in &definition.constraints {
+            let instances = scope.instances(key)?;
+            scope.constrained.extend(instances.into_iter().map(|instance| instance.name));
         }
         Ok(scope)
     }

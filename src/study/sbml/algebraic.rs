@@ -12,8 +12,12 @@ impl<'a> Inventory<'a> {
     pub fn needed_by(&self, math: Element<'a>) -> BTreeSet<usize> {
         let (mut open, mut found): (Vec<usize>, _) = (self.named_in(math, None).collect(), BTreeSet::new());
         while let Some(i) = open.pop() {
-            if let (true, Some(formula)) = (found.insert(i), self.symbols[i].formula()) {
-                open.extend(self.named_in(formula, Some(i)));
+            match (found.insert(i), self.symbols[i].formula(), self.symbols[i].kind) {
+                (true, Some(formula), _) => open.extend(self.named_in(formula, Some(i))),
+                (true, _, Kind::Species { compartment, .. }) if self.symbols[i].amount.is_some() => {
+                    open.push(compartment)
+                }
+                _ => {}
             }
         }
         found

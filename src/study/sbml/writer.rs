@@ -209,12 +209,14 @@ impl Writer<'_> {
         let is_algebraic = matches!(symbol.rule, Some(Rule::Algebraic(_)));
         let is_state = symbol.is_state() || self.late.contains(&i);
         // A guess may be anything, and a value that the user supplies replaces this one.
-        let first = if is_supplied { None } else { self.first_value(i)? };
-        let Some(first) = first.or((is_algebraic || is_supplied).then(|| Formula::atom("1"))) else {
+        let is_guess = is_algebraic || self.late.contains(&i);
+        let is_replaced = is_supplied || (is_guess && self.moves_at_start(i));
+        let first = if is_replaced { None } else { self.first_value(i)? };
+        let Some(first) = first.or((is_algebraic || is_replaced).then(|| Formula::atom("1"))) else {
             self.unset.push(i);
             return if is_state { Err(unset(symbol)) } else { Ok(()) };
         };
-        let first = if self.moves_at_start(i) && !is_supplied {
+        let first = if self.moves_at_start(i) && !is_replaced {
             Formula::atom(format!("initial({})", first.text))
         } else {
             first
