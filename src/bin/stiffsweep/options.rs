@@ -101,10 +101,18 @@ impl StudyOptions {
             crate::console::usage_error(format_args!("`{name}` is given twice by --set and --vary"));
         }
         let mut study = Study::load(&self.path)?;
+        // The narrower flag wins, so `--set c=1` leaves `c[2]` to its `--vary`.
+        let is_wide = |(name, _): &&(String, String)| {
+            self.vary.iter().any(|(varied, _)| varied.starts_with(&format!("{name}[")))
+        };
+        let (before, after): (Vec<_>, Vec<_>) = self.set.iter().partition(is_wide);
+        for (name, value) in before {
+            study.set(name, value)?;
+        }
         for (name, values) in &self.vary {
             study.vary(name, values)?;
         }
-        for (name, value) in &self.set {
+        for (name, value) in after {
             study.set(name, value)?;
         }
         let real = |x: Option<f64>| x.map(|x| format!("{x:?}"));
