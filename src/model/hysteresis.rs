@@ -53,15 +53,19 @@ impl Hysteresis {
     }
 
     /// Whether the member must restart, and the slot after this point. `differs` says whether the
-    /// argument's sign is not the held one.
-    pub fn watch(self, graph: &mut Graph, differs: Id, rate: Id) -> [Id; 2] {
+    /// argument's sign is not the `held` one.
+    pub fn watch(self, graph: &mut Graph, differs: Id, held: Id, rate: Id) -> [Id; 2] {
         let step = graph.input(Input::Step);
         let travel = graph.mul(rate, step);
         let travel = graph.size(travel);
         let is_slow = graph.binary(Binary::LessEqual, travel, self.noise);
         let (was_near, has_turned) = (self.is(graph, NEAR), self.is(graph, TURNED));
         let stays_near = graph.and(was_near, self.is_near);
-        let is_noise = graph.and(stays_near, is_slow);
+        // Just after a restart, the interpolant's rounding may put the argument on the side that it is leaving.
+        let (falls, rises) = (graph.less(rate, ZERO), graph.less(ZERO, rate));
+        let is_returning = graph.select(held, falls, rises);
+        let is_unclean = graph.or(is_slow, is_returning);
+        let is_noise = graph.and(stays_near, is_unclean);
         let (is_real, has_left) = (graph.not(is_noise), graph.not(self.is_near));
         let has_sunk = graph.and(has_turned, has_left);
         [graph.select(differs, is_real, has_sunk), graph.select(has_turned, self.slot.read, stays_near)]

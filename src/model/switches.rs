@@ -179,7 +179,7 @@ impl Switches {
             let mut differs = graph.not(same);
             if let Some(hysteresis) = switch.hysteresis {
                 let slot;
-                [differs, slot] = hysteresis.watch(graph, differs, rate);
+                [differs, slot] = hysteresis.watch(graph, differs, switch.slot.read, rate);
                 updates.push((hysteresis.slot.index, slot));
             }
             flipped = graph.or(flipped, differs);

@@ -111,6 +111,8 @@ on_both! {
         );
         let exact = [8.0 - 2.0 * PI * (4.0 - PI), 10.0, 7.5, 2.5, 1.0];
         assert_close(&states(&study, &format!("backend={backend}")), &exact, 1e-5);
+        let twice = "states = { x = 0, a = 0 }\nequations = { x = 1, a = 'atan2(sin(x), cos(x)) + atan2(sin(t), cos(t))' }\ntime.end = 2";
+        assert_close(&states(&Study::from_toml(twice).unwrap(), &format!("backend={backend}")), &[2.0, 4.0], 1e-6);
     }
 }
 
