@@ -257,6 +257,8 @@ fn what_is_not_supported_is_refused_by_name_and_line() {
         ("size='2'", "", "nothing sets the value of `V`", 3),
         ("species='S' stoichiometry='1'", "species='S'", "nothing sets this stoichiometry", 6),
         ("<ci>S</ci>", "<ci>S\" + 1</ci>", "no value with the id", 7),
+        ("listOfReactants", "listOfReactant", "holds no <listOfReactant>", 6),
+        ("initialAmount", "initialConcentration='1' initialAmount", "not both", 4),
         ("<times/>", "<int/>", "<int>", 7),
         ("id='P'", "id='S'", "`S` is used twice", 4),
         ("</reaction>", "</reactoin>", "malformed", 7),

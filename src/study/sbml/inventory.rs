@@ -5,26 +5,11 @@ use std::collections::{HashMap, HashSet};
 
 use roxmltree::Document;
 
+use super::structure::{check_children, check_root};
 use super::xml::Element;
 use crate::error::Result;
 use crate::model::{is_name, is_reserved_function, is_reserved_name};
 use crate::text::Origin;
-
-/// The lists of a model. Those up to the units are read, and the others do not change its mathematics.
-const LISTS: [&str; 12] = [
-    "listOfFunctionDefinitions",
-    "listOfCompartments",
-    "listOfSpecies",
-    "listOfParameters",
-    "listOfInitialAssignments",
-    "listOfRules",
-    "listOfReactions",
-    "listOfEvents",
-    "listOfUnitDefinitions",
-    "listOfConstraints",
-    "listOfCompartmentTypes",
-    "listOfSpeciesTypes",
-];
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Kind {
@@ -83,9 +68,7 @@ impl<'a> Inventory<'a> {
         let root = Element { node: document.root_element(), source };
         let level = check_root(root)?;
         let model = root.child("model").ok_or_else(|| root.error("the file has no <model>"))?;
-        if let Some(unknown) = model.children().find(|list| !LISTS.contains(&list.tag())) {
-            return Err(unknown.error(format!("<{}> is not part of an SBML model", unknown.tag())));
-        }
+        check_children(model)?;
         let ids = model.descendants().filter(|element| !["unitDefinition", "model"].contains(&element.tag()));
         let taken = ids
             .filter_map(|element| element.attribute("id"))
@@ -231,8 +214,7 @@ impl<'a> Inventory<'a> {
             let rule = match element.tag() {
                 "assignmentRule" => Rule::Assigned(math),
                 "rateRule" => Rule::Rate(math),
-                "algebraicRule" => continue,
-                other => return Err(element.error(format!("<{other}> is not a rule of Level 2 or 3"))),
+                _ => continue,
             };
             let symbol = self.variable_of(element)?;
             if symbol.rule.replace(rule).is_some() {
@@ -334,30 +316,5 @@ fn checked_id(element: Element<'_>) -> Result<&str> {
         Ok(id)
     } else {
         Err(element.error(format!("{id:?} is not a valid SBML id")))
-    }
-}
-
-/// Returns the level.
-fn check_root(root: Element) -> Result<u8> {
-    if root.tag() != "sbml" {
-        return Err(root.error(format!("this is not SBML: the first element is <{}>", root.tag())));
-    }
-    for attribute in root.node.attributes().filter(|attribute| attribute.name() == "required") {
-        let package = attribute.namespace().and_then(|uri| uri.rsplit('/').nth(1)).unwrap_or("unknown");
-        // Flux balance calls itself optional, but such a model has no kinetics.
-        if package == "fbc" || (!["false", "0"].contains(&attribute.value()) && package != "l3v2extendedmath")
-        {
-            let place = root.source.at(attribute.range().start);
-            return Err(
-                place.error(format!("the model needs the SBML package `{package}`, which is not supported"))
-            );
-        }
-    }
-    match root.required("level")? {
-        "2" => Ok(2),
-        "3" => Ok(3),
-        level => {
-            Err(root.error(format!("SBML Level {level} is not supported; convert the model to Level 2 or 3")))
-        }
     }
 }

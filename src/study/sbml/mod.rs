@@ -6,6 +6,7 @@ mod formula;
 mod inventory;
 mod math;
 mod overlay;
+mod structure;
 mod writer;
 mod xml;
 
