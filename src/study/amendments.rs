@@ -6,7 +6,6 @@ use super::{Study, members, model, solver};
 use crate::error::{Error, Result, suggestion};
 use crate::formats::{Node, Value};
 use crate::method::Method;
-use crate::model::is_reserved_name;
 use crate::pattern::{family, matches};
 use crate::text::Origin;
 
@@ -14,7 +13,7 @@ impl Study {
     /// Gives a parameter, or a state's initial value, one value in all members. The name of an indexed one
     /// stands for all its elements, and `k[2]` for one.
     pub fn set(&mut self, name: &str, value: impl Display) -> Result<&mut Self> {
-        let name = &spelling(name);
+        let name = &self.spelling(name);
         let (table, value) = (self.table_of(name)?, text_value(value));
         let keys = self.entries(table)?.iter().map(|(key, _)| key.text.clone());
         let mut keys: Vec<String> =
@@ -28,7 +27,7 @@ impl Study {
     /// Varies a parameter or an initial value, by an axis or a distribution such as `uniform(1, 2)`. In the
     /// name `*` stands for any characters, and each match is varied by itself.
     pub fn vary(&mut self, name: &str, values: &str) -> Result<&mut Self> {
-        let name = &spelling(name);
+        let name = &self.spelling(name);
         if !name.contains('*') {
             self.table_of(name)?;
         }
@@ -44,7 +43,7 @@ impl Study {
     /// Gives each member its own value, as a column of the member table. All such columns must have
     /// one length. They replace a table file.
     pub fn vary_by_member(&mut self, name: &str, values: &[f64]) -> Result<&mut Self> {
-        let name = &spelling(name);
+        let name = &self.spelling(name);
         self.table_of(name)?;
         if let Some(member) = values.iter().position(|x| !x.is_finite()) {
             return Err(Error::input(format!("`{name}` is {} for member {member}", values[member])));
@@ -93,11 +92,23 @@ impl Study {
         *self.root.at_mut(path, option) = Node::of_option(option, value);
     }
 
+    fn spelling(&self, name: &str) -> String {
+        self.renamed
+            .iter()
+            .find(|pair| pair[0] == name)
+            .map_or_else(|| name.replace(' ', ""), |pair| pair[1].clone())
+    }
+
     fn table_of(&self, name: &str) -> Result<&'static str> {
         let tables = ["parameters", "states"];
         let names = |table: &str| self.entries(table).into_iter().flatten().map(|(key, _)| family(&key.text));
         let unknown = || {
-            let hint = suggestion(name, tables.into_iter().flat_map(names));
+            let (known, amount) = (|| tables.into_iter().flat_map(names), format!("{name}_amount"));
+            let hint = if known().any(|known| known == amount) {
+                format!("; did you mean `{amount}`?")
+            } else {
+                suggestion(name, known())
+            };
             Error::input(format!("`{name}` is not a parameter or a state{hint}"))
         };
         tables.into_iter().find(|table| names(table).any(|known| known == family(name))).ok_or_else(unknown)
@@ -146,11 +157,6 @@ impl Study {
             }
         }
     }
-}
-
-/// An SBML id that is a reserved word is imported with `_` appended.
-fn spelling(name: &str) -> String {
-    name.replace(' ', "") + if is_reserved_name(name) { "_" } else { "" }
 }
 
 fn text_value(value: impl Display) -> Value {

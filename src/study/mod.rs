@@ -59,6 +59,8 @@ pub struct Study {
     root: Node,
     /// The SBML file whose tables are among the root's.
     imported: Option<PathBuf>,
+    /// Each SBML id that is a reserved word, with its name here.
+    renamed: Vec<[String; 2]>,
     warnings: Vec<String>,
 }
 
@@ -67,8 +69,7 @@ impl Study {
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let mut warnings = Vec::new();
         if sbml::is_sbml(path.as_ref()) {
-            let root = sbml::import(&sbml::read(path.as_ref(), &mut warnings)?, None, &mut warnings)?;
-            return Self::new(root, warnings);
+            return Self::of_sbml(&sbml::read(path.as_ref(), &mut warnings)?, None, warnings);
         }
         Self::new(Node::from_toml(&read_text(path.as_ref(), limits::STUDY_BYTES, &mut warnings)?)?, warnings)
     }
@@ -87,8 +88,7 @@ impl Study {
 
     /// Reads the text of an SBML model. It still needs the option `end`.
     pub fn from_sbml(text: &str) -> Result<Self> {
-        let mut warnings = Vec::new();
-        Self::new(sbml::import(&Origin::start_of("model", text), None, &mut warnings)?, warnings)
+        Self::of_sbml(&Origin::start_of("model", text), None, Vec::new())
     }
 
     /// The text of a study file that is the SBML model at `path`, and no longer needs that.
@@ -99,14 +99,19 @@ impl Study {
 
     fn new(root: Node, mut warnings: Vec<String>) -> Result<Self> {
         let [Some(model), ..] = root.fields(TABLES)? else {
-            return Ok(Self { root, imported: None, warnings });
+            return Ok(Self { root, imported: None, renamed: Vec::new(), warnings });
         };
         let [Some(path)] = model.fields(["sbml"])? else {
             return Err(model.error("[model] needs `sbml`, the path of a file"));
         };
         let path = path.text()?.path();
-        let root = sbml::import(&sbml::read(&path, &mut warnings)?, Some(&root), &mut warnings)?;
-        Ok(Self { root, imported: Some(path), warnings })
+        let source = sbml::read(&path, &mut warnings)?;
+        Ok(Self { imported: Some(path), ..Self::of_sbml(&source, Some(&root), warnings)? })
+    }
+
+    fn of_sbml(source: &Origin, study: Option<&Node>, mut warnings: Vec<String>) -> Result<Self> {
+        let (root, renamed) = sbml::import(source, study, &mut warnings)?;
+        Ok(Self { root, imported: None, renamed, warnings })
     }
 
     /// The study as JSON, with the contents of the files that it names written into it.

@@ -202,13 +202,17 @@ fn ids_may_be_our_names_and_names_stay_comments() {
         &[17.0, 3.0, 5.0, 7.0, 1.0],
         1e-12,
     );
-    assert_close(&states(Study::from_sbml(&model).unwrap().set("pi", 0).unwrap(), "end=1"), &[14.0], 1e-12);
+    assert_close(
+        &states(Study::from_sbml(&model).unwrap().set("pi", 0).unwrap().set("t", 1).unwrap(), "end=1"),
+        &[13.0],
+        1e-12,
+    );
 }
 
 #[test]
 fn a_studys_tables_add_to_the_model_or_override_it() {
     let workspace = Workspace::of(
-        "model.sbml = 'm.xml'\nparameters = { R_k = 2, V = 2 }\nstates.S = 1\ntime.end = 1\nmeasures.left = 'final(amount(S))'\nevents = [{ at = 1, set.P = 0 }]",
+        "model.sbml = 'm.xml'\nparameters = { R_k = 2, V = 2, S = 1 }\ntime.end = 1\nmeasures.left = 'final(amount(S))'\nevents = [{ at = 1, set.P = 0 }]",
     );
     workspace.write("m.xml", sbml(&DECAY.replace("size='2'", "")));
     let out = workspace.expect(0, "run study.toml --out - --measures m.csv --shard 1/1").out;

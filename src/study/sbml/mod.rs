@@ -15,6 +15,7 @@ use std::path::Path;
 use crate::error::Result;
 use crate::formats::{Node, extension, read_text};
 use crate::limits;
+use crate::model::is_reserved_name;
 use crate::text::Origin;
 use inventory::Inventory;
 
@@ -32,8 +33,12 @@ pub(super) fn to_toml(source: &Origin) -> Result<String> {
     writer::write(&Inventory::of(source, &document)?, &|_| false)
 }
 
-/// The model's tables, with those of the user's `study` laid over them.
-pub(super) fn import(source: &Origin, study: Option<&Node>, warnings: &mut Vec<String>) -> Result<Node> {
+/// The model's tables, with those of the user's `study` laid over them, and the ids that have another name there.
+pub(super) fn import(
+    source: &Origin,
+    study: Option<&Node>,
+    warnings: &mut Vec<String>,
+) -> Result<(Node, Vec<[String; 2]>)> {
     let document = xml::parse(source)?;
     let inventory = Inventory::of(source, &document)?;
     if inventory.model.list("listOfConstraints").next().is_some() {
@@ -51,5 +56,10 @@ pub(super) fn import(source: &Origin, study: Option<&Node>, warnings: &mut Vec<S
     let name = format!("{}, as `init --from` writes it", source.source.name);
     let mut root = Node::from_toml(&Origin::start_of(&name, &writer::write(&inventory, &is_supplied)?))?;
     root.origin = study.as_ref().map_or(source, |study| &study.origin).clone();
-    study.map_or(Ok(()), |study| overlay::lay_over(&mut root, study)).map(|()| root)
+    study.map_or(Ok(()), |study| overlay::lay_over(&mut root, study))?;
+    let renamed = inventory
+        .symbols
+        .iter()
+        .filter(|symbol| is_reserved_name(symbol.id) && symbol.name.starts_with(symbol.id));
+    Ok((root, renamed.map(|symbol| [symbol.id.to_owned(), symbol.name.clone()]).collect()))
 }

@@ -19,11 +19,23 @@ const WRITTEN: [&str; 9] = [
     "events",
 ];
 
+/// A value in either of these replaces the model's in whichever has it.
+const VALUES: [&str; 2] = ["parameters", "states"];
+
 /// `study` without `[model]`, and with the model's ids as the imported study spells them.
 pub(super) fn translated(study: &Node, inventory: &Inventory) -> Result<Node> {
     let mut tables = study.entries()?.clone();
     tables.retain(|(key, _)| key.text != "model");
     for (key, table) in &mut tables {
+        if let (true, Ok(entries)) = (VALUES.contains(&&key.text[..]), table.entries()) {
+            let amount = |id: &Text| inventory.symbols[inventory.resolve(&id.text, None)?].amount.as_ref();
+            if let Some((id, amount)) = entries.iter().find_map(|(id, _)| Some((id, amount(id)?))) {
+                return Err(id.error(format!(
+                    "the compartment of `{}` changes, so give its amount, `{amount}`",
+                    id.text
+                )));
+            }
+        }
         let has_ids_as_keys = !["functions", "outputs", "measures", "time", "sweep"].contains(&&key.text[..]);
         translate(table, inventory, has_ids_as_keys, WRITTEN.contains(&&key.text[..]))?;
     }
@@ -117,7 +129,16 @@ fn expression(text: &Text, inventory: &Inventory) -> Result<String> {
     Ok(written + &text.text[copied..])
 }
 
-pub(super) fn lay_over(model: &mut Node, study: Node) -> Result<()> {
+pub(super) fn lay_over(model: &mut Node, mut study: Node) -> Result<()> {
+    for [written, other] in [VALUES, [VALUES[1], VALUES[0]]] {
+        let is_misplaced = |key: &Text| model.get(other).is_some_and(|table| table.get(&key.text).is_some());
+        let entries = study.get(written).map_or(Ok(Vec::new()), |table| table.entries().cloned())?;
+        let misplaced: Vec<_> = entries.into_iter().filter(|entry| is_misplaced(&entry.0)).collect();
+        for (key, value) in misplaced {
+            study.remove(written, &key.text);
+            *model.at_mut(&[other, &key.text], &key.text) = value;
+        }
+    }
     let Value::Table(tables) = &mut model.value else { return Ok(()) };
     for (name, table) in study.entries()? {
         match (
