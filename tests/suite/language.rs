@@ -261,3 +261,11 @@ fn a_fixed_step_has_outputs_and_windows_but_one_end() {
     assert_mentions(&refusal(&varied, "end=T step=0.1"), &["an end that varies needs an adaptive step"]);
     assert_mentions(&refusal(&varied, "save=T"), &["the same for all members"]);
 }
+
+#[test]
+fn varying_one_element_outlasts_setting_them_all() {
+    let out = Workspace::of(HEAT)
+        .expect(0, "run study.toml --vary 'u[2]=values(7, 8)' --set u=3 --save 0 --out -")
+        .out;
+    assert_eq!([csv_reals(&out, "u[1]"), csv_reals(&out, "u[2]")], [[3.0, 3.0], [7.0, 8.0]]);
+}
