@@ -42,11 +42,13 @@ fn restart() {
     let has_no_state = (fresh.is_state_undefined != 0.0) | !all_finite(fresh.state);
     let goes_on = (fresh.stops == 0.0) & (fresh.is_due == 0.0) & (until(member.clock, end_time()) > 0.0);
     let is_in_gap = {{ "false" if is_fixed else "goes_on & !has_no_state & (fresh.is_slope_undefined != 0.0)" }};
-    member.hasty_restarts = select(0u, member.hasty_restarts, was_cut | is_in_gap | (now == member.last_restart));
-    let is_hasty = was_cut | (fresh.is_due == 1.0) | is_in_gap;
+{% if false in model.is_differential %}
     // The search for consistent values has a limit of its own, and leaves the count as it was.
-    let is_searching = {{ "(fresh.is_due > 1.0) | ((member.cut == 0.0) & (now == member.last_restart))" if false in model.is_differential else "false" }};
-    member.hasty_restarts = select(0u, member.hasty_restarts + u32(is_hasty), is_hasty | is_searching);
+    let continues = was_cut | is_in_gap | (now == member.last_restart);
+    member.hasty_restarts = select(0u, member.hasty_restarts, continues) + u32(was_cut | (fresh.is_due == 1.0) | is_in_gap);
+{% else %}
+    member.hasty_restarts = select(0u, member.hasty_restarts + 1u, was_cut | (fresh.is_due != 0.0) | is_in_gap);
+{% endif %}
 {% if model.restart.flags[states | length:2 * states | length] | select | list %}
     if is_in_gap & (member.hasty_restarts <= GAP_TRIES) {
         leave_gap(fresh);

@@ -81,15 +81,14 @@ impl Plan {
         let is_finite = |values: &[f64]| values.iter().all(|x| x.is_finite());
         let is_in_gap =
             phase == FRESH && !job.is_fixed() && is_finite(state) && slope.iter().any(|x| x.is_nan());
-        if !(was_cut || is_in_gap || now == m.last_restart[lane]) {
-            m.hasty_restarts[lane] = 0.0;
-        }
         let is_hasty = was_cut || is_due == 1.0 || is_in_gap;
         // The search for consistent values has a limit of its own, and leaves the count as it was.
-        let is_searching = !job.model.algebraic.is_empty()
-            && (is_due > 1.0 || (m.cut[lane] == 0.0 && now == m.last_restart[lane]));
-        m.hasty_restarts[lane] =
-            if is_hasty || is_searching { m.hasty_restarts[lane] + f64::from(is_hasty) } else { 0.0 };
+        let continues = if job.model.algebraic.is_empty() {
+            is_hasty
+        } else {
+            was_cut || is_in_gap || now == m.last_restart[lane]
+        };
+        m.hasty_restarts[lane] = if continues { m.hasty_restarts[lane] } else { 0.0 } + f64::from(is_hasty);
         if is_in_gap && m.hasty_restarts[lane] <= f64::from(GAP_TRIES) {
             return self.leave_gap(registers, m, lane, state, slope);
         }
