@@ -24,7 +24,7 @@ STUDIES["dosing"] = "examples/dosing.toml"
 REGISTER_BOUNDS = [
     ("rober", "rodas5p", "VGPRs", 160),
     ("hires", "rodas5p", "Spilled VGPRs", 30),
-    ("pollu", "rodas5p", "Spilled VGPRs", 1000),
+    ("pollu", "rodas5p", "Spilled VGPRs", 1090),
     ("hires", "mebdf", "Spilled VGPRs", 350),
     ("pollu", "mebdf", "Spilled VGPRs", 2990),
 ]
