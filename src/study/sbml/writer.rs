@@ -105,9 +105,7 @@ fn late(inventory: &Inventory) -> Result<Vec<usize>> {
     }
     let needs = |(i, symbol): (usize, &Symbol)| {
         let mut needs = symbols[i].initial.map(|math| inventory.needed_by(math)).unwrap_or_default();
-        if let Kind::Species { compartment, is_amount } = symbol.kind
-            && given_as_amount(symbol, is_amount) != (is_amount || symbol.amount.is_some())
-        {
+        if let Some((compartment, _)) = conversion(symbol) {
             needs.insert(compartment);
             needs.extend(
                 symbols[compartment].formula().into_iter().flat_map(|math| inventory.needed_by(math)),
@@ -144,9 +142,17 @@ fn written_value(symbol: &Symbol) -> Result<Option<f64>> {
     attributes.into_iter().find_map(|name| symbol.element.number(name).transpose()).transpose()
 }
 
-/// Whether a species' first value is an amount. An initial assignment gives what its id means.
-fn given_as_amount(species: &Symbol, is_amount: bool) -> bool {
-    if species.initial.is_some() { is_amount } else { species.element.attribute("initialAmount").is_some() }
+/// For a species whose first value is not given in the form that the study keeps: its compartment, and whether
+/// that value is an amount. An initial assignment gives what its id means.
+fn conversion(symbol: &Symbol) -> Option<(usize, bool)> {
+    let Kind::Species { compartment, is_amount } = symbol.kind else { return None };
+    let is_given_as_amount = if symbol.initial.is_some() {
+        is_amount
+    } else {
+        symbol.element.attribute("initialAmount").is_some()
+    };
+    let is_kept_as_amount = is_amount || symbol.amount.is_some();
+    (is_given_as_amount != is_kept_as_amount).then_some((compartment, is_given_as_amount))
 }
 
 impl Writer<'_> {
@@ -259,14 +265,7 @@ impl Writer<'_> {
                 || self.late.contains(&j)
                 || inventory.symbols[j].element.math().is_some_and(has_time)
         };
-        let is_converted = match symbol.kind {
-            Kind::Species { compartment, is_amount } => {
-                moves(compartment)
-                    && given_as_amount(symbol, is_amount) != (is_amount || symbol.amount.is_some())
-            }
-            _ => false,
-        };
-        is_converted
+        conversion(symbol).is_some_and(|(compartment, _)| moves(compartment))
             || symbol.initial.is_some_and(|math| has_time(math) || inventory.named_in(math, None).any(moves))
     }
 
@@ -278,14 +277,10 @@ impl Writer<'_> {
             (symbol.element.tag() == "speciesReference" && self.inventory.level == 2).then_some(1.0);
         let given = symbol.initial.map(|math| self.translator.global(math)).transpose()?;
         let given = given.or(written.or(default).map(Formula::number));
-        let (Some(given), Kind::Species { compartment, is_amount }) = (given.clone(), symbol.kind) else {
-            return Ok(given);
-        };
-        Ok(Some(match (given_as_amount(symbol, is_amount), is_amount || symbol.amount.is_some()) {
-            _ if given.text == "0" => given,
-            (true, false) => given.over(&self.translator.name(compartment)),
-            (false, true) => given.times(&self.translator.name(compartment)),
-            _ => given,
+        Ok(given.map(|given| match conversion(symbol).filter(|_| given.text != "0") {
+            Some((compartment, true)) => given.over(&self.translator.name(compartment)),
+            Some((compartment, false)) => given.times(&self.translator.name(compartment)),
+            None => given,
         }))
     }
 
