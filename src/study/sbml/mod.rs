@@ -49,7 +49,7 @@ pub(super) fn import(
     }
     let study = study.map(|study| overlay::translated(study, &inventory)).transpose()?;
     let is_supplied = |name: &str| {
-        ["parameters", "states"].iter().any(|table| {
+        overlay::VALUES.iter().any(|table| {
             study.iter().any(|study| study.get(table).is_some_and(|table| table.get(name).is_some()))
         })
     };

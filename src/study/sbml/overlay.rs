@@ -20,7 +20,7 @@ const WRITTEN: [&str; 9] = [
 ];
 
 /// A value in either of these replaces the model's in whichever has it.
-const VALUES: [&str; 2] = ["parameters", "states"];
+pub(super) const VALUES: [&str; 2] = ["parameters", "states"];
 
 /// `study` without `[model]`, and with the model's ids as the imported study spells them.
 pub(super) fn translated(study: &Node, inventory: &Inventory) -> Result<Node> {
