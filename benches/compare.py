@@ -5,7 +5,6 @@ loosest tolerance on a ladder that is no less accurate, and is timed there.
 """
 
 import argparse
-import itertools
 import json
 import subprocess
 import sys
@@ -17,12 +16,11 @@ from dataclasses import dataclass, field
 import matplotlib.pyplot as plt
 import numpy as np
 import stiffsweep
+from ladder import LADDER, loosest_within, mean_worst_error
 from peers import PEERS, Solver, scipy
 from problems import OUTPUT, SWEEPS, Floats, Problem
 from timing import adapter, backends, clock_for, print_table, seconds
 
-# Four to a decade, from 1e-2 to 1e-12.
-LADDER = [float(f"{10 ** (-k / 4):.2e}") for k in range(8, 49)]
 CHECKED_MEMBERS = 64
 REFERENCE_RTOL = 1e-13
 REPEATS = 3
@@ -43,8 +41,7 @@ class Contender:
         """The mean over members of the worst error, relative to the value or to atol/rtol."""
         if rtol not in self.errors:
             found = self.solver(self.problem.members(CHECKED_MEMBERS), rtol)
-            scaled = np.abs(found - self.reference) / (self.problem.atol(1.0) + np.abs(self.reference))
-            self.errors[rtol] = float(np.nan_to_num(scaled.max(axis=(1, 2)).mean(), nan=np.inf))
+            self.errors[rtol] = mean_worst_error(found, self.reference, self.problem.atol(1.0))
         return self.errors[rtol]
 
     def cost(self, rtol: float) -> float:
@@ -62,16 +59,6 @@ class Contender:
             repeats = REPEATS - 1 if taken < 4 * self.budget else 0
             self.costs[rtol] = min([taken, *(timed(count) for _ in range(repeats))]) / count
         return self.costs[rtol]
-
-    def matching(self, target: float, near: float) -> float | None:
-        """The loosest tolerance within `target`. The next tighter one must be too, which rules out luck."""
-        rung = LADDER.index(near)
-        while rung > 0 and self.error(LADDER[rung]) < 5 * target:
-            rung -= 1
-        for loose, tight in itertools.pairwise(LADDER[rung:]):
-            if self.error(loose) <= target and self.error(tight) <= target:
-                return loose
-        return None
 
 
 def ours(problem: Problem, method: str, backend: str) -> Solver:
@@ -114,7 +101,7 @@ def race(peers: list[Contender], own: list[Contender], rtol: float) -> tuple[flo
     """The target error, and each solver's seconds per member at it."""
     fastest = min((peer for peer in peers if np.isfinite(peer.error(rtol))), key=lambda peer: peer.cost(rtol))
     target = fastest.error(rtol)
-    matched = {entry.name: (entry, entry.matching(target, rtol)) for entry in peers + own}
+    matched = {entry.name: (entry, loosest_within(entry.error, target, rtol)) for entry in peers + own}
     return target, {
         name: np.inf if found is None else entry.cost(found) for name, (entry, found) in matched.items()
     }
