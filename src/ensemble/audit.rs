@@ -80,8 +80,9 @@ impl Auditor<'_> {
     pub fn audit(&self) -> Result<Audited> {
         let judge = Judge(&self.engine.job);
         let job = planning::reference_job(self.setup, &self.engine.job)?;
-        let reference =
-            |tier: usize| Reference::new(&job, TIERS[tier].job(&job), true, |job| Engine::on_cpu(job, &[]));
+        let reference = |tier: usize| {
+            Reference::new(&job, TIERS[tier].job(&job), true, |job| self.engine.on_cpu_beside(job, &[]))
+        };
         let mut used = reference(0)?;
         let (sample, places, first) = self.first_solves(&used)?;
         let succeeds = |&j: &usize| sample.solved.outcomes[places[j]].status.is_success();
@@ -129,7 +130,7 @@ impl Auditor<'_> {
     /// Compares with the same method in f64, which tells rounding apart from a fixed step's own error.
     pub fn compare_with_twin(&self, audited: &Audited) -> Result<Audit> {
         let (job, Audited { sample, places, .. }) = (&self.engine.job, audited);
-        let twin = Engine::on_cpu(job.clone(), &self.setup.options.starting_values)?;
+        let twin = self.engine.on_cpu_beside(job.clone(), &self.setup.options.starting_values)?;
         let answers = Reference::of(twin).solve(&sample.varied, places, self.cancel)?;
         let kept = places.iter().enumerate().filter(|&(_, &i)| sample.solved.outcomes[i].status.is_success());
         let errors: Vec<_> =

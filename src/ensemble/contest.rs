@@ -68,7 +68,7 @@ impl Contest<'_> {
     /// The faster of the CPU and `offered`, with the reason.
     pub fn race(&self, gpu: Arc<Gpu>, offered: &Placement) -> Result<Placement> {
         let job = Job { max_steps: self.engine.job.max_steps.min(RACED_STEPS), ..self.engine.job.clone() };
-        let mut racer = Engine::on_cpu(job, &self.setup.options.starting_values)?;
+        let mut racer = self.engine.on_cpu_beside(job, &self.setup.options.starting_values)?;
         let on_cpu = self.best_rate(&racer, None, f64::INFINITY)?;
         racer.add_gpu(gpu, offered.precision)?;
         // Past twice the CPU's rate the answer is clear.

@@ -27,6 +27,15 @@ pub(super) struct Engine {
 
 impl Engine {
     pub fn on_cpu(job: Job, starting_values: &[Vec<f64>]) -> Result<Self> {
+        Self::with(job, starting_values, CpuSolver::new)
+    }
+
+    /// As `on_cpu`, with what this engine has compiled already.
+    pub fn on_cpu_beside(&self, job: Job, starting_values: &[Vec<f64>]) -> Result<Self> {
+        Self::with(job, starting_values, |job| self.cpu.beside(job))
+    }
+
+    fn with(job: Job, starting_values: &[Vec<f64>], cpu: impl FnOnce(Job) -> CpuSolver) -> Result<Self> {
         let start = match job.scheme.start.as_ref().filter(|_| job.is_fixed() && job.end > 0.0) {
             Some(inputs) => Some(Start::plan(&job, inputs, starting_values)?),
             None if starting_values.is_empty() => None,
@@ -39,7 +48,7 @@ impl Engine {
         Ok(Self {
             prologue: Evaluator::new(&job.model, &job.model.prologue),
             measures: Evaluator::new(&job.model, &job.model.statistics.measures),
-            cpu: CpuSolver::new(start.as_ref().map_or(&job, |start| &start.rest).clone()),
+            cpu: cpu(start.as_ref().map_or(&job, |start| &start.rest).clone()),
             job,
             start,
             gpu: None,
@@ -50,7 +59,7 @@ impl Engine {
 
     /// Another job on the same back end, or on the CPU if its tolerances are beyond the device's precision.
     pub fn beside(&self, job: Job) -> Result<Self> {
-        let mut engine = Self::on_cpu(job, &[])?;
+        let mut engine = self.on_cpu_beside(job, &[])?;
         if let Some((gpu, precision)) =
             self.gpu.as_ref().filter(|_| self.abandoned.get().is_none()).map(GpuSolver::device)
             && (precision == Precision::F64 || fits_f32(&engine.job.tolerances))

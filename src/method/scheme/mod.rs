@@ -11,8 +11,8 @@ mod rung;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-pub(crate) use general_linear::{GeneralLinear, Ladder, Slot, lower};
-pub(crate) use rosenbrock::{Rosenbrock, Stage as RosenbrockStage, rodas5p};
+pub(crate) use general_linear::{Block, GeneralLinear, Ladder, lower};
+pub(crate) use rosenbrock::{Rosenbrock, rodas5p};
 
 use super::tableau::Functional;
 

@@ -4,6 +4,7 @@
 use super::clock::Clock;
 use super::elementary::{rough_exp2, rough_log2};
 use super::lanes::{Lanes, Mask, splat};
+use super::real::{Logic, Real};
 use crate::solver::policy::*;
 use crate::solver::{Job, Status};
 
@@ -243,24 +244,31 @@ impl Members {
         self.status.set(lanes & !self.steps.lt(count(job.max_steps)) & !is_at_end, code(Status::MaxSteps));
     }
 
-    /// The lanes that must do something else before their next step.
+    /// The lanes that must restart or end before any further step.
     #[inline(always)]
     pub fn need_service(&self) -> Mask {
-        let has_save_ahead = Lanes::ZERO.lt(self.clock.until(self.next_save));
-        self.is_active & (self.status.ne(splat(RUNNING)) | !self.is_in(STEPPING) | !has_save_ahead)
+        self.is_active & (self.status.ne(splat(RUNNING)) | !self.is_in(STEPPING))
     }
 
-    /// Where on its history polynomial the lane's next save lies, if it can be written now. One at a
+    #[inline(always)]
+    pub fn has_passed_save(&self) -> Mask {
+        self.is_active & self.clock.until(self.next_save).le(Lanes::ZERO)
+    }
+
+    /// The lanes whose next save can be written now, and where it lies on their history polynomials. One at a
     /// switch waits for the events there.
-    pub fn due_save(&self, job: &Job, lane: usize) -> Option<f64> {
-        let wait = (self.next_save[lane] - self.clock.high[lane]) - self.clock.low[lane];
-        let slack = SAME_TIME_ROUNDINGS * f64::EPSILON * self.clock.high[lane];
-        let interpolated = || self.cut[lane] + wait / self.h[lane];
-        match self.phase[lane] {
-            RESTARTING => (wait < -slack).then(interpolated),
-            STEPPING => (wait <= 0.0).then(interpolated),
-            ENDING if job.saves_at_own_end() && self.next_save[lane].is_finite() => Some(0.0),
-            _ => (wait <= slack).then_some(0.0),
+    #[inline(always)]
+    pub fn due_saves(&self, job: &Job) -> (Mask, Lanes) {
+        let wait = self.clock.until(self.next_save);
+        let slack = splat(SAME_TIME_ROUNDINGS * f64::EPSILON) * self.clock.high;
+        let (is_restarting, is_stepping) = (self.is_in(RESTARTING), self.is_in(STEPPING));
+        let mut is_due = (is_restarting & wait.lt(-slack))
+            | (!is_restarting & wait.le(is_stepping.select(Lanes::ZERO, slack)));
+        if job.saves_at_own_end() {
+            is_due = is_due | (self.is_in(ENDING) & self.next_save.is_finite());
         }
+        // After a failure of this kind the history may hold anything.
+        let has_values = self.is_active & self.status.ne(code(Status::NotFinite));
+        (is_due & has_values, (is_restarting | is_stepping).select(self.cut + wait / self.h, Lanes::ZERO))
     }
 }

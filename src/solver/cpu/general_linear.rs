@@ -1,250 +1,250 @@
 //! One attempt at a general linear step. Twin of `shaders/general_linear.wgsl`.
 
+use super::code::{Routine, Value};
 use super::control::{Attempted, Trial};
-use super::history::HistoryRows;
-use super::ladder::OrderControl;
+use super::history;
+use super::ladder::{LadderLayout, OrderControl};
 use super::lanes::{Lanes, Mask, splat};
 use super::newton::Newton;
 use super::plan::Plan;
-use super::vector::{Allotment, Combination, squared_norm};
+use super::real::{Logic, Real};
+use super::writer::{Norm, Planner, Writer};
 use crate::method::scheme::{self, Source};
 
-struct Slot {
-    node: f64,
-    base: Combination,
-    /// The registers of the coupling coefficients.
-    coupling: Vec<usize>,
-    predicted: usize,
-    guess: Combination,
-}
-
+#[derive(Clone)]
 struct Block {
-    slots: Vec<Slot>,
-    refactors: bool,
+    enter: Routine,
+    /// One update of the chosen lanes' defects. Its size is left as the error.
+    iterate: Routine,
+    factors: bool,
     measures_rate: bool,
-    defects: usize,
 }
 
-/// Fields of type `usize` are register offsets.
+#[derive(Clone)]
 pub(super) struct GeneralLinear {
-    history: HistoryRows,
     blocks: Vec<Block>,
-    slope_of: Vec<Option<usize>>,
-    jacobian_slot: usize,
-    corrections: Vec<(Combination, usize)>,
-    solution: Combination,
-    error: Combination,
-    error_weight: usize,
+    finish: Routine,
+    pub commit: Routine,
+    width: usize,
     newton_tolerance: f64,
-    bases: usize,
-    updates: usize,
-    /// The squared rate at which Newton's method last converged.
+    /// The register of the squared rate at which Newton's method last converged.
     pub rate: usize,
     pub ladder: Option<OrderControl>,
 }
 
+/// The method, and the registers through which its routines pass their results.
+struct Stages<'a> {
+    method: &'a scheme::GeneralLinear,
+    bases: usize,
+    /// The reciprocal tolerances.
+    weights: usize,
+    jacobian: usize,
+    factors: usize,
+    estimate: usize,
+}
+
 impl GeneralLinear {
-    pub fn place(method: &scheme::GeneralLinear, allotment: &mut Allotment) -> Self {
-        let (n, width) = (allotment.n, method.slope_of.len());
-        let defects = allotment.vectors(Source::Stage, method.blocks.len() * width);
-        let mut blocks = Vec::new();
-        for (index, block) in method.blocks.iter().enumerate() {
-            let slot = |slot: &scheme::Slot| Slot {
-                node: allotment.coefficients.by_rung[slot.node][0],
-                base: allotment.combination(&slot.base),
-                coupling: slot.coupling.iter().map(|&weight| allotment.coefficient(weight)).collect(),
-                predicted: allotment.vector(slot.predicted),
-                guess: allotment.combination(&slot.guess),
-            };
-            let slots = block.slots.iter().map(slot).collect();
-            blocks.push(Block {
-                slots,
-                refactors: block.refactors,
-                measures_rate: block.measures_rate,
-                defects: defects + index * width * n,
-            });
-        }
-        let correction = |(k, row)| (allotment.combination(row), allotment.vector(Source::Correction(k)));
-        let corrections = method.corrections.iter().enumerate().map(correction).collect();
+    pub fn new(method: &scheme::GeneralLinear, planner: &Planner) -> Self {
+        let (job, width) = (planner.job, method.slope_of.len());
+        let n = job.model.n_states;
+        let stages = Stages {
+            method,
+            bases: planner.take(width * n),
+            weights: planner.take(n),
+            jacobian: planner.take(job.model.pattern.len()),
+            factors: planner.take(job.elimination.entries.len()),
+            estimate: planner.take(n),
+        };
+        let block = |(index, block): (usize, &scheme::Block)| Block {
+            enter: planner.routine(|w| stages.enter(w, index)),
+            iterate: planner.routine(|w| stages.iterate(w, index)),
+            factors: block.refactors && !job.is_fixed(),
+            measures_rate: block.measures_rate,
+        };
+        let ladder = method.ladder.as_ref().map(|ladder| OrderControl::new(ladder, planner));
         Self {
-            history: HistoryRows::place(method, allotment),
-            blocks,
-            slope_of: method.slope_of.clone(),
-            jacobian_slot: method.jacobian_slot(),
-            corrections,
-            solution: allotment.combination(&method.solution),
-            error: allotment.combination(&method.error),
-            error_weight: allotment.coefficient(method.error_weight),
+            blocks: method.blocks.iter().enumerate().map(block).collect(),
+            finish: planner.routine(|w| stages.finish(w)),
+            commit: planner.routine(|w| stages.commit(w, ladder.as_ref().map(|ladder| ladder.at))),
+            width,
             newton_tolerance: method.newton_tolerance,
-            bases: allotment.allocator.take(width * n),
-            updates: allotment.allocator.take(width * n),
-            rate: allotment.allocator.take(1),
-            ladder: method.ladder.as_ref().map(|ladder| OrderControl::place(ladder, allotment)),
+            rate: planner.take(1),
+            ladder,
         }
     }
 
     #[inline(always)]
     pub fn attempt(&self, plan: &Plan, registers: &mut [Lanes], trial: &Trial) -> Attempted {
-        self.history.rescale_and_sample(plan, registers, trial, self.ladder.as_ref());
-        plan.weigh(registers, plan.history);
+        let at = &plan.at;
+        registers[at.top_row] = trial.top_row;
         let mut newton = Newton::new(&plan.job, self.newton_tolerance, registers[self.rate], trial);
-        let mut damps = Mask::NONE;
-        for (index, block) in self.blocks.iter().enumerate() {
-            self.solve_block(plan, registers, trial, block, index == 0, &mut newton);
-            if index == 0 {
-                damps = plan.damps_growth(registers, block.defects);
+        for block in &self.blocks {
+            plan.run(&block.enter, registers);
+            if block.factors {
+                newton.note_pivots(Mask::of_bits(registers[at.is_singular]));
+            }
+            newton.begin_block(block.measures_rate);
+            while newton.is_iterating.any() {
+                registers[at.chosen] = newton.is_iterating.bits();
+                plan.run(&block.iterate, registers);
+                newton.judge(registers[at.error]);
             }
         }
         registers[self.rate] = newton.rate;
-        for (correction, target) in &self.corrections {
-            correction.write(registers, *target);
-        }
-        self.error.write(registers, plan.error);
-        let weight = registers[self.error_weight];
-        let mut error = weight * weight * squared_norm(registers, plan.error, plan.weights, plan.n);
-        plan.note_damping(registers, damps & newton.is_solved, error);
-        self.solution.write(registers, plan.arguments.state);
-        let is_barred = plan.meets_barrier(registers, trial);
-        if plan.has_boundary {
-            error = plan.within_domain(registers, trial.t + trial.h, error);
-        }
+        plan.run(&self.finish, registers);
+        let damps = Mask::of_bits(registers[at.damps]);
+        plan.note_damping(registers, damps & newton.is_solved, registers[at.error]);
+        let is_solved = newton.is_solved & !(damps | plan.meets_barrier(registers, trial));
         let rhs_evals =
-            newton.iterations * splat(self.slope_of.len() as f64) + splat(f64::from(plan.has_boundary));
-        Attempted { error, is_solved: newton.is_solved & !(damps | is_barred), rhs_evals }
+            newton.iterations * splat(self.width as f64) + splat(f64::from(plan.domain.is_some()));
+        Attempted { error: plan.within_domain(registers), is_solved, rhs_evals }
+    }
+}
+
+impl Stages<'_> {
+    fn defect(&self, block: usize, slot: usize) -> Source {
+        Source::Stage(block * self.method.slope_of.len() + slot)
     }
 
-    #[inline(always)]
-    fn solve_block(
-        &self,
-        plan: &Plan,
-        registers: &mut [Lanes],
-        trial: &Trial,
-        block: &Block,
-        is_first: bool,
-        newton: &mut Newton,
-    ) {
-        let (n, arguments, width) = (plan.n, plan.arguments, block.slots.len());
-        let is_fixed = plan.job.is_fixed();
-        for (s, slot) in block.slots.iter().enumerate() {
-            slot.base.write(registers, self.bases + s * n);
-            slot.guess.write(registers, block.defects + s * n);
+    fn enter(&self, w: &Writer, block: usize) {
+        if block == 0 {
+            history::rescale_and_sample(w, self.method);
+            self.weigh(w, Source::History(0));
+        } else if block == 1 {
+            self.note_damping(w);
         }
-        newton.begin_block(block.measures_rate);
-        while newton.is_iterating.any() {
-            for (s, slot) in block.slots.iter().enumerate() {
-                registers[arguments.time] = splat(slot.node).mul_add(trial.h, trial.t);
-                self.write_unknown(registers, n, block, self.slope_of[s].unwrap_or(s), arguments.state);
-                if s == self.jacobian_slot && (is_fixed || (is_first && newton.iteration == 0)) {
-                    plan.jacobian.run(registers, &plan.job.model.data);
-                    if is_fixed {
-                        plan.weigh(registers, arguments.state);
-                    } else {
-                        plan.note_growth(registers, trial.h);
-                    }
-                }
-                let (mut tape, mut scale) = (&plan.rhs, trial.h);
-                if self.slope_of[s].is_some() {
-                    self.write_unknown(registers, n, block, s, arguments.slope);
-                    for slope in &mut registers[arguments.slope..][..n] {
-                        *slope = *slope / trial.h;
-                    }
-                    (tape, scale) = (&plan.curvature, trial.h * trial.h);
-                }
-                tape.run(registers, &plan.job.model.data);
-                for (i, &rate) in tape.outputs.iter().enumerate() {
-                    registers[self.updates + s * n + i] = if plan.is_differential[i] {
-                        scale.mul_add(registers[rate], -registers[slot.predicted + i])
-                            - registers[block.defects + s * n + i]
-                    } else {
-                        scale * registers[rate]
-                    };
-                }
+        for (s, slot) in self.method.blocks[block].slots.iter().enumerate() {
+            for i in 0..w.n {
+                w.code.store(self.bases + s * w.n + i, w.entry(&slot.base, i));
+                w.code.store(w.register(self.defect(block, s), i), w.entry(&slot.guess, i));
             }
-            if is_fixed || (block.refactors && newton.iteration == 0) {
-                for (s, slot) in block.slots.iter().enumerate() {
-                    for (j, &weight) in slot.coupling.iter().enumerate() {
-                        registers[plan.coupling + s * width + j] = trial.h * registers[weight];
-                    }
-                }
-                newton.note_pivots(plan.factor(registers));
-            }
-            plan.solve(registers, self.updates);
-            let size = self.update_size(plan, registers, block);
-            for i in 0..width * n {
-                let defect = registers[block.defects + i];
-                registers[block.defects + i] =
-                    newton.is_iterating.select(defect + registers[self.updates + i], defect);
-            }
-            newton.judge(size);
+        }
+        if w.job.is_fixed() || !self.method.blocks[block].refactors {
+            return;
+        } else if block > 0 {
+            return self.factor(w, block, |k| w.load(self.jacobian + k));
+        }
+        self.set_point(w, 0, self.method.jacobian_slot());
+        let mut jacobian = w.call(&w.job.model.jacobian);
+        self.factor(w, 0, |k| jacobian.output(k));
+        w.note_growth(|k| jacobian.output(k));
+        if self.method.blocks[1..].iter().any(|block| block.refactors) {
+            (0..w.job.model.pattern.len()).for_each(|k| w.code.store(self.jacobian + k, jacobian.output(k)));
         }
     }
 
-    /// Coupled defects may hold large parts that cancel, so there the unknowns' change is measured.
-    #[inline(always)]
-    fn update_size(&self, plan: &Plan, registers: &[Lanes], block: &Block) -> Lanes {
-        if block.slots.len() == 1 {
-            return squared_norm(registers, self.updates, plan.weights, plan.n);
-        }
-        let mut size = Lanes::ZERO;
-        for slot in &block.slots {
-            for i in 0..plan.n {
-                let mut change = Lanes::ZERO;
-                for (j, &weight) in slot.coupling.iter().enumerate() {
-                    change = registers[weight].mul_add(registers[self.updates + j * plan.n + i], change);
-                }
-                change = change * registers[plan.weights + i];
-                size = change.mul_add(change, size);
-            }
-        }
-        size
+    fn weigh(&self, w: &Writer, other: Source) {
+        (0..w.n).for_each(|i| w.code.store(self.weights + i, w.weight(i, w.of(other, i))));
     }
 
-    #[inline(always)]
-    fn write_unknown(&self, registers: &mut [Lanes], n: usize, block: &Block, s: usize, target: usize) {
-        let mut from = self.bases + s * n;
-        for (j, &weight) in block.slots[s].coupling.iter().enumerate() {
-            let weight = registers[weight];
-            for i in 0..n {
-                registers[target + i] =
-                    weight.mul_add(registers[block.defects + j * n + i], registers[from + i]);
-            }
-            from = target;
-        }
+    fn factors<'a>(&self, w: &'a Writer) -> Vec<Value<'a>> {
+        (0..w.job.elimination.entries.len()).map(|k| w.load(self.factors + k)).collect()
     }
 
-    #[inline(always)]
-    pub fn commit(&self, plan: &Plan, registers: &mut [Lanes], accepted: Mask) {
-        let may_settle = plan.job.model.may_turn_at_zero;
-        if may_settle {
-            registers.copy_within(plan.history..plan.history + plan.n, self.bases);
-        }
-        self.history.advance(plan, registers, accepted);
-        if let Some(OrderControl { top, rise, .. }) = self.ladder {
-            for i in 0..plan.n {
-                registers[rise + i] = registers[plan.error + i] - registers[top + i];
-                registers[top + i] = accepted.select(registers[plan.error + i], registers[top + i]);
+    /// Just after the first block.
+    fn note_damping(&self, w: &Writer) {
+        w.code.store(w.at.damps, w.damps_growth(&self.factors(w), w.number(1.0)).0);
+    }
+
+    fn factor<'a>(&self, w: &'a Writer, block: usize, jacobian: impl FnMut(usize) -> Value<'a>) {
+        let weights = self.method.blocks[block].slots.iter().flat_map(|slot| &slot.coupling);
+        let coupling: Vec<Value> =
+            weights.map(|&k| (-w.load(w.at.step) * w.coefficient(k)).plain()).collect();
+        let (_, is_singular) = w.factor(w.number(1.0), &coupling, jacobian, Some(self.factors));
+        w.code.store(w.at.is_singular, is_singular.0);
+    }
+
+    /// The unknown in a slot, for the defects so far.
+    fn unknown<'a>(&self, w: &'a Writer, block: usize, slot: usize, i: usize) -> Value<'a> {
+        let weights = self.method.blocks[block].slots[slot].coupling.iter().enumerate();
+        let terms = weights.map(|(j, &k)| [w.coefficient(k), w.of(self.defect(block, j), i)]);
+        w.code.sum(Some(w.load(self.bases + slot * w.n + i)), terms)
+    }
+
+    /// Sets the arguments of a slot's equations.
+    fn set_point(&self, w: &Writer, block: usize, slot: usize) {
+        let value_slot = self.method.slope_of[slot];
+        w.code.set(w.at.time, w.time_at(self.method.blocks[block].slots[slot].node));
+        for i in 0..w.n {
+            w.code.set(w.at.state + i, self.unknown(w, block, value_slot.unwrap_or(slot), i));
+            if value_slot.is_some() {
+                w.code.set(w.at.slope + i, self.unknown(w, block, slot, i) / w.load(w.at.step));
             }
-        }
-        for i in (0..plan.n).filter(|_| !plan.job.is_fixed()) {
-            let kept = registers[plan.arguments.state + i];
-            if may_settle {
-                let was_near = !splat(plan.job.tolerances.atol[i]).lt(registers[self.bases + i].abs());
-                let was_put_back = (registers[plan.history + i].lt(Lanes::ZERO) ^ kept.lt(Lanes::ZERO))
-                    | !kept.ne(Lanes::ZERO);
-                self.settle(plan, registers, i, accepted & was_near & was_put_back);
-            }
-            registers[plan.history + i].set(accepted, kept);
         }
     }
 
-    /// Levels the polynomial of a state that rests at zero, or it would predict it across again.
-    #[inline(always)]
-    fn settle(&self, plan: &Plan, registers: &mut [Lanes], state: usize, lanes: Mask) {
-        if lanes.any() {
-            let rows = (1..plan.job.scheme.n_rows).map(|m| plan.history + m * plan.n);
-            for row in rows.chain(self.ladder.iter().flat_map(|ladder| [ladder.top, ladder.rise])) {
-                registers[row + state].set(lanes, Lanes::ZERO);
+    fn iterate(&self, w: &Writer, block: usize) {
+        let (model, slots, h) = (&w.job.model, &self.method.blocks[block].slots, w.load(w.at.step));
+        let mut residuals = Vec::new();
+        for (s, slot) in slots.iter().enumerate() {
+            self.set_point(w, block, s);
+            if w.job.is_fixed() && s == self.method.jacobian_slot() {
+                let mut jacobian = w.call(&model.jacobian);
+                self.factor(w, block, |k| jacobian.output(k));
+                self.weigh(w, Source::Solution);
             }
+            let (program, scale) =
+                if self.method.slope_of[s].is_some() { (&model.curvature, h * h) } else { (&model.rhs, h) };
+            let mut rates = w.call(program);
+            residuals.extend((0..w.n).map(|i| match rates.output(i) {
+                rate if model.algebraic.contains(&i) => scale * rate,
+                rate => scale.mul_add(rate, -w.of(slot.predicted, i)) - w.of(self.defect(block, s), i),
+            }));
+        }
+        let updates = w.solve(&self.factors(w), |k| residuals[k]);
+        let mut size = Norm::new(w);
+        for (s, slot) in slots.iter().enumerate() {
+            for i in 0..w.n {
+                let (register, update) = (w.register(self.defect(block, s), i), updates[s * w.n + i]);
+                w.code
+                    .store(register, w.mask(w.at.chosen).select(w.load(register) + update, w.load(register)));
+                // Coupled defects may hold large parts that cancel, so there the unknowns' change is measured.
+                let terms =
+                    slot.coupling.iter().enumerate().map(|(j, &k)| [w.coefficient(k), updates[j * w.n + i]]);
+                size.add(
+                    if slots.len() == 1 { update } else { w.code.sum(None, terms) },
+                    w.load(self.weights + i),
+                );
+            }
+        }
+        w.code.store(w.at.error, size.0);
+    }
+
+    fn finish(&self, w: &Writer) {
+        let (method, mut error) = (self.method, Norm::new(w));
+        if method.blocks.len() == 1 {
+            self.note_damping(w);
+        }
+        for i in 0..w.n {
+            for (k, row) in method.corrections.iter().enumerate() {
+                w.code.store(w.register(Source::Correction(k), i), w.entry(row, i));
+            }
+            w.code.store(self.estimate + i, w.entry(&method.error, i));
+            error.add(w.load(self.estimate + i), w.load(self.weights + i));
+            w.code.store(w.at.state + i, w.entry(&method.solution, i));
+        }
+        let weight = w.coefficient(method.error_weight);
+        w.code.store(w.at.error, weight * weight * error.0);
+        w.note_doubt();
+    }
+
+    fn commit(&self, w: &Writer, ladder: Option<LadderLayout>) {
+        let mut norms = [(); 3].map(|()| Norm::new(w));
+        for i in 0..w.n {
+            let settles = history::advance(w, self.method, i);
+            if let Some((at, ladder)) = ladder.zip(self.method.ladder.as_ref()) {
+                let (estimate, top) = (w.load(self.estimate + i), w.load(at.top + i));
+                w.code.store(at.rise + i, settles.select(w.number(0.0), estimate - top));
+                w.code.store(
+                    at.top + i,
+                    settles.select(w.number(0.0), w.mask(w.at.chosen).select(estimate, top)),
+                );
+                let rows = [w.entry(&ladder.lower_top, i), w.load(at.top + i), w.load(at.rise + i)];
+                norms.iter_mut().zip(rows).for_each(|(norm, row)| norm.add(row, w.load(self.weights + i)));
+            }
+        }
+        if let Some(at) = ladder {
+            norms.iter().enumerate().for_each(|(k, norm)| w.code.store(at.norms + k, norm.0));
         }
     }
 }

@@ -1,9 +1,13 @@
 //! Keeps an adaptive step from jumping the answer in ways that its error estimate cannot see.
 //! Twin of `shaders/guards.wgsl`.
 
+use super::code::{Truth, Value};
 use super::control::{Members, Trial};
 use super::lanes::{Lanes, Mask, splat, vectorised};
 use super::plan::Plan;
+use super::real::{Logic, Real};
+use super::writer::Writer;
+use crate::method::scheme::Source;
 use crate::solver::policy::{
     ARRIVAL_ROUNDINGS, GROWTH_PIVOT, LEAST_CUT, MOST_CUT, PULSE_CUTS, SIGN_TRIES_FLOOR, SUSPECT_GROWTH,
 };
@@ -15,11 +19,11 @@ impl Plan {
         vectorised!({
             let least = splat(ARRIVAL_ROUNDINGS * f64::EPSILON) * members.clock.high;
             let mut h = members.next_h.min(members.max_step).min(members.clock.until(members.horizon));
-            registers[self.arguments.time] = members.clock.high;
+            registers[self.at.time] = members.clock.high;
             for _ in 0..PULSE_CUTS {
-                registers[self.arguments.step] = h;
-                self.stride.run(registers, &self.job.model.data);
-                let stride = registers[self.stride.outputs[0]];
+                registers[self.at.step] = h;
+                self.run(&self.stride, registers);
+                let stride = registers[self.at.outputs];
                 let is_long = members.is_active & Lanes::ONE.lt(stride) & least.lt(h);
                 if !is_long.any() {
                     break;
@@ -31,79 +35,102 @@ impl Plan {
         });
     }
 
-    /// Adds up how much states may grow while they are too small for the step control to follow.
-    /// The Jacobian has just been evaluated.
-    #[inline(always)]
-    pub fn note_growth(&self, registers: &mut [Lanes], h: Lanes) {
-        let (tolerances, mut rate) = (&self.job.tolerances, Lanes::ZERO);
-        for &[i, entry] in &self.job.model.self_feeding {
-            let size = registers[self.history + i].abs();
-            let is_small =
-                Lanes::ZERO.lt(size) & (size * splat(tolerances.rtol)).lt(splat(tolerances.atol[i]));
-            rate = rate.max(is_small.select(registers[self.jacobian.outputs[entry]], Lanes::ZERO));
-        }
-        registers[self.growth] = h.mul_add(rate, registers[self.growth]);
-    }
-
-    /// The lanes whose step is so long that it would damp a growing mode, which makes the determinant
-    /// negative. Outside loops, a state's own pivot tells sooner. A state with no `change`
-    /// rests on its equilibrium, and does not count.
-    #[inline(always)]
-    pub fn damps_growth(&self, registers: &[Lanes], change: usize) -> Mask {
-        let mut is_negative = Mask::NONE;
-        for &[state, pivot] in &self.pivots[0] {
-            let is_below = registers[self.factors + pivot].lt(Lanes::ZERO);
-            is_negative = is_negative ^ (is_below & registers[change + state].ne(Lanes::ZERO));
-        }
-        let mut damps = is_negative;
-        for &[state, pivot] in &self.pivots[1] {
-            let inverse = registers[self.factors + pivot];
-            let is_low = inverse.lt(Lanes::ZERO) | splat(1.0 / GROWTH_PIVOT).lt(inverse);
-            damps = damps | (is_low & registers[change + state].ne(Lanes::ZERO));
-        }
-        damps
-    }
-
     /// A growing mode that passes the error test when damped is below the tolerance.
     #[inline(always)]
     pub fn note_damping(&self, registers: &mut [Lanes], damps: Mask, error: Lanes) {
-        registers[self.growth].set(damps & error.lt(Lanes::ONE), splat(2.0 * SUSPECT_GROWTH));
+        registers[self.at.growth].set(damps & error.lt(Lanes::ONE), splat(2.0 * SUSPECT_GROWTH));
     }
 
     /// The lanes whose step to the state argument passes a barrier. In the others, a state that noise took
     /// past zero is put back.
     #[inline(always)]
     pub fn meets_barrier(&self, registers: &mut [Lanes], trial: &Trial) -> Mask {
-        let (state, Some(&may_pass_pole)) = (self.arguments.state, self.poles.outputs.first()) else {
+        let lanes = Mask::of_bits(registers[self.at.is_doubtful]) & trial.is_active;
+        if !lanes.any() {
             return Mask::NONE;
-        };
-        (registers[self.arguments.time], registers[self.arguments.step]) = (trial.t, trial.h);
-        self.poles.run(registers, &self.job.model.data);
-        let mut is_doubtful = registers[may_pass_pole].ne(Lanes::ZERO);
-        for i in 0..self.n {
-            is_doubtful = is_doubtful
-                | (registers[self.history + i].lt(Lanes::ZERO) ^ registers[state + i].lt(Lanes::ZERO));
         }
-        is_doubtful = is_doubtful & trial.is_active;
-        if is_doubtful.any() { self.apply_barriers(registers, is_doubtful, trial) } else { Mask::NONE }
+        registers[self.at.chosen] = lanes.bits();
+        self.run(&self.barriers, registers);
+        let may_try_again = trial.failures.lt(splat(f64::from(self.job.sign_tries())));
+        let tries_again = may_try_again & Mask::of_bits(registers[self.at.was_put_back]);
+        lanes & (tries_again | Mask::of_bits(registers[self.at.is_barred]))
     }
 
-    #[inline(never)]
-    fn apply_barriers(&self, registers: &mut [Lanes], lanes: Mask, trial: &Trial) -> Mask {
-        vectorised!({
-            self.barriers.run(registers, &self.job.model.data);
-            let mut is_changed = Mask::NONE;
-            for (i, &kept) in self.barriers.outputs[..self.n].iter().enumerate() {
-                let kept = registers[kept];
-                if self.job.model.is_in_loop[i] {
-                    let counts = splat(SIGN_TRIES_FLOOR * self.job.tolerances.atol[i])
-                        .lt(registers[self.history + i].abs());
-                    is_changed = is_changed | (counts & kept.ne(registers[self.arguments.state + i]));
-                }
-                registers[self.arguments.state + i].set(lanes, kept);
-            }
-            let tries_again = is_changed & trial.failures.lt(splat(f64::from(self.job.sign_tries())));
-            lanes & (tries_again | registers[self.barriers.outputs[self.n]].ne(Lanes::ZERO))
-        })
+    /// The error, or NaN where f is undefined at the state argument. No step could start from there.
+    #[inline(always)]
+    pub fn within_domain(&self, registers: &mut [Lanes]) -> Lanes {
+        if let Some(domain) = &self.domain {
+            self.run(domain, registers);
+        }
+        registers[self.at.error]
     }
+}
+
+impl Writer<'_> {
+    /// Adds up how much states may grow while they are too small for the step control to follow.
+    pub fn note_growth<'a>(&'a self, mut jacobian: impl FnMut(usize) -> Value<'a>) {
+        let (zero, rtol) = (self.number(0.0), self.load(self.at.rtol));
+        let rate_of = |&[i, entry]: &[usize; 2]| {
+            let size = self.of(Source::History(0), i).abs();
+            (zero.lt(size) & (size * rtol).lt(self.atol(i))).select(jacobian(entry), zero)
+        };
+        let rate = self.job.model.self_feeding.iter().map(rate_of).fold(zero, Real::max);
+        if rate.known().is_none() {
+            self.code.store(self.at.growth, self.load(self.at.step).mul_add(rate, self.load(self.at.growth)));
+        }
+    }
+
+    /// The lanes whose step is so long that it would damp a growing mode, which makes the determinant
+    /// negative. Outside loops, a state's own pivot tells sooner. A state that the first stage does not change
+    /// rests on its equilibrium, and does not count.
+    pub fn damps_growth<'a>(&'a self, factors: &[Value<'a>], diagonal: Value<'a>) -> Truth<'a> {
+        let ([looped, lone], mut damps) = (self.job.telling_pivots(), self.code.never());
+        let moves = |state: usize| self.of(Source::Stage(0), state).is_nonzero();
+        for [state, pivot] in looped {
+            damps = damps ^ (factors[pivot].is_negative() & moves(state));
+        }
+        for [state, pivot] in lone {
+            let is_low = self.number(1.0 / GROWTH_PIVOT).lt(factors[pivot] * diagonal);
+            damps = damps | ((factors[pivot].is_negative() | is_low) & moves(state));
+        }
+        damps
+    }
+
+    /// Marks the lanes whose step to the state argument needs the test of barriers.
+    pub fn note_doubt(&self) {
+        if self.job.model.poles.outputs.is_empty() {
+            return;
+        }
+        self.code.set(self.at.time, self.load(self.at.start));
+        let crosses =
+            |i| self.of(Source::History(0), i).is_negative() ^ self.of(Source::Solution, i).is_negative();
+        let may_pass_pole = self.call(&self.job.model.poles).holds(0);
+        self.code.store(self.at.is_doubtful, (0..self.n).fold(may_pass_pole, |any, i| any | crosses(i)).0);
+    }
+}
+
+pub(super) fn write_barriers(w: &Writer) {
+    if w.job.model.barriers.outputs.is_empty() {
+        return;
+    }
+    w.code.set(w.at.time, w.load(w.at.start));
+    let mut barriers = w.call(&w.job.model.barriers);
+    w.code.store(w.at.is_barred, barriers.holds(w.n).0);
+    let (kept, mut was_put_back) = (Vec::from_iter((0..w.n).map(|i| barriers.output(i))), w.code.never());
+    for (i, kept) in kept.into_iter().enumerate() {
+        let state = w.of(Source::Solution, i);
+        if w.job.model.is_in_loop[i] && w.job.sign_tries() > 0 {
+            let counts = (w.number(SIGN_TRIES_FLOOR) * w.atol(i)).lt(w.of(Source::History(0), i).abs());
+            was_put_back = was_put_back | (counts & kept.ne(state));
+        }
+        w.code.store(w.at.state + i, w.mask(w.at.chosen).select(kept, state));
+    }
+    w.code.store(w.at.was_put_back, was_put_back.0);
+}
+
+pub(super) fn write_domain(w: &Writer) {
+    w.code.set(w.at.time, w.load(w.at.start) + w.load(w.at.step));
+    let mut rhs = w.call(&w.job.model.rhs);
+    let is_defined = (0..w.n).fold(!w.code.never(), |all, i| all & rhs.output(i).is_finite());
+    w.code.store(w.at.error, is_defined.select(w.load(w.at.error), w.number(f64::NAN)));
 }

@@ -7,6 +7,7 @@
 use super::clock::Clock;
 use super::lanes::{Lanes, Mask, splat, vectorised};
 use super::plan::Plan;
+use super::real::{Logic, Real};
 use crate::solver::policy::{INSPECTED_PIECES, INSPECTED_TURNS, TURN_WIDTH};
 
 /// The step just taken, which spans -1 to 0 on the history polynomial.
@@ -24,7 +25,7 @@ impl Plan {
     #[inline(always)]
     fn inspect_pieces(&self, registers: &mut [Lanes], taken: &Taken, accepted: Mask) -> (Mask, Lanes) {
         let (mut left, mut turns, mut is_cut) = (splat(-1.0), Lanes::ZERO, Mask::NONE);
-        registers[self.arguments.step] = taken.h;
+        registers[self.at.step] = taken.h;
         self.probe_at(registers, taken, left);
         self.remember_signs(registers, accepted);
         for piece in 1..=INSPECTED_PIECES {
@@ -48,7 +49,7 @@ impl Plan {
                 self.observe(registers, is_open);
                 self.remember_signs(registers, is_open);
                 left = is_open.select(right, left);
-                is_cut = is_cut | (is_open & registers[self.probe.outputs[0]].ne(Lanes::ZERO));
+                is_cut = is_cut | (is_open & registers[self.at.outputs].ne(Lanes::ZERO));
                 is_open = is_open & !is_cut & left.lt(piece_end);
             }
         }
@@ -58,8 +59,8 @@ impl Plan {
     #[inline(always)]
     fn observe(&self, registers: &mut [Lanes], lanes: Mask) {
         for (k, &slot) in self.job.model.observed.iter().enumerate() {
-            let slot = self.arguments.memory + slot;
-            registers[slot] = lanes.select(registers[self.probe.outputs[2 + k]], registers[slot]);
+            let slot = self.at.memory + slot;
+            registers[slot] = lanes.select(registers[self.at.outputs + 2 + k], registers[slot]);
         }
     }
 
@@ -90,47 +91,39 @@ impl Plan {
         }
     }
 
+    #[inline(always)]
     fn probe_at(&self, registers: &mut [Lanes], taken: &Taken, x: Lanes) {
-        vectorised!({
-            let per_time = Lanes::ONE / taken.h;
-            for i in 0..self.n {
-                let (mut value, mut slope) = (Lanes::ZERO, Lanes::ZERO);
-                for m in (0..self.job.scheme.n_rows).rev() {
-                    slope = slope.mul_add(x, value);
-                    value = value.mul_add(x, registers[self.history + m * self.n + i]);
-                }
-                registers[self.arguments.state + i] = value;
-                registers[self.arguments.slope + i] = slope * per_time;
-            }
-            // As the clock would read after a cut here.
-            registers[self.arguments.time] = taken.end.high + (x * taken.h + taken.end.low);
-            self.probe.run(registers, &self.job.model.data);
-        });
+        registers[self.at.position] = x;
+        // As the clock would read after a cut here.
+        registers[self.at.time] = taken.end.high + (x * taken.h + taken.end.low);
+        self.run(&self.probe, registers);
     }
 
+    /// The registers of the probe's signs.
     #[inline(always)]
-    fn signs(&self) -> &[usize] {
-        &self.probe.outputs[2 + self.job.model.observed.len()..]
+    fn signs(&self) -> std::ops::Range<usize> {
+        let (model, first) = (&self.job.model, self.at.outputs);
+        first + 2 + model.observed.len()..first + model.probe.outputs.len()
     }
 
     #[inline(always)]
     fn is_urgent(&self, registers: &[Lanes]) -> Mask {
-        registers[self.probe.outputs[1]].ne(Lanes::ZERO)
+        registers[self.at.outputs + 1].ne(Lanes::ZERO)
     }
 
     #[inline(always)]
     fn differs(&self, registers: &[Lanes], minds_turns: Mask) -> Mask {
         let mut has_turned = Mask::NONE;
-        for (k, &sign) in self.signs().iter().enumerate() {
-            has_turned = has_turned | registers[sign].ne(registers[self.signs + k]);
+        for (k, sign) in self.signs().enumerate() {
+            has_turned = has_turned | registers[sign].ne(registers[self.at.signs + k]);
         }
         self.is_urgent(registers) | (minds_turns & has_turned)
     }
 
     #[inline(always)]
     fn remember_signs(&self, registers: &mut [Lanes], lanes: Mask) {
-        for (k, &sign) in self.signs().iter().enumerate() {
-            registers[self.signs + k] = lanes.select(registers[sign], registers[self.signs + k]);
+        for (k, sign) in self.signs().enumerate() {
+            registers[self.at.signs + k] = lanes.select(registers[sign], registers[self.at.signs + k]);
         }
     }
 }

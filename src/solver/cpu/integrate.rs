@@ -2,8 +2,9 @@
 //! Twin of `shaders/integrate.wgsl`.
 
 use super::control::{ENDING, Members, RESTARTING, RUNNING, STEPPING, STOPPING};
-use super::lanes::{LANES, Lanes, Mask};
+use super::lanes::{LANES, Lanes, Mask, vectorised};
 use super::plan::Plan;
+use super::real::Real;
 use super::stepper::Integrator;
 use crate::cancel::Cancel;
 use crate::error::Result;
@@ -37,7 +38,7 @@ pub(super) fn integrate<'a>(
     let plan = &integrator.plan;
     let mut worker = Worker {
         plan,
-        registers: plan.allocator.registers(),
+        registers: plan.registers(),
         members: Members::default(),
         tasks: [const { None }; LANES],
         n_saved: [0; LANES],
@@ -47,7 +48,7 @@ pub(super) fn integrate<'a>(
     loop {
         cancel.check()?;
         let mut restarting = Mask::NONE;
-        worker.write_saves(waiting);
+        vectorised!(worker.write_saves());
         waiting.lanes().for_each(|lane| restarting.set(lane, worker.serve(lane, &mut queue)));
         if restarting.any() {
             plan.restart(&mut worker.registers, &mut worker.members, restarting);
@@ -80,49 +81,25 @@ impl<'a> Worker<'a> {
         }
     }
 
-    /// Where on its history polynomial the lane's next save lies, if it can be written now.
-    fn due_save(&self, lane: usize) -> Option<f64> {
-        // After a failure of this kind the history may hold anything.
-        let has_values = self.members.status[lane] != f64::from(Status::NotFinite as u32);
-        self.members.due_save(&self.plan.job, lane).filter(|_| has_values && self.tasks[lane].is_some())
-    }
-
-    /// Has `fill` write the lane's next save.
-    fn save(&mut self, lane: usize, fill: impl FnOnce(&[Lanes], &mut [f64])) {
-        let (job, Some(task)) = (&self.plan.job, &mut self.tasks[lane]) else { return };
-        let width = job.n_saved();
-        fill(&self.registers, &mut task.states[self.n_saved[lane] * width..][..width]);
-        self.n_saved[lane] += 1;
-        self.members.next_save[lane] = job.saves.get(self.n_saved[lane]).copied().unwrap_or(f64::INFINITY);
-    }
-
-    fn write_saves(&mut self, mut lanes: Mask) {
-        let plan = self.plan;
-        if let Some(states) = &plan.saved_states {
-            for lane in lanes.lanes() {
-                while let Some(x) = self.due_save(lane) {
-                    self.save(lane, |registers, row| {
-                        plan.interpolate(registers, lane, x, states.iter().copied(), row)
-                    });
-                }
-            }
-            return;
-        }
+    #[inline(always)]
+    fn write_saves(&mut self) {
+        let (plan, job, width) = (self.plan, &self.plan.job, self.plan.job.n_saved());
         loop {
-            let mut x = Lanes::ZERO;
-            for lane in lanes.lanes() {
-                lanes.set(lane, self.due_save(lane).map(|at| x[lane] = at).is_some());
-            }
+            let (lanes, position) = self.members.due_saves(job);
             if !lanes.any() {
                 return;
             }
-            plan.compute_columns(&mut self.registers, x, self.members.next_save.min(self.members.end));
+            self.registers[plan.at.position] = position;
+            self.registers[plan.at.time] = self.members.next_save.min(self.members.end);
+            plan.run(plan.saving(), &mut self.registers);
+            let outputs = &self.registers[plan.at.outputs..][..width];
             for lane in lanes.lanes() {
-                self.save(lane, |registers, row| {
-                    row.iter_mut()
-                        .zip(&plan.columns.outputs)
-                        .for_each(|(value, &at)| *value = registers[at][lane]);
-                });
+                let Some(task) = &mut self.tasks[lane] else { continue };
+                let row = &mut task.states[self.n_saved[lane] * width..][..width];
+                row.iter_mut().zip(outputs).for_each(|(value, output)| *value = output[lane]);
+                self.n_saved[lane] += 1;
+                self.members.next_save[lane] =
+                    job.saves.get(self.n_saved[lane]).copied().unwrap_or(f64::INFINITY);
             }
         }
     }
@@ -133,12 +110,12 @@ impl<'a> Worker<'a> {
         task.states[self.n_saved[lane] * plan.job.n_saved()..].fill(f64::NAN);
         task.memory
             .iter_mut()
-            .zip(&self.registers[plan.arguments.memory..])
+            .zip(&self.registers[plan.at.memory..])
             .for_each(|(kept, slot)| *kept = slot[lane]);
         let [steps, rejected, rhs_evals] =
             [&members.steps, &members.rejected, &members.rhs_evals].map(|count| count[lane] as u32);
         let time_reached = plan.job.model.span.time(members.clock.high[lane]);
-        let is_suspect = self.registers[plan.growth][lane] > SUSPECT_GROWTH;
+        let is_suspect = self.registers[plan.at.growth][lane] > SUSPECT_GROWTH;
         *task.outcome =
             Outcome { status, is_suspect, steps, rejected, rhs_evals, time_reached, ..Outcome::UNSOLVED };
     }
@@ -146,7 +123,7 @@ impl<'a> Worker<'a> {
     fn load(&mut self, lane: usize, inputs: &[f64]) {
         let (plan, job, m) = (self.plan, &self.plan.job, &mut self.members);
         let (fixed, history) = inputs.split_at(job.model.n_constants + job.model.n_memory);
-        for (first, values) in [(plan.arguments.constants, fixed), (plan.history, history)] {
+        for (first, values) in [(plan.at.constants, fixed), (plan.at.history, history)] {
             self.registers[first..]
                 .iter_mut()
                 .zip(values)
@@ -164,7 +141,7 @@ impl<'a> Worker<'a> {
         ] {
             field[lane] = 0.0;
         }
-        self.registers[plan.growth][lane] = 0.0;
+        self.registers[plan.at.growth][lane] = 0.0;
         self.n_saved[lane] = 0;
         m.next_save[lane] = job.saves.first().copied().unwrap_or(f64::INFINITY);
         m.status[lane] = RUNNING;

@@ -1,23 +1,36 @@
 //! The choice of order on a ladder. Twin of `shaders/ladder.wgsl`.
 
+use super::code::Routine;
 use super::control::{Members, ideal_ratio};
 use super::lanes::{Lanes, Mask, splat};
 use super::plan::Plan;
-use super::vector::{Allotment, Combination, squared_norm};
+use super::real::{Logic, Real};
+use super::writer::{Planner, Writer};
 use crate::method::scheme::{self, Source};
 use crate::solver::policy::{FIRST_ROUGH_RUNG, ROUGHNESS};
 
+#[derive(Clone)]
 pub(super) struct OrderControl {
     n_rungs: usize,
     first_top: usize,
-    lower_top: Combination,
     /// By rung and history row.
     nodal: Vec<Vec<f64>>,
-    /// The registers of the error weights on the rung below and on the rung above.
-    neighbour_weights: [usize; 2],
-    /// The registers of the highest history row in use, and of its change in the last step.
+    shift: Routine,
+    pub at: LadderLayout,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct LadderLayout {
+    /// The highest history row in use, and its change in the last step.
     pub top: usize,
     pub rise: usize,
+    /// The squared norms of what `top` would be on the rung below, of `top`, and of `rise`.
+    pub norms: usize,
+    /// The error weights on the rung below and on the rung above.
+    neighbour_weights: [usize; 2],
+    /// For a shift: the lanes that go down, and by row the nodal polynomial.
+    goes_down: usize,
+    nodal: usize,
 }
 
 /// The lanes that should change their rung, and their ideal ratio there; zero for the others.
@@ -29,40 +42,36 @@ pub(super) struct Choice {
 }
 
 impl OrderControl {
-    pub fn place(ladder: &scheme::Ladder, allotment: &mut Allotment) -> Self {
-        let values = &allotment.coefficients.by_rung;
+    pub fn new(ladder: &scheme::Ladder, planner: &Planner) -> Self {
+        let values = &planner.job.scheme.coefficients.by_rung;
+        let at = LadderLayout {
+            top: planner.vector(Source::Top),
+            rise: planner.take(planner.job.model.n_states),
+            norms: planner.take(3),
+            neighbour_weights: ladder.neighbour_weights.map(|k| planner.coefficient(k)),
+            goes_down: planner.take(1),
+            nodal: planner.take(ladder.nodal.len()),
+        };
         Self {
             n_rungs: ladder.n_rungs,
             first_top: ladder.first_top,
             nodal: (0..ladder.n_rungs)
                 .map(|rung| ladder.nodal.iter().map(|&k| values[k][rung]).collect())
                 .collect(),
-            neighbour_weights: ladder.neighbour_weights.map(|weight| allotment.coefficient(weight)),
-            lower_top: allotment.combination(&ladder.lower_top),
-            top: allotment.vector(Source::Top),
-            rise: allotment.allocator.take(allotment.n),
+            shift: planner.routine(|w| write_shift(w, at, ladder.first_top)),
+            at,
         }
     }
 
     #[inline(always)]
-    pub fn choose(
-        &self,
-        plan: &Plan,
-        registers: &mut [Lanes],
-        rung: Lanes,
-        lanes: Mask,
-        ideal: Lanes,
-    ) -> Choice {
+    pub fn choose(&self, plan: &Plan, registers: &[Lanes], rung: Lanes, lanes: Mask, ideal: Lanes) -> Choice {
         let top_row = splat(self.first_top as f64) + rung;
-        // The squared norms of the highest rows that the lower rung, this one and the higher would have.
-        self.lower_top.write(registers, plan.error);
-        let below = squared_norm(registers, plan.error, plan.weights, plan.n);
-        let own = squared_norm(registers, self.top, plan.weights, plan.n);
-        let above = squared_norm(registers, self.rise, plan.weights, plan.n);
+        let (below, own, above) =
+            (registers[self.at.norms], registers[self.at.norms + 1], registers[self.at.norms + 2]);
         let (next_row, previous, next) = (top_row + Lanes::ONE, rung - Lanes::ONE, rung + Lanes::ONE);
         let above = above / (next_row * next_row);
         let [lower_weight, higher_weight] =
-            [registers[self.neighbour_weights[0]], registers[self.neighbour_weights[1]]];
+            [registers[self.at.neighbour_weights[0]], registers[self.at.neighbour_weights[1]]];
         let lower = Lanes::ZERO
             .lt(rung)
             .select(ideal_ratio(&plan.job, lower_weight * lower_weight * below, previous), Lanes::ZERO);
@@ -74,27 +83,40 @@ impl OrderControl {
         Choice { down, up, best: down.select(lower, up.select(higher, Lanes::ZERO)) }
     }
 
-    /// Adds a multiple of the nodal polynomial, which leaves the back values as they are.
+    #[inline(always)]
     pub fn shift(&self, plan: &Plan, registers: &mut [Lanes], members: &mut Members, choice: &Choice) {
-        for lane in (choice.down | choice.up).lanes() {
+        let moves = choice.down | choice.up;
+        for lane in moves.lanes() {
             let rung = members.rung[lane] as usize;
-            let (to, vector, scale) = if choice.down.has(lane) {
-                (rung - 1, self.top, -1.0)
-            } else {
-                (rung + 1, self.rise, 1.0 / (self.first_top + rung + 1) as f64)
-            };
-            let nodal = &self.nodal[rung.min(to)][..=self.first_top + rung.max(to)];
-            for i in 0..plan.n {
-                let amount = scale * registers[vector + i][lane];
-                for m in 1..nodal.len() {
-                    registers[plan.history + m * plan.n + i][lane] += nodal[m] * amount;
-                }
-                registers[self.top + i][lane] =
-                    registers[plan.history + (self.first_top + to) * plan.n + i][lane];
+            let to = if choice.down.has(lane) { rung - 1 } else { rung + 1 };
+            for (register, &weight) in registers[self.at.nodal..].iter_mut().zip(&self.nodal[rung.min(to)]) {
+                register[lane] = weight;
             }
-            members.rung[lane] = to as f64;
             plan.load_rung(registers, lane, to);
         }
+        members.rung.set(moves, members.rung + choice.down.select(splat(-1.0), Lanes::ONE));
+        (registers[plan.at.chosen], registers[self.at.goes_down]) = (moves.bits(), choice.down.bits());
+        registers[plan.at.top_row] = splat(self.first_top as f64) + members.rung;
+        plan.run(&self.shift, registers);
+    }
+}
+
+/// Adds a multiple of the nodal polynomial, which leaves the back values as they are. The top row is the new one.
+fn write_shift(w: &Writer, at: LadderLayout, first_top: usize) {
+    let (moves, top_row) = (w.mask(w.at.chosen), w.load(w.at.top_row));
+    let rise_to_row = w.number(1.0) / top_row;
+    for i in 0..w.n {
+        let mut top = w.load(at.top + i);
+        let amount = w.mask(at.goes_down).select(-top, w.load(at.rise + i) * rise_to_row);
+        let amount = moves.select(amount, w.number(0.0));
+        for m in 1..w.job.scheme.n_rows {
+            let register = w.register(Source::History(m), i);
+            w.code.store(register, w.load(at.nodal + m).mul_add(amount, w.load(register)));
+            if m >= first_top {
+                top = (moves & top_row.eq(w.number(m as f64))).select(w.load(register), top);
+            }
+        }
+        w.code.store(at.top + i, top);
     }
 }
 

@@ -6,6 +6,8 @@
 
 use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Index, IndexMut, Mul, Neg, Not, Sub};
 
+use super::real::{Logic, MANTISSA_BITS, Real};
+
 pub(crate) const LANES: usize = 32;
 
 /// Runs `$body` compiled for this processor. What it calls must be `#[inline(always)]` to benefit.
@@ -23,12 +25,6 @@ pub(crate) use vectorised;
 #[inline(always)]
 pub(crate) fn dispatch<T>(work: impl FnOnce() -> T) -> T {
     pulp::Arch::new().dispatch(work)
-}
-
-/// Put in a loop over states, this stops the compiler from vectorising that loop too, with gathers.
-#[inline(always)]
-pub(crate) fn keep_scalar() {
-    std::hint::black_box(());
 }
 
 /// `$value` for each `$lane`. A closure might not be inlined, and would lose the wide instructions.
@@ -106,59 +102,79 @@ impl Lanes {
     pub const ZERO: Self = splat(0.0);
     pub const ONE: Self = splat(1.0);
 
-    /// `self * factor + addend`, rounded once.
-    #[inline(always)]
-    pub fn mul_add(self, factor: Self, addend: Self) -> Self {
-        each_lane!(Lanes, i => self.0[i].mul_add(factor.0[i], addend.0[i]))
-    }
-
-    #[inline(always)]
-    pub fn abs(self) -> Self {
-        each_lane!(Lanes, i => self.0[i].abs())
-    }
-
-    /// `other` where either is NaN.
-    #[inline(always)]
-    pub fn max(self, other: Self) -> Self {
-        each_lane!(Lanes, i => if self.0[i] > other.0[i] { self.0[i] } else { other.0[i] })
-    }
-
-    /// `other` where either is NaN.
-    #[inline(always)]
-    pub fn min(self, other: Self) -> Self {
-        each_lane!(Lanes, i => if self.0[i] < other.0[i] { self.0[i] } else { other.0[i] })
-    }
-
     /// Assigns in some lanes only.
     #[inline(always)]
     pub fn set(&mut self, lanes: Mask, value: Self) {
         *self = lanes.select(value, *self);
     }
+}
 
-    #[inline(always)]
-    pub fn lt(self, other: Self) -> Mask {
-        each_lane!(Mask, i => -i64::from(self.0[i] < other.0[i]))
+macro_rules! lane_by_lane {
+    ($($method:ident($($other:ident),*) -> $kind:ident = |$x:ident| $value:expr;)*) => {$(
+        #[inline(always)]
+        fn $method(self, $($other: Self),*) -> $kind {
+            each_lane!($kind, i => {
+                let ($x, $($other,)*) = (self.0[i], $($other.0[i],)*);
+                $value
+            })
+        }
+    )*};
+}
+
+impl Real for Lanes {
+    type Truth = Mask;
+
+    lane_by_lane! {
+        mul_add(factor, addend) -> Lanes = |x| x.mul_add(factor, addend);
+        sqrt() -> Lanes = |x| x.sqrt();
+        floor() -> Lanes = |x| x.floor();
+        max(other) -> Lanes = |x| if x > other { x } else { other };
+        min(other) -> Lanes = |x| if x < other { x } else { other };
+        lt(other) -> Mask = |x| -i64::from(x < other);
+        le(other) -> Mask = |x| -i64::from(x <= other);
+        eq(other) -> Mask = |x| -i64::from(x == other);
+        ne(other) -> Mask = |x| -i64::from(x != other);
+        shift_left() -> Lanes = |x| f64::from_bits(x.to_bits() << MANTISSA_BITS);
+        shift_right() -> Lanes = |x| f64::from_bits(x.to_bits() >> MANTISSA_BITS);
     }
 
     #[inline(always)]
-    pub fn ne(self, other: Self) -> Mask {
-        each_lane!(Mask, i => -i64::from(self.0[i] != other.0[i]))
+    fn number(self, x: f64) -> Self {
+        splat(x)
     }
 
     #[inline(always)]
-    pub fn is_finite(self) -> Mask {
-        self.abs().lt(splat(f64::INFINITY))
+    fn and_bits(self, bits: u64) -> Self {
+        each_lane!(Lanes, i => f64::from_bits(self.0[i].to_bits() & bits))
+    }
+
+    #[inline(always)]
+    fn or_bits(self, bits: u64) -> Self {
+        each_lane!(Lanes, i => f64::from_bits(self.0[i].to_bits() | bits))
+    }
+}
+
+impl Logic<Lanes> for Mask {
+    #[inline(always)]
+    fn select(self, if_set: Lanes, otherwise: Lanes) -> Lanes {
+        each_lane!(Lanes, i => {
+            f64::from_bits((if_set.0[i].to_bits() & self.0[i] as u64) | (otherwise.0[i].to_bits() & !self.0[i] as u64))
+        })
     }
 }
 
 impl Mask {
     pub const NONE: Self = Self([0; LANES]);
 
+    /// A mask as a register holds it.
     #[inline(always)]
-    pub fn select(self, if_set: Lanes, otherwise: Lanes) -> Lanes {
-        each_lane!(Lanes, i => {
-            f64::from_bits((if_set.0[i].to_bits() & self.0[i] as u64) | (otherwise.0[i].to_bits() & !self.0[i] as u64))
-        })
+    pub fn of_bits(bits: Lanes) -> Self {
+        each_lane!(Mask, i => bits.0[i].to_bits() as i64)
+    }
+
+    #[inline(always)]
+    pub fn bits(self) -> Lanes {
+        each_lane!(Lanes, i => f64::from_bits(self.0[i] as u64))
     }
 
     #[inline(always)]

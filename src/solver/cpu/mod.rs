@@ -4,8 +4,10 @@
 #![allow(clippy::needless_range_loop)]
 
 mod clock;
+mod code;
 mod control;
 mod elementary;
+mod evaluator;
 mod general_linear;
 mod guards;
 mod history;
@@ -14,33 +16,47 @@ mod integrate;
 mod ladder;
 mod lanes;
 mod linear;
-mod model;
 mod newton;
 mod plan;
+mod real;
 mod registers;
 mod restart;
 mod rosenbrock;
 mod step;
 mod stepper;
-mod vector;
+mod writer;
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use rayon::prelude::*;
 
 use super::{Job, Outcome, Solved, Solver};
 use crate::cancel::Cancel;
 use crate::error::Result;
+pub(crate) use evaluator::Evaluator;
 use integrate::{Task, integrate};
 pub(crate) use lanes::LANES;
-pub(crate) use model::Evaluator;
 use stepper::Integrator;
 
 pub(crate) struct CpuSolver(Integrator);
 
 impl CpuSolver {
     pub fn new(job: Job) -> Self {
-        Self(Integrator::new(job))
+        Self(Integrator::new(&job, None))
+    }
+
+    /// As `new`, with this solver's routines if they serve `job`.
+    pub fn beside(&self, job: Job) -> Self {
+        let own = &self.0.plan.job;
+        if !(Arc::ptr_eq(&own.model, &job.model)
+            && Arc::ptr_eq(&own.scheme, &job.scheme)
+            && own.stepping == job.stepping)
+        {
+            return Self::new(job);
+        }
+        let mut integrator = self.0.clone();
+        integrator.plan.job = job;
+        Self(integrator)
     }
 }
 
@@ -64,7 +80,7 @@ impl Solver for CpuSolver {
         let tasks = Mutex::new(tasks);
         let take = || {
             let taken: Vec<Task> =
-                tasks.lock().unwrap_or_else(PoisonError::into_inner).by_ref().take(LANES / 2).collect();
+                tasks.lock().unwrap_or_else(PoisonError::into_inner).by_ref().take(LANES).collect();
             (!taken.is_empty()).then_some(taken)
         };
         let n_workers = rayon::current_num_threads().min(n_members.div_ceil(LANES));

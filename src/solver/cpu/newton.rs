@@ -4,6 +4,7 @@
 
 use super::control::Trial;
 use super::lanes::{Lanes, Mask, splat};
+use super::real::{Logic, Real};
 use crate::solver::Job;
 use crate::solver::policy::*;
 
@@ -50,10 +51,7 @@ impl Newton {
 
     #[inline(always)]
     pub fn note_pivots(&mut self, is_singular: Mask) {
-        if !self.is_fixed {
-            self.is_solved = self.is_solved & !is_singular;
-            self.is_iterating = self.is_iterating & !is_singular;
-        }
+        self.is_solved = self.is_solved & !is_singular;
     }
 
     /// Decides, from the size of the latest update, which lanes go on.

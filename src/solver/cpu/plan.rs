@@ -1,101 +1,74 @@
-//! A job laid out in registers, once for all threads.
+//! A job laid out in registers, with the routines that every stepper needs, once for all threads.
 
-use std::collections::BTreeMap;
-
+use super::code::{Library, Routine};
+use super::guards::{write_barriers, write_domain};
 use super::lanes::{Lanes, splat};
-use super::model::Tape;
-use super::registers::{Allocator, Arguments};
-use super::vector::Allotment;
+use super::real::{Logic, Real};
+use super::registers::{Allocator, Layout};
+use super::writer::{Planner, Writer};
 use crate::method::scheme::{Coefficient, Source};
-use crate::model::Input;
-use crate::solver::Job;
+use crate::solver::{Job, Saved};
 
-/// Fields of type `usize` other than `n` are register offsets.
+/// The last four routines read the history polynomial at the `position`, and leave their results as the `outputs`.
+#[derive(Clone)]
 pub(super) struct Plan {
     pub job: Job,
     pub n: usize,
-    pub allocator: Allocator,
-    pub arguments: Arguments,
-    pub rhs: Tape,
-    pub jacobian: Tape,
-    pub curvature: Tape,
-    pub restart: Tape,
-    pub probe: Tape,
-    pub poles: Tape,
-    pub barriers: Tape,
-    pub stride: Tape,
-    pub columns: Tape,
-    pub saved_states: Option<Vec<usize>>,
-    pub is_differential: Vec<bool>,
-    pub has_boundary: bool,
-    pub front_weight: f64,
-    /// The history's rows, one after another.
-    pub history: usize,
-    /// The reciprocal tolerances.
-    pub weights: usize,
-    pub error: usize,
-    /// The signs at the left end of the piece being inspected.
-    pub signs: usize,
-    /// The logarithm of the factor by which something below the tolerance may have grown.
-    pub growth: usize,
-    pub pivots: [Vec<[usize; 2]>; 2],
-    pub coupling: usize,
-    /// Last of all, so that the registers can be split here.
-    pub factors: usize,
-    pub varying: Vec<(Coefficient, usize)>,
+    pub at: Layout,
+    allocator: Allocator,
+    varying: Vec<(Coefficient, usize)>,
+    pub stride: Routine,
+    pub barriers: Routine,
+    /// If f is undefined anywhere.
+    pub domain: Option<Routine>,
+    pub restart: Routine,
+    pub probe: Routine,
+    columns: Routine,
+    states: Routine,
 }
 
 impl Plan {
-    /// `place` gives a stepper its registers.
-    pub fn new<T>(job: Job, place: impl FnOnce(&Job, &mut Allotment) -> T) -> (Self, T) {
-        let (model, scheme) = (&job.model, &job.scheme);
-        let n = model.n_states;
-        let mut allocator = Allocator::default();
-        let mut arguments = Arguments::new(&mut allocator, model);
-        allocator.initial[arguments.register(Input::Rtol)] = job.tolerances.rtol;
-        allocator.initial[arguments.register(Input::Atol(0))..][..n].copy_from_slice(&job.tolerances.atol);
-        let vectors = BTreeMap::from([(Source::Solution, arguments.state)]);
-        let mut allotment =
-            Allotment { allocator, n, coefficients: &scheme.coefficients, vectors, varying: BTreeMap::new() };
-        let history = allotment.vectors(Source::History, scheme.n_rows);
-        arguments.previous = history;
-        let stepper = place(&job, &mut allotment);
-        let Allotment { mut allocator, varying, .. } = allotment;
-        let [rhs, jacobian, curvature, restart, probe] =
-            [&model.rhs, &model.jacobian, &model.curvature, &model.restart, &model.probe]
-                .map(|program| Tape::new(program, &mut allocator, |input, _| arguments.register(input)));
-        let [poles, barriers, stride, columns] =
-            [&model.poles, &model.barriers, &model.stride, &model.columns.values]
-                .map(|program| Tape::new(program, &mut allocator, |input, _| arguments.register(input)));
-        let plan = Self {
-            n,
-            arguments,
-            rhs,
-            jacobian,
-            curvature,
-            restart,
-            probe,
-            poles,
-            barriers,
-            stride,
-            columns,
-            saved_states: job.saved_states(),
-            is_differential: model.is_differential(),
-            has_boundary: model.has_boundary(),
-            front_weight: job.front_weight(),
-            history,
-            weights: allocator.take(n),
-            error: allocator.take(n),
-            signs: allocator.take(model.n_signs()),
-            growth: allocator.take(1),
-            pivots: job.telling_pivots(),
-            coupling: allocator.take(scheme.coupling_pattern.len().pow(2)),
-            factors: allocator.take(job.elimination.entries.len()),
-            varying: varying.into_iter().collect(),
-            allocator,
-            job,
-        };
-        (plan, stepper)
+    /// The stepper has had its registers from `planner`.
+    pub fn new(planner: Planner) -> Self {
+        let (job, at) = (planner.job, planner.at);
+        let model = &job.model;
+        let stride = planner.routine(|w| w.call(&model.stride).store(at.outputs));
+        let barriers = planner.routine(write_barriers);
+        let domain = model.has_boundary().then(|| planner.routine(write_domain));
+        let [restart, probe, columns] =
+            [&model.restart, &model.probe, &model.columns.values].map(|program| {
+                planner.routine(|w| {
+                    set_point(w, std::ptr::eq(program, &model.restart));
+                    w.call_with(program, Library::Platform).store(at.outputs);
+                })
+            });
+        let states = planner.routine(|w| {
+            (0..w.n).for_each(|i| w.code.store(at.outputs + i, w.interpolate(i, w.load(at.position))[0]));
+        });
+        let (allocator, varying) = planner.finish();
+        let (job, n) = (job.clone(), model.n_states);
+        Self { job, n, at, allocator, varying, stride, barriers, domain, restart, probe, columns, states }
+    }
+
+    /// A thread's working memory.
+    pub fn registers(&self) -> Vec<Lanes> {
+        let (mut registers, tolerances) = (self.allocator.registers(), &self.job.tolerances);
+        for (k, &tolerance) in [tolerances.rtol].iter().chain(&tolerances.atol).enumerate() {
+            registers[self.at.rtol + k] = splat(tolerance);
+        }
+        registers[self.at.front_weight] = splat(self.job.front_weight());
+        registers
+    }
+
+    #[inline(always)]
+    pub fn run(&self, routine: &Routine, registers: &mut [Lanes]) {
+        routine.run(registers, &self.job.model.data);
+    }
+
+    /// Gives what the job saves.
+    #[inline(always)]
+    pub fn saving(&self) -> &Routine {
+        if self.job.saved == Saved::States { &self.states } else { &self.columns }
     }
 
     /// Gives `lane` the coefficients of `rung`.
@@ -104,27 +77,16 @@ impl Plan {
             registers[register][lane] = self.job.scheme.coefficients.by_rung[coefficient][rung];
         }
     }
+}
 
-    /// Sets the weights from the larger of the current solution and `other`.
-    #[inline(always)]
-    pub fn weigh(&self, registers: &mut [Lanes], other: usize) {
-        let tolerances = &self.job.tolerances;
-        for i in 0..self.n {
-            let size = registers[self.history + i].abs().max(registers[other + i].abs());
-            registers[self.weights + i] =
-                Lanes::ONE / size.mul_add(splat(tolerances.rtol), splat(tolerances.atol[i]));
-        }
-    }
-
-    /// `error`, or NaN where f is undefined at the state argument. No step could start from there.
-    #[inline(always)]
-    pub fn within_domain(&self, registers: &mut [Lanes], time: Lanes, error: Lanes) -> Lanes {
-        registers[self.arguments.time] = time;
-        self.rhs.run(registers, &self.job.model.data);
-        let mut error = error;
-        for &output in &self.rhs.outputs {
-            error = registers[output].is_finite().select(error, splat(f64::NAN));
-        }
-        error
+/// Makes the history at the `position` the state and slope. All routines round alike here, so a restart sees
+/// the very state at which the inspection saw a switch flip. Before one, the higher rows may hold anything.
+fn set_point(w: &Writer, is_restart: bool) {
+    let (x, per_time) = (w.load(w.at.position), w.number(1.0) / w.load(w.at.step));
+    for i in 0..w.n {
+        let [value, slope] = w.interpolate(i, x);
+        let at_end = w.of(Source::History(0), i);
+        w.code.set(w.at.state + i, if is_restart { x.is_nonzero().select(value, at_end) } else { value });
+        w.code.set(w.at.slope + i, slope * per_time);
     }
 }

@@ -9,6 +9,8 @@ use crate::model::{Input, Model};
 #[derive(Clone, Default)]
 pub(super) struct Allocator {
     pub initial: Vec<f64>,
+    /// Ascending: those in which any routine may keep what it needs only while it runs.
+    pub scratch: Vec<usize>,
     numbers: HashMap<u64, usize>,
 }
 
@@ -30,50 +32,90 @@ impl Allocator {
     }
 }
 
-/// Where the model's programs find their inputs.
+/// The registers that routines and the code around them share. Those of vectors are the first of `n`.
 #[derive(Clone, Copy)]
-pub(super) struct Arguments {
+pub(super) struct Layout {
+    /// The inputs of the model's programs.
     pub time: usize,
     pub step: usize,
     pub state: usize,
-    /// The first row of the history, once the plan has placed that.
-    pub previous: usize,
     pub slope: usize,
     /// The memory follows directly, as it does in a member's inputs.
     pub constants: usize,
     pub memory: usize,
-    epsilon: usize,
     /// Then each state's atol.
-    tolerances: usize,
+    pub rtol: usize,
+    pub front_weight: usize,
+    /// The history's rows, one after another.
+    pub history: usize,
+    /// Of the trial, whose length is `step`.
+    pub start: usize,
+    pub ratio: usize,
+    pub top_row: usize,
+    /// A mask of the lanes that a routine should change.
+    pub chosen: usize,
+    /// A point on the history polynomial.
+    pub position: usize,
+    /// What an attempt finds: the squared error, then masks.
+    pub error: usize,
+    pub is_singular: usize,
+    pub damps: usize,
+    pub is_doubtful: usize,
+    pub is_barred: usize,
+    pub was_put_back: usize,
+    /// The logarithm of the factor by which something below the tolerance may have grown.
+    pub growth: usize,
+    /// The outputs of the program that ran last: the restart, the probe, the stride or the columns.
+    pub outputs: usize,
+    /// The signs at the left end of the piece being inspected.
+    pub signs: usize,
 }
 
-impl Arguments {
-    pub fn new(allocator: &mut Allocator, model: &Model) -> Self {
+impl Layout {
+    pub fn new(allocator: &mut Allocator, model: &Model, n_rows: usize) -> Self {
+        let n = model.n_states;
+        let programs = [&model.restart, &model.probe, &model.stride, &model.columns.values];
+        let n_outputs = programs.iter().map(|program| program.outputs.len()).fold(n, usize::max);
         Self {
             time: allocator.take(1),
             step: allocator.take(1),
-            state: allocator.take(model.n_states),
-            previous: 0,
-            slope: allocator.take(model.n_states),
+            start: allocator.take(1),
+            ratio: allocator.take(1),
+            top_row: allocator.take(1),
+            chosen: allocator.take(1),
+            position: allocator.take(1),
+            error: allocator.take(1),
+            is_singular: allocator.take(1),
+            damps: allocator.take(1),
+            is_doubtful: allocator.take(1),
+            is_barred: allocator.take(1),
+            was_put_back: allocator.take(1),
+            growth: allocator.take(1),
+            front_weight: allocator.take(1),
+            state: allocator.take(n),
+            slope: allocator.take(n),
+            history: allocator.take(n_rows * n),
+            rtol: allocator.take(1 + n),
             constants: allocator.take(model.n_constants),
             memory: allocator.take(model.n_memory),
-            tolerances: allocator.take(1 + model.n_states),
-            epsilon: allocator.number(f64::EPSILON),
+            outputs: allocator.take(n_outputs),
+            signs: allocator.take(model.n_signs()),
         }
     }
 
-    pub fn register(&self, input: Input) -> usize {
-        match input {
+    /// `None` for the epsilon, which is a number.
+    pub fn register(&self, input: Input) -> Option<usize> {
+        Some(match input {
             Input::Elapsed => self.time,
             Input::Step => self.step,
             Input::State(i) => self.state + i,
-            Input::Previous(i) => self.previous + i,
+            Input::Previous(i) => self.history + i,
             Input::Slope(i) | Input::Captured(i) => self.slope + i,
             Input::Memory(i) => self.memory + i,
             Input::Constant(i) | Input::Varied(i) => self.constants + i,
-            Input::Epsilon => self.epsilon,
-            Input::Rtol => self.tolerances,
-            Input::Atol(i) => self.tolerances + 1 + i,
-        }
+            Input::Epsilon => return None,
+            Input::Rtol => self.rtol,
+            Input::Atol(i) => self.rtol + 1 + i,
+        })
     }
 }

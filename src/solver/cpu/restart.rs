@@ -1,74 +1,34 @@
 //! Starts a member, or starts it again after a switch or an event. Twin of `shaders/restart.wgsl`.
 
 use super::control::{ENDING, FRESH, Members, RESTARTING, STOPPING};
-use super::lanes::{Lanes, Mask, splat, vectorised};
+use super::lanes::{Lanes, Mask, splat};
 use super::plan::Plan;
 use crate::solver::Status;
 use crate::solver::policy::*;
 
 impl Plan {
-    /// The history polynomial's `chosen` states at `x`. It rounds as the inspection does, so a restart sees
-    /// the very state at which the inspection saw a switch flip.
-    pub fn interpolate(
-        &self,
-        registers: &[Lanes],
-        lane: usize,
-        x: f64,
-        chosen: impl Iterator<Item = usize>,
-        values: &mut [f64],
-    ) {
-        vectorised!({
-            for (i, value) in chosen.zip(values) {
-                *value = 0.0;
-                for m in (0..self.job.scheme.n_rows).rev() {
-                    *value = value.mul_add(x, registers[self.history + m * self.n + i][lane]);
-                }
-            }
-        });
-    }
-
-    /// Runs the program of the columns, at `x` on each lane's history polynomial.
-    pub fn compute_columns(&self, registers: &mut [Lanes], x: Lanes, time: Lanes) {
-        vectorised!({
-            for i in 0..self.n {
-                let mut value = Lanes::ZERO;
-                for m in (0..self.job.scheme.n_rows).rev() {
-                    value = value.mul_add(x, registers[self.history + m * self.n + i]);
-                }
-                registers[self.arguments.state + i] = value;
-            }
-            registers[self.arguments.time] = time;
-            self.columns.run(registers, &self.job.model.data);
-        });
-    }
-
     pub fn restart(&self, registers: &mut [Lanes], members: &mut Members, lanes: Mask) {
-        let mut outputs = Vec::with_capacity(self.restart.outputs.len());
+        (registers[self.at.time], registers[self.at.position]) = (members.clock.high, members.cut);
+        self.run(&self.restart, registers);
+        let n_outputs = self.job.model.restart.outputs.len();
         for lane in lanes.lanes() {
-            registers[self.arguments.time][lane] = members.clock.high[lane];
-            outputs.clear();
-            outputs.extend(registers[self.history..][..self.n].iter().map(|state| state[lane]));
-            if members.cut[lane] != 0.0 {
-                self.interpolate(registers, lane, members.cut[lane], 0..self.n, &mut outputs);
-            }
-            registers[self.arguments.state..]
-                .iter_mut()
-                .zip(&outputs)
-                .for_each(|(state, &value)| state[lane] = value);
-        }
-        vectorised!(self.restart.run(registers, &self.job.model.data));
-        for lane in lanes.lanes() {
-            outputs.clear();
-            outputs.extend(self.restart.outputs.iter().map(|&output| registers[output][lane]));
+            let outputs: Vec<f64> =
+                registers[self.at.outputs..][..n_outputs].iter().map(|output| output[lane]).collect();
             self.restart_lane(registers, members, lane, &outputs);
         }
+    }
+
+    /// Clears the lane's history from the second row up.
+    pub fn straighten(&self, registers: &mut [Lanes], lane: usize) {
+        let history = &mut registers[self.at.history..][..self.job.scheme.n_rows * self.n];
+        history[2 * self.n..].iter_mut().for_each(|value| value[lane] = 0.0);
     }
 
     fn restart_lane(&self, registers: &mut [Lanes], m: &mut Members, lane: usize, outputs: &[f64]) {
         let (job, n) = (&self.job, self.n);
         let (state, slope, curvature) = (&outputs[..n], &outputs[n..2 * n], &outputs[2 * n..3 * n]);
         let [ref memory @ .., horizon, stops, is_due, fault] = outputs[3 * n..] else { return };
-        memory.iter().enumerate().for_each(|(i, &value)| registers[self.arguments.memory + i][lane] = value);
+        memory.iter().enumerate().for_each(|(i, &value)| registers[self.at.memory + i][lane] = value);
 
         let now = m.clock.high[lane];
         let was_cut = m.cut[lane] != 0.0 && now - m.last_restart[lane] <= HASTY_FRACTION * now.max(m.h[lane]);
@@ -111,8 +71,8 @@ impl Plan {
             m.status[lane] = f64::from(Status::Chatter as u32);
         }
 
-        let history = &mut registers[self.history..][..job.scheme.n_rows * n];
-        history[2 * n..].iter_mut().for_each(|value| value[lane] = 0.0);
+        self.straighten(registers, lane);
+        let history = &mut registers[self.at.history..];
         for i in 0..n {
             (history[i][lane], history[n + i][lane]) =
                 (state[i], if phase == FRESH { h * slope[i] } else { 0.0 });
@@ -127,7 +87,7 @@ impl Plan {
         let share = GAP_ROUNDINGS * f64::EPSILON * GAP_GROWTH.powf(m.hasty_restarts[lane] - 1.0);
         let widest = (WIDEST_GAP * h).max(GAP_ROUNDINGS * f64::EPSILON * m.clock.high[lane]);
         let hair = (share * h.max(m.clock.high[lane])).min(widest);
-        let history = &mut registers[self.history..][..self.job.scheme.n_rows * self.n];
+        let history = &mut registers[self.at.history..][..self.job.scheme.n_rows * self.n];
         history[if has_stepped { 2 * self.n } else { self.n }..]
             .iter_mut()
             .for_each(|value| value[lane] = 0.0);
@@ -140,7 +100,7 @@ impl Plan {
         m.clock.advance(only, splat(hair));
         m.cut[lane] = 0.0;
         // The gap may be a pole, which only another solve can show.
-        registers[self.growth][lane] = 2.0 * SUSPECT_GROWTH;
+        registers[self.at.growth][lane] = 2.0 * SUSPECT_GROWTH;
     }
 
     /// A step over which a straight line stays within the tolerance.

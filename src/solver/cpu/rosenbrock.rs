@@ -1,132 +1,117 @@
 //! One attempt at a Rosenbrock step. Twin of `shaders/rosenbrock.wgsl`.
 
+use super::code::{Routine, Value};
 use super::control::{Attempted, Trial};
 use super::lanes::{Lanes, Mask, splat};
 use super::plan::Plan;
-use super::vector::{Allotment, Combination, squared_norm};
+use super::real::{Logic, Real};
+use super::writer::{Norm, Planner, Writer};
 use crate::method::scheme::{self, Source};
 use crate::solver::policy::KINK_WEIGHT;
 
-struct Stage {
-    node: f64,
-    argument: Combination,
-    forcing: Combination,
-    /// The drift's weight in that, which is all that a constraint gets of it.
-    drift: f64,
-}
-
+#[derive(Clone)]
 pub(super) struct Rosenbrock {
-    gamma: f64,
-    stages: Vec<Stage>,
-    solution: Combination,
-    error: Combination,
-    dense: Vec<Combination>,
-    increments: usize,
-    drift: Option<usize>,
-    /// The new history rows from 1 up, until the step is accepted.
-    new_rows: usize,
+    n_stages: usize,
+    /// Leaves the new solution as the state, and the history's new first row as the slope. The higher rows
+    /// are overwritten, since the old interpolant's saves have been written.
+    attempt: Routine,
+    pub commit: Routine,
 }
 
 impl Rosenbrock {
-    pub fn place(method: &scheme::Rosenbrock, is_autonomous: bool, allotment: &mut Allotment) -> Self {
-        let increments = allotment.vectors(Source::Stage, method.stages.len());
-        let values = &allotment.coefficients.by_rung;
-        let stage = |stage: &scheme::RosenbrockStage| Stage {
-            node: values[stage.node][0],
-            argument: allotment.combination(&stage.argument),
-            drift: stage.drift().map_or(0.0, |k| values[k][0]),
-            forcing: allotment.combination(&stage.forcing(is_autonomous)),
-        };
-        Self {
-            gamma: values[method.gamma][0],
-            stages: method.stages.iter().map(stage).collect(),
-            solution: allotment.combination(&method.solution),
-            error: allotment.combination(&method.error),
-            dense: method.dense.iter().map(|row| allotment.combination(row)).collect(),
-            increments,
-            drift: (!is_autonomous).then(|| allotment.vector(Source::Drift)),
-            new_rows: allotment.allocator.take(method.dense.len() * allotment.n),
-        }
+    pub fn new(method: &scheme::Rosenbrock, planner: &Planner) -> Self {
+        let attempt = planner.routine(|w| {
+            write_stages(w, method);
+            write_ending(w, method);
+        });
+        Self { n_stages: method.stages.len(), attempt, commit: planner.routine(write_commit) }
     }
 
     #[inline(always)]
     pub fn attempt(&self, plan: &Plan, registers: &mut [Lanes], trial: &Trial) -> Attempted {
-        let (n, arguments, data) = (plan.n, plan.arguments, &plan.job.model.data);
-        let gamma_h = splat(self.gamma) * trial.h;
-        let mut is_singular = Mask::NONE;
-        for (index, stage) in self.stages.iter().enumerate() {
-            registers[arguments.time] = splat(stage.node).mul_add(trial.h, trial.t);
-            stage.argument.write(registers, arguments.state);
-            if index == 0 {
-                plan.jacobian.run(registers, data);
-                plan.note_growth(registers, trial.h);
-                registers[plan.coupling] = gamma_h;
-                is_singular = plan.factor(registers);
-                if let Some(drift) = self.drift {
-                    for (i, &rate) in plan.jacobian.outputs[plan.job.model.pattern.len()..].iter().enumerate()
-                    {
-                        registers[drift + i] = trial.h * (trial.h * registers[rate]);
-                    }
-                }
-            }
-            plan.rhs.run(registers, data);
-            let increment = self.increments + index * n;
-            stage.forcing.write(registers, increment);
-            for &i in &plan.job.model.algebraic {
-                registers[increment + i] =
-                    self.drift.map_or(Lanes::ZERO, |drift| splat(stage.drift) * registers[drift + i]);
-            }
-            for (i, &f) in plan.rhs.outputs.iter().enumerate() {
-                registers[increment + i] = gamma_h.mul_add(registers[f], registers[increment + i]);
-            }
-            plan.solve(registers, increment);
-        }
-        self.solution.write(registers, arguments.state);
-        let is_barred = plan.meets_barrier(registers, trial);
-        for (m, row) in self.dense.iter().enumerate() {
-            row.write(registers, self.new_rows + m * n);
-        }
-        plan.weigh(registers, arguments.state);
-        self.error.write(registers, plan.error);
-        let mut error = squared_norm(registers, plan.error, plan.weights, n);
-        error = (splat(KINK_WEIGHT) * self.squared_kink(plan, registers, trial.ratio)).max(error);
-        let front = squared_norm(registers, self.new_rows + (self.dense.len() - 1) * n, plan.weights, n);
-        error = (splat(plan.front_weight) * front).max(error);
-        let damps = plan.damps_growth(registers, self.increments);
+        plan.run(&self.attempt, registers);
+        let (error, damps) = (registers[plan.at.error], Mask::of_bits(registers[plan.at.damps]));
         plan.note_damping(registers, damps, error);
-        if plan.has_boundary {
-            error = plan.within_domain(registers, trial.t + trial.h, error);
-        }
-        let rhs_evals = splat((self.stages.len() + usize::from(plan.has_boundary)) as f64);
-        Attempted { error, is_solved: !(is_singular | damps | is_barred), rhs_evals }
+        let is_refused =
+            Mask::of_bits(registers[plan.at.is_singular]) | damps | plan.meets_barrier(registers, trial);
+        let rhs_evals = splat((self.n_stages + usize::from(plan.domain.is_some())) as f64);
+        Attempted { error: plan.within_domain(registers), is_solved: !is_refused, rhs_evals }
     }
+}
 
-    /// The jump in slope from the last interpolant to this one. On very stiff components the step's
-    /// end is right whatever its size, so only this tells whether the inside is.
-    #[inline(always)]
-    fn squared_kink(&self, plan: &Plan, registers: &mut [Lanes], ratio: Lanes) -> Lanes {
-        let n = plan.n;
-        for i in 0..n {
-            let mut kink = -ratio * registers[plan.history + n + i];
-            for m in 0..self.dense.len() {
-                let slope_at_start = (m + 1) as f64 * if m % 2 == 0 { 1.0 } else { -1.0 };
-                kink = splat(slope_at_start).mul_add(registers[self.new_rows + m * n + i], kink);
+fn write_stages(w: &Writer, method: &scheme::Rosenbrock) {
+    let (model, h) = (&w.job.model, w.load(w.at.step));
+    // With h in the diagonal, many of the factors are the Jacobian's own entries.
+    let per_gamma_h = w.number(1.0) / (w.coefficient(method.gamma) * h);
+    let mut factors = Vec::new();
+    for (index, stage) in method.stages.iter().enumerate() {
+        w.code.set(w.at.time, w.time_at(stage.node));
+        (0..w.n).for_each(|i| w.code.set(w.at.state + i, w.entry(&stage.argument, i)));
+        if index == 0 {
+            let mut jacobian = w.call(&model.jacobian);
+            let is_singular;
+            (factors, is_singular) = w.factor(per_gamma_h, &[w.number(-1.0)], |k| jacobian.output(k), None);
+            w.code.store(w.at.is_singular, is_singular.0);
+            w.note_growth(|k| jacobian.output(k));
+            for i in 0..w.n {
+                w.code.set(w.register(Source::Drift, i), h * (h * jacobian.output(model.pattern.len() + i)));
             }
-            registers[plan.error + i] = kink;
         }
-        squared_norm(registers, plan.error, plan.weights, n)
+        let (mut rhs, forcing) = (w.call(&model.rhs), stage.forcing(model.is_autonomous));
+        // A constraint gets only the drift.
+        let drift = forcing.iter().copied().filter(|term| term.1 == Source::Drift).collect();
+        let right_side = |i: usize| {
+            let row = if model.algebraic.contains(&i) { &drift } else { &forcing };
+            let forcing = (!row.is_empty()).then(|| [per_gamma_h, w.entry(row, i)]);
+            w.code.sum(Some(rhs.output(i)), forcing)
+        };
+        for (i, increment) in w.solve(&factors, right_side).into_iter().enumerate() {
+            w.code.set(w.register(Source::Stage(index), i), increment);
+        }
+        if index == 0 {
+            w.code.store(w.at.damps, w.damps_growth(&factors, per_gamma_h).0);
+        }
     }
+}
 
-    #[inline(always)]
-    pub fn commit(&self, plan: &Plan, registers: &mut [Lanes], accepted: Mask) {
-        let (n, history) = (plan.n, plan.history);
-        for i in 0..n {
-            registers[history + i] =
-                accepted.select(registers[plan.arguments.state + i], registers[history + i]);
-        }
-        for i in 0..self.dense.len() * n {
-            registers[history + n + i] =
-                accepted.select(registers[self.new_rows + i], registers[history + n + i]);
+/// The kink is the jump in slope from the last interpolant to this one. On very stiff components the step's
+/// end is right whatever its size, so only this and the highest row tell whether the inside is.
+fn write_ending(w: &Writer, method: &scheme::Rosenbrock) {
+    let [mut error, mut kink, mut front] = [(); 3].map(|()| Norm::new(w));
+    for i in 0..w.n {
+        let solution = w.entry(&method.solution, i);
+        let weight = w.weight(i, solution);
+        let rows: Vec<Value> = method.dense.iter().map(|row| w.entry(row, i)).collect();
+        let slopes_at_start =
+            rows.iter().zip(1..).map(|(&row, m)| [w.number(f64::from(if m % 2 == 1 { m } else { -m })), row]);
+        let old_slope = [-w.load(w.at.ratio), w.of(Source::History(1), i)];
+        kink.add(w.code.sum(None, slopes_at_start.chain([old_slope])), weight);
+        error.add(w.entry(&method.error, i), weight);
+        front.add(rows[rows.len() - 1], weight);
+        w.store_ending(i, solution, &rows);
+    }
+    let error = (w.number(KINK_WEIGHT) * kink.0).max(error.0);
+    w.code.store(w.at.error, (w.load(w.at.front_weight) * front.0).max(error));
+    w.note_doubt();
+}
+
+impl Writer<'_> {
+    /// Where a one-step method leaves state `i` until the step is accepted. `rows` are the history's from 1 up.
+    pub fn store_ending(&self, i: usize, solution: Value, rows: &[Value]) {
+        self.code.store(self.at.state + i, solution);
+        self.code.store(self.at.slope + i, rows[0]);
+        rows.iter()
+            .zip(1..)
+            .skip(1)
+            .for_each(|(&row, m)| self.code.store(self.register(Source::History(m), i), row));
+    }
+}
+
+pub(super) fn write_commit(w: &Writer) {
+    for (m, first) in [w.at.state, w.at.slope].into_iter().enumerate() {
+        for i in 0..w.n {
+            let row = w.register(Source::History(m), i);
+            w.code.store(row, w.mask(w.at.chosen).select(w.load(first + i), w.load(row)));
         }
     }
 }

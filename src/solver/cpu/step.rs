@@ -4,22 +4,23 @@ use super::control::{Members, RESTARTING, STEPPING, Trial, ideal_ratio};
 use super::inspect::Taken;
 use super::ladder::Choice;
 use super::lanes::{Lanes, Mask, splat, vectorised};
+use super::real::Real;
 use super::stepper::{Integrator, Stepper};
 use crate::solver::policy::REJECTIONS_PER_ORDER;
 
 impl Integrator {
-    /// Steps until some lanes need service, but no more than `most` times. Returns those lanes.
+    /// Steps until some lanes need service or have a save to write, but no more than `most` times. Returns the former.
     pub fn take_steps(&self, registers: &mut [Lanes], members: &mut Members, most: usize) -> Mask {
         vectorised!({
             for _ in 0..most {
-                if !self.plan.stride.outputs.is_empty() {
+                if !self.plan.job.model.stride.outputs.is_empty() {
                     self.plan.heed_pulses(registers, members);
                 }
                 let trial = members.choose_step(&self.plan.job);
                 let error = self.attempt(registers, members, &trial);
                 self.conclude(registers, members, &trial, error);
                 let waiting = members.need_service();
-                if waiting.any() {
+                if (waiting | members.has_passed_save()).any() {
                     return waiting;
                 }
             }
@@ -28,26 +29,22 @@ impl Integrator {
     }
 
     /// Moves the history on in the lanes where the step passes.
-    #[inline(never)]
+    #[inline(always)]
     fn attempt(&self, registers: &mut [Lanes], members: &mut Members, trial: &Trial) -> Lanes {
-        macro_rules! with {
-            ($stepper:ident) => {
-                vectorised!({
-                    let attempted = $stepper.attempt(&self.plan, registers, trial);
-                    let error = attempted.verdict(&self.plan.job);
-                    $stepper.commit(&self.plan, registers, trial.is_active & error.lt(Lanes::ONE));
-                    members.rhs_evals = members.rhs_evals + attempted.rhs_evals;
-                    error
-                })
-            };
-        }
-        match &self.stepper {
-            Stepper::Rosenbrock(stepper) => with!(stepper),
+        let (plan, at) = (&self.plan, &self.plan.at);
+        (registers[at.start], registers[at.step], registers[at.ratio]) = (trial.t, trial.h, trial.ratio);
+        let (attempted, commit) = match &self.stepper {
+            Stepper::Rosenbrock(stepper) => (stepper.attempt(plan, registers, trial), &stepper.commit),
             Stepper::GeneralLinear(stepper) => {
                 members.h = trial.h;
-                with!(stepper)
+                (stepper.attempt(plan, registers, trial), &stepper.commit)
             }
-        }
+        };
+        let error = attempted.verdict(&plan.job);
+        registers[at.chosen] = (trial.is_active & error.lt(Lanes::ONE)).bits();
+        plan.run(commit, registers);
+        members.rhs_evals = members.rhs_evals + attempted.rhs_evals;
+        error
     }
 
     #[inline(always)]
@@ -66,6 +63,12 @@ impl Integrator {
         }
         if rejected.any() {
             members.reject(job, rejected, trial.h, error, ideal);
+            if job.scheme.is_rosenbrock() {
+                // The attempt has spoilt the higher rows, and a save may lie in the last few roundings.
+                (rejected & members.is_in(RESTARTING))
+                    .lanes()
+                    .for_each(|lane| self.plan.straighten(registers, lane));
+            }
         }
         if let Some(ladder) = self.stepper.ladder() {
             let may_move = accepted & members.is_in(STEPPING) & members.may_change(job);

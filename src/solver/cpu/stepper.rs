@@ -1,34 +1,36 @@
 //! A plan with the stepper that works on it.
 
+use super::code::Extension;
 use super::general_linear::GeneralLinear;
 use super::ladder::OrderControl;
 use super::lanes::Lanes;
 use super::plan::Plan;
 use super::rosenbrock::Rosenbrock;
+use super::writer::Planner;
 use crate::method::scheme::Attempt;
 use crate::solver::Job;
 use crate::solver::policy::FIRST_RATE;
 
-#[expect(clippy::large_enum_variant, reason = "a solver has one, and reads it at every step")]
+#[derive(Clone)]
 pub(super) enum Stepper {
     GeneralLinear(GeneralLinear),
     Rosenbrock(Rosenbrock),
 }
 
+#[derive(Clone)]
 pub(super) struct Integrator {
     pub plan: Plan,
     pub stepper: Stepper,
 }
 
 impl Integrator {
-    pub fn new(job: Job) -> Self {
-        let (plan, stepper) = Plan::new(job, |job, allotment| match &job.scheme.attempt {
-            Attempt::GeneralLinear(method) => Stepper::GeneralLinear(GeneralLinear::place(method, allotment)),
-            Attempt::Rosenbrock(method) => {
-                Stepper::Rosenbrock(Rosenbrock::place(method, job.model.is_autonomous, allotment))
-            }
-        });
-        Self { plan, stepper }
+    pub fn new(job: &Job, extension: Option<Extension>) -> Self {
+        let planner = Planner::new(job, extension);
+        let stepper = match &job.scheme.attempt {
+            Attempt::GeneralLinear(method) => Stepper::GeneralLinear(GeneralLinear::new(method, &planner)),
+            Attempt::Rosenbrock(method) => Stepper::Rosenbrock(Rosenbrock::new(method, &planner)),
+        };
+        Self { plan: Plan::new(planner), stepper }
     }
 }
 
@@ -47,7 +49,7 @@ impl Stepper {
             registers[stepper.rate][lane] = FIRST_RATE;
         }
         if let Some(ladder) = self.ladder() {
-            registers[ladder.top..][..n].iter_mut().for_each(|value| value[lane] = 0.0);
+            registers[ladder.at.top..][..n].iter_mut().for_each(|value| value[lane] = 0.0);
         }
     }
 }

@@ -1,0 +1,63 @@
+//! Runs one of a model's programs outside the solver.
+
+use rayon::prelude::*;
+
+use super::code::{Call, Code, Library, Routine};
+use super::lanes::{LANES, Lanes, each_lane};
+use super::registers::Allocator;
+use crate::model::{Input, Model, Program};
+use crate::solver::Tolerances;
+
+pub(crate) struct Evaluator {
+    routine: Routine,
+    allocator: Allocator,
+    inputs: Vec<(Input, usize)>,
+    /// The outputs are the first registers.
+    width: usize,
+    data: Vec<f64>,
+}
+
+impl Evaluator {
+    /// With tolerances of zero.
+    pub fn new(model: &Model, program: &Program) -> Self {
+        Self::within(model, program, &Tolerances { rtol: 0.0, atol: vec![0.0; model.n_states] })
+    }
+
+    pub fn within(model: &Model, program: &Program, tolerances: &Tolerances) -> Self {
+        let (mut allocator, mut inputs, code) = (Allocator::default(), Vec::new(), Code::for_extension(None));
+        let (width, first) = (program.outputs.len(), allocator.take(program.outputs.len()));
+        let input = |input| match input {
+            Input::Epsilon => code.number(f64::EPSILON),
+            Input::Rtol => code.number(tolerances.rtol),
+            Input::Atol(i) => code.number(tolerances.atol[i]),
+            _ => code.load(inputs.push_mut((input, allocator.take(1))).1),
+        };
+        Call::new(&code, program, Library::Platform, input).store(first);
+        let routine = Routine::new(code, None, &mut allocator);
+        Self { routine, allocator, inputs, width, data: model.data.clone() }
+    }
+
+    /// All outputs for each of `n_points` points, whose inputs are `value(point, input)`.
+    pub fn evaluate(&self, n_points: usize, value: impl Fn(usize, Input) -> f64 + Sync) -> Vec<f64> {
+        const POINTS_PER_TASK: usize = 8192;
+        let width = self.width;
+        let mut results = vec![0.0; n_points * width];
+        if width == 0 {
+            return results;
+        }
+        results.par_chunks_mut(POINTS_PER_TASK * width).enumerate().for_each(|(task, results)| {
+            let mut registers = self.allocator.registers();
+            for (group, results) in results.chunks_mut(LANES * width).enumerate() {
+                let first = task * POINTS_PER_TASK + group * LANES;
+                for &(input, register) in &self.inputs {
+                    registers[register] = each_lane!(Lanes, i => value((first + i).min(n_points - 1), input));
+                }
+                self.routine.run(&mut registers, &self.data);
+                for (lane, row) in results.chunks_mut(width).enumerate() {
+                    row.iter_mut().zip(&registers).for_each(|(x, output)| *x = output[lane]);
+                }
+            }
+        });
+        results
+    }
+}

@@ -1,0 +1,169 @@
+//! Writes routines in terms of a scheme's vectors and a model's programs. Twin of `shaders/vector.wgsl`.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+
+use super::code::{Call, Code, Extension, Library, Routine, Truth, Value};
+use super::real::Real;
+use super::registers::{Allocator, Layout};
+use crate::method::scheme::{Coefficient, Row, Source};
+use crate::model::{Input, Program};
+use crate::solver::Job;
+
+/// Gives a job its registers and routines. Those must serve any tolerances, times and saves.
+pub(super) struct Planner<'a> {
+    pub job: &'a Job,
+    pub at: Layout,
+    pub extension: Option<Extension>,
+    allotment: RefCell<Allotment>,
+}
+
+struct Allotment {
+    allocator: Allocator,
+    vectors: BTreeMap<Source, usize>,
+    /// The coefficients that depend on the rung, which each lane keeps for its own.
+    varying: BTreeMap<Coefficient, usize>,
+}
+
+pub(super) struct Writer<'a> {
+    pub code: Code,
+    pub job: &'a Job,
+    pub at: Layout,
+    pub n: usize,
+    planner: &'a Planner<'a>,
+}
+
+impl<'a> Planner<'a> {
+    pub fn new(job: &'a Job, extension: Option<Extension>) -> Self {
+        let mut allocator = Allocator::default();
+        let at = Layout::new(&mut allocator, &job.model, job.scheme.n_rows);
+        let rows = (0..job.scheme.n_rows).map(|m| (Source::History(m), at.history + m * job.model.n_states));
+        let vectors = rows.chain([(Source::Solution, at.state)]).collect();
+        Self {
+            job,
+            at,
+            extension,
+            allotment: Allotment { allocator, vectors, varying: BTreeMap::new() }.into(),
+        }
+    }
+
+    pub fn finish(self) -> (Allocator, Vec<(Coefficient, usize)>) {
+        let Allotment { allocator, varying, .. } = self.allotment.into_inner();
+        (allocator, varying.into_iter().collect())
+    }
+
+    pub fn take(&self, count: usize) -> usize {
+        self.allotment.borrow_mut().allocator.take(count)
+    }
+
+    pub fn vector(&self, source: Source) -> usize {
+        let Allotment { allocator, vectors, .. } = &mut *self.allotment.borrow_mut();
+        *vectors.entry(source).or_insert_with(|| allocator.take(self.job.model.n_states))
+    }
+
+    /// The register in which each lane has a coefficient for its own rung.
+    pub fn coefficient(&self, k: Coefficient) -> usize {
+        let Allotment { allocator, varying, .. } = &mut *self.allotment.borrow_mut();
+        *varying.entry(k).or_insert_with(|| allocator.take(1))
+    }
+
+    pub fn routine(&self, write: impl FnOnce(&Writer)) -> Routine {
+        let code = Code::for_extension(self.extension);
+        let writer = Writer { code, job: self.job, at: self.at, n: self.job.model.n_states, planner: self };
+        write(&writer);
+        Routine::new(writer.code, self.extension, &mut self.allotment.borrow_mut().allocator)
+    }
+}
+
+impl Writer<'_> {
+    pub fn number(&self, x: f64) -> Value<'_> {
+        self.code.number(x)
+    }
+
+    pub fn load(&self, register: usize) -> Value<'_> {
+        self.code.load(register)
+    }
+
+    pub fn mask(&self, register: usize) -> Truth<'_> {
+        Truth(self.load(register))
+    }
+
+    pub fn atol(&self, i: usize) -> Value<'_> {
+        self.load(self.at.rtol + 1 + i)
+    }
+
+    pub fn register(&self, source: Source, i: usize) -> usize {
+        self.planner.vector(source) + i
+    }
+
+    pub fn of(&self, source: Source, i: usize) -> Value<'_> {
+        self.load(self.register(source, i))
+    }
+
+    pub fn coefficient(&self, k: Coefficient) -> Value<'_> {
+        let shared = self.job.scheme.coefficients.shared(k);
+        shared.map_or_else(|| self.load(self.planner.coefficient(k)), |value| self.number(value))
+    }
+
+    /// Entry `i` of a row, added to `start`.
+    pub fn added<'a>(&'a self, start: Option<Value<'a>>, row: &Row, i: usize) -> Value<'a> {
+        self.code.sum(start, row.iter().map(|&(k, source)| [self.coefficient(k), self.of(source, i)]))
+    }
+
+    pub fn entry(&self, row: &Row, i: usize) -> Value<'_> {
+        self.added(None, row, i)
+    }
+
+    /// The time at a node of the step being tried.
+    pub fn time_at(&self, node: Coefficient) -> Value<'_> {
+        let (node, start) = (self.coefficient(node), self.load(self.at.start));
+        if node.known() == Some(0.0) { start } else { node.mul_add(self.load(self.at.step), start) }
+    }
+
+    /// The program reads each input when it first needs it, so all its outputs must be taken before any changes.
+    pub fn call<'a>(&'a self, program: &'a Program) -> Call<'a, impl FnMut(Input) -> Value<'a>> {
+        self.call_with(program, Library::Fast)
+    }
+
+    pub fn call_with<'a>(
+        &'a self,
+        program: &'a Program,
+        library: Library,
+    ) -> Call<'a, impl FnMut(Input) -> Value<'a>> {
+        let input =
+            |input| self.at.register(input).map_or_else(|| self.number(f64::EPSILON), |at| self.load(at));
+        Call::new(&self.code, program, library, input)
+    }
+
+    /// The history polynomial of state `i` at `x`, and its slope there.
+    pub fn interpolate<'a>(&'a self, i: usize, x: Value<'a>) -> [Value<'a>; 2] {
+        let top = self.job.scheme.n_rows - 1;
+        let mut slope = self.of(Source::History(top), i);
+        let mut value = slope.mul_add(x, self.of(Source::History(top - 1), i));
+        for m in (0..top - 1).rev() {
+            (slope, value) = (slope.mul_add(x, value), value.mul_add(x, self.of(Source::History(m), i)));
+        }
+        [value, slope]
+    }
+
+    /// The reciprocal tolerance of state `i`, from the larger of its current value and `other`.
+    pub fn weight<'a>(&'a self, i: usize, other: Value<'a>) -> Value<'a> {
+        let size = self.of(Source::History(0), i).abs().max(other.abs());
+        self.number(1.0) / size.mul_add(self.load(self.at.rtol), self.atol(i))
+    }
+}
+
+/// The squared Euclidean norm, in tolerances. Unlike a mean it is not diluted by quiet states,
+/// and unlike a maximum it keeps a NaN.
+pub(super) struct Norm<'a>(pub Value<'a>);
+
+impl<'a> Norm<'a> {
+    pub fn new(w: &'a Writer) -> Self {
+        Self(w.number(0.0))
+    }
+
+    pub fn add(&mut self, value: Value<'a>, weight: Value<'a>) {
+        let scaled = value * weight;
+        self.0 = scaled.mul_add(scaled, self.0);
+    }
+}
