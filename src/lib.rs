@@ -25,7 +25,7 @@
 //! maps and a [`Search`] improves.
 
 #![warn(missing_docs)]
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
 mod cancel;
 mod check;

@@ -8,7 +8,8 @@ use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Index, IndexMut, Mul, Neg, Not, 
 
 use super::real::{Logic, MANTISSA_BITS, Real};
 
-pub(crate) const LANES: usize = 32;
+/// Machine code is fastest with one cache line to a value. The interpreter needs more to pay for its decoding.
+pub(crate) const LANES: usize = if cfg!(target_arch = "x86_64") { 8 } else { 32 };
 
 /// Runs `$body` compiled for this processor. What it calls must be `#[inline(always)]` to benefit.
 macro_rules! vectorised {

@@ -33,6 +33,7 @@ use rayon::prelude::*;
 use super::{Job, Outcome, Solved, Solver};
 use crate::cancel::Cancel;
 use crate::error::Result;
+use code::Extension;
 pub(crate) use evaluator::Evaluator;
 use integrate::{Task, integrate};
 pub(crate) use lanes::LANES;
@@ -42,7 +43,7 @@ pub(crate) struct CpuSolver(Integrator);
 
 impl CpuSolver {
     pub fn new(job: Job) -> Self {
-        Self(Integrator::new(&job, None))
+        Self(Integrator::new(&job, Extension::available().pop()))
     }
 
     /// As `new`, with this solver's routines if they serve `job`.
