@@ -75,8 +75,9 @@ fn attempt(t: real, h: real, ratio: real) -> real {
     var stage_{{ first + loop.index0 }} = {{ combine(slot.guess) }};
 {% endfor %}
 {% if not is_fixed and b == 0 %}
-    let j = jacobian({{ jacobian_time }}, {{ unknown(b, method.jacobian_slot) }});
-    note_growth(h, j);
+    let predicted = {{ unknown(b, method.jacobian_slot) }};
+    let j = jacobian({{ jacobian_time }}, predicted);
+    note_growth({{ jacobian_time }}, h, predicted);
 {% endif %}
 {% if not is_fixed and block.refactors %}
     lu = factor(ONE, {{ coupling(block) }}, j);

@@ -22,13 +22,9 @@ fn heed_pulses() {
 }
 
 // Adds up how much states may grow while they are too small for the step control to follow.
-fn note_growth(h: real, j: Jacobian) {
-    var rate = ZERO;
-{% for i, entry in model.self_feeding %}
-    let size_{{ i }} = abs(history[0][{{ i }}]);
-    rate = max(rate, select(ZERO, j[{{ entry }}], (size_{{ i }} > 0.0) & (size_{{ i }} * settings.rtol < settings.atol_{{ i }})));
-{% endfor %}
-    member.growth += h * rate;
+fn note_growth(t: real, h: real, y: Vector) {
+{{ statements(model.growth) }}
+    member.growth += h * {{ model.growth.outputs[0] }};
 }
 
 // Whether the step is so long that it would damp a growing mode, which makes the determinant negative.

@@ -7,7 +7,7 @@
 fn attempt(t: real, h: real, ratio: real) -> real {
     let per_gamma_h = 1.0 / ({{ method.gamma }} * h);
     let j = jacobian(t, history[0]);
-    note_growth(h, j);
+    note_growth(t, h, history[0]);
     let lu = factor(per_gamma_h, Coupling(ONE), j);
     let drift = {{ each("h * (h * j[" ~ model.n_nonzeros ~ " + #])") }};
     var solution: Vector;

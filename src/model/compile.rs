@@ -87,18 +87,19 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
             && !compiler.graph.is_never_positive(jacobian[k])
     };
     let self_feeding: Vec<_> = (0..pattern.len()).filter(feeds_itself).map(|k| [pattern[k][0], k]).collect();
-    let mut may_regrow =
-        feedback::may_regrow(&mut compiler.graph, &compiler.bare_rhs, &pattern, &self_feeding);
-    algebraic.iter().for_each(|&i| may_regrow[i] = false);
+    let may_regrow = feedback::may_regrow(&mut compiler.graph, &compiler.bare_rhs, &pattern, &self_feeding);
+    let growth = feedback::growth(&mut compiler.graph, &compiler.rhs, &jacobian, &self_feeding);
     let drift = compiler.graph.partial(&compiler.rhs, Input::Elapsed);
     let is_autonomous = drift.iter().all(|&rate| rate == ZERO);
     let drift = drift.into_iter().map(|rate| compiler.graph.tamed(rate));
     let mut jacobian: Vec<Id> = jacobian.into_iter().chain(drift).collect();
+    jacobian.push(growth);
     let may_turn_at_zero =
         jumps == Jumps::Held && compiler.rhs.iter().any(|&f| compiler.graph.uses(f, uses::PARTIAL));
     if may_turn_at_zero {
         jacobian = barriers::on_near_side(&mut compiler.graph, &jacobian, initial.len());
     }
+    let growth = jacobian.split_off(jacobian.len() - 1);
     let curvature = compiler.graph.along_path(&compiler.rhs, initial.len());
     let curvature: Vec<Id> = curvature.into_iter().map(|rate| compiler.graph.tamed(rate)).collect();
     let restart = compiler.restart(&counters, &curvature, end);
@@ -116,8 +117,8 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     }
 
     let mut hoister = Hoister::default();
-    let [rhs, jacobian, curvature, restart, probe] =
-        [rhs, jacobian, curvature, restart, probe].map(|roots| hoister.program(&graph, &roots));
+    let [rhs, jacobian, growth, curvature, restart, probe] =
+        [rhs, jacobian, growth, curvature, restart, probe].map(|roots| hoister.program(&graph, &roots));
     let [poles, barriers, stride] = guards.map(|roots| hoister.program(&graph, &roots));
     let [restart, probe] = [restart, probe].map(|program| Program { is_strict: true, ..program });
     let columns = Columns::compile(&mut graph, &mut hoister, &saved);
@@ -161,6 +162,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         prologue,
         rhs,
         jacobian,
+        growth,
         curvature,
         restart,
         probe,

@@ -1,9 +1,33 @@
-//! Finds the states that can grow back from any depth, as an infection does.
+//! Finds the states that can grow back from any depth, as an infection does, and how fast they do.
 
 use std::collections::BTreeSet;
 
 use super::at_state;
 use super::graph::{Graph, Id, Input, ZERO};
+
+/// A state that rises this many times as fast as it feeds itself outgrows the errors that it has made.
+const FED_RISE: f64 = 2.0;
+
+/// The output of [`Model::growth`](super::Model::growth). `jacobian` has the entries of `self_feeding`.
+pub(super) fn growth(graph: &mut Graph, rhs: &[Id], jacobian: &[Id], self_feeding: &[[usize; 2]]) -> Id {
+    self_feeding.iter().fold(ZERO, |fastest, &[i, entry]| {
+        let [before, state, rtol, atol] = [Input::Previous(i), Input::State(i), Input::Rtol, Input::Atol(i)]
+            .map(|input| graph.input(input));
+        let (rate, size) = (jacobian[entry], graph.size(before));
+        let share = graph.mul(size, rtol);
+        let tests = [graph.less(ZERO, size), graph.less(share, atol)];
+        let mut counts = tests.into_iter().fold(graph.less(fastest, rate), |all, test| graph.and(all, test));
+        if graph.may_be_positive_if_inputs_are(rate) {
+            // Below `atol` no error exceeds the state itself, so such errors are gone when it gets there.
+            let own = graph.mul(rate, state);
+            let least = graph.scale(FED_RISE, own);
+            let tests = [graph.less(ZERO, state), graph.less(size, atol)];
+            let is_fed = tests.into_iter().fold(graph.less(least, rhs[i]), |all, test| graph.and(all, test));
+            counts = graph.select(is_fed, ZERO, counts);
+        }
+        graph.select(counts, rate, fastest)
+    })
+}
 
 /// Those that may feed themselves directly, and those that do so through others with which they vanish.
 pub(super) fn may_regrow(

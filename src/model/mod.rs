@@ -106,6 +106,8 @@ pub(crate) struct Model {
     pub rhs: Program,
     /// The Jacobian's nonzeros, then ∂f/∂t.
     pub jacobian: Program,
+    /// The fastest rate at which a state feeds itself while it is too small for the step control to follow.
+    pub growth: Program,
     /// J·slope + ∂f/∂t, which is y'' when the slope is f.
     pub curvature: Program,
     /// Fires events and refreshes switches. Gives the new state, f, y'' and memory, then the time of
@@ -148,7 +150,7 @@ impl Model {
         let stepping = [&self.rhs, &self.jacobian, &self.curvature, &self.restart, &self.probe];
         stepping
             .into_iter()
-            .chain([&self.poles, &self.barriers, &self.stride, &self.columns.values])
+            .chain([&self.growth, &self.poles, &self.barriers, &self.stride, &self.columns.values])
             .collect()
     }
 

@@ -11,17 +11,22 @@ const DEPTH: u32 = 8;
 impl Graph {
     /// Whether `id` is sure not to be negative.
     pub fn is_never_negative(&self, id: Id) -> bool {
-        self.keeps_sign(id, 1.0, DEPTH)
+        self.keeps_sign(id, 1.0, false, DEPTH)
     }
 
     pub fn is_never_positive(&self, id: Id) -> bool {
-        self.keeps_sign(id, -1.0, DEPTH)
+        self.keeps_sign(id, -1.0, false, DEPTH)
     }
 
-    fn keeps_sign(&self, id: Id, sign: f64, depth: u32) -> bool {
-        let keeps = |id, sign| depth > 0 && self.keeps_sign(id, sign, depth - 1);
+    pub fn may_be_positive_if_inputs_are(&self, id: Id) -> bool {
+        !self.keeps_sign(id, -1.0, true, DEPTH)
+    }
+
+    fn keeps_sign(&self, id: Id, sign: f64, inputs_are_positive: bool, depth: u32) -> bool {
+        let keeps = |id, sign| depth > 0 && self.keeps_sign(id, sign, inputs_are_positive, depth - 1);
         match self.node(id) {
             Node::Number(bits) => f64::from_bits(bits) * sign >= 0.0,
+            Node::Input(_) => inputs_are_positive && sign > 0.0,
             Node::Unary(Unary::Exp | Unary::Cosh | Unary::Abs | Unary::Sqrt, _) => sign > 0.0,
             Node::Unary(Unary::Negate, a) => keeps(a, -sign),
             Node::Binary(Binary::Add, a, b) => keeps(a, sign) && keeps(b, sign),

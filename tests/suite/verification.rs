@@ -42,6 +42,15 @@ on_both! {
         assert!(outcomes[0].error.is_none() && outcomes[1].error.is_some(), "{outcomes:?}");
     }
 
+    fn a_state_that_others_feed_is_not_suspect(backend) {
+        let fed = scalar("10*y + 50*t^49*exp(10*t)", 0.0, 1.0, "solver = { atol = 1e-10 }");
+        for method in STEPPERS {
+            let results = solve(&fed, &format!("backend={backend} method={method}")).results;
+            assert_close(results.states(), &[10f64.exp()], 1e-4);
+            assert_eq!(results.outcomes()[0].error, None, "{method}");
+        }
+    }
+
     fn a_verified_member_does_not_depend_on_its_batch(backend) {
         let ensemble = with(&trough("geomspace(1, 100, 70)"), &format!("backend={backend} verify=all")).compile().unwrap();
         let whole = ensemble.solve().unwrap();

@@ -127,7 +127,7 @@ impl Stages<'_> {
         self.set_point(w, 0, self.method.jacobian_slot());
         let mut jacobian = w.call(&w.job.model.jacobian);
         self.factor(w, 0, |k| jacobian.output(k));
-        w.note_growth(|k| jacobian.output(k));
+        w.note_growth();
         if self.method.blocks[1..].iter().any(|block| block.refactors) {
             (0..w.job.model.pattern.len()).for_each(|k| w.code.store(self.jacobian + k, jacobian.output(k)));
         }

@@ -68,13 +68,8 @@ impl Plan {
 
 impl Writer<'_> {
     /// Adds up how much states may grow while they are too small for the step control to follow.
-    pub fn note_growth<'a>(&'a self, mut jacobian: impl FnMut(usize) -> Value<'a>) {
-        let (zero, rtol) = (self.number(0.0), self.load(self.at.rtol));
-        let rate_of = |&[i, entry]: &[usize; 2]| {
-            let size = self.of(Source::History(0), i).abs();
-            (zero.lt(size) & (size * rtol).lt(self.atol(i))).select(jacobian(entry), zero)
-        };
-        let rate = self.job.model.self_feeding.iter().map(rate_of).fold(zero, Real::max);
+    pub fn note_growth(&self) {
+        let rate = self.call(&self.job.model.growth).output(0);
         if rate.known().is_none() {
             self.code.store(self.at.growth, self.load(self.at.step).mul_add(rate, self.load(self.at.growth)));
         }

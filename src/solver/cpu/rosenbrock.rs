@@ -52,7 +52,7 @@ fn write_stages(w: &Writer, method: &scheme::Rosenbrock) {
             let is_singular;
             (factors, is_singular) = w.factor(per_gamma_h, &[w.number(-1.0)], |k| jacobian.output(k), None);
             w.code.store(w.at.is_singular, is_singular.0);
-            w.note_growth(|k| jacobian.output(k));
+            w.note_growth();
             for i in 0..w.n {
                 w.code.set(w.register(Source::Drift, i), h * (h * jacobian.output(model.pattern.len() + i)));
             }
