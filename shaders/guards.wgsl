@@ -27,6 +27,7 @@ fn note_growth(t: real, h: real, y: Vector) {
     member.growth += h * {{ model.growth.outputs[0] }};
 }
 
+{% if method.stepper != "explicit" %}
 // Whether the step is so long that it would damp a growing mode, which makes the determinant negative.
 // Outside loops, a state's own pivot tells sooner. A state with no `change`
 // rests on its equilibrium, and does not count.
@@ -46,6 +47,7 @@ fn damps_growth(lu: Factors, diagonal: real, change: Vector) -> bool {
 fn note_damping(damps: bool, error: real) {
     member.growth = select(member.growth, 2.0 * SUSPECT_GROWTH, damps & passes(error));
 }
+{% endif %}
 
 // Whether the step to `solution` passes a barrier. If not, a state that noise took past zero is put back.
 fn meets_barrier(t: real, h: real, solution: ptr<function, Vector>) -> bool {

@@ -11,14 +11,18 @@
 {% include "bindings.wgsl" %}
 {% include "vector.wgsl" %}
 {% include "model.wgsl" %}
+{% if method.stepper != "explicit" %}
 {% include "linear.wgsl" %}
+{% endif %}
 {% include "clock.wgsl" %}
 {% include "control.wgsl" %}
 {% include "guards.wgsl" %}
 {% include "restart.wgsl" %}
 {% include "straggler.wgsl" %}
-{% if method.is_rosenbrock %}
+{% if method.stepper == "rosenbrock" %}
 {% include "rosenbrock.wgsl" %}
+{% elif method.stepper == "explicit" %}
+{% include "explicit.wgsl" %}
 {% else %}
 {% include "newton.wgsl" %}
 {% include "ladder.wgsl" %}
@@ -94,6 +98,9 @@ fn take_step() {
         adapt(ideal, best);
 {% endif %}
         check_progress();
+{% if method.stepper == "explicit" and not is_fixed %}
+        heed_stiffness();
+{% endif %}
     } else {
         reject(h, error, ideal);
         rung -= u32(member.failures >= REJECTIONS_PER_ORDER && rung > 0u);

@@ -31,6 +31,16 @@ Vector({% for i in states %}{{ pattern | replace("#", i | string) }}, {% endfor 
 {{- "select(" * rows | length }}ZERO{% for m in rows %}, history[{{ m }}][{{ i }}], {{ row }} == {{ m }}u){% endfor %}
 {%- endmacro %}
 
+{# The end of a one-step method's attempt. The old interpolant's saves have been written, so a rejected step
+   keeps only the value and slope. #}
+{% macro keep_rows() -%}
+let is_kept = passes(error);
+    history[0] = {{ each("select(history[0][#], solution[#], is_kept)") }};
+{% for m in range(1, n_rows) %}
+    history[{{ m }}] = {{ each("select(" ~ ("history[1][#]" if loop.first else "ZERO") ~ ", rows[" ~ m ~ "][#], is_kept)") }};
+{% endfor %}
+{%- endmacro %}
+
 {# The body of one of the model's programs. #}
 {% macro statements(program) -%}
 {% for statement in program.statements %}

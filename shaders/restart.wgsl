@@ -80,8 +80,8 @@ fn restart() {
 
     history[0] = fresh.state;
     history[1] = {{ each("select(ZERO, member.h * fresh.slope[#], member.phase == FRESH)") }};
-{# The next attempt clears a ladder's rows above its top, and a Rosenbrock step reads none of these. #}
-{% for m in range(2, 2 if method.is_rosenbrock else method.ladder.first_top + 1 if method.ladder else n_rows) %}
+{# The next attempt clears a ladder's rows above its top, and a one-step method reads none of these. #}
+{% for m in range(2, 2 if method.stepper != "general_linear" else method.ladder.first_top + 1 if method.ladder else n_rows) %}
     history[{{ m }}] = Vector();
 {% endfor %}
 {% if method.ladder %}

@@ -1,7 +1,7 @@
 // One attempt at a Rosenbrock step. Twin of `cpu/rosenbrock.rs`.
 //
 // The order of the arithmetic keeps few vectors alive at once, since registers are what a GPU lacks.
-{% from "macros.wgsl" import each, entry, combine %}
+{% from "macros.wgsl" import each, entry, combine, keep_rows %}
 
 // Moves the history on if the step passes.
 fn attempt(t: real, h: real, ratio: real) -> real {
@@ -63,12 +63,6 @@ fn attempt(t: real, h: real, ratio: real) -> real {
     check_domain(t + h, solution);
     error = verdict(error, !(lu.is_singular | damps | is_barred));
     member.rhs_evals += {{ method.stages | length + model.has_boundary | int }}u;
-
-    // The old interpolant's saves have been written, so a rejected step keeps only the value and slope.
-    let is_kept = passes(error);
-    history[0] = {{ each("select(history[0][#], solution[#], is_kept)") }};
-{% for _ in method.dense %}
-    history[{{ loop.index }}] = {{ each("select(" ~ ("history[1][#]" if loop.first else "ZERO") ~ ", rows[" ~ loop.index ~ "][#], is_kept)") }};
-{% endfor %}
+    {{ keep_rows() }}
     return error;
 }

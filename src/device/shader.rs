@@ -33,6 +33,7 @@ const SHADERS: &[(&str, &str)] = &shaders![
     "newton",
     "real",
     "restart",
+    "explicit",
     "rosenbrock",
     "inspect",
     "special",

@@ -132,6 +132,8 @@ integrators! {
     rosenbrock_with_every_feature: EVERY_FEATURE by "rodas5p",
     rosenbrock_with_a_fixed_step: FIXED by "rodas5p",
     rosenbrock_with_constraints: CONSTRAINED by "rodas5p",
+    explicit: ONE_STATE by "dop853",
+    explicit_with_every_feature: EVERY_FEATURE by "dop853",
     ladder_with_constraints: CONSTRAINED by "mebdf",
     ladder: ONE_STATE by "mebdf",
     ladder_with_every_feature: EVERY_FEATURE by "mebdf",

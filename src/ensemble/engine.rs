@@ -3,15 +3,17 @@
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
-use super::fitness::fits_f32;
+use super::fitness::{check_size, fits_f32};
 use super::setup::Schema;
 use crate::cancel::Cancel;
 use crate::device::{Gpu, Precision, Wish};
 use crate::error::{Error, Result};
+use crate::method::Method;
+use crate::method::scheme::Stepping;
 use crate::model::Input;
 use crate::solver::cpu::{CpuSolver, Evaluator};
 use crate::solver::gpu::GpuSolver;
-use crate::solver::{Job, Solved, Solver, Start, Status};
+use crate::solver::{Job, Outcome, Solved, Solver, Start, Status};
 
 pub(super) struct Engine {
     pub job: Job,
@@ -23,6 +25,8 @@ pub(super) struct Engine {
     wish: Wish,
     /// Why the GPU was given up, if it was.
     abandoned: OnceLock<String>,
+    /// For the members that an explicit method gives up. It is built when one first does.
+    implicit: OnceLock<Box<Engine>>,
 }
 
 impl Engine {
@@ -54,6 +58,7 @@ impl Engine {
             gpu: None,
             wish: Wish::default(),
             abandoned: OnceLock::new(),
+            implicit: OnceLock::new(),
         })
     }
 
@@ -75,7 +80,7 @@ impl Engine {
     }
 
     pub fn leave_gpu(&mut self) {
-        self.gpu = None;
+        (self.gpu, self.implicit) = (None, OnceLock::new());
     }
 
     /// As `add_gpu`, but the CPU takes over from a device that fails, now or later, if `wish` allows.
@@ -86,6 +91,7 @@ impl Engine {
 
     pub fn add_gpu(&mut self, gpu: Arc<Gpu>, precision: Precision) -> Result<()> {
         self.gpu = Some(GpuSolver::new(gpu, self.stepped_job().clone(), precision)?);
+        self.implicit = OnceLock::new();
         Ok(())
     }
 
@@ -185,7 +191,33 @@ impl Engine {
         Ok(started.elapsed().as_secs_f64())
     }
 
+    /// Whether an explicit method has given a member up.
+    pub fn has_met_stiffness(&self) -> bool {
+        self.implicit.get().is_some()
+    }
+
+    fn may_give_up(&self) -> bool {
+        self.job.scheme.is_explicit() && !self.job.is_fixed()
+    }
+
     fn integrate(&self, inputs: &[f64], cancel: &Cancel) -> Result<Solved> {
+        let mut solved = self.integrate_by_own_method(inputs, cancel)?;
+        let has_failed = |outcome: &Outcome| self.may_give_up() && !outcome.status.is_success();
+        let implicitly = |inputs: &[f64]| self.implicit()?.integrate(inputs, cancel);
+        solve_again(&mut solved, inputs, has_failed, implicitly, |_, new| new)?;
+        Ok(solved)
+    }
+
+    fn implicit(&self) -> Result<&Self> {
+        if let Some(built) = self.implicit.get() {
+            return Ok(built);
+        }
+        let job = self.job.by(Method::named("rodas5p")?.scheme(Stepping::Adaptive)?)?;
+        let built = if check_size(&job).is_ok() { self.beside(job) } else { Self::on_cpu(job, &[]) }?;
+        Ok(self.implicit.get_or_init(|| built.into()))
+    }
+
+    fn integrate_by_own_method(&self, inputs: &[f64], cancel: &Cancel) -> Result<Solved> {
         if let Some(gpu) = self.gpu.as_ref().filter(|_| self.abandoned.get().is_none()) {
             match gpu.solve(inputs, cancel) {
                 Ok(solved) => return self.rescue(solved, inputs, cancel),
@@ -196,18 +228,40 @@ impl Engine {
     }
 
     fn rescue(&self, mut solved: Solved, inputs: &[f64], cancel: &Cancel) -> Result<Solved> {
-        let failed: Vec<usize> = (0..solved.outcomes.len())
-            .filter(|&member| !solved.outcomes[member].status.is_success())
-            .collect();
-        let width = inputs.len() / solved.outcomes.len().max(1);
-        let retried: Vec<f64> =
-            failed.iter().flat_map(|member| &inputs[member * width..][..width]).copied().collect();
-        let mut again = self.cpu.solve(&retried, cancel)?;
-        for (from, &to) in failed.iter().enumerate() {
-            let (outcome, straggled) = (&mut again.outcomes[from], solved.outcomes[to].straggled);
-            (outcome.straggled, outcome.rescued) = (straggled, !straggled && outcome.status.is_success());
-            solved.copy_member(to, &again, from);
-        }
+        let is_stiff = |outcome: &Outcome| {
+            self.may_give_up() && outcome.status == Status::MaxSteps && !outcome.straggled
+        };
+        let has_failed = |outcome: &Outcome| !outcome.status.is_success() && !is_stiff(outcome);
+        let marked = |Outcome { straggled, .. }, new: Outcome| Outcome {
+            straggled,
+            rescued: !straggled && new.status.is_success(),
+            ..new
+        };
+        solve_again(&mut solved, inputs, has_failed, |inputs| self.cpu.solve(inputs, cancel), marked)?;
         Ok(solved)
     }
+}
+
+/// Replaces the results of the wanted members. `outcome` makes theirs from the old and the new one.
+fn solve_again(
+    solved: &mut Solved,
+    inputs: &[f64],
+    is_wanted: impl Fn(&Outcome) -> bool,
+    solve: impl FnOnce(&[f64]) -> Result<Solved>,
+    outcome: impl Fn(Outcome, Outcome) -> Outcome,
+) -> Result<()> {
+    let wanted: Vec<usize> =
+        (0..solved.outcomes.len()).filter(|&member| is_wanted(&solved.outcomes[member])).collect();
+    if wanted.is_empty() {
+        return Ok(());
+    }
+    let width = inputs.len() / solved.outcomes.len();
+    let mut again = solve(
+        &wanted.iter().flat_map(|member| &inputs[member * width..][..width]).copied().collect::<Vec<_>>(),
+    )?;
+    for (from, &to) in wanted.iter().enumerate() {
+        again.outcomes[from] = outcome(solved.outcomes[to], again.outcomes[from]);
+        solved.copy_member(to, &again, from);
+    }
+    Ok(())
 }

@@ -59,6 +59,8 @@ pub struct Ensemble {
     /// The results of all members, if the audit has solved them, until a run takes them.
     audited: Mutex<Option<Solved>>,
     placement: Placement,
+    /// If not, it was left to `auto`.
+    is_method_named: bool,
     /// What is known before any member has run.
     opening: Report,
     cancel: Cancel,
@@ -98,6 +100,7 @@ impl Ensemble {
             verifier: Verifier::default(),
             audited: Mutex::default(),
             placement,
+            is_method_named: options.method.is_some(),
             opening,
             cancel: cancel.clone(),
         };
@@ -207,6 +210,12 @@ impl Ensemble {
         if let Some(cause) = self.engine.abandoned_because() {
             report.warn(format!("{cause}; the CPU took over, and no member was lost"));
             placement = Placement::cpu("the GPU failed");
+        }
+        if self.is_method_named && self.engine.has_met_stiffness() {
+            report.warn(format!(
+                "some members were too stiff for {}, or failed, and were solved by rodas5p",
+                report.method
+            ));
         }
         self.engine.remark().into_iter().for_each(|remark| report.warn(remark));
         let backend = if placement.device.is_some() { Backend::Gpu } else { Backend::Cpu };

@@ -30,7 +30,10 @@ fn solves_constraints(method: &Method) -> bool {
     let known = FOR_CONSTRAINTS.into_iter().filter_map(|name| Method::named(name).ok());
     let is_known =
         |glm: &Glm| known.clone().any(|known| known.glms().iter().any(|rung| rung.tableau == glm.tableau));
-    method.glms().iter().all(is_known)
+    match method.glms() {
+        [] => FOR_CONSTRAINTS.contains(&method.name()),
+        glms => glms.iter().all(is_known),
+    }
 }
 
 /// The method to run. What the user should know about it goes to `warnings`.
@@ -93,18 +96,8 @@ pub(super) fn reference_job(setup: &Setup, run: &Job) -> Result<Job> {
     let method = Method::named("rodas5p")?;
     if run.is_fixed() {
         return adaptive_job(setup, &method);
-    } else if run.scheme.is_rosenbrock() {
-        return Ok(Job { first_step: 0.0, ..run.clone() });
     }
-    let job = Job::new(run.model.clone(), method.scheme(Stepping::Adaptive)?, run.tolerances.clone())?;
-    Ok(Job {
-        end: run.end,
-        step_share: run.step_share,
-        saves: run.saves.clone(),
-        max_step: run.max_step,
-        max_steps: run.max_steps,
-        ..job
-    })
+    Ok(Job { first_step: 0.0, ..run.by(method.scheme(Stepping::Adaptive)?)? })
 }
 
 fn job_with(setup: &Setup, method: &Method, jumps: Jumps, stepping: Stepping) -> Result<Job> {

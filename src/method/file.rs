@@ -35,8 +35,8 @@ impl Method {
         if is_path(name_or_path) { Self::load(name_or_path) } else { Self::named(name_or_path) }
     }
 
-    /// Its tableau file, with exact coefficients. `None` for a Rosenbrock method, which is not a
-    /// general linear method.
+    /// Its tableau file, with exact coefficients. `None` for `rodas5p` and `dop853`, which have
+    /// steppers of their own.
     pub fn to_toml(&self) -> Option<String> {
         let mut text = format!("format = {FORMAT}\n");
         if self.glms().iter().any(|glm| self.admits_instability() && !glm.tableau.is_zero_stable()) {

@@ -1,6 +1,7 @@
 //! Integration methods as checked data.
 
 pub(crate) mod characteristic;
+mod dop853;
 mod family;
 mod file;
 mod order;
@@ -53,12 +54,39 @@ pub struct Method(Arc<Definition>);
 struct Definition {
     name: String,
     about: String,
-    /// Lowest order first. Empty for the Rosenbrock method.
+    /// Lowest order first. Empty for those in [`ONE_STEP`].
     rungs: Vec<Glm>,
     /// Whether it may integrate although it is not zero-stable.
     admits_instability: bool,
     schemes: [OnceLock<Arc<Scheme>>; 2],
 }
+
+/// A method with a stepper of its own.
+struct OneStep {
+    name: &'static str,
+    about: &'static str,
+    order: usize,
+    scheme: fn() -> Scheme,
+    /// One with the same stability matrix.
+    tableau: fn() -> Tableau,
+}
+
+static ONE_STEP: [OneStep; 2] = [
+    OneStep {
+        name: rodas::NAME,
+        about: "Rosenbrock method with dense output",
+        order: rodas::ORDER,
+        scheme: scheme::rodas5p,
+        tableau: rodas::linear_equivalent,
+    },
+    OneStep {
+        name: dop853::NAME,
+        about: "explicit Runge–Kutta method with dense output; leaves stiff members to rodas5p",
+        order: dop853::ORDER,
+        scheme: scheme::dop853,
+        tableau: dop853::tableau,
+    },
+];
 
 /// Deriving a ladder takes milliseconds, which a fitting loop should pay only once.
 static DERIVED: LazyLock<Mutex<HashMap<String, Method>>> = LazyLock::new(Mutex::default);
@@ -66,7 +94,7 @@ static DERIVED: LazyLock<Mutex<HashMap<String, Method>>> = LazyLock::new(Mutex::
 impl Method {
     /// The names in the catalogue.
     pub fn names() -> Vec<String> {
-        let adaptive = [rodas::NAME].into_iter().chain(family::LADDERS.map(|(name, _)| name));
+        let adaptive = ONE_STEP.iter().map(|method| method.name).chain(family::LADDERS.map(|(name, _)| name));
         adaptive.map(str::to_owned).chain(family::names()).collect()
     }
 
@@ -85,6 +113,9 @@ impl Method {
     }
 
     fn derive(name: &str) -> Option<Self> {
+        if let Some(method) = ONE_STEP.iter().find(|method| method.name == name) {
+            return Some(Self::new(name, method.about, Vec::new(), true));
+        }
         let glm = |name: &str| {
             let (tableau, about) = family::derive(name)?;
             Some((Glm::checked(name, tableau).ok()?, about))
@@ -96,7 +127,6 @@ impl Method {
                     names.into_par_iter().map(glm).collect::<Option<_>>()?;
                 (rungs, format!("{}, variable order", abouts.get(3)?))
             }
-            None if name == rodas::NAME => (Vec::new(), "Rosenbrock method with dense output".to_owned()),
             None => glm(name).map(|(rung, about)| (vec![rung], about.to_owned()))?,
         };
         Some(Self::new(name, &about, rungs, true))
@@ -119,7 +149,7 @@ impl Method {
 
     /// Its order; the highest, if the order varies.
     pub fn order(&self) -> usize {
-        self.0.rungs.last().map_or(rodas::ORDER, |rung| rung.orders.method)
+        self.0.rungs.last().map_or_else(|| self.one_step().order, |rung| rung.orders.method)
     }
 
     /// The fixed-order methods between which it chooses, lowest first. If its order is fixed, that
@@ -128,6 +158,11 @@ impl Method {
         let alone =
             |rung: &Glm| Self::new(&rung.name, &self.0.about, vec![rung.clone()], self.0.admits_instability);
         if self.0.rungs.len() > 1 { self.0.rungs.iter().map(alone).collect() } else { vec![self.clone()] }
+    }
+
+    /// For a method with no rungs.
+    fn one_step(&self) -> &'static OneStep {
+        ONE_STEP.iter().find(|method| method.name == self.name()).unwrap_or(&ONE_STEP[0])
     }
 
     pub(crate) fn glms(&self) -> &[Glm] {
@@ -141,7 +176,7 @@ impl Method {
     /// The tableau that has this method's stability matrix.
     pub(crate) fn linear_tableau(&self) -> Result<Tableau> {
         match &self.0.rungs[..] {
-            [] => Ok(rodas::linear_equivalent()),
+            [] => Ok((self.one_step().tableau)()),
             [rung] => Ok(rung.tableau.clone()),
             [first, .., last] => Err(Error::input(format!(
                 "`{}` varies its order; name one of its rungs, {} to {}",
@@ -158,7 +193,7 @@ impl Method {
             return Ok(scheme.clone());
         }
         let scheme = match &self.0.rungs[..] {
-            [] => scheme::rodas5p(),
+            [] => (self.one_step().scheme)(),
             rungs => scheme::lower(rungs, stepping).map_err(|reason| {
                 Error::input(format!("the method `{}` cannot run: {reason}", self.name()))
             })?,

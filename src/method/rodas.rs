@@ -5,7 +5,7 @@
 //! The new solution is the last stage's argument plus its k, and that k estimates the error.
 
 use super::rational::{Matrix, Rational, add_scaled, combine, ratio, unit};
-use super::tableau::{Functional, Tableau};
+use super::tableau::Tableau;
 
 pub(super) const NAME: &str = "rodas5p";
 pub(super) const ORDER: usize = 5;
@@ -76,16 +76,5 @@ pub(super) fn linear_equivalent() -> Tableau {
         combine(&weights, &k, STAGES)
     };
     let a: Matrix<Rational> = (0..STAGES).map(stage).collect();
-    Tableau {
-        stride: 1,
-        inputs: vec![Functional::value(ratio(0, 1))],
-        c: a.iter().map(|row| row.iter().sum()).collect(),
-        u: vec![vec![ratio(1, 1)]; STAGES],
-        v: vec![vec![ratio(1, 1)]],
-        b: vec![a[STAGES - 1].clone()],
-        a2: vec![vec![ratio(0, 1); STAGES]; STAGES],
-        b2: vec![vec![ratio(0, 1); STAGES]],
-        a,
-        carries_slopes: false,
-    }
+    Tableau::runge_kutta(a.clone(), a[STAGES - 1].clone())
 }

@@ -7,7 +7,7 @@
 
 use nalgebra::DMatrix;
 
-use super::rational::{Matrix, Rational, Scalar};
+use super::rational::{Matrix, Rational, Scalar, ratio};
 
 /// The quantity `h^derivative * y^(derivative)(t + offset * h)`.
 #[derive(Clone, Debug, PartialEq)]
@@ -118,4 +118,22 @@ impl<T: Scalar> Tableau<T> {
 
 pub(crate) fn real_matrix<T: Scalar>(rows: &[Vec<T>]) -> DMatrix<f64> {
     DMatrix::from_fn(rows.len(), rows.first().map_or(0, Vec::len), |i, j| rows[i][j].real())
+}
+
+impl Tableau {
+    pub fn runge_kutta(a: Matrix<Rational>, b: Vec<Rational>) -> Self {
+        let (zeros, one) = (vec![ratio(0, 1); b.len()], vec![ratio(1, 1)]);
+        Self {
+            stride: 1,
+            inputs: vec![Functional::value(ratio(0, 1))],
+            c: a.iter().map(|row| row.iter().sum()).collect(),
+            u: vec![one.clone(); b.len()],
+            v: vec![one],
+            a2: vec![zeros.clone(); b.len()],
+            b2: vec![zeros],
+            a,
+            b: vec![b],
+            carries_slopes: false,
+        }
+    }
 }

@@ -70,12 +70,7 @@ impl Job {
         /// No step is longer than this part of the span, so a quiet start cannot hide all that follows.
         const LONGEST_STEP: f64 = 0.1;
         Ok(Self {
-            elimination: Arc::new(Elimination::plan(
-                model.n_states,
-                &model.pattern,
-                &model.algebraic,
-                &scheme.coupling_pattern,
-            )?),
+            elimination: plan_elimination(&model, &scheme)?,
             stepping: Stepping::Adaptive,
             tolerances,
             first_step: 0.0,
@@ -90,6 +85,15 @@ impl Job {
             model,
             scheme,
         })
+    }
+
+    /// The same with an adaptive step by another scheme.
+    pub fn by(&self, scheme: Arc<Scheme>) -> Result<Self> {
+        let mut elimination = self.elimination.clone();
+        if scheme.coupling_pattern != self.scheme.coupling_pattern {
+            elimination = plan_elimination(&self.model, &scheme)?;
+        }
+        Ok(Self { scheme, elimination, ..self.clone() })
     }
 
     /// Shortens the longest step to this share of the span, if it is longer.
@@ -115,11 +119,7 @@ impl Job {
 
     /// After how many failures in a row a state in a loop that noise took past zero is put back.
     pub fn sign_tries(&self) -> u32 {
-        if self.model.may_turn_at_zero && !self.scheme.is_rosenbrock() {
-            super::policy::SIGN_TRIES
-        } else {
-            0
-        }
+        if self.model.may_turn_at_zero && !self.scheme.is_one_step() { super::policy::SIGN_TRIES } else { 0 }
     }
 
     /// The states in loops, and those that can only feed themselves, each with its pivot among the factors.
@@ -157,6 +157,11 @@ impl Job {
             Saved::States => Some((0..self.model.n_states).collect()),
         }
     }
+}
+
+fn plan_elimination(model: &Model, scheme: &Scheme) -> Result<Arc<Elimination>> {
+    Elimination::plan(model.n_states, &model.pattern, &model.algebraic, &scheme.coupling_pattern)
+        .map(Arc::new)
 }
 
 /// Integrates batches of one job. A member's result never depends on the others in its batch.

@@ -62,6 +62,17 @@ constants!(REALS: f64 = {
     KINK_WEIGHT = 0.01;
     /// The same per squared highest row, at an `rtol` of 1.
     FRONT_WEIGHT = 2.5e-4;
+    /// An explicit step's squared error is `high² / (high + LOW_ORDER_WEIGHT low)`, of its two squared estimates.
+    LOW_ORDER_WEIGHT = 0.01;
+    /// Its interpolant's squared error, per squared highest row. Without this test, that error reaches hundreds of
+    /// tolerances where the estimates happen to cancel, or stability limits the step.
+    TOP_ROW_WEIGHT = 1e-6;
+    /// Stability limits an explicit step whose (h λ)² is above this. Its region ends at 6.4 on the real axis.
+    STIFFNESS = 16.0;
+    /// A member is stiff once this many more steps have been so limited than not.
+    STIFF_STEPS = 15.0;
+    /// It goes on all the same while it needs no more steps than it has taken, and this many.
+    STIFF_PATIENCE = 50.0;
     /// A step follows a growing mode well while the mode's pivot stays above this.
     GROWTH_PIVOT = 0.7;
     /// Below this share of `atol` a state is put back without trying a shorter step.

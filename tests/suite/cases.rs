@@ -78,7 +78,7 @@ on_both! {
 
     fn light_damping_costs_about_the_same(backend) {
         let study = Study::from_toml("parameters = { d = 0 }\nvary = { d = [0.5, 0.4] }\nstates = { y = 1, v = 0 }\nequations = { y = 'v', v = '-d*v - y' }\ntime = { end = 1000 }").unwrap();
-        for method in ["rodas5p", "mebdf", "bdf"] {
+        for method in ["rodas5p", "mebdf", "bdf", "dop853"] {
             let results = solve(&study, &format!("backend={backend} method={method} atol=1e-6")).results;
             let work: Vec<f64> = results.outcomes().iter().map(|outcome| f64::from(outcome.rhs_evals)).collect();
             assert!((0.7..1.5).contains(&(work[1] / work[0])), "{method}: {work:?}");

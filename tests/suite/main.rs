@@ -7,6 +7,7 @@ mod common;
 mod constraints;
 mod delays;
 mod events;
+mod explicit;
 mod expressions;
 mod faults;
 mod language;

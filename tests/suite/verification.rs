@@ -44,7 +44,7 @@ on_both! {
 
     fn a_state_that_others_feed_is_not_suspect(backend) {
         let fed = scalar("10*y + 50*t^49*exp(10*t)", 0.0, 1.0, "solver = { atol = 1e-10 }");
-        for method in STEPPERS {
+        for method in ["rodas5p", "dop853"] {
             let results = solve(&fed, &format!("backend={backend} method={method}")).results;
             assert_close(results.states(), &[10f64.exp()], 1e-4);
             assert_eq!(results.outcomes()[0].error, None, "{method}");

@@ -50,10 +50,7 @@ impl Methods {
             return print(&format!("{json:#}\n"));
         }
         let body = tableau.unwrap_or_else(|| {
-            format!(
-                "# It is not a general linear method, so it has no tableau.\nbuiltin = \"{}\"\n",
-                method.name()
-            )
+            format!("# It has a stepper of its own, and no tableau file.\nbuiltin = \"{}\"\n", method.name())
         });
         print(&format!("# {}: {}\n{body}", method.name(), method.description()))
     }

@@ -4,6 +4,7 @@
 //! is the predictor, the interpolant, and the means of changing the step size.
 
 mod blocks;
+mod explicit;
 mod general_linear;
 mod history;
 mod rosenbrock;
@@ -11,6 +12,7 @@ mod rung;
 
 use std::collections::{BTreeMap, BTreeSet};
 
+pub(crate) use explicit::{Explicit, Stage as ExplicitStage, dop853};
 pub(crate) use general_linear::{Block, GeneralLinear, Ladder, lower};
 pub(crate) use rosenbrock::{Rosenbrock, rodas5p};
 
@@ -102,9 +104,36 @@ pub(crate) struct Scheme {
 pub(crate) enum Attempt {
     GeneralLinear(Box<GeneralLinear>),
     Rosenbrock(Box<Rosenbrock>),
+    Explicit(Box<Explicit>),
 }
 
 impl Scheme {
+    /// `degree` is the interpolant's.
+    fn one_step(degree: usize, error_order: usize, coefficients: Coefficients, attempt: Attempt) -> Self {
+        const MAX_GROWTH: f64 = 6.0;
+        Self {
+            n_rows: degree + 1,
+            stride: 1,
+            error_order,
+            hold: 0,
+            max_growth: MAX_GROWTH,
+            reach: 1.0,
+            coupling_pattern: vec![vec![true]],
+            coefficients,
+            attempt,
+            start: None,
+        }
+    }
+
+    /// Whether a step reads no more of the history than the value and the slope.
+    pub fn is_one_step(&self) -> bool {
+        !matches!(self.attempt, Attempt::GeneralLinear(_))
+    }
+
+    pub fn is_explicit(&self) -> bool {
+        matches!(self.attempt, Attempt::Explicit(_))
+    }
+
     pub fn is_rosenbrock(&self) -> bool {
         matches!(self.attempt, Attempt::Rosenbrock(_))
     }
@@ -112,7 +141,7 @@ impl Scheme {
     pub fn ladder(&self) -> Option<&Ladder> {
         match &self.attempt {
             Attempt::GeneralLinear(method) => method.ladder.as_ref(),
-            Attempt::Rosenbrock(_) => None,
+            _ => None,
         }
     }
 }

@@ -4,7 +4,6 @@ use super::{Attempt, Coefficient, Coefficients, Row, Scheme, Source, Weights, bi
 use crate::method::rodas::{self, STAGES};
 
 const DEGREE: usize = 4;
-const MAX_GROWTH: f64 = 6.0;
 
 #[derive(Debug)]
 pub(crate) struct Stage {
@@ -65,18 +64,7 @@ pub(crate) fn rodas5p() -> Scheme {
         error: coefficients.row([&Weights::from([(Source::Stage(STAGES - 1), 1.0)])]),
         dense: (1..=DEGREE).map(|m| coefficients.row([&of_stages(&dense_row(m), 1.0)])).collect(),
     };
-    Scheme {
-        n_rows: DEGREE + 1,
-        stride: 1,
-        error_order: rodas::ORDER,
-        hold: 0,
-        max_growth: MAX_GROWTH,
-        reach: 1.0,
-        coupling_pattern: vec![vec![true]],
-        coefficients,
-        attempt: Attempt::Rosenbrock(Box::new(method)),
-        start: None,
-    }
+    Scheme::one_step(DEGREE, rodas::ORDER, coefficients, Attempt::Rosenbrock(Box::new(method)))
 }
 
 /// The weights of the k in the coefficient of `x^m`, where `x = θ - 1`.

@@ -19,7 +19,7 @@ pub(super) struct Plan {
     varying: Vec<(Coefficient, usize)>,
     pub stride: Routine,
     pub barriers: Routine,
-    /// If f is undefined anywhere.
+    /// If f is undefined anywhere, and the stepper does not take it at the step's end anyway.
     pub domain: Option<Routine>,
     pub restart: Routine,
     pub probe: Routine,
@@ -34,7 +34,8 @@ impl Plan {
         let model = &job.model;
         let stride = planner.routine(|w| w.call(&model.stride).store(at.outputs));
         let barriers = planner.routine(write_barriers);
-        let domain = model.has_boundary().then(|| planner.routine(write_domain));
+        let domain =
+            (model.has_boundary() && !job.scheme.is_explicit()).then(|| planner.routine(write_domain));
         let [restart, probe, columns] =
             [&model.restart, &model.probe, &model.columns.values].map(|program| {
                 planner.routine(|w| {

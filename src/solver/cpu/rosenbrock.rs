@@ -3,8 +3,9 @@
 use super::code::{Routine, Value};
 use super::control::{Attempted, Trial};
 use super::lanes::{Lanes, Mask, splat};
+use super::one_step::write_commit;
 use super::plan::Plan;
-use super::real::{Logic, Real};
+use super::real::Real;
 use super::writer::{Norm, Planner, Writer};
 use crate::method::scheme::{self, Source};
 use crate::solver::policy::KINK_WEIGHT;
@@ -12,8 +13,6 @@ use crate::solver::policy::KINK_WEIGHT;
 #[derive(Clone)]
 pub(super) struct Rosenbrock {
     n_stages: usize,
-    /// Leaves the new solution as the state, and the history's new first row as the slope. The higher rows
-    /// are overwritten, since the old interpolant's saves have been written.
     attempt: Routine,
     pub commit: Routine,
 }
@@ -88,30 +87,11 @@ fn write_ending(w: &Writer, method: &scheme::Rosenbrock) {
         kink.add(w.code.sum(None, slopes_at_start.chain([old_slope])), weight);
         error.add(w.entry(&method.error, i), weight);
         front.add(rows[rows.len() - 1], weight);
-        w.store_ending(i, solution, &rows);
+        w.code.store(w.at.state + i, solution);
+        w.code.store(w.at.slope + i, rows[0]);
+        rows[1..].iter().zip(2..).for_each(|(&row, m)| w.code.store(w.register(Source::History(m), i), row));
     }
     let error = (w.number(KINK_WEIGHT) * kink.0).max(error.0);
     w.code.store(w.at.error, (w.load(w.at.front_weight) * front.0).max(error));
     w.note_doubt();
-}
-
-impl Writer<'_> {
-    /// Where a one-step method leaves state `i` until the step is accepted. `rows` are the history's from 1 up.
-    pub fn store_ending(&self, i: usize, solution: Value, rows: &[Value]) {
-        self.code.store(self.at.state + i, solution);
-        self.code.store(self.at.slope + i, rows[0]);
-        rows.iter()
-            .zip(1..)
-            .skip(1)
-            .for_each(|(&row, m)| self.code.store(self.register(Source::History(m), i), row));
-    }
-}
-
-pub(super) fn write_commit(w: &Writer) {
-    for (m, first) in [w.at.state, w.at.slope].into_iter().enumerate() {
-        for i in 0..w.n {
-            let row = w.register(Source::History(m), i);
-            w.code.store(row, w.mask(w.at.chosen).select(w.load(first + i), w.load(row)));
-        }
-    }
 }

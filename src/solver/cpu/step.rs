@@ -35,6 +35,7 @@ impl Integrator {
         (registers[at.start], registers[at.step], registers[at.ratio]) = (trial.t, trial.h, trial.ratio);
         let (attempted, commit) = match &self.stepper {
             Stepper::Rosenbrock(stepper) => (stepper.attempt(plan, registers, trial), &stepper.commit),
+            Stepper::Explicit(stepper) => (stepper.attempt(plan, registers, trial), &stepper.commit),
             Stepper::GeneralLinear(stepper) => {
                 members.h = trial.h;
                 (stepper.attempt(plan, registers, trial), &stepper.commit)
@@ -63,7 +64,7 @@ impl Integrator {
         }
         if rejected.any() {
             members.reject(job, rejected, trial.h, error, ideal);
-            if job.scheme.is_rosenbrock() {
+            if job.scheme.is_one_step() {
                 // The attempt has spoilt the higher rows, and a save may lie in the last few roundings.
                 (rejected & members.is_in(RESTARTING))
                     .lanes()
@@ -87,5 +88,8 @@ impl Integrator {
             members.adapt(job, accepted, ideal, Lanes::ZERO);
         }
         members.check_progress(job, accepted);
+        if let (Stepper::Explicit(stepper), false) = (&self.stepper, job.is_fixed()) {
+            stepper.heed_stiffness(registers, members, accepted);
+        }
     }
 }

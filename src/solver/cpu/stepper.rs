@@ -1,6 +1,7 @@
 //! A plan with the stepper that works on it.
 
 use super::code::Extension;
+use super::explicit::Explicit;
 use super::general_linear::GeneralLinear;
 use super::ladder::OrderControl;
 use super::lanes::Lanes;
@@ -15,6 +16,7 @@ use crate::solver::policy::FIRST_RATE;
 pub(super) enum Stepper {
     GeneralLinear(GeneralLinear),
     Rosenbrock(Rosenbrock),
+    Explicit(Explicit),
 }
 
 #[derive(Clone)]
@@ -29,6 +31,7 @@ impl Integrator {
         let stepper = match &job.scheme.attempt {
             Attempt::GeneralLinear(method) => Stepper::GeneralLinear(GeneralLinear::new(method, &planner)),
             Attempt::Rosenbrock(method) => Stepper::Rosenbrock(Rosenbrock::new(method, &planner)),
+            Attempt::Explicit(method) => Stepper::Explicit(Explicit::new(method, &planner)),
         };
         Self { plan: Plan::new(planner), stepper }
     }
@@ -39,14 +42,16 @@ impl Stepper {
     pub fn ladder(&self) -> Option<&OrderControl> {
         match self {
             Self::GeneralLinear(stepper) => stepper.ladder.as_ref(),
-            Self::Rosenbrock(_) => None,
+            _ => None,
         }
     }
 
     /// Forgets what it has learnt of the member in `lane`.
     pub fn reset(&self, registers: &mut [Lanes], n: usize, lane: usize) {
-        if let Self::GeneralLinear(stepper) = self {
-            registers[stepper.rate][lane] = FIRST_RATE;
+        match self {
+            Self::GeneralLinear(stepper) => registers[stepper.rate][lane] = FIRST_RATE,
+            Self::Explicit(stepper) => registers[stepper.stiff_steps][lane] = 0.0,
+            Self::Rosenbrock(_) => {}
         }
         if let Some(ladder) = self.ladder() {
             registers[ladder.at.top..][..n].iter_mut().for_each(|value| value[lane] = 0.0);

@@ -6,7 +6,9 @@ use super::layout::{COUNTS, DISPATCH, Layout, QUEUE_HEAD, REVIEW_ATTEMPTS, STRAG
 use super::program::model_context;
 use crate::device::{Precision, literal, render};
 use crate::error::Result;
-use crate::method::scheme::{Attempt, Coefficient, GeneralLinear, Rosenbrock, Row, Source};
+use crate::method::scheme::{
+    Attempt, Coefficient, Explicit, ExplicitStage, GeneralLinear, Rosenbrock, Row, Source,
+};
 use crate::solver::elimination::Entry;
 use crate::solver::{Job, Status, policy};
 
@@ -22,6 +24,7 @@ pub(super) fn source(job: &Job, layout: &Layout, precision: Precision) -> Result
     let (scheme, writer) = (&job.scheme, Writer { job, layout, precision });
     let (method, needs_curvature) = match &scheme.attempt {
         Attempt::Rosenbrock(method) => (writer.rosenbrock(method), false),
+        Attempt::Explicit(method) => (writer.explicit(method), false),
         Attempt::GeneralLinear(method) => {
             (writer.general_linear(method), method.slope_of.iter().any(Option::is_some))
         }
@@ -86,7 +89,7 @@ pub(super) fn steps_within_loop_limit(job: &Job) -> u32 {
     let iterations = if job.is_fixed() { policy::FIXED_NEWTON_ITERATIONS } else { policy::NEWTON_ITERATIONS };
     let newton = match &job.scheme.attempt {
         Attempt::GeneralLinear(method) => method.blocks.len() as u32 * (iterations + 1),
-        Attempt::Rosenbrock(_) => 0,
+        _ => 0,
     };
     let visits = policy::INSPECTED_PIECES
         + policy::INSPECTED_TURNS
@@ -102,18 +105,19 @@ pub(crate) fn n_operations(job: &Job) -> usize {
     let (model, n_rows) = (&job.model, job.scheme.n_rows);
     let (n_solves, n_factors, per_state) = match &job.scheme.attempt {
         Attempt::Rosenbrock(method) => (method.stages.len(), 1, 100),
+        Attempt::Explicit(method) => (method.stages.len() + 1 + method.dense_stages.len(), 0, 220),
         Attempt::GeneralLinear(method) => {
             let n_factors = method.blocks.iter().filter(|block| block.refactors || job.is_fixed()).count();
             (method.blocks.len(), n_factors, n_rows * (n_rows / 2 + method.samples.len() + 8))
         }
     };
-    let stage =
-        job.scheme.coupling_pattern.len() * model.rhs.n_operations() + job.elimination.solve_operations();
+    let stage = job.scheme.coupling_pattern.len() * model.rhs.n_operations()
+        + n_factors.min(1) * job.elimination.solve_operations();
     let watching = model.restart.n_operations() + 3 * model.probe.n_operations();
     let saving = if job.saved_states().is_none() { model.columns.values.n_operations() } else { 0 };
     n_solves * stage
         + n_factors * job.elimination.factor_operations()
-        + model.jacobian.n_operations()
+        + n_factors.min(1) * model.jacobian.n_operations()
         + per_state * model.n_states
         + watching
         + saving
@@ -130,8 +134,8 @@ impl Writer<'_> {
         match self.job.scheme.coefficients.shared(k) {
             Some(0.0) => "ZERO".to_owned(),
             Some(1.0) => "ONE".to_owned(),
-            // As uniforms, a Rosenbrock method's eighty would overflow the scalar registers.
-            Some(value) if self.job.scheme.is_rosenbrock() => literal(value, self.precision),
+            // As uniforms, a one-step method's eighty or more would overflow the scalar registers.
+            Some(value) if self.job.scheme.is_one_step() => literal(value, self.precision),
             Some(_) => format!("settings.coefficient_{k}"),
             None => format!("coefficient_{k}"),
         }
@@ -187,7 +191,7 @@ impl Writer<'_> {
             );
         }
         json!({
-            "is_rosenbrock": true,
+            "stepper": "rosenbrock",
             "gamma": self.coefficient(method.gamma),
             "stages": stages,
             "solution": late(&method.solution),
@@ -195,6 +199,18 @@ impl Writer<'_> {
             "dense": method.dense.iter().map(&mut late).collect::<Value>(),
             "n_early": EARLY_STAGES,
             "shares": self.rows(&shares),
+        })
+    }
+
+    fn explicit(&self, method: &Explicit) -> Value {
+        let stage = |stage: &ExplicitStage| json!({ "index": stage.index, "node": self.coefficient(stage.node), "argument": self.row(&stage.argument) });
+        json!({
+            "stepper": "explicit",
+            "stages": method.stages.iter().map(stage).collect::<Value>(),
+            "closing": stage(&method.closing),
+            "errors": self.rows(&method.errors),
+            "dense_stages": method.dense_stages.iter().map(stage).collect::<Value>(),
+            "dense": self.rows(&method.dense),
         })
     }
 
@@ -229,6 +245,7 @@ impl Writer<'_> {
             })
         });
         json!({
+            "stepper": "general_linear",
             "varying": self.layout.varying,
             "samples": self.rows(&method.samples),
             "blocks": blocks.collect::<Value>(),

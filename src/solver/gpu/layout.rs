@@ -91,7 +91,7 @@ impl Layout {
             (split(job.end), split(job.history_at.unwrap_or(0.0)));
         let newton_tolerance = match &scheme.attempt {
             Attempt::GeneralLinear(method) => method.newton_tolerance,
-            Attempt::Rosenbrock(_) => 0.0,
+            _ => 0.0,
         };
         // Steps that `max_step` forces on every member make none a straggler.
         let patience = (f64::from(job.max_steps) / STRAGGLER_SHARE + 2.0 * job.end / job.max_step)
@@ -115,7 +115,7 @@ impl Layout {
         settings.extend(job.tolerances.atol.iter().enumerate().map(|(i, &atol)| (format!("atol_{i}"), atol)));
         let coefficients = &scheme.coefficients;
         let all = 0..coefficients.by_rung.len();
-        let uploaded = all.clone().filter(|_| !scheme.is_rosenbrock());
+        let uploaded = all.clone().filter(|_| !scheme.is_one_step());
         settings.extend(uploaded.filter_map(|k| Some((format!("coefficient_{k}"), coefficients.shared(k)?))));
 
         let varying: Vec<Coefficient> =
