@@ -16,12 +16,13 @@ from dataclasses import dataclass, field
 import matplotlib.pyplot as plt
 import numpy as np
 import stiffsweep
-from ladder import LADDER, loosest_within, mean_worst_error
+from ladder import LADDER, cheapest_within, mean_worst_error
 from peers import PEERS, Solver, scipy
 from problems import OUTPUT, SWEEPS, Floats, Problem
-from timing import adapter, backends, clock_for, print_table, seconds
+from timing import adapter, backends, clock_for, print_table
 
 CHECKED_MEMBERS = 64
+TRIED_MEMBERS = 2500
 REFERENCE_RTOL = 1e-13
 REPEATS = 3
 
@@ -34,35 +35,49 @@ class Contender:
     reference: Floats
     budget: float
     clock: Callable[[], float] = time.process_time
-    errors: dict[float, float] = field(default_factory=dict)
+    # How many members are solved to find an error. Our choices of method and of verification depend on it.
+    tried: int = CHECKED_MEMBERS
+    trials: dict[float, tuple[float, float]] = field(default_factory=dict)
     costs: dict[float, float] = field(default_factory=dict)
 
+    def run(self, count: int, rtol: float) -> tuple[float, float]:
+        """The first members' error, relative to the value or to atol/rtol, and the seconds that all took."""
+        values, started = self.problem.members(count), self.clock()
+        found = self.solver(values, rtol)
+        taken = self.clock() - started
+        return mean_worst_error(found[:CHECKED_MEMBERS], self.reference, self.problem.atol(1.0)), taken
+
+    def trial(self, rtol: float) -> tuple[float, float]:
+        if rtol not in self.trials:
+            self.trials[rtol] = self.run(self.tried, rtol)
+        return self.trials[rtol]
+
     def error(self, rtol: float) -> float:
-        """The mean over members of the worst error, relative to the value or to atol/rtol."""
-        if rtol not in self.errors:
-            found = self.solver(self.problem.members(CHECKED_MEMBERS), rtol)
-            self.errors[rtol] = mean_worst_error(found, self.reference, self.problem.atol(1.0))
-        return self.errors[rtol]
+        return self.trial(rtol)[0]
 
     def cost(self, rtol: float) -> float:
         """Seconds per member: the best of several runs, after others that compile and size them."""
-
-        def timed(count: int) -> float:
-            values = self.problem.members(count)
-            return seconds(lambda: self.solver(values, rtol), self.clock)
-
         if rtol not in self.costs:
-            self.error(rtol)
-            count = CHECKED_MEMBERS
-            while (taken := timed(count)) < self.budget / 2:
-                count *= min(16, max(2, int(self.budget / max(taken, 1e-6))))
-            repeats = REPEATS - 1 if taken < 4 * self.budget else 0
-            self.costs[rtol] = min([taken, *(timed(count) for _ in range(repeats))]) / count
+            self.trial(rtol)
+            count = self.tried
+            while (timed := self.run(count, rtol))[1] < self.budget / 2:
+                count *= min(16, max(2, int(self.budget / max(timed[1], 1e-6))))
+            repeats = REPEATS - 1 if timed[1] < 4 * self.budget else 0
+            self.costs[rtol] = min([timed[1], *(self.run(count, rtol)[1] for _ in range(repeats))]) / count
+            self.trials[rtol] = (timed[0], self.trials[rtol][1])
         return self.costs[rtol]
+
+    def cost_within(self, target: float, near: float) -> float:
+        """The error that counts is that of the timed run."""
+        while (rtol := cheapest_within(self.trial, target, near)) is not None:
+            cost = self.cost(rtol)
+            if self.error(rtol) <= target:
+                return cost
+        return np.inf
 
 
 def ours(problem: Problem, method: str, backend: str) -> Solver:
-    """With the defaults that a user gets, the audit included."""
+    """With the defaults that a user gets, the audit and verification included."""
     study = stiffsweep.Study.load(problem.path)
     options = {"method": method, "backend": backend, "precision": "f64"}
 
@@ -90,6 +105,7 @@ def enter(problem: Problem, arguments: argparse.Namespace) -> tuple[list[Contend
             reference,
             arguments.seconds,
             clock_for(where),
+            TRIED_MEMBERS if method == "auto" else CHECKED_MEMBERS,
         )
         for method in arguments.methods
         for where in arguments.backends
@@ -101,10 +117,7 @@ def race(peers: list[Contender], own: list[Contender], rtol: float) -> tuple[flo
     """The target error, and each solver's seconds per member at it."""
     fastest = min((peer for peer in peers if np.isfinite(peer.error(rtol))), key=lambda peer: peer.cost(rtol))
     target = fastest.error(rtol)
-    matched = {entry.name: (entry, loosest_within(entry.error, target, rtol)) for entry in peers + own}
-    return target, {
-        name: np.inf if found is None else entry.cost(found) for name, (entry, found) in matched.items()
-    }
+    return target, {entry.name: entry.cost_within(target, rtol) for entry in peers + own}
 
 
 def draw(entries: dict[str, list[Contender]]) -> None:

@@ -16,12 +16,21 @@ def mean_worst_error(found: Floats, reference: Floats, floor: float) -> float:
     return float(np.nan_to_num(scaled.max(axis=(1, 2)).mean(), nan=np.inf))
 
 
-def loosest_within(error: Callable[[float], float], target: float, near: float) -> float | None:
-    """The loosest tolerance within `target`. The next tighter one must be too, which rules out luck."""
-    rung = LADDER.index(near)
-    while rung > 0 and error(LADDER[rung]) < 5 * target:
+def cheapest_within(
+    trial: Callable[[float], tuple[float, float]], target: float, near: float
+) -> float | None:
+    """The loosest tolerance within `target`. The next tighter one must be too, which rules out luck.
+
+    `trial` gives a tolerance's error and rough cost. One up to `near` is taken if it is clearly cheaper, as
+    it is where the looser one has every member verified.
+    """
+    rung, best = LADDER.index(near), None
+    while rung > 0 and trial(LADDER[rung])[0] < 5 * target:
         rung -= 1
     for loose, tight in itertools.pairwise(LADDER[rung:]):
-        if error(loose) <= target and error(tight) <= target:
-            return loose
-    return None
+        if best is not None and loose < near:
+            break
+        is_within = trial(loose)[0] <= target and trial(tight)[0] <= target
+        if is_within and (best is None or trial(loose)[1] < 0.7 * trial(best)[1]):
+            best = loose
+    return best

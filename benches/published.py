@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 import roadrunner
-from ladder import loosest_within, mean_worst_error
+from ladder import cheapest_within, mean_worst_error
 from problems import ROOT, Floats
 from timing import print_table
 
@@ -128,12 +128,12 @@ def race(model: Model, arguments: argparse.Namespace, folder: Path) -> list[obje
         command = [program, "run", "--backend=cpu", "--threads=1", f"--method={arguments.method}"]
 
         @cache
-        def error(rtol: float, command: list[str] = command) -> float:
-            run_own(model, command, rtol, folder)
+        def trial(rtol: float, command: list[str] = command) -> tuple[float, float]:
+            cost = run_own(model, command, rtol, folder)
             kept, found = own_concentrations(model, folder)
-            return mean_worst_error(found[solved], reference[solved][:, :, kept], floor)
+            return mean_worst_error(found[solved], reference[solved][:, :, kept], floor), cost
 
-        rtol = loosest_within(error, target, RTOL)
+        rtol = cheapest_within(trial, target, RTOL)
         if rtol is None:
             row.append("–")
             continue
