@@ -129,12 +129,29 @@ impl Engine {
         Ok(Solved { memory: self.measures(&solved, varied), ..solved })
     }
 
+    /// As `solve`, but what an explicit method gives up stays failed.
+    pub fn solve_by_own_method(&self, varied: &[f64], n_members: usize, cancel: &Cancel) -> Result<Solved> {
+        let solved = self
+            .solve_with(varied, n_members, cancel, |inputs| self.integrate_by_own_method(inputs, cancel))?;
+        Ok(Solved { memory: self.measures(&solved, varied), ..solved })
+    }
+
     /// The memory of the result begins with the statistics, with times as `t`.
     pub fn solve_for_statistics(&self, varied: &[f64], n_members: usize, cancel: &Cancel) -> Result<Solved> {
+        self.solve_with(varied, n_members, cancel, |inputs| self.integrate(inputs, cancel))
+    }
+
+    fn solve_with(
+        &self,
+        varied: &[f64],
+        n_members: usize,
+        cancel: &Cancel,
+        integrate: impl Fn(&[f64]) -> Result<Solved>,
+    ) -> Result<Solved> {
         let inputs = self.inputs(varied, n_members);
         let mut solved = match &self.start {
-            Some(start) => start.solve(&inputs, cancel, |histories| self.integrate(histories, cancel))?,
-            None => self.integrate(&inputs, cancel)?,
+            Some(start) => start.solve(&inputs, cancel, integrate)?,
+            None => integrate(&inputs)?,
         };
         let model = &self.job.model;
         for (outcome, inputs) in solved.outcomes.iter_mut().zip(inputs.chunks(model.prologue.outputs.len())) {

@@ -15,13 +15,18 @@ const LEAST_CHOSEN_F32_RTOL: f64 = 1e-4;
 const LEAST_F32_ATOL: f64 = 1e-30;
 const F32_SPANS: std::ops::RangeInclusive<f64> = 1e-25..=1e30;
 
-pub(super) fn place(options: &Options, job: &Job) -> Result<Placement> {
+pub(super) fn check_rtol(options: &Options) -> Result<()> {
     if options.rtol < LEAST_F64_RTOL {
         return Err(Error::input(format!(
             "rtol {:e} is beyond double precision; use {LEAST_F64_RTOL:e} or more",
             options.rtol
         )));
     }
+    Ok(())
+}
+
+pub(super) fn place(options: &Options, job: &Job) -> Result<Placement> {
+    check_rtol(options)?;
     options.wish.place(|device| fitness(device, options, job))
 }
 

@@ -20,6 +20,7 @@ mod summary;
 mod survey;
 #[cfg(test)]
 pub(crate) mod tests;
+mod tryout;
 mod verification;
 
 use std::ops::Range;
@@ -85,8 +86,10 @@ impl Ensemble {
         warnings.extend(job.model.warnings.iter().cloned());
         warnings.extend(survey::unarmed_events(&setup, &job.model));
         survey::resolve(&setup, &job);
-        let placement = fitness::place(options, &job)?;
-        let engine = Engine::on_cpu(job, &options.starting_values)?;
+        fitness::check_rtol(options)?;
+        let (method, engine) =
+            tryout::choose(&setup, method, Engine::on_cpu(job, &options.starting_values)?, cancel)?;
+        let placement = fitness::place(options, &engine.job)?;
         let opening = Report {
             version: env!("CARGO_PKG_VERSION").to_owned(),
             method: method.name().to_owned(),

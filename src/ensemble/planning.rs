@@ -26,7 +26,7 @@ fn suits_mebdf(setup: &Setup) -> bool {
 const FOR_CONSTRAINTS: [&str; 4] = ["rodas5p", "mebdf", "bdf", "radau3"];
 
 /// Also true of one of their rungs. A tableau file may have any name, so the coefficients are compared.
-fn solves_constraints(method: &Method) -> bool {
+pub(super) fn solves_constraints(method: &Method) -> bool {
     let known = FOR_CONSTRAINTS.into_iter().filter_map(|name| Method::named(name).ok());
     let is_known =
         |glm: &Glm| known.clone().any(|known| known.glms().iter().any(|rung| rung.tableau == glm.tableau));
@@ -36,7 +36,7 @@ fn solves_constraints(method: &Method) -> bool {
     }
 }
 
-/// The method to run. What the user should know about it goes to `warnings`.
+/// The method to run, unless a tryout finds a better one. What the user should know about it goes to `warnings`.
 pub(super) fn method(setup: &Setup, warnings: &mut Vec<String>) -> Result<Method> {
     let options = &setup.options;
     let mut method = match &options.method {

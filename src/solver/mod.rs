@@ -8,6 +8,7 @@ mod outcome;
 mod policy;
 mod start;
 mod trajectories;
+pub(crate) mod work;
 
 pub(crate) use job::{AT_OWN_END, Job, Saved, Solver, Tolerances};
 pub(crate) use outcome::Solved;

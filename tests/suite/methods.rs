@@ -183,3 +183,30 @@ fn auto_takes_mebdf_at_tight_tolerances_on_smooth_models() {
     assert_eq!([chosen(&large, 1e-8), chosen(&large, 1e-9)], ["rodas5p", "mebdf"]);
     assert_eq!(chosen(&scalar("-y", 1.0, 1.0, "events = [{ at = 0.5, set.y = 1 }]"), 1e-10), "rodas5p");
 }
+
+#[test]
+fn auto_tries_the_methods_on_a_large_sweep() {
+    let swept = |name: &str, parameter: &str, values: &str| {
+        let mut study = Problem::named(name).study;
+        study.vary(parameter, values).unwrap();
+        study
+    };
+    let chosen = |study: &Study, options: &str| {
+        with(study, &format!("backend=cpu samples=100000 audit=false {options}"))
+            .compile()
+            .unwrap()
+            .report()
+            .method
+    };
+    let (spiking, stiff) =
+        (swept("hodgkin_huxley", "Iapp", "uniform(7, 20)"), swept("hires", "kp", "uniform(100, 800)"));
+    assert_eq!(
+        [chosen(&spiking, "rtol=1e-8"), chosen(&spiking, "rtol=1e-8 samples=100")],
+        ["dop853", "rodas5p"]
+    );
+    assert_eq!(
+        [chosen(&stiff, "rtol=1e-4 atol=1e-8"), chosen(&stiff, "rtol=1e-8 atol=1e-15")],
+        ["rodas5p", "mebdf"]
+    );
+    assert_eq!(chosen(&swept("akzo", "k1", "uniform(15, 20)"), "rtol=1e-4"), "rodas5p");
+}

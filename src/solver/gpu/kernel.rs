@@ -10,6 +10,7 @@ use crate::method::scheme::{
     Attempt, Coefficient, Explicit, ExplicitStage, GeneralLinear, Rosenbrock, Row, Source,
 };
 use crate::solver::elimination::Entry;
+use crate::solver::work::Work;
 use crate::solver::{Job, Status, policy};
 
 const SAVES_PER_TRIP: u32 = 16;
@@ -102,25 +103,9 @@ pub(super) fn steps_within_loop_limit(job: &Job) -> u32 {
 
 /// Roughly the arithmetic in the kernel, which sets both its compile time and a step's cost.
 pub(crate) fn n_operations(job: &Job) -> usize {
-    let (model, n_rows) = (&job.model, job.scheme.n_rows);
-    let (n_solves, n_factors, per_state) = match &job.scheme.attempt {
-        Attempt::Rosenbrock(method) => (method.stages.len(), 1, 100),
-        Attempt::Explicit(method) => (method.stages.len() + 1 + method.dense_stages.len(), 0, 220),
-        Attempt::GeneralLinear(method) => {
-            let n_factors = method.blocks.iter().filter(|block| block.refactors || job.is_fixed()).count();
-            (method.blocks.len(), n_factors, n_rows * (n_rows / 2 + method.samples.len() + 8))
-        }
-    };
-    let stage = job.scheme.coupling_pattern.len() * model.rhs.n_operations()
-        + n_factors.min(1) * job.elimination.solve_operations();
-    let watching = model.restart.n_operations() + 3 * model.probe.n_operations();
+    let (model, work) = (&job.model, Work::of(job));
     let saving = if job.saved_states().is_none() { model.columns.values.n_operations() } else { 0 };
-    n_solves * stage
-        + n_factors * job.elimination.factor_operations()
-        + n_factors.min(1) * model.jacobian.n_operations()
-        + per_state * model.n_states
-        + watching
-        + saving
+    work.n_stages * work.per_stage + work.besides + model.restart.n_operations() + saving
 }
 
 struct Writer<'a> {

@@ -1,0 +1,143 @@
+//! Under `auto`, tries the methods on a few members and keeps the one that needs the least work.
+//!
+//! The members and the counts depend on the study alone, so every run and every shard chooses alike.
+
+use super::engine::Engine;
+use super::fitness::check_size;
+use super::judge::{Answers, Judge};
+use super::planning;
+use super::reference::{Reference, TIERS};
+use super::setup::Setup;
+use super::survey::spread;
+use crate::cancel::Cancel;
+use crate::device::Backend;
+use crate::error::Result;
+use crate::method::Method;
+use crate::method::scheme::Stepping;
+use crate::solver::{Job, Outcome, Solved, work};
+
+const TRIED_MEMBERS: u64 = 8;
+/// With fewer members, or less work in all, trying would cost more than it could save.
+const LEAST_MEMBERS: u64 = 128;
+const LEAST_WORK: f64 = 2e8;
+/// The methods, each with the work below which it is not worth deriving.
+const METHODS: [(&str, f64); 3] = [("rodas5p", 0.0), ("dop853", 0.0), ("mebdf", 2e9)];
+/// A rival is stopped at this many times the work of the usual method's costliest member.
+const ALLOWANCE: f64 = 2.0;
+/// It wins only with this share of the work, or less.
+const MARGIN: f64 = 0.9;
+/// Work grows as about this power of the accuracy.
+const WORK_EXPONENT: f64 = 1.0 / 6.0;
+/// What the tighter solves of a suspect or failed member cost, beside the first.
+const VERIFICATION: f64 = 5.0;
+
+struct Entry {
+    method: Method,
+    engine: Engine,
+    solved: Solved,
+    /// By member.
+    work: Vec<f64>,
+}
+
+struct Tryout<'a> {
+    setup: &'a Setup,
+    varied: Vec<f64>,
+    cancel: &'a Cancel,
+}
+
+/// `method` and `engine` are the usual choice, which has no GPU yet.
+pub(super) fn choose(
+    setup: &Setup,
+    method: Method,
+    engine: Engine,
+    cancel: &Cancel,
+) -> Result<(Method, Engine)> {
+    let (options, sweep) = (&setup.options, &setup.schema.sweep);
+    if options.method.is_some() || options.step.is_some() || sweep.n_members < LEAST_MEMBERS {
+        return Ok((method, engine));
+    }
+    let members = spread(sweep.n_members, TRIED_MEMBERS);
+    let tryout = Tryout { setup, varied: sweep.values(members.len(), |i| members[i]), cancel };
+    let usual = tryout.enter(method, engine)?;
+    let in_all = usual.work.iter().sum::<f64>() * (sweep.n_members / TRIED_MEMBERS) as f64;
+    let mut rivals = Vec::new();
+    for (name, least) in METHODS {
+        if name != usual.method.name() && in_all > LEAST_WORK.max(least) {
+            rivals.extend(tryout.challenge(&usual, Method::named(name)?)?);
+        }
+    }
+    if rivals.is_empty() {
+        return Ok((usual.method, usual.engine));
+    }
+    let exact = tryout.reference(&usual.engine)?;
+    let to_beat = MARGIN * usual.cost(&exact);
+    let costs = rivals.into_iter().map(|rival| (rival.cost(&exact), rival));
+    let Some((_, best)) = costs.filter(|&(cost, _)| cost < to_beat).min_by(|a, b| a.0.total_cmp(&b.0)) else {
+        return Ok((usual.method, usual.engine));
+    };
+    let job = Job { max_steps: usual.engine.job.max_steps, ..best.engine.job.clone() };
+    Ok((best.method, best.engine.on_cpu_beside(job, &[])?))
+}
+
+impl Tryout<'_> {
+    fn enter(&self, method: Method, engine: Engine) -> Result<Entry> {
+        let solved = engine.solve_by_own_method(&self.varied, TRIED_MEMBERS as usize, self.cancel)?;
+        let work = solved.outcomes.iter().map(|outcome| work::spent(&engine.job, outcome)).collect();
+        Ok(Entry { method, engine, solved, work })
+    }
+
+    /// `None` if the method cannot run the study, or has no chance.
+    fn challenge(&self, usual: &Entry, method: Method) -> Result<Option<Entry>> {
+        if !self.setup.definition.constraints.is_empty() && !planning::solves_constraints(&method) {
+            return Ok(None);
+        }
+        let job = usual.engine.job.by(method.scheme(Stepping::Adaptive)?)?;
+        if self.setup.options.wish.backend != Backend::Cpu
+            && check_size(&job).is_err()
+            && check_size(&usual.engine.job).is_ok()
+        {
+            return Ok(None);
+        }
+        let one_step =
+            Outcome { steps: 1, rhs_evals: work::Work::of(&job).n_stages as u32, ..Outcome::UNSOLVED };
+        let allowed =
+            ALLOWANCE * usual.work.iter().copied().fold(0.0, f64::max) / work::spent(&job, &one_step);
+        let job = Job { max_steps: job.max_steps.min(allowed.ceil() as u32), ..job };
+        let mut rival = self.enter(method, Engine::on_cpu(job, &[])?)?;
+        for (i, outcome) in usual.solved.outcomes.iter().enumerate() {
+            if rival.solved.outcomes[i].status.is_success() {
+                continue;
+            } else if outcome.status.is_success() && !rival.engine.job.scheme.is_explicit() {
+                return Ok(None);
+            }
+            // An explicit method leaves such a member to another.
+            rival.work[i] += usual.work[i];
+            rival.solved.copy_member(i, &usual.solved, i);
+        }
+        let [own, to_beat] = [&rival, usual].map(|entry| entry.work.iter().sum::<f64>());
+        let has_solved = rival.solved.outcomes != usual.solved.outcomes;
+        Ok((has_solved && own < ALLOWANCE * to_beat).then_some(rival))
+    }
+
+    fn reference(&self, usual: &Engine) -> Result<Answers> {
+        let job = planning::reference_job(self.setup, &usual.job)?;
+        let reference = Reference::new(&job, TIERS[0].job(&job), true, |job| usual.on_cpu_beside(job, &[]))?;
+        reference.solve(&self.varied, &Vec::from_iter(0..TRIED_MEMBERS as usize), self.cancel)
+    }
+}
+
+impl Entry {
+    /// The work that would bring each member within its tolerance.
+    fn cost(&self, exact: &Answers) -> f64 {
+        let of_member = |(i, outcome): (usize, &Outcome)| {
+            if outcome.is_suspect
+                || !(outcome.status.is_success() && exact.solved.outcomes[i].status.is_success())
+            {
+                return VERIFICATION * self.work[i];
+            }
+            let error = Judge(&self.engine.job).difference(&self.solved, i, exact, i).tolerances;
+            self.work[i] * error.max(1.0).powf(WORK_EXPONENT).min(VERIFICATION)
+        };
+        self.solved.outcomes.iter().enumerate().map(of_member).sum()
+    }
+}
