@@ -2,6 +2,7 @@
 //!
 //! The members and the counts depend on the study alone, so every run and every shard chooses alike.
 
+use super::audit::DOUBTFUL_ERROR;
 use super::engine::Engine;
 use super::fitness::check_size;
 use super::judge::{Answers, Judge};
@@ -28,8 +29,10 @@ const ALLOWANCE: f64 = 2.0;
 const MARGIN: f64 = 0.9;
 /// Work grows as about this power of the accuracy.
 const WORK_EXPONENT: f64 = 1.0 / 6.0;
-/// What the tighter solves of a suspect or failed member cost, beside the first.
-const VERIFICATION: f64 = 5.0;
+/// What a verified member costs, beside its first solve.
+const VERIFICATION: f64 = 4.0;
+/// With an error of this many tolerances among so few, the audit is likely to have all members verified.
+const ALARMING_ERROR: f64 = 0.4 * DOUBTFUL_ERROR;
 
 struct Entry {
     method: Method,
@@ -129,15 +132,15 @@ impl Tryout<'_> {
 impl Entry {
     /// The work that would bring each member within its tolerance.
     fn cost(&self, exact: &Answers) -> f64 {
-        let of_member = |(i, outcome): (usize, &Outcome)| {
-            if outcome.is_suspect
-                || !(outcome.status.is_success() && exact.solved.outcomes[i].status.is_success())
-            {
-                return VERIFICATION * self.work[i];
-            }
-            let error = Judge(&self.engine.job).difference(&self.solved, i, exact, i).tolerances;
-            self.work[i] * error.max(1.0).powf(WORK_EXPONENT).min(VERIFICATION)
+        let error = |(i, outcome): (usize, &Outcome)| {
+            let is_sound = !outcome.is_suspect && outcome.status.is_success() && exact.solved.outcomes[i].status.is_success();
+            is_sound.then(|| Judge(&self.engine.job).difference(&self.solved, i, exact, i).tolerances)
         };
-        self.solved.outcomes.iter().enumerate().map(of_member).sum()
+        let errors: Vec<Option<f64>> = self.solved.outcomes.iter().enumerate().map(error).collect();
+        let is_alarming = errors.iter().flatten().any(|&error| error > ALARMING_ERROR);
+        let factor = |error: Option<f64>| {
+            error.filter(|_| !is_alarming).map_or(VERIFICATION, |error| error.max(1.0).powf(WORK_EXPONENT))
+        };
+        errors.into_iter().zip(&self.work).map(|(error, work)| factor(error) * work).sum()
     }
 }
