@@ -133,7 +133,9 @@ impl Entry {
     /// The work that would bring each member within its tolerance.
     fn cost(&self, exact: &Answers) -> f64 {
         let error = |(i, outcome): (usize, &Outcome)| {
-            let is_sound = !outcome.is_suspect && outcome.status.is_success() && exact.solved.outcomes[i].status.is_success();
+            let is_sound = !outcome.is_suspect
+                && outcome.status.is_success()
+                && exact.solved.outcomes[i].status.is_success();
             is_sound.then(|| Judge(&self.engine.job).difference(&self.solved, i, exact, i).tolerances)
         };
         let errors: Vec<Option<f64>> = self.solved.outcomes.iter().enumerate().map(error).collect();

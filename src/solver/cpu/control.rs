@@ -88,7 +88,7 @@ pub(super) struct Members {
 #[inline(always)]
 pub(super) fn ideal_ratio(job: &Job, error: Lanes, rung: Lanes) -> Lanes {
     let log2 = rough_log2(error.max(splat(1e-30)).min(splat(1e30)));
-    rough_exp2(splat(-0.5) * log2 / (splat(job.scheme.error_order as f64) + rung))
+    rough_exp2(log2 * (splat(-0.5) / (splat(job.scheme.error_order as f64) + rung)))
 }
 
 #[inline(always)]
@@ -156,11 +156,12 @@ impl Members {
     /// Sets the next step after an accepted one. `best` is the ideal ratio on a new rung, or zero.
     #[inline(always)]
     pub fn adapt(&mut self, job: &Job, lanes: Mask, ideal: Lanes, best: Lanes) {
-        let this_ideal = self.h * ideal.min(splat(TREND_CEILING));
+        let capped = ideal.min(splat(TREND_CEILING));
+        let this_ideal = self.h * capped;
         // If the ideal step is shrinking, expect it to go on so.
         let trend = this_ideal
             .lt(self.last_ideal)
-            .select((this_ideal / self.last_ideal).max(splat(LEAST_TREND)), Lanes::ONE);
+            .select((capped * (self.h / self.last_ideal)).max(splat(LEAST_TREND)), Lanes::ONE);
         let has_new_rung = Lanes::ZERO.lt(best);
         let expected = has_new_rung.select(best, ideal * trend);
         let ratio = step_safety(job) * expected;

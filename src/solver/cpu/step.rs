@@ -1,5 +1,7 @@
 //! One step in every lane: attempt, judge, adapt. Twin of `take_step` in `shaders/integrate.wgsl`.
 
+use std::hint::black_box;
+
 use super::control::{Members, RESTARTING, STEPPING, Trial, ideal_ratio};
 use super::inspect::Taken;
 use super::ladder::Choice;
@@ -17,8 +19,10 @@ impl Integrator {
                     self.plan.heed_pulses(registers, members);
                 }
                 let trial = members.choose_step(&self.plan.job);
-                let error = self.attempt(registers, members, &trial);
-                self.conclude(registers, members, &trial, error);
+                // The compiler vectorises only in part what it carries across a call outside memory.
+                let trial = black_box(&trial);
+                let error = self.attempt(registers, members, trial);
+                self.conclude(registers, members, trial, error);
                 let waiting = members.need_service();
                 if (waiting | members.has_passed_save()).any() {
                     return waiting;
@@ -43,9 +47,10 @@ impl Integrator {
         };
         let error = attempted.verdict(&plan.job);
         registers[at.chosen] = (trial.is_active & error.lt(Lanes::ONE)).bits();
-        plan.run(commit, registers);
         members.rhs_evals = members.rhs_evals + attempted.rhs_evals;
-        error
+        registers[at.error] = error;
+        plan.run(commit, registers);
+        registers[at.error]
     }
 
     #[inline(always)]
