@@ -34,6 +34,7 @@ mod device;
 mod ensemble;
 mod error;
 mod formats;
+mod lanes;
 mod limits;
 mod method;
 mod model;

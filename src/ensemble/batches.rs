@@ -8,7 +8,7 @@ use std::time::Instant;
 use crate::cancel::Cancel;
 use crate::device::{Device, WORKGROUP_SIZE};
 use crate::error::{Error, Result};
-use crate::solver::cpu::LANES;
+use crate::lanes::LANES;
 
 /// Progress is shown, and checkpoints are kept, about this often.
 const BATCH_SECONDS: f64 = 0.5;

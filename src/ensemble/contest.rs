@@ -8,7 +8,7 @@ use super::setup::Setup;
 use crate::cancel::Cancel;
 use crate::device::{Device, Gpu, Placement};
 use crate::error::{Error, Result};
-use crate::solver::cpu::LANES;
+use crate::lanes::LANES;
 use crate::solver::{Job, gpu};
 
 /// Opening a device, testing it and compiling take about this long, and more for each operation of the kernel.

@@ -1,7 +1,7 @@
 //! Elapsed time as the sum of two numbers, so that tiny steps still move it.
 //! Twin of `shaders/clock.wgsl`.
 
-use super::lanes::{Lanes, Mask};
+use crate::lanes::{Lanes, Mask};
 
 #[derive(Default)]
 pub(super) struct Clock {

@@ -2,9 +2,8 @@
 //! Twin of `shaders/control.wgsl`. Errors are squared, and in tolerances.
 
 use super::clock::Clock;
-use super::elementary::{rough_exp2, rough_log2};
-use super::lanes::{Lanes, Mask, splat};
-use super::real::{Logic, Real};
+use crate::lanes::elementary::{rough_exp2, rough_log2};
+use crate::lanes::{Lanes, Logic, Mask, Real, splat};
 use crate::solver::policy::*;
 use crate::solver::{Job, Status};
 

@@ -3,8 +3,8 @@
 use rayon::prelude::*;
 
 use super::code::{Call, Code, Library, Routine};
-use super::lanes::{LANES, Lanes, each_lane};
 use super::registers::Allocator;
+use crate::lanes::{LANES, Lanes, each_lane};
 use crate::model::{Input, Model, Program};
 use crate::solver::Tolerances;
 

@@ -2,11 +2,10 @@
 
 use super::code::Routine;
 use super::control::{Attempted, Members, STEPPING, Trial};
-use super::lanes::{Lanes, Mask, splat};
 use super::one_step::write_commit;
 use super::plan::Plan;
-use super::real::{Logic, Real};
 use super::writer::{Norm, Planner, Writer};
+use crate::lanes::{Lanes, Logic, Mask, Real, splat};
 use crate::method::scheme::{self, ExplicitStage, Source};
 use crate::solver::Status;
 use crate::solver::policy::{LOW_ORDER_WEIGHT, STIFF_PATIENCE, STIFF_STEPS, STIFFNESS, TOP_ROW_WEIGHT};

@@ -4,11 +4,10 @@ use super::code::{Routine, Value};
 use super::control::{Attempted, Trial};
 use super::history;
 use super::ladder::{LadderLayout, OrderControl};
-use super::lanes::{Lanes, Mask, splat};
 use super::newton::Newton;
 use super::plan::Plan;
-use super::real::{Logic, Real};
 use super::writer::{Norm, Planner, Writer};
+use crate::lanes::{Lanes, Logic, Mask, Real, splat};
 use crate::method::scheme::{self, Source};
 
 #[derive(Clone)]

@@ -3,10 +3,9 @@
 
 use super::code::{Truth, Value};
 use super::control::{Members, Trial};
-use super::lanes::{Lanes, Mask, splat, vectorised};
 use super::plan::Plan;
-use super::real::{Logic, Real};
 use super::writer::Writer;
+use crate::lanes::{Lanes, Logic, Mask, Real, splat, vectorised};
 use crate::method::scheme::Source;
 use crate::solver::policy::{
     ARRIVAL_ROUNDINGS, GROWTH_PIVOT, LEAST_CUT, MOST_CUT, PULSE_CUTS, SIGN_TRIES_FLOOR, SUSPECT_GROWTH,

@@ -4,8 +4,8 @@
 //! It goes a state at a time, so that the state's rows stay in the processor's registers.
 
 use super::code::{Truth, Value};
-use super::real::{Logic, Real};
 use super::writer::Writer;
+use crate::lanes::{Logic, Real};
 use crate::method::scheme::{GeneralLinear, Row, Source};
 
 /// Re-expresses the history for the new step size, and takes its samples.

@@ -5,9 +5,8 @@
 //! so a threshold that is crossed twice within one piece is still found.
 
 use super::clock::Clock;
-use super::lanes::{Lanes, Mask, splat, vectorised};
 use super::plan::Plan;
-use super::real::{Logic, Real};
+use crate::lanes::{Lanes, Logic, Mask, Real, splat, vectorised};
 use crate::solver::policy::{INSPECTED_PIECES, INSPECTED_TURNS, TURN_WIDTH};
 
 /// The step just taken, which spans -1 to 0 on the history polynomial.

@@ -2,12 +2,11 @@
 //! Twin of `shaders/integrate.wgsl`.
 
 use super::control::{ENDING, Members, RESTARTING, RUNNING, STEPPING, STOPPING};
-use super::lanes::{LANES, Lanes, Mask, vectorised};
 use super::plan::Plan;
-use super::real::Real;
 use super::stepper::Integrator;
 use crate::cancel::Cancel;
 use crate::error::Result;
+use crate::lanes::{LANES, Lanes, Mask, Real, vectorised};
 use crate::solver::policy::SUSPECT_GROWTH;
 use crate::solver::{Outcome, Status};
 

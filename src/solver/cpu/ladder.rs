@@ -2,10 +2,9 @@
 
 use super::code::Routine;
 use super::control::{Members, ideal_ratio};
-use super::lanes::{Lanes, Mask, splat};
 use super::plan::Plan;
-use super::real::{Logic, Real};
 use super::writer::{Planner, Writer};
+use crate::lanes::{Lanes, Logic, Mask, Real, splat};
 use crate::method::scheme::{self, Source};
 use crate::solver::policy::{FIRST_ROUGH_RUNG, ROUGHNESS};
 

@@ -1,8 +1,8 @@
 //! The LU factorisation and its solves. Twin of `shaders/linear.wgsl`.
 
 use super::code::{Truth, Value};
-use super::real::{Logic, Real};
 use super::writer::Writer;
+use crate::lanes::{Logic, Real};
 use crate::solver::policy::{LEAST_FIXED_PIVOT, LEAST_PIVOT};
 
 impl Writer<'_> {

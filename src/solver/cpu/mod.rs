@@ -6,7 +6,6 @@
 mod clock;
 mod code;
 mod control;
-mod elementary;
 mod evaluator;
 mod explicit;
 mod general_linear;
@@ -15,12 +14,10 @@ mod history;
 mod inspect;
 mod integrate;
 mod ladder;
-mod lanes;
 mod linear;
 mod newton;
 mod one_step;
 mod plan;
-mod real;
 mod registers;
 mod restart;
 mod rosenbrock;
@@ -35,10 +32,11 @@ use rayon::prelude::*;
 use super::{Job, Outcome, Solved, Solver};
 use crate::cancel::Cancel;
 use crate::error::Result;
+use crate::lanes::LANES;
 use code::Extension;
 pub(crate) use evaluator::Evaluator;
 use integrate::{Task, integrate};
-pub(crate) use lanes::LANES;
+
 use stepper::Integrator;
 
 pub(crate) struct CpuSolver(Integrator);

@@ -3,8 +3,7 @@
 //! Sizes and rates are squared, and sizes are in tolerances.
 
 use super::control::Trial;
-use super::lanes::{Lanes, Mask, splat};
-use super::real::{Logic, Real};
+use crate::lanes::{Lanes, Logic, Mask, Real, splat};
 use crate::solver::Job;
 use crate::solver::policy::*;
 

@@ -3,8 +3,8 @@
 //! An attempt leaves the new solution as the state, and the history's new first row as the slope. It
 //! overwrites the higher rows, since the old interpolant's saves have been written.
 
-use super::real::Logic;
 use super::writer::Writer;
+use crate::lanes::Logic;
 use crate::method::scheme::Source;
 
 pub(super) fn write_commit(w: &Writer) {

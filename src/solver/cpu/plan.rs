@@ -2,10 +2,9 @@
 
 use super::code::{Library, Routine};
 use super::guards::{write_barriers, write_domain};
-use super::lanes::{Lanes, splat};
-use super::real::{Logic, Real};
 use super::registers::{Allocator, Layout};
 use super::writer::{Planner, Writer};
+use crate::lanes::{Lanes, Logic, Real, splat};
 use crate::method::scheme::{Coefficient, Source};
 use crate::solver::{Job, Saved};
 

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::lanes::Lanes;
+use crate::lanes::Lanes;
 use crate::model::{Input, Model};
 
 /// Hands out offsets while a job is being planned, and holds the registers' first contents.
@@ -28,7 +28,7 @@ impl Allocator {
     }
 
     pub fn registers(&self) -> Vec<Lanes> {
-        self.initial.iter().map(|&value| super::lanes::splat(value)).collect()
+        self.initial.iter().map(|&value| crate::lanes::splat(value)).collect()
     }
 }
 

@@ -1,8 +1,8 @@
 //! Starts a member, or starts it again after a switch or an event. Twin of `shaders/restart.wgsl`.
 
 use super::control::{ENDING, FRESH, Members, RESTARTING, STOPPING};
-use super::lanes::{Lanes, Mask, splat};
 use super::plan::Plan;
+use crate::lanes::{Lanes, Mask, splat};
 use crate::solver::Status;
 use crate::solver::policy::*;
 

@@ -2,11 +2,10 @@
 
 use super::code::{Routine, Value};
 use super::control::{Attempted, Trial};
-use super::lanes::{Lanes, Mask, splat};
 use super::one_step::write_commit;
 use super::plan::Plan;
-use super::real::Real;
 use super::writer::{Norm, Planner, Writer};
+use crate::lanes::{Lanes, Mask, Real, splat};
 use crate::method::scheme::{self, Source};
 use crate::solver::policy::KINK_WEIGHT;
 

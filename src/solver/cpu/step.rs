@@ -5,9 +5,8 @@ use std::hint::black_box;
 use super::control::{Members, RESTARTING, STEPPING, Trial, ideal_ratio};
 use super::inspect::Taken;
 use super::ladder::Choice;
-use super::lanes::{Lanes, Mask, splat, vectorised};
-use super::real::Real;
 use super::stepper::{Integrator, Stepper};
+use crate::lanes::{Lanes, Mask, Real, splat, vectorised};
 use crate::solver::policy::REJECTIONS_PER_ORDER;
 
 impl Integrator {

@@ -4,8 +4,8 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 
 use super::code::{Call, Code, Extension, Library, Routine, Truth, Value};
-use super::real::Real;
 use super::registers::{Allocator, Layout};
+use crate::lanes::Real;
 use crate::method::scheme::{Coefficient, Row, Source};
 use crate::model::{Input, Program};
 use crate::solver::Job;

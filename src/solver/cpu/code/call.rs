@@ -2,9 +2,8 @@
 
 use super::listing::Function;
 use super::value::{Code, Truth, Value};
+use crate::lanes::{Logic, Real, elementary};
 use crate::model::{Binary, Input, Node, Program, Unary};
-use crate::solver::cpu::elementary;
-use crate::solver::cpu::real::{Logic, Real};
 
 /// Where logarithms, powers and trigonometric functions come from.
 #[derive(Clone, Copy, PartialEq)]

@@ -2,9 +2,7 @@
 
 use super::listing::{Analysed, Function, NEVER, OfOne, OfTwo, Operand, Operation};
 use super::scratch::Scratch;
-use crate::solver::cpu::elementary;
-use crate::solver::cpu::lanes::{LANES, Lanes, Mask, each_lane, splat, vectorised};
-use crate::solver::cpu::real::{Logic, Real};
+use crate::lanes::{LANES, Lanes, Logic, Mask, Real, each_lane, elementary, splat, vectorised};
 use crate::solver::cpu::registers::Allocator;
 
 /// One level of choices, so that an instruction costs one jump.

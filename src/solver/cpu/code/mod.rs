@@ -16,8 +16,8 @@ mod x86;
 
 use std::sync::Arc;
 
-use super::lanes::Lanes;
 use super::registers::Allocator;
+use crate::lanes::Lanes;
 pub(super) use call::{Call, Library};
 use interpreter::Tape;
 use native::Native;

@@ -6,7 +6,7 @@ use super::interpreter::call;
 use super::listing::Analysed;
 use super::translation::{Piece, translate};
 use super::x86::Extension;
-use crate::solver::cpu::lanes::{LANES, Lanes};
+use crate::lanes::{LANES, Lanes};
 use crate::solver::cpu::registers::Allocator;
 
 #[cfg(target_arch = "x86_64")]

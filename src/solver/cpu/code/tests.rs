@@ -5,10 +5,8 @@ use rand::{RngExt, SeedableRng};
 
 use super::listing::Function;
 use super::*;
+use crate::lanes::{LANES, Logic, Real, each_lane, elementary, splat};
 use crate::model::Unary;
-use crate::solver::cpu::elementary;
-use crate::solver::cpu::lanes::{LANES, each_lane, splat};
-use crate::solver::cpu::real::{Logic, Real};
 
 const REGISTERS: usize = 40;
 const SPECIAL: [f64; 6] = [0.0, -0.0, 1.0, -1.0, f64::INFINITY, f64::NAN];

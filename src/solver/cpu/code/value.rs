@@ -6,7 +6,7 @@ use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Neg, Not, Sub};
 use rustc_hash::FxHashMap;
 
 use super::listing::{Analysed, Function, Listing, OfOne, OfTwo, Operand, Operation};
-use crate::solver::cpu::real::{Logic, Real};
+use crate::lanes::{Logic, Real};
 
 const ALL_BITS: f64 = f64::from_bits(u64::MAX);
 

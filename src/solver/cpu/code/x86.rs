@@ -5,8 +5,7 @@
 use iced_x86::{Code, Encoder, IcedError, Instruction, MemoryOperand, Register};
 
 use super::listing::{OfOne, OfTwo};
-use crate::solver::cpu::lanes::Lanes;
-use crate::solver::cpu::real::MANTISSA_BITS;
+use crate::lanes::{Lanes, MANTISSA_BITS};
 
 /// Round down, and raise no exception.
 const TO_FLOOR: u32 = 9;

@@ -46,14 +46,14 @@ const ATANH: [f64; 10] = {
     series
 };
 
-pub(super) fn has(op: Unary) -> bool {
+pub(crate) fn has(op: Unary) -> bool {
     use Unary::*;
     matches!(op, Exp | Expm1 | Log | Log1p | Log10 | Log2 | Sin | Cos | Tan | Tanh)
 }
 
 /// `op` is one that this module [`has`].
 #[inline(always)]
-pub(super) fn apply<T: Real>(op: Unary, x: T) -> T {
+pub(crate) fn apply<T: Real>(op: Unary, x: T) -> T {
     match op {
         Unary::Exp => exp(x, None),
         Unary::Expm1 => expm1(x),
@@ -184,7 +184,7 @@ fn log1p<T: Real>(x: T) -> T {
 }
 
 #[inline(always)]
-pub(super) fn power<T: Real>(x: T, y: T) -> T {
+pub(crate) fn power<T: Real>(x: T, y: T) -> T {
     let [zero, one, infinity] = [x.number(0.0), x.number(1.0), x.number(f64::INFINITY)];
     let size = x.abs();
     let [high, low] = logarithm(size);
@@ -236,7 +236,7 @@ mod tests {
     use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
     use super::*;
-    use crate::solver::cpu::lanes::splat;
+    use crate::lanes::splat;
 
     const EDGES: [f64; 14] = [
         0.0,

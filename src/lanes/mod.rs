@@ -1,12 +1,15 @@
-//! One number for each of the members that a thread integrates together.
+//! One number for each of the members or points that a thread works on together.
 //!
 //! These are plain arrays. Inlined into a function that [`vectorised`] compiled for the processor
 //! at hand, their loops become its widest instructions. Every lane rounds as a scalar would, so
 //! results depend neither on the processor nor on the neighbours.
 
+pub(crate) mod elementary;
+mod real;
+
 use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Index, IndexMut, Mul, Neg, Not, Sub};
 
-use super::real::{Logic, MANTISSA_BITS, Real};
+pub(crate) use real::{Logic, MANTISSA_BITS, Real};
 
 /// Machine code is fastest with one cache line to a value. The interpreter needs more to pay for its decoding.
 pub(crate) const LANES: usize = if cfg!(target_arch = "x86_64") { 8 } else { 32 };
@@ -14,7 +17,7 @@ pub(crate) const LANES: usize = if cfg!(target_arch = "x86_64") { 8 } else { 32 
 /// Runs `$body` compiled for this processor. What it calls must be `#[inline(always)]` to benefit.
 macro_rules! vectorised {
     ($body:expr) => {
-        $crate::solver::cpu::lanes::dispatch(
+        $crate::lanes::dispatch(
             #[inline(always)]
             || $body,
         )
