@@ -138,6 +138,15 @@ impl Factor {
 
     /// Each root's modulus at `z`. At a pole, those that grow without bound are infinite.
     pub fn moduli(&self, z: Complex64) -> Option<Vec<f64>> {
+        let mut a = Vec::new();
+        self.write_coefficients(z, &mut a);
+        let mut moduli: Vec<f64> = roots(&a)?.iter().map(|w| w.norm()).collect();
+        moduli.resize(self.degree(), f64::INFINITY);
+        Some(moduli)
+    }
+
+    /// Those of the polynomial in w at `z`, but for a common factor.
+    pub fn write_coefficients(&self, z: Complex64, a: &mut Vec<Complex64>) {
         // Far from the origin the polynomial is divided by the highest power of z.
         let is_far = z.l1_norm() > 1.0;
         let x = if is_far { reciprocal(z) } else { z };
@@ -145,7 +154,8 @@ impl Factor {
             (0..in_z.len())
                 .fold(Complex64::ZERO, |sum, j| sum * x + in_z[if is_far { j } else { in_z.len() - 1 - j }])
         };
-        let mut a: Vec<Complex64> = self.coefficients.iter().map(at_z).collect();
+        a.clear();
+        a.extend(self.coefficients.iter().map(at_z));
         if !self.scale.is_nan() {
             // As a product, the leading coefficient keeps its digits beside a pole.
             let to_pole = |pole: &Complex64| {
@@ -160,9 +170,6 @@ impl Factor {
             };
             a[self.degree()] = (0..self.z_degree()).map(factor).product::<Complex64>() * self.scale;
         }
-        let mut moduli: Vec<f64> = roots(&a)?.iter().map(|w| w.norm()).collect();
-        moduli.resize(self.degree(), f64::INFINITY);
-        Some(moduli)
     }
 
     /// The points z at which `w` is a root.

@@ -2,6 +2,7 @@
 
 mod analysis;
 mod factors;
+mod grid_roots;
 mod kernel;
 mod roots;
 mod scan;

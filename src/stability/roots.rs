@@ -5,6 +5,8 @@ use num_complex::Complex64;
 pub(super) const MAX_SWEEPS: u32 = 100;
 /// A root is found when the polynomial's value there is this many roundings of its terms.
 pub(super) const RESIDUAL_ROUNDINGS: f64 = 16.0;
+/// At a multiple root the last step is noise over noise, so one above this share of the root is left out.
+pub(super) const NOISY_STEP: f64 = 1e-6;
 
 /// Where root `k` of `degree` starts. No direction is real or the mirror image of another, since
 /// the iteration would never break such a symmetry.
@@ -46,8 +48,7 @@ pub(super) fn roots(coefficients: &[Complex64]) -> Option<Vec<Complex64>> {
                 (0..w.len()).filter(|&other| other != k).map(|other| reciprocal(w[k] - w[other])).sum();
             let step = value * reciprocal(slope - value * (w[k] * repulsion));
             let is_found = size(value) <= RESIDUAL_ROUNDINGS * f64::EPSILON * bulk;
-            // At a multiple root the last step is noise over noise.
-            if !is_found || size(step) < 1e-6 {
+            if !is_found || size(step) < NOISY_STEP {
                 w[k] = w[k] - w[k] * step;
             }
             has_converged &= is_found;

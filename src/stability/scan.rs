@@ -4,17 +4,19 @@ use num_complex::Complex64;
 use rayon::prelude::*;
 
 use super::factors::{Factor, Factors};
+use super::grid_roots::GridRoots;
 use super::kernel::Kernel;
 use crate::cancel::Cancel;
 use crate::device::{Backend, Device, Placement, Precision, Wish};
 use crate::error::{Error, Result};
+use crate::lanes::LANES;
 use crate::limits;
 use crate::method::Method;
 use crate::table::{Extent, Table, Values};
 
 const POINTS_PER_TILE: usize = 1 << 17;
 /// Points times pairs of roots that one CPU thread does while a GPU would start.
-const LEAST_GPU_PAIRS: usize = 4_000_000;
+const LEAST_GPU_PAIRS: usize = 32_000_000;
 
 /// A rectangle of the z plane, its grid, and where to scan it.
 #[derive(Clone, Debug)]
@@ -254,13 +256,12 @@ impl Scanner<'_> {
                 Ok(moduli) => moduli,
                 Err(error) => self.abandon_gpu(error).map(|()| None)?,
             };
+        let z = |i: usize| Complex64::new(re[i % re.len()], im[i / re.len()]);
         let was_on_gpu = on_gpu.is_some();
-        let mut moduli = on_gpu.unwrap_or_else(|| vec![0.0; re.len() * im.len() * count]);
+        let mut moduli = on_gpu.unwrap_or_else(|| across_lanes(factor, count, re.len() * im.len(), z));
         let open =
             moduli.par_chunks_mut(count).enumerate().with_min_len(256).filter(|(_, point)| point[0] <= 0.0);
-        let solve = |(i, point): (usize, &mut [f64])| match factor
-            .moduli(Complex64::new(re[i % re.len()], im[i / re.len()]))
-        {
+        let solve = |(i, point): (usize, &mut [f64])| match factor.moduli(z(i)) {
             Some(found) if count == 1 => point[0] = found.into_iter().fold(0.0, f64::max),
             Some(found) => point.copy_from_slice(&found),
             None => point.fill(f64::NAN),
@@ -269,4 +270,26 @@ impl Scanner<'_> {
         self.report.rescued += if was_on_gpu { n_solved } else { 0 };
         Ok(moduli)
     }
+}
+
+/// Each point's largest modulus if `count` is 1, and else all. They are 0 where they were not found.
+fn across_lanes(
+    factor: &Factor,
+    count: usize,
+    n_points: usize,
+    z: impl Fn(usize) -> Complex64 + Sync,
+) -> Vec<f64> {
+    let mut moduli = vec![0.0; n_points * count];
+    let solve = |roots: &mut GridRoots, (group, points): (usize, &mut [f64])| {
+        let (found, is_found) =
+            roots.moduli(std::array::from_fn(|lane| z((group * LANES + lane).min(n_points - 1))));
+        for (lane, point) in points.chunks_mut(count).enumerate().filter(|&(lane, _)| is_found.has(lane)) {
+            for (k, modulus) in found.iter().enumerate() {
+                let place = &mut point[k.min(count - 1)];
+                *place = place.max(modulus[lane]);
+            }
+        }
+    };
+    moduli.par_chunks_mut(LANES * count).enumerate().for_each_init(|| GridRoots::new(factor), solve);
+    moduli
 }
