@@ -59,12 +59,18 @@ impl Table {
 
     /// Adds a column for each of `names`, from rows that hold one number for each.
     pub(crate) fn push_interleaved(&mut self, names: &[impl AsRef<str>], extent: Extent, rows: &[f64]) {
-        for (i, name) in names.iter().enumerate() {
-            self.push(
-                name.as_ref(),
-                extent,
-                Values::Reals(rows.chunks_exact(names.len()).map(|row| row[i]).collect()),
-            );
+        // So many rows stay in the cache while each column takes its part.
+        const BLOCK_VALUES: usize = 2048;
+        let width = names.len().max(1);
+        let mut columns: Vec<Vec<f64>> =
+            names.iter().map(|_| Vec::with_capacity(rows.len() / width)).collect();
+        for block in rows.chunks(width * (BLOCK_VALUES / width).max(16)) {
+            for (i, column) in columns.iter_mut().enumerate() {
+                column.extend(block.chunks_exact(width).map(|row| row[i]));
+            }
+        }
+        for (name, column) in names.iter().zip(columns) {
+            self.push(name.as_ref(), extent, Values::Reals(column));
         }
     }
 
