@@ -269,6 +269,7 @@ impl Compiler {
         }
         let mut signs: Vec<Id> = rates.into_iter().map(|rate| graph.less(ZERO, rate)).collect();
         signs.extend(self.measures.branches(graph));
+        signs.extend(self.measures.contests(graph, self.rhs.len()));
         signs.sort_unstable();
         signs.dedup();
         let is_urgent = graph.or(flipped, is_found);

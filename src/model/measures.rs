@@ -1,5 +1,6 @@
 //! Measures: arithmetic on statistics, which are kept in memory slots and updated along the solution.
 
+use super::contenders::{contenders, turn_near};
 use super::definition::Span;
 use super::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
 use super::language::Statistic::{At, Final, FirstTime, Integral, Peak, PeakTime, Trough};
@@ -34,6 +35,8 @@ pub(crate) struct Statistics {
 struct Measure {
     kind: Statistic,
     of: Id,
+    /// What is followed along the way: `of`, or the values among which it chooses its extreme.
+    parts: Vec<Id>,
     window: Option<Window>,
     result: Slot,
     /// The extreme so far; only `peak_time` keeps it apart from its result.
@@ -89,7 +92,12 @@ impl Measures {
             let is_timed = kind == PeakTime;
             let extreme = if is_timed { memory.slot(graph, ZERO) } else { result };
             let plateau = is_timed.then(|| [(); 3].map(|()| memory.slot(graph, ZERO)));
-            measures.all.push(Measure { kind, of, window, result, extreme, plateau });
+            let parts = if matches!(kind, Peak | Trough | PeakTime) {
+                contenders(graph, of, better(kind))
+            } else {
+                vec![of]
+            };
+            measures.all.push(Measure { kind, of, parts, window, result, extreme, plateau });
         }
         measures.has_begun = (!measures.all.is_empty()).then(|| memory.slot(&mut scope.graph, ZERO));
         Ok(measures)
@@ -140,7 +148,7 @@ impl Measures {
         let Some(has_begun) = self.has_begun else { return Vec::new() };
         let now = graph.input(Input::Elapsed);
         let mut updates = if may_end { vec![(has_begun.index, ONE)] } else { Vec::new() };
-        for &Measure { kind, of, ref window, result, extreme, plateau } in &self.all {
+        for &Measure { kind, of, ref window, result, extreme, plateau, .. } in &self.all {
             // Whether what was seen before still counts, and whether this point does.
             let mut marks = [has_begun.read, ONE];
             if let Some(window) = window.as_ref().filter(|_| kind != Integral) {
@@ -155,11 +163,7 @@ impl Measures {
                     changes.push((result, graph.select(is_first, now, result.read)));
                 }
                 Peak | Trough | PeakTime => {
-                    let best = graph.binary(
-                        if kind == Trough { Binary::Min } else { Binary::Max },
-                        extreme.read,
-                        of,
-                    );
+                    let best = graph.binary(better(kind), extreme.read, of);
                     changes.push((extreme, graph.select(continues, best, of)));
                 }
             }
@@ -190,14 +194,14 @@ impl Measures {
     /// must be visited.
     pub fn watch(&self, graph: &mut Graph) -> (Id, Vec<Id>) {
         let (mut is_found, mut watched) = (ZERO, Vec::new());
-        for &Measure { kind, of, result, ref window, .. } in &self.all {
+        for &Measure { kind, of, result, ref window, ref parts, .. } in &self.all {
             if let Some(window) = window {
                 let has_come = window.has_come(graph);
                 is_found = graph.or(is_found, has_come);
             }
             match kind {
                 Integral | Final | At => {}
-                Peak | Trough | PeakTime => watched.push(of),
+                Peak | Trough | PeakTime => watched.extend(parts.iter().filter(|_| parts.len() == 1)),
                 FirstTime => {
                     let is_first = is_first_time(graph, of, result);
                     is_found = graph.or(is_found, is_first);
@@ -220,6 +224,21 @@ impl Measures {
             node => sides(node).map(|[a, b]| graph.less(a, b)),
         };
         nodes.into_iter().filter_map(branch).collect()
+    }
+
+    /// Signs that change where one of several contenders for an extreme turns.
+    pub fn contests(&self, graph: &mut Graph, n_states: usize) -> Vec<Id> {
+        let mut signs = Vec::new();
+        for measure in self.all.iter().filter(|measure| measure.parts.len() > 1) {
+            // Before its window, a measure has no record.
+            let so_far = if measure.window.is_some() { measure.of } else { measure.extreme.read };
+            let record = graph.binary(better(measure.kind), so_far, measure.of);
+            let rates = graph.along_path(&measure.parts, n_states);
+            signs.extend(
+                measure.parts.iter().zip(rates).map(|(&value, rate)| turn_near(graph, [value, rate], record)),
+            );
+        }
+        signs
     }
 
     /// Whether an extreme may lie at a jump or a kink, where the value is not flat.
@@ -247,10 +266,15 @@ impl Measures {
 
     fn moving_nodes(&self, graph: &Graph, is_wanted: impl Fn(Statistic) -> bool) -> Vec<Id> {
         let wanted = self.all.iter().filter(|measure| is_wanted(measure.kind));
-        let mut nodes = graph.reachable_values(&wanted.map(|measure| measure.of).collect::<Vec<_>>());
+        let mut nodes =
+            graph.reachable_values(&wanted.flat_map(|measure| measure.parts.clone()).collect::<Vec<_>>());
         nodes.retain(|&id| graph.uses(id, uses::MOVING));
         nodes
     }
+}
+
+fn better(kind: Statistic) -> Binary {
+    if kind == Trough { Binary::Min } else { Binary::Max }
 }
 
 fn is_first_time(graph: &mut Graph, condition: Id, result: Slot) -> Id {

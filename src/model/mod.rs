@@ -9,6 +9,7 @@ mod bounds;
 mod columns;
 mod compile;
 mod constraints;
+mod contenders;
 mod definition;
 mod derivative;
 mod equations;

@@ -32,6 +32,14 @@ on_both! {
         assert_close(solution.results.measures(), &[54.0, 54.0, 7.0, -53.0, 20.0, 0.1, 41.1], 1e-12);
     }
 
+    fn the_extreme_of_several_values_may_be_a_brief_lead_of_one(backend) {
+        let bumps = "max(i in 1..5, 1 + 1e-3*(i == 3) - (y - 17*i)^2)";
+        let more = format!("[measures]\ntop = 'peak(max(0.999, {bumps}))'\nwhen = 'peak_time({bumps})'\nlate = 'peak({bumps}, 60, 100)'\n\
+                            low = 'trough(min(y, (y - 41)^2 - 3))'\nsize = 'peak(abs(y*(y - 100)))'");
+        let solution = solve(&scalar("1", 0.0, 100.0, &more), &format!("backend={backend}"));
+        assert_close(solution.results.measures(), &[1.001, 51.0, 1.0, -3.0, 2500.0], 1e-7);
+    }
+
     fn times_are_the_studys_own_when_it_runs_backward(backend) {
         let study = scalar("1", 10.0, 0.0, "measures = { cross = 'first_time(y < 4)', when = 'peak_time(-(y - 7)^2)', area = 'integral(1)' }");
         assert_close(solve(&study, &format!("backend={backend} start=10")).results.measures(), &[4.0, 7.0, -10.0], 1e-6);
