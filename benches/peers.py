@@ -31,6 +31,11 @@ def _rhs_targets(problem: Problem) -> dict[str, Any]:
     return {f"out[{i}]": f for i, f in enumerate(problem.rhs)}
 
 
+def python_rhs(problem: Problem) -> Any:
+    lines = [f"out = np.empty({len(problem.rhs)})", *statements(_rhs_targets(problem)), "return out"]
+    return _function("t, y, p", lines)
+
+
 def numbalsoda(problem: Problem) -> Solver:
     """LSODA inside a compiled loop. It takes no Jacobian."""
     import numba

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,9 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 import stiffsweep
+from peers import python_rhs, scipy
 from problems import OUTPUT, ROOT, SWEEPS, Problem
+from scipy.integrate import odeint, solve_ivp
 from timing import backends, clock_for, print_table, seconds
 
 COMMAND = ROOT / "target" / "release" / "stiffsweep"
@@ -162,6 +165,22 @@ def from_python(scratch: Path) -> None:
     )
 
 
+def one_member() -> None:
+    """As in a fitting loop. SciPy gets the equations as a Python function, or compiled with their Jacobian."""
+    problem = Problem("hires")
+    study, value = stiffsweep.Study.load(problem.path), problem.members(1)
+    rhs, compiled, times = python_rhs(problem), scipy(problem), [0.0, *problem.times]
+    options = {"args": (value[0],), "rtol": 1e-6, "atol": problem.atol(1e-6)}
+    calls: dict[str, Callable[[], object]] = {
+        "ours": lambda: study.run(set={problem.parameter: value[0]}),
+        "solve_ivp": lambda: solve_ivp(rhs, (0, times[-1]), problem.initial, "LSODA", times, **options),
+        "odeint": lambda: odeint(rhs, problem.initial, times, tfirst=True, **options),
+        "odeint with Numba": lambda: compiled(value, 1e-6),
+    }
+    rounds = [[seconds(call, time.perf_counter) for call in calls.values()] for _ in range(100)]
+    print_table(["one member of HIRES, ms", *calls], [["", *(1e3 * np.median(rounds, axis=0))]])
+
+
 def throughput() -> None:
     counts = [10**k for k in range(7)]
     problem = Problem("rober")
@@ -183,6 +202,7 @@ def throughput() -> None:
 def main() -> None:
     OUTPUT.mkdir(parents=True, exist_ok=True)
     cold_start()
+    one_member()
     uneven_members()
     throughput()
     with tempfile.TemporaryDirectory(dir=OUTPUT) as folder:
