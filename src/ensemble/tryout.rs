@@ -15,12 +15,14 @@ use crate::device::Backend;
 use crate::error::Result;
 use crate::method::Method;
 use crate::method::scheme::Stepping;
-use crate::solver::{Job, Outcome, Solved, work};
+use crate::solver::{Job, Outcome, Solved, Status, work};
 
 const TRIED_MEMBERS: u64 = 8;
 /// With fewer members, or less work in all, trying would cost more than it could save.
 const LEAST_MEMBERS: u64 = 128;
 const LEAST_WORK: f64 = 2e8;
+/// Nor is it worth the wait if a member takes more than this, which is about a second for all that are tried.
+const MOST_WORK: f64 = 2e9;
 /// The methods, each with the work below which it is not worth deriving.
 const METHODS: [(&str, f64); 3] = [("rodas5p", 0.0), ("dop853", 0.0), ("mebdf", 2e9)];
 /// A rival is stopped at this many times the work of the usual method's costliest member.
@@ -61,7 +63,10 @@ pub(super) fn choose(
     }
     let members = spread(sweep.n_members, TRIED_MEMBERS);
     let tryout = Tryout { setup, varied: sweep.values(members.len(), |i| members[i]), cancel };
-    let usual = tryout.enter(method, engine)?;
+    let usual = tryout.enter(method.clone(), engine.on_cpu_beside(within(&engine.job, MOST_WORK), &[])?)?;
+    if usual.solved.outcomes.iter().any(|outcome| outcome.status == Status::MaxSteps) {
+        return Ok((method, engine));
+    }
     let in_all = usual.work.iter().sum::<f64>() * (sweep.n_members / TRIED_MEMBERS) as f64;
     let mut rivals = Vec::new();
     for (name, least) in METHODS {
@@ -70,16 +75,22 @@ pub(super) fn choose(
         }
     }
     if rivals.is_empty() {
-        return Ok((usual.method, usual.engine));
+        return Ok((method, engine));
     }
     let exact = tryout.reference(&usual.engine)?;
     let to_beat = MARGIN * usual.cost(&exact);
     let costs = rivals.into_iter().map(|rival| (rival.cost(&exact), rival));
     let Some((_, best)) = costs.filter(|&(cost, _)| cost < to_beat).min_by(|a, b| a.0.total_cmp(&b.0)) else {
-        return Ok((usual.method, usual.engine));
+        return Ok((method, engine));
     };
-    let job = Job { max_steps: usual.engine.job.max_steps, ..best.engine.job.clone() };
+    let job = Job { max_steps: engine.job.max_steps, ..best.engine.job.clone() };
     Ok((best.method, best.engine.on_cpu_beside(job, &[])?))
+}
+
+/// The job with no more steps than about so much work allows.
+fn within(job: &Job, work: f64) -> Job {
+    let one_step = Outcome { steps: 1, rhs_evals: work::Work::of(job).n_stages as u32, ..Outcome::UNSOLVED };
+    Job { max_steps: job.max_steps.min((work / work::spent(job, &one_step)).ceil() as u32), ..job.clone() }
 }
 
 impl Tryout<'_> {
@@ -101,11 +112,7 @@ impl Tryout<'_> {
         {
             return Ok(None);
         }
-        let one_step =
-            Outcome { steps: 1, rhs_evals: work::Work::of(&job).n_stages as u32, ..Outcome::UNSOLVED };
-        let allowed =
-            ALLOWANCE * usual.work.iter().copied().fold(0.0, f64::max) / work::spent(&job, &one_step);
-        let job = Job { max_steps: job.max_steps.min(allowed.ceil() as u32), ..job };
+        let job = within(&job, ALLOWANCE * usual.work.iter().copied().fold(0.0, f64::max));
         let mut rival = self.enter(method, Engine::on_cpu(job, &[])?)?;
         for (i, outcome) in usual.solved.outcomes.iter().enumerate() {
             if rival.solved.outcomes[i].status.is_success() {
