@@ -166,7 +166,7 @@ def from_python(scratch: Path) -> None:
 
 
 def one_member() -> None:
-    """As in a fitting loop. SciPy gets the equations as a Python function, or compiled with their Jacobian."""
+    """As in a fitting loop. SciPy gets a Python function, or a compiled one with its Jacobian."""
     problem = Problem("hires")
     study, value = stiffsweep.Study.load(problem.path), problem.members(1)
     rhs, compiled, times = python_rhs(problem), scipy(problem), [0.0, *problem.times]
