@@ -181,7 +181,7 @@ fn init_never_overwrites() {
 fn the_catalogue_is_listed() {
     let listed: Vec<serde_json::Value> =
         serde_json::from_str(&Workspace::new().expect(0, "methods --json").out).unwrap();
-    assert_eq!(listed.len(), 115);
+    assert_eq!(listed.len(), 116);
     assert!(listed.iter().any(|method| method["name"] == "radau3" && method["order"] == 5));
     assert_mentions(&Workspace::new().expect(0, "methods bdf2").out, &["[\"4/3\", \"-1/3\"]"]);
 }
