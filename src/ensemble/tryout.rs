@@ -147,8 +147,9 @@ impl Entry {
         };
         let errors: Vec<Option<f64>> = self.solved.outcomes.iter().enumerate().map(error).collect();
         let is_alarming = errors.iter().flatten().any(|&error| error > ALARMING_ERROR);
+        let checking = if is_alarming { VERIFICATION } else { 1.0 };
         let factor = |error: Option<f64>| {
-            error.filter(|_| !is_alarming).map_or(VERIFICATION, |error| error.max(1.0).powf(WORK_EXPONENT))
+            error.map_or(VERIFICATION, |error| checking * error.max(1.0).powf(WORK_EXPONENT))
         };
         errors.into_iter().zip(&self.work).map(|(error, work)| factor(error) * work).sum()
     }
