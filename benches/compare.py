@@ -64,15 +64,15 @@ class Contender:
                 count *= min(16, max(2, int(self.budget / max(timed[1], 1e-6))))
             repeats = REPEATS - 1 if timed[1] < 4 * self.budget else 0
             self.costs[rtol] = min([timed[1], *(self.run(count, rtol)[1] for _ in range(repeats))]) / count
-            self.trials[rtol] = (timed[0], self.trials[rtol][1])
+            self.trials[rtol] = (timed[0], self.costs[rtol] * self.tried)
         return self.costs[rtol]
 
     def cost_within(self, target: float, near: float) -> float:
-        """The error that counts is that of the timed run."""
+        """The error and the cost that count are those of the timed run, so the choice is made again."""
         while (rtol := cheapest_within(self.trial, target, near)) is not None:
-            cost = self.cost(rtol)
-            if self.error(rtol) <= target:
-                return cost
+            if rtol in self.costs:
+                return self.costs[rtol]
+            self.cost(rtol)
         return np.inf
 
 
