@@ -12,7 +12,7 @@ use crate::model::{Jumps, Model};
 use crate::solver::{AT_OWN_END, Job, Tolerances};
 use crate::text::brief;
 
-/// Whether MEBDF's higher orders outweigh its costlier steps. `docs/performance.md` has the figures.
+/// Whether MEBDF's higher orders outweigh its costlier steps. The bounds come from the problems of the benchmark.
 fn suits_mebdf(setup: &Setup) -> bool {
     let crossover = if setup.states.len() <= 4 { 1e-9 } else { 1e-8 };
     // A multistep method starts from its lowest order again after every event.
