@@ -1,8 +1,9 @@
 //! Combines the shards of one ensemble.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use super::outputs::{Outputs, Written, beside};
+use super::outputs::{Outputs, Written, beside, boundary};
 use super::shard::{self, Frame, Reader};
 use super::sinks::Sinks;
 use crate::cancel::Cancel;
@@ -11,18 +12,21 @@ use crate::error::{Error, Result};
 use crate::formats::{check_distinct, extension, hold_pipes};
 use crate::study::{Purpose, Study};
 
+const OUTPUT_EXTENSIONS: [&str; 6] = ["csv", "npz", "parquet", "json", "png", "svg"];
+
 impl Outputs {
     /// Writes what one run of the whole ensemble would have. Each of `parts` is a `.shard` file, or
-    /// the table beside one. Parts of different studies, duplicates and gaps are refused.
+    /// the table beside one, or both. Parts of different studies, duplicates and gaps are refused.
     pub fn merge(&self, parts: &[PathBuf], cancel: &Cancel) -> Result<Written> {
         if self.shard.is_some() || self.checkpoint.is_some() {
             return Err(Error::input("a merge cannot be sharded or checkpointed"));
         }
         // Only one is open at a time, since there may be thousands.
-        let mut order = Vec::new();
-        let first = open(parts.first().ok_or_else(|| Error::input("there are no parts to merge"))?)?;
-        for part in parts {
-            let reader = open(part)?;
+        let (mut order, mut n_parts, shards) = (Vec::new(), None, shards_among(parts)?);
+        let first = Reader::open(shards.first().ok_or_else(|| Error::input("there are no parts to merge"))?)?;
+        for shard in &shards {
+            let reader = Reader::open(shard)?;
+            n_parts = n_parts.max(reader.header.n_parts);
             check_alike(&first, &reader)?;
             if self.has_results() && !reader.header.has_results {
                 return Err(Error::input(format!(
@@ -42,7 +46,7 @@ impl Outputs {
         let setup = study.interpret(first.header.purpose)?;
         self.plot.iter().try_for_each(|_| resolve(&setup))?;
         let schema = setup.schema;
-        check_coverage(&order, schema.sweep.n_members)?;
+        check_coverage(&order, schema.sweep.n_members, n_parts)?;
 
         let _pipes = hold_pipes(self.paths());
         let mut sinks = Sinks::open(self, &study, &schema, schema.sweep.n_members, None)?;
@@ -50,18 +54,41 @@ impl Outputs {
         for (_, path) in &order[1..] {
             report.merge(pour(path, &mut sinks, cancel)?);
         }
+        if self.summary.is_some() || self.plot.is_some() {
+            let remedy = "for all save times, run the parts with --summary or --out";
+            match first.header.purpose {
+                Purpose::Measures => report
+                    .warn(format!("the parts saved no states, so only measures are summarised; {remedy}")),
+                Purpose::LastSave => {
+                    report.warn(format!("the parts saved the states only at the last save time; {remedy}"))
+                }
+                _ => {}
+            }
+        }
         Ok(Written { summary: sinks.commit(&report, cancel)?, report })
     }
 }
 
-fn open(part: &Path) -> Result<Reader> {
-    match (extension(part) == shard::EXTENSION, beside(part)) {
-        (true, _) => Reader::open(part),
-        (false, shard) if shard.exists() => Reader::open(&shard),
-        (false, shard) => Err(Error::input(format!(
+/// Each once. A pattern such as `part-*` also matches a part's tables, of which only the first has a shard file.
+fn shards_among(parts: &[PathBuf]) -> Result<Vec<PathBuf>> {
+    let (mut shards, mut seen, mut others) = (Vec::new(), HashSet::new(), Vec::new());
+    for part in parts {
+        let is_shard = extension(part) == shard::EXTENSION;
+        let shard = if is_shard { part.clone() } else { beside(part) };
+        if !is_shard && !shard.exists() {
+            others.push(part);
+        } else if seen.insert(shard.canonicalize().unwrap_or_else(|_| shard.clone())) {
+            shards.push(shard);
+        }
+    }
+    // A part that is really missing leaves a gap.
+    let is_output = |path: &PathBuf| path.is_file() && OUTPUT_EXTENSIONS.contains(&extension(path).as_str());
+    match others.into_iter().find(|path| shards.is_empty() || !is_output(path)) {
+        Some(path) => Err(Error::input(format!(
             "{} was not found; a run with --shard writes it beside its first output",
-            shard.display()
+            beside(path).display()
         ))),
+        None => Ok(shards),
     }
 }
 
@@ -78,10 +105,25 @@ fn check_alike(first: &Reader, other: &Reader) -> Result<()> {
     }
 }
 
-/// `order` is sorted by first member.
-fn check_coverage(order: &[(std::ops::Range<u64>, PathBuf)], n_members: u64) -> Result<()> {
+/// `order` is sorted by first member. `n_parts` is unknown for the first release's files.
+fn check_coverage(
+    order: &[(std::ops::Range<u64>, PathBuf)],
+    n_members: u64,
+    n_parts: Option<u64>,
+) -> Result<()> {
     let gap = |from: u64, to: u64| {
-        Err(Error::input(format!("there is a gap: members {from} to {} are in no part", to - 1)))
+        let remedy = n_parts.and_then(|count| {
+            let part_at = |member: u64| {
+                let part = (u128::from(member) * u128::from(count)).div_ceil(n_members.into()) as u64;
+                (boundary(n_members, part, count) == member).then_some(part)
+            };
+            Some(match (part_at(from)? + 1, part_at(to)?) {
+                (first, last) if first == last => format!("; run --shard {first}/{count} again"),
+                (first, last) => format!("; run --shard {first}/{count} to {last}/{count} again"),
+            })
+        });
+        let remedy = remedy.unwrap_or_default();
+        Err(Error::input(format!("there is a gap: members {from} to {} are in no part{remedy}", to - 1)))
     };
     let mut next = 0;
     for (i, (members, path)) in order.iter().enumerate() {

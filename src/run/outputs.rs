@@ -91,8 +91,7 @@ impl Outputs {
                 "there is no shard {part}/{n_parts}: shards count from 1, and the study has {n_members} member(s)"
             )));
         }
-        let boundary = |part: u64| (u128::from(part) * u128::from(n_members) / u128::from(n_parts)) as u64;
-        Ok(boundary(part - 1)..boundary(part))
+        Ok(boundary(n_members, part - 1, n_parts)..boundary(n_members, part, n_parts))
     }
 
     /// A table that is itself named `.shard`, or else the first one's name with that added.
@@ -102,6 +101,11 @@ impl Outputs {
         let missing = || Error::input("a shard needs a file for its results, measures or summary");
         self.shard.map(|_| named.or_else(beside).ok_or_else(missing)).transpose()
     }
+}
+
+/// How many members the first `part` of `n_parts` shards have.
+pub(super) fn boundary(n_members: u64, part: u64, n_parts: u64) -> u64 {
+    (u128::from(part) * u128::from(n_members) / u128::from(n_parts.max(1))) as u64
 }
 
 /// The shard file that goes with a table.

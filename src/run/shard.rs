@@ -9,6 +9,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::outputs::Outputs;
 use crate::ensemble::{Report, Results, Schema};
 use crate::error::{Error, Result};
 use crate::solver::{Outcome, Solved, Status};
@@ -34,11 +35,15 @@ pub(super) struct Header {
     pub members: Range<u64>,
     /// Whether it holds each member's results, and not only their summary.
     pub has_results: bool,
+    /// Into how many shards the run was cut.
+    #[serde(default)]
+    pub n_parts: Option<u64>,
 }
 
 impl Header {
-    pub fn new(study: serde_json::Value, purpose: Purpose, members: Range<u64>, has_results: bool) -> Self {
-        Self { format: FORMAT, study, purpose, members, has_results }
+    pub fn new(study: serde_json::Value, purpose: Purpose, members: Range<u64>, outputs: &Outputs) -> Self {
+        let n_parts = outputs.shard.map(|[_, n_parts]| n_parts);
+        Self { format: FORMAT, study, purpose, members, has_results: outputs.has_results(), n_parts }
     }
 
     /// The first table in which the studies differ. Where a part ran, and how it was checked, is none.

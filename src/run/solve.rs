@@ -42,7 +42,7 @@ impl Outputs {
         let header = is_stored
             .then(|| study.self_contained())
             .transpose()?
-            .map(|json| Header::new(json, purpose, members.clone(), self.has_results()));
+            .map(|json| Header::new(json, purpose, members.clone(), self));
         let open = || Sinks::open(self, study, &schema, total, shard_path.as_deref().zip(header.as_ref()));
         let _pipes = hold_pipes(self.paths());
         // A bad path should be found before a long compilation, during which no file should exist.

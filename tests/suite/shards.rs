@@ -82,9 +82,10 @@ fn wrong_sets_of_parts_are_refused() {
     let refused = |parts: &str| workspace.expect(1, &format!("merge {parts} --summary all.csv")).messages;
     assert_mentions(&refused("a.shard seeded.shard"), &["different studies", "[sweep]"]);
     assert_mentions(&refused("a.shard loose.shard"), &["different studies", "[solver]"]);
-    assert_mentions(&refused("a.shard b.shard a.shard"), &["duplicate"]);
+    workspace.shell("cp a.shard copy.shard");
+    assert_mentions(&refused("a.shard b.shard copy.shard"), &["duplicate"]);
     assert_mentions(&refused("a.shard quarter.shard"), &["gap", "75 to 99"]);
-    assert_mentions(&refused("b.shard"), &["gap", "0 to 49"]);
+    assert_mentions(&refused("b.shard"), &["gap", "0 to 49", "--shard 1/2 again"]);
     assert_mentions(&refused("a.shard study.toml"), &["study.toml.shard was not found"]);
     let mut bytes = workspace.bytes("b.shard");
     let middle = bytes.len() / 2;
@@ -168,4 +169,22 @@ fn checkpoints_of_format_1_still_resume() {
         assert_close(&csv_reals(&finished.out, "mean")[..1], &[0.5 + 0.5 * 200f64.cos()], 1e-4);
         assert_close(&csv_reals(&finished.out, "q95")[..1], &[1.0], 0.0);
     }
+}
+
+#[test]
+fn a_pattern_may_match_all_that_the_parts_wrote() {
+    let workspace = Workspace::of(&scalar_text(
+        "-y",
+        1.0,
+        1.0,
+        "vary.y = 'linspace(1, 2, 10)'\nmeasures.low = 'trough(y)'",
+    ));
+    workspace.shell("for i in 1 2 3 4; do stiffsweep run study.toml --shard $i/4 --measures part-$i.csv --report part-$i.json; done");
+    let merged = workspace.expect(0, "merge part-* --measures - --summary all.csv");
+    assert_eq!(merged.out, workspace.expect(0, "run study.toml --measures -").out);
+    assert_mentions(&merged.messages, &["saved no states", "--summary or --out"]);
+    assert_mentions(
+        &workspace.expect(1, "merge part-[14]* --measures -").messages,
+        &["--shard 2/4 to 3/4 again"],
+    );
 }
