@@ -85,6 +85,10 @@ impl PendingFile {
         if existing.as_ref().is_some_and(|metadata| !metadata.is_file()) {
             return Ok(Sink::Stream(Box::new(File::options().write(true).open(path)?)));
         }
+        // Renaming would go past the file's own permissions.
+        if existing.as_ref().is_some_and(|metadata| metadata.permissions().readonly()) {
+            return Err(std::io::Error::new(std::io::ErrorKind::PermissionDenied, "the file is read-only"));
+        }
         let target = resolved(path);
         // The usual permissions, not a temporary file's private ones.
         let temporary = tempfile::Builder::new()

@@ -61,3 +61,17 @@ fn a_closed_pipe_ends_quietly() {
     assert!(!finished.messages.contains("error:"));
     assert_eq!(many_members().shell("stiffsweep run study.toml --out all.csv 2>/dev/full").code, 0);
 }
+
+#[test]
+fn a_read_only_file_is_not_replaced() {
+    for (flag, name) in
+        [("out", "old.csv"), ("summary", "old.npz"), ("plot", "old.png"), ("report", "old.json")]
+    {
+        let workspace = many_members();
+        workspace.write(name, "kept");
+        let finished =
+            workspace.shell(&format!("chmod a-w {name}; stiffsweep run study.toml --{flag} {name}"));
+        assert_eq!((finished.code, workspace.read(name).as_str()), (1, "kept"));
+        assert_mentions(&finished.messages, &[name, "read-only"]);
+    }
+}
