@@ -48,6 +48,7 @@ mod study;
 mod sweep;
 mod table;
 mod text;
+mod threads;
 
 pub use cancel::Cancel;
 pub use check::Check;

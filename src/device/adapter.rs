@@ -5,6 +5,7 @@ use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 
 use super::{Gpu, visibility};
 use crate::error::{Error, Result};
+use crate::threads::Owner;
 
 /// The kernels test exponent bits, so f64 is of use only with 64-bit integers.
 pub(super) const F64_FEATURES: wgpu::Features =
@@ -38,6 +39,7 @@ struct Entry {
 }
 
 static ENTRIES: LazyLock<Vec<Entry>> = LazyLock::new(|| {
+    DRIVERS.claim();
     let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle();
     descriptor.flags = wgpu::InstanceFlags::empty();
     let descriptor = descriptor.with_env();
@@ -74,6 +76,17 @@ static ENTRIES: LazyLock<Vec<Entry>> = LazyLock::new(|| {
     };
     adapters.into_iter().enumerate().map(entry).collect()
 });
+
+static DRIVERS: Owner = Owner::new();
+
+/// A driver's threads and handles do not survive a fork, and using them would hang.
+fn check_unforked() -> Result<()> {
+    if DRIVERS.is_another() {
+        let remedy = "start workers with `spawn` or `forkserver`";
+        return Err(Error::Device(format!("a forked process cannot use its parent's GPU drivers; {remedy}")));
+    }
+    Ok(())
+}
 
 fn is_hardware(adapter: &wgpu::Adapter) -> bool {
     adapter.get_info().device_type != wgpu::DeviceType::Cpu
@@ -153,6 +166,7 @@ impl Device {
 
     /// The process keeps each device open, with its compiled kernels, until it is lost.
     pub(crate) fn open(&self) -> Result<Arc<Gpu>> {
+        check_unforked()?;
         let entry = &ENTRIES[self.index];
         let mut opened = entry.opened.lock().unwrap_or_else(PoisonError::into_inner);
         match &*opened {
@@ -162,6 +176,7 @@ impl Device {
     }
 
     pub(crate) fn open_alone(&self) -> Result<Arc<Gpu>> {
+        check_unforked()?;
         Gpu::open(&ENTRIES[self.index].adapter, self).map(Arc::new)
     }
 }

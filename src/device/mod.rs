@@ -30,6 +30,7 @@ use std::borrow::Cow;
 use rayon::prelude::*;
 
 use crate::choice::choices;
+use crate::threads::parallel;
 
 choices! {
     /// The floating-point format that the GPU computes in. The CPU always uses f64.
@@ -72,12 +73,14 @@ impl Precision {
         let mut values = vec![0.0; bytes.len() / self.size()];
         let tasks =
             values.par_chunks_mut(VALUES_PER_TASK).zip(bytes.par_chunks(self.size() * VALUES_PER_TASK));
-        tasks.for_each(|(values, bytes)| match self {
-            Self::F32 => {
-                let singles = bytes.as_chunks().0.iter().map(|&x| f32::from_ne_bytes(x));
-                values.iter_mut().zip(singles).for_each(|(value, single)| *value = single.into());
-            }
-            _ => bytemuck::cast_slice_mut(values).copy_from_slice(bytes),
+        parallel(|| {
+            tasks.for_each(|(values, bytes)| match self {
+                Self::F32 => {
+                    let singles = bytes.as_chunks().0.iter().map(|&x| f32::from_ne_bytes(x));
+                    values.iter_mut().zip(singles).for_each(|(value, single)| *value = single.into());
+                }
+                _ => bytemuck::cast_slice_mut(values).copy_from_slice(bytes),
+            })
         });
         values
     }

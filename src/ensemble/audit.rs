@@ -13,6 +13,7 @@ use crate::cancel::Cancel;
 use crate::error::Result;
 use crate::solver::Job;
 use crate::text::brief;
+use crate::threads::parallel;
 
 /// In tolerances. Local errors add up, so tens are normal for any solver.
 const LARGE_ERROR: f64 = 100.0;
@@ -115,10 +116,12 @@ impl Auditor<'_> {
         if Sample::is_everything(schema) {
             let places: Vec<usize> = (0..schema.sweep.n_members as usize).collect();
             let varied = schema.sweep.values(places.len(), |i| i as u64);
-            let (sample, answers) = rayon::join(
-                || Sample::of((0..schema.sweep.n_members).collect(), schema, self.engine, cancel),
-                || reference.solve(&varied, &places, cancel),
-            );
+            let (sample, answers) = parallel(|| {
+                rayon::join(
+                    || Sample::of((0..schema.sweep.n_members).collect(), schema, self.engine, cancel),
+                    || reference.solve(&varied, &places, cancel),
+                )
+            });
             return Ok((sample?, places, answers?));
         }
         let (sample, mut places) = Sample::scouted(schema, self.engine, cancel)?;

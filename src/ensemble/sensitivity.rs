@@ -12,6 +12,7 @@ use crate::error::{Error, Result};
 use crate::limits;
 use crate::stats::{GROUPS, SobolSums};
 use crate::table::{Extent, Table, Values};
+use crate::threads::parallel;
 
 /// First-order and total Sobol indices, with 95% intervals.
 #[derive(Clone)]
@@ -99,17 +100,19 @@ impl Sensitivity {
 
 fn accumulate(sums: &mut [SobolSums], results: &Results) {
     let (sweep, size) = (&results.schema.sweep, results.schema.varied.len() + 2);
-    sums.par_iter_mut().enumerate().for_each(|(output, sums)| {
-        for first in (0..results.outcomes().len()).step_by(size) {
-            let sample = (results.first + first as u64) / size as u64;
-            let value = |role: usize| results.solved.output(first + role, output);
-            sums.push(
-                (sample * GROUPS as u64 / sweep.n_samples) as usize,
-                value(0),
-                value(1),
-                (2..size).map(value),
-            );
-        }
+    parallel(|| {
+        sums.par_iter_mut().enumerate().for_each(|(output, sums)| {
+            for first in (0..results.outcomes().len()).step_by(size) {
+                let sample = (results.first + first as u64) / size as u64;
+                let value = |role: usize| results.solved.output(first + role, output);
+                sums.push(
+                    (sample * GROUPS as u64 / sweep.n_samples) as usize,
+                    value(0),
+                    value(1),
+                    (2..size).map(value),
+                );
+            }
+        })
     });
 }
 

@@ -11,6 +11,7 @@ use crate::error::{Error, Result};
 use crate::limits;
 use crate::stats::{Ranked, Sketch};
 use crate::table::{Extent, Table, Values};
+use crate::threads::parallel;
 
 /// The most means that are kept for drawing outputs over a sweep's axes.
 const MAP_CELLS: u64 = 1 << 22;
@@ -77,18 +78,20 @@ impl Summary {
             let width = sketches.len();
             let per_task =
                 width.div_ceil(rayon::current_num_threads()).clamp(OUTPUTS_PER_TASK[0], OUTPUTS_PER_TASK[1]);
-            sketches.par_chunks_mut(per_task).enumerate().for_each(|(task, sketches)| {
-                let mut columns = vec![[0.0; MEMBERS_AT_ONCE]; sketches.len()];
-                for members in succeeded.chunks(MEMBERS_AT_ONCE) {
-                    for (place, i) in members.iter().enumerate() {
-                        let row = &rows[i * width + task * per_task..];
-                        columns.iter_mut().zip(row).for_each(|(column, &value)| column[place] = value);
+            parallel(|| {
+                sketches.par_chunks_mut(per_task).enumerate().for_each(|(task, sketches)| {
+                    let mut columns = vec![[0.0; MEMBERS_AT_ONCE]; sketches.len()];
+                    for members in succeeded.chunks(MEMBERS_AT_ONCE) {
+                        for (place, i) in members.iter().enumerate() {
+                            let row = &rows[i * width + task * per_task..];
+                            columns.iter_mut().zip(row).for_each(|(column, &value)| column[place] = value);
+                        }
+                        sketches
+                            .iter_mut()
+                            .zip(&columns)
+                            .for_each(|(sketch, column)| sketch.extend(&column[..members.len()]));
                     }
-                    sketches
-                        .iter_mut()
-                        .zip(&columns)
-                        .for_each(|(sketch, column)| sketch.extend(&column[..members.len()]));
-                }
+                })
             });
         }
         let scalars = self.schema.scalar_outputs();
@@ -160,7 +163,7 @@ impl Summary {
             (moments.count, if moments.count == 0 { vec![f64::NAN; row.len()] } else { row })
         };
         let outputs = self.schema.listed_outputs();
-        let (counts, rows): (Vec<u64>, Vec<Vec<f64>>) = outputs.par_iter().map(row).unzip();
+        let (counts, rows): (Vec<u64>, Vec<Vec<f64>>) = parallel(|| outputs.par_iter().map(row).unzip());
         let mut table = output_table(&self.schema, &outputs);
         table.push("count", Extent::Outer, Values::Counts(counts));
         table.push_interleaved(&headings, Extent::Outer, &rows.concat());

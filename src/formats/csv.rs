@@ -7,6 +7,7 @@ use rayon::prelude::*;
 
 use super::{PendingFile, TableFormat};
 use crate::table::{Column, Extent, Table, Values};
+use crate::threads::parallel;
 
 const ROWS_PER_TASK: usize = 4096;
 const TASKS_AT_ONCE: usize = 32;
@@ -37,10 +38,12 @@ impl TableFormat for Csv {
         let n_rows = table.n_outer * table.n_inner;
         let starts: Vec<usize> = (0..n_rows).step_by(ROWS_PER_TASK).collect();
         for starts in starts.chunks(TASKS_AT_ONCE) {
-            let texts: Vec<Vec<u8>> = starts
-                .par_iter()
-                .map(|&start| format_rows(table, start..n_rows.min(start + ROWS_PER_TASK)))
-                .collect();
+            let texts: Vec<Vec<u8>> = parallel(|| {
+                starts
+                    .par_iter()
+                    .map(|&start| format_rows(table, start..n_rows.min(start + ROWS_PER_TASK)))
+                    .collect()
+            });
             texts.iter().try_for_each(|text| self.file.write_all(text))?;
         }
         Ok(())

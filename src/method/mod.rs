@@ -19,6 +19,7 @@ use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError};
 use rayon::prelude::*;
 
 use crate::error::{Error, Result, suggestion};
+use crate::threads::parallel;
 pub(crate) use family::Tunable;
 pub(crate) use file::{is_path, read_method};
 use order::Orders;
@@ -124,7 +125,7 @@ impl Method {
             Some((_, rungs)) => {
                 let names: Vec<&str> = rungs.split(' ').collect();
                 let (rungs, abouts): (Vec<Glm>, Vec<&str>) =
-                    names.into_par_iter().map(glm).collect::<Option<_>>()?;
+                    parallel(|| names.into_par_iter().map(glm).collect::<Option<_>>())?;
                 (rungs, format!("{}, variable order", abouts.get(3)?))
             }
             None => glm(name).map(|(rung, about)| (vec![rung], about.to_owned()))?,

@@ -13,6 +13,7 @@ use crate::lanes::LANES;
 use crate::limits;
 use crate::method::Method;
 use crate::table::{Extent, Table, Values};
+use crate::threads::parallel;
 
 const POINTS_PER_TILE: usize = 1 << 17;
 /// Points times pairs of roots that one CPU thread does while a GPU would start.
@@ -266,7 +267,7 @@ impl Scanner<'_> {
             Some(found) => point.copy_from_slice(&found),
             None => point.fill(f64::NAN),
         };
-        let n_solved = open.map(solve).count() as u64;
+        let n_solved = parallel(|| open.map(solve).count()) as u64;
         self.report.rescued += if was_on_gpu { n_solved } else { 0 };
         Ok(moduli)
     }
@@ -290,6 +291,8 @@ fn across_lanes(
             }
         }
     };
-    moduli.par_chunks_mut(LANES * count).enumerate().for_each_init(|| GridRoots::new(factor), solve);
+    parallel(|| {
+        moduli.par_chunks_mut(LANES * count).enumerate().for_each_init(|| GridRoots::new(factor), solve)
+    });
     moduli
 }

@@ -13,6 +13,7 @@ use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::method::rational::{Rational, Scalar, ratio};
 use crate::method::{Glm, Method, Tunable};
+use crate::threads::parallel;
 
 const CANDIDATES_PER_PARAMETER: usize = 6;
 const LEAST_CANDIDATES: usize = 40;
@@ -123,7 +124,7 @@ impl Search {
         let published: Vec<f64> = family.published.iter().map(Scalar::real).collect();
         let size = (CANDIDATES_PER_PARAMETER * published.len()).max(LEAST_CANDIDATES);
         let scored = |candidates: Vec<Vec<f64>>| {
-            candidates.into_par_iter().map(|x| (self.score(family, &x), x)).collect::<Vec<_>>()
+            parallel(|| candidates.into_par_iter().map(|x| (self.score(family, &x), x)).collect::<Vec<_>>())
         };
         // From the published values themselves to anywhere between zero and twice them.
         let scattered = |i: usize| {

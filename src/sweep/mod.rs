@@ -11,6 +11,7 @@ use rayon::prelude::*;
 
 use crate::error::{Error, Result};
 use crate::limits;
+use crate::threads::parallel;
 pub(crate) use design::Design;
 use design::Sampler;
 pub(crate) use distribution::{DISTRIBUTIONS, Distribution};
@@ -100,7 +101,7 @@ impl Sweep {
     pub fn values(&self, count: usize, member: impl Fn(usize) -> u64 + Sync) -> Vec<f64> {
         let mut values = vec![0.0; count * self.factors.len()];
         let rows = values.par_chunks_mut(self.factors.len().max(1)).with_min_len(4096);
-        rows.enumerate().for_each(|(i, row)| self.write(member(i), row));
+        parallel(|| rows.enumerate().for_each(|(i, row)| self.write(member(i), row)));
         values
     }
 

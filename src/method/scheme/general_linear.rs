@@ -11,6 +11,7 @@ use crate::method::Glm;
 use crate::method::polynomial::with_root;
 use crate::method::rational::{Matrix, Scalar};
 use crate::method::tableau::Functional;
+use crate::threads::parallel;
 
 const MAX_GROWTH: f64 = 8.0;
 /// The cap that the HBDF paper puts on the ratio of steps.
@@ -100,7 +101,7 @@ struct Lowering {
 }
 
 pub(crate) fn lower(glms: &[Glm], stepping: Stepping) -> Result<Scheme, String> {
-    let rungs: Vec<Rung> = glms.par_iter().map(Rung::of).collect::<Result<_, _>>()?;
+    let rungs: Vec<Rung> = parallel(|| glms.par_iter().map(Rung::of).collect::<Result<_, _>>())?;
     if stepping == Stepping::Adaptive && rungs.iter().any(|rung| rung.history.is_blind) {
         return Err("its inputs hide its error from the step control; give it a fixed step".to_owned());
     }

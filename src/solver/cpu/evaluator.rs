@@ -7,6 +7,7 @@ use super::registers::Allocator;
 use crate::lanes::{LANES, Lanes, each_lane};
 use crate::model::{Input, Model, Program};
 use crate::solver::Tolerances;
+use crate::threads::parallel;
 
 pub(crate) struct Evaluator {
     routine: Routine,
@@ -45,18 +46,21 @@ impl Evaluator {
         if width == 0 {
             return results;
         }
-        results.par_chunks_mut(POINTS_PER_TASK * width).enumerate().for_each(|(task, results)| {
-            let mut registers = self.allocator.registers();
-            for (group, results) in results.chunks_mut(LANES * width).enumerate() {
-                let first = task * POINTS_PER_TASK + group * LANES;
-                for &(input, register) in &self.inputs {
-                    registers[register] = each_lane!(Lanes, i => value((first + i).min(n_points - 1), input));
+        parallel(|| {
+            results.par_chunks_mut(POINTS_PER_TASK * width).enumerate().for_each(|(task, results)| {
+                let mut registers = self.allocator.registers();
+                for (group, results) in results.chunks_mut(LANES * width).enumerate() {
+                    let first = task * POINTS_PER_TASK + group * LANES;
+                    for &(input, register) in &self.inputs {
+                        registers[register] =
+                            each_lane!(Lanes, i => value((first + i).min(n_points - 1), input));
+                    }
+                    self.routine.run(&mut registers, &self.data);
+                    for (lane, row) in results.chunks_mut(width).enumerate() {
+                        row.iter_mut().zip(&registers).for_each(|(x, output)| *x = output[lane]);
+                    }
                 }
-                self.routine.run(&mut registers, &self.data);
-                for (lane, row) in results.chunks_mut(width).enumerate() {
-                    row.iter_mut().zip(&registers).for_each(|(x, output)| *x = output[lane]);
-                }
-            }
+            })
         });
         results
     }

@@ -33,6 +33,7 @@ use super::{Job, Outcome, Solved, Solver};
 use crate::cancel::Cancel;
 use crate::error::Result;
 use crate::lanes::LANES;
+use crate::threads::parallel;
 use code::Extension;
 pub(crate) use evaluator::Evaluator;
 use integrate::{Task, integrate};
@@ -85,9 +86,11 @@ impl Solver for CpuSolver {
             (!taken.is_empty()).then_some(taken)
         };
         let n_workers = rayon::current_num_threads().min(n_members.div_ceil(LANES));
-        (0..n_workers)
-            .into_par_iter()
-            .try_for_each(|_| integrate(&self.0, std::iter::from_fn(take).fuse().flatten(), cancel))?;
+        parallel(|| {
+            (0..n_workers)
+                .into_par_iter()
+                .try_for_each(|_| integrate(&self.0, std::iter::from_fn(take).fuse().flatten(), cancel))
+        })?;
         Ok(solved)
     }
 }
