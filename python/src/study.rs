@@ -58,6 +58,10 @@ impl Study {
         self.0.option(key, value).map(drop).map_err(exception)
     }
 
+    fn option_json(&mut self, key: &str, json: &str) -> PyResult<()> {
+        self.0.option_json(key, json).map(drop).map_err(exception)
+    }
+
     fn starting_values(&mut self, values: Vec<Vec<f64>>) {
         self.0.starting_values(&values);
     }

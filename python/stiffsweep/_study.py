@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -59,6 +60,9 @@ class Study:
     """
 
     def __init__(self, **tables: Any) -> None:
+        solver = tables.get("solver")
+        if isinstance(solver, Mapping) and solver.get("max_step") == math.inf:
+            tables["solver"] = {**solver, "max_step": "inf"}
         self._study = _native.Study.from_json(json.dumps(tables, default=_plain))
 
     @classmethod
@@ -92,7 +96,7 @@ class Study:
         study = self._study.copy()
         vary, fixed = dict(vary or {}), dict(fixed or {})
         for name, values in vary.items():
-            if name in fixed:
+            if name.removesuffix("(0)") in (key.removesuffix("(0)") for key in fixed):
                 raise _native.StudyError(f"`{name}` is both set and varied")
             if isinstance(values, str):
                 study.vary(name, values)
@@ -114,6 +118,8 @@ class Study:
                     study.option(f"{key}.{state}", _as_text(entry))
             elif key == "starting_values" and value is not None:
                 study.starting_values(np.asarray(value, dtype=np.float64).tolist())
+            elif key == "atol" and np.ndim(value) > 0:
+                study.option_json(key, json.dumps(value, default=_plain))
             elif key == "columns" and value is not None:
                 study.option(key, value if isinstance(value, str) else ",".join(value))
             elif value is not None:

@@ -121,7 +121,10 @@ pub(super) fn job(setup: &Setup, method: &Method) -> Result<Job> {
         let job = adaptive_job(setup, method)?;
         return Ok(Job {
             first_step: options.first_step.unwrap_or(0.0),
-            max_step: options.max_step.unwrap_or(job.max_step),
+            // The first step is a share of this, so it must not be far above the span.
+            max_step: options.max_step.map_or(job.max_step, |most| {
+                if most == f64::MAX && job.model.own_end.is_none() { job.end } else { most }
+            }),
             step_share: options.max_step.map_or(job.step_share, |_| 1.0),
             max_steps: options.max_steps.unwrap_or(job.max_steps),
             ..job

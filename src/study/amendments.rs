@@ -59,13 +59,24 @@ impl Study {
     /// Sets a key of `[solver]`, `[sweep]` or `[time]`, such as `rtol`, `method`, `samples`,
     /// `save` or `columns`. `atol.NAME` is one state's absolute tolerance.
     pub fn option(&mut self, key: &str, value: impl Display) -> Result<&mut Self> {
+        self.put_option(key, Node::of_option(key, text_value(value)))
+    }
+
+    /// As [`option`](Self::option), with a value in JSON: a list, or a table as an object of columns.
+    pub fn option_json(&mut self, key: &str, json: &str) -> Result<&mut Self> {
+        let json = serde_json::from_str(json)
+            .map_err(|error| Error::input(format!("`{key}` is not valid JSON: {error}")))?;
+        self.put_option(key, Node::of_option(key, Node::from_json(&json, key).value))
+    }
+
+    fn put_option(&mut self, key: &str, node: Node) -> Result<&mut Self> {
         let tables =
             [("solver", &solver::KEYS[..]), ("sweep", &members::KEYS[..]), ("time", &model::TIME_KEYS[..])];
         if let Some(state) = key.strip_prefix("atol.") {
             self.spread_atol();
-            self.put(&["solver", "atol", state], key, text_value(value));
+            *self.root.at_mut(&["solver", "atol", state], key) = node;
         } else if let Some((table, _)) = tables.iter().find(|(_, keys)| keys.contains(&key)) {
-            self.put(&[table, key], key, text_value(value));
+            *self.root.at_mut(&[table, key], key) = node;
         } else {
             let known = tables.iter().flat_map(|(_, keys)| keys.iter().copied());
             return Err(Error::input(format!("unknown option `{key}`{}", suggestion(key, known))));
@@ -92,7 +103,9 @@ impl Study {
         *self.root.at_mut(path, option) = Node::of_option(option, value);
     }
 
+    /// `y(0)` is how results name an initial value.
     fn spelling(&self, name: &str) -> String {
+        let name = name.strip_suffix("(0)").unwrap_or(name);
         self.renamed
             .iter()
             .find(|pair| pair[0] == name)
@@ -149,7 +162,11 @@ impl Study {
             .field("solver", "atol")
             .cloned()
             .unwrap_or_else(|| Node::given("atol", text_value(crate::ensemble::DEFAULT_ATOL)));
-        if common.entries().is_err() {
+        if let (Ok(values), Ok(outline)) = (common.list(), self.outline()) {
+            for (state, value) in outline.states().zip(values) {
+                *self.root.at_mut(&["solver", "atol", state], "atol") = value;
+            }
+        } else if common.entries().is_err() {
             let states =
                 self.entries("states").into_iter().flatten().map(|(key, _)| family(&key.text).to_owned());
             for state in states.collect::<Vec<_>>() {

@@ -167,6 +167,20 @@ pub(super) fn written_out(entries: &Entries, outline: &Outline, columns: &[Strin
     Ok(all)
 }
 
+/// Turns the keys such as `y(0)` under `[vary]`, which is how results name an initial value, into `y`.
+pub(super) fn drop_initial_marks(root: &mut Node) -> Result<()> {
+    let Some(Ok(mut entries)) = root.get("vary").map(|vary| vary.entries().cloned()) else { return Ok(()) };
+    let mut seen = HashSet::new();
+    for (key, _) in &mut entries {
+        key.text.truncate(key.text.strip_suffix("(0)").unwrap_or(&key.text).len());
+        if !seen.insert(key.text.clone()) {
+            return Err(key.error(format!("`{}` is varied twice", key.text)));
+        }
+    }
+    root.at_mut(&["vary"], "vary").value = Value::Table(entries);
+    Ok(())
+}
+
 pub(super) fn is_distribution(node: &Node) -> bool {
     node.text().is_ok_and(|text| !AXES.iter().any(|axis| text.text.trim_start().starts_with(axis)))
 }

@@ -97,7 +97,8 @@ impl Study {
         Ok(sbml::to_toml(&sbml::read(path.as_ref(), &mut Vec::new())?)? + TIME)
     }
 
-    fn new(root: Node, mut warnings: Vec<String>) -> Result<Self> {
+    fn new(mut root: Node, mut warnings: Vec<String>) -> Result<Self> {
+        members::drop_initial_marks(&mut root)?;
         let [Some(model), ..] = root.fields(TABLES)? else {
             return Ok(Self { root, imported: None, renamed: Vec::new(), warnings });
         };

@@ -10,6 +10,8 @@ use crate::pattern::{matches, split};
 use crate::text::brief;
 
 pub(super) const TIME_KEYS: [&str; 4] = ["start", "end", "save", "columns"];
+/// A save time that lies so many roundings outside the span is at its end.
+const END_ROUNDINGS: f64 = 16.0;
 
 /// The definition, with nothing varied yet.
 pub(super) fn read(study: &Study, warnings: &mut Vec<String>) -> Result<(Definition, Outline)> {
@@ -82,6 +84,15 @@ pub(super) fn save_times(study: &Study, definition: &Definition, outline: &Outli
         return Ok(vec![if has_own_end { f64::NAN } else { span.end }]);
     };
     let mut times = points(node, &mut constants)?;
+    // As `arange` or a sum of steps leaves it.
+    let rounding = END_ROUNDINGS * f64::EPSILON * span.start.abs().max(span.end.abs());
+    for t in &mut times {
+        if (-rounding..0.0).contains(&span.elapsed(*t)) {
+            *t = span.start;
+        } else if !has_own_end && span.elapsed(*t) > span.length() && (*t - span.end).abs() <= rounding {
+            *t = span.end;
+        }
+    }
     let is_outside = |t: f64| span.elapsed(t) < 0.0 || (!has_own_end && span.elapsed(t) > span.length());
     if let Some(&t) = times.iter().find(|&&t| is_outside(t)) {
         return Err(node.error(format!(

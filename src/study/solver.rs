@@ -69,7 +69,10 @@ pub(super) fn read(study: &Study, outline: &Outline, n_members: u64) -> Result<O
         atol: atol.map(|atol| read_atol(atol, outline)).transpose()?,
         step: positive(step, "step")?,
         first_step: positive(first_step, "first_step")?,
-        max_step: positive(max_step, "max_step")?,
+        max_step: match max_step {
+            Some(node) if node.text()?.text == "inf" => Some(f64::MAX),
+            node => positive(node, "max_step")?,
+        },
         max_steps: max_steps
             .map(|node| node.whole("max_steps", 1..=limits::STEPS))
             .transpose()?
@@ -110,7 +113,18 @@ fn read_atol(node: &Node, outline: &Outline) -> Result<Vec<f64>> {
             node.error(format!("atol must be at least {LEAST_ATOL:e}, because a state may pass through zero"))
         })
     };
-    let Value::Table(entries) = &node.value else { return Ok(vec![one(node)?; outline.states().count()]) };
+    let n_states = outline.states().count();
+    let entries = match &node.value {
+        Value::Table(entries) => entries,
+        Value::List(_) | Value::Numbers(_) => {
+            let items = node.list()?;
+            if items.len() != n_states {
+                return Err(node.error(format!("atol has {} values, for {n_states} state(s)", items.len())));
+            }
+            return items.iter().map(one).collect();
+        }
+        _ => return Ok(vec![one(node)?; n_states]),
+    };
     if let Some((name, _)) =
         entries.iter().find(|(name, _)| !outline.states().any(|state| matches(&name.text, state)))
     {

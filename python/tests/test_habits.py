@@ -1,0 +1,40 @@
+"""What users of SciPy write."""
+
+import numpy as np
+import pytest
+import stiffsweep
+
+
+def test_atol_may_be_a_list_in_the_order_of_the_states(decay):
+    by_name = decay.run(atol={"y": 1e-3, "z": 1e-9})
+    for atol in [[1e-3, 1e-9], (1e-3, 1e-9), np.array([1e-3, 1e-9])]:
+        assert decay.run(atol=atol).y.tobytes() == by_name.y.tobytes()
+    assert decay.run(atol=[1e-12, 1e-3], rtol=1e-12).steps > decay.run(atol=[1e-3, 1e-12], rtol=1e-12).steps
+    with pytest.raises(stiffsweep.StudyError, match="3 values, for 2"):
+        decay.run(atol=[1e-6] * 3)
+
+
+@pytest.mark.parametrize("backend", ["cpu", "gpu"])
+def test_an_infinite_max_step_is_no_limit(backend):
+    tables = {"states": {"y": 0}, "equations": {"y": 1}, "time": {"end": 100}}
+    free = stiffsweep.Study(**tables).run(max_step=np.inf, backend=backend)
+    assert free["y"][0, 0] == pytest.approx(100) and free.steps < stiffsweep.Study(**tables).run().steps
+    assert stiffsweep.Study(**tables, solver={"max_step": np.inf}).run().steps == free.steps
+
+
+def test_an_initial_value_may_have_its_name_in_results(decay):
+    exact = np.array([2, 3]) * np.exp(-2)
+    for result in [decay.run({"y(0)": [2, 3]}), decay.run({"y(0)": "values(2, 3)"})]:
+        np.testing.assert_allclose(result["y"][:, -1], exact, rtol=1e-5)
+    assert decay.run(set={"y(0)": 2})["y"][0, -1] == pytest.approx(exact[0], rel=1e-5)
+    written = stiffsweep.Study(**decay.to_dict(), vary={"y(0)": [2, 3]})
+    np.testing.assert_allclose(written.run()["y"][:, -1], exact, rtol=1e-5)
+    with pytest.raises(stiffsweep.StudyError, match="both set and varied"):
+        decay.run({"y(0)": [2, 3]}, set={"y": 1})
+
+
+def test_a_save_time_may_be_a_rounding_past_the_end(decay):
+    times = np.arange(4) * 0.1
+    assert times[-1] > 0.3 and decay.run(end=0.3, save=times).t[-1] == 0.3
+    with pytest.raises(stiffsweep.StudyError, match="outside the span"):
+        decay.run(end=0.3, save=[0.3000001])
