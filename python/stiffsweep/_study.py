@@ -118,7 +118,7 @@ class Study:
                     study.option(f"{key}.{state}", _as_text(entry))
             elif key == "starting_values" and value is not None:
                 study.starting_values(np.asarray(value, dtype=np.float64).tolist())
-            elif key == "atol" and np.ndim(value) > 0:
+            elif key in ("atol", "correlation", "carry") and isinstance(value, list | tuple | np.ndarray):
                 study.option_json(key, json.dumps(value, default=_plain))
             elif key == "columns" and value is not None:
                 study.option(key, value if isinstance(value, str) else ",".join(value))

@@ -36,6 +36,9 @@ impl Study {
             self.root.remove("vary", &key);
         }
         self.put(&["vary", name], name, Value::Text(values.to_owned()));
+        if !self.field("vary", name).is_some_and(members::is_distribution) {
+            self.drop_correlations(name);
+        }
         self.drop_unused_design();
         Ok(self)
     }
@@ -137,9 +140,21 @@ impl Study {
         }
         if entries.extract_if(.., |(key, _)| matches(name, &key.text.replace(' ', ""))).count() > 0 {
             self.root.at_mut(&["vary"], name).value = Value::Table(entries);
+            self.drop_correlations(name);
             self.drop_unused_design();
         }
         Ok(())
+    }
+
+    /// What is no longer drawn loses the file's correlations.
+    fn drop_correlations(&mut self, name: &str) {
+        let written = self.field("sweep", "correlation").filter(|node| !node.origin.is_option());
+        if let Some(Ok(mut entries)) = written.map(Node::list) {
+            let is_named =
+                |node: &Node| node.text().is_ok_and(|other| matches(name, &self.spelling(&other.text)));
+            entries.retain(|entry| !entry.list().is_ok_and(|parts| parts.iter().take(2).any(is_named)));
+            self.root.at_mut(&["sweep", "correlation"], name).value = Value::List(entries);
+        }
     }
 
     /// An option that replaces the last distribution also replaces the file's way of sampling it.

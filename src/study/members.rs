@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::{Purpose, Study};
+use super::{Purpose, Study, correlation};
 use crate::ensemble::Setup;
 use crate::error::{Result, suggestion};
 use crate::formats::{Entries, Node, Role, Sheet, Value, folded, is_unnamed};
@@ -14,7 +14,7 @@ use crate::stats::GROUPS;
 use crate::sweep::{DISTRIBUTIONS, Design, Distribution, Factor, Sweep};
 use crate::text::Text;
 
-pub(super) const KEYS: [&str; 5] = ["design", "samples", "seed", "table", "label"];
+pub(super) const KEYS: [&str; 6] = ["design", "samples", "seed", "correlation", "table", "label"];
 const DEFAULT_SAMPLES: u64 = 1024;
 
 pub(super) struct Members {
@@ -51,7 +51,7 @@ pub(super) fn read(
     purpose: Purpose,
     warnings: &mut Vec<String>,
 ) -> Result<Members> {
-    let [design, samples, seed, table, label] = study.fields("sweep", KEYS)?;
+    let [design, samples, seed, correlation, table, label] = study.fields("sweep", KEYS)?;
     let variables = Variables(outline.variables.iter().map(|variable| &variable.name[..]).collect());
     let MemberTable { columns, labels } = match (table, label) {
         (Some(table), _) => read_table(table, label, &variables, warnings)?,
@@ -122,11 +122,19 @@ pub(super) fn read(
         chosen = Design::Sobol;
     }
     let seed = seed.map_or(Ok(0), |seed| seed.whole("seed", 0..=u64::MAX))?;
-    Ok(Members {
-        names,
-        labels,
-        sweep: Sweep::new(factors, chosen, n_samples, seed, purpose == Purpose::Sensitivity)?,
-    })
+    let mut sweep = Sweep::new(factors, chosen, n_samples, seed, purpose == Purpose::Sensitivity)?;
+    if let Some(node) = correlation {
+        let drawn =
+            names.iter().zip(&sweep.factors).filter(|(_, factor)| matches!(factor, Factor::Random(_)));
+        sweep.copula = correlation::read(node, &drawn.map(|(name, _)| &name[..]).collect::<Vec<_>>())?;
+        if purpose == Purpose::Sensitivity && !sweep.copula.is_empty() {
+            return Err(node.error(
+                "Sobol indices split the variance among independent inputs, and mean nothing for correlated ones; \
+                 remove `correlation`, or vary independent parameters from which the correlated ones are derived",
+            ));
+        }
+    }
+    Ok(Members { names, labels, sweep })
 }
 
 /// The entries of `[vary]`, with one for each name that a pattern matches. A pattern leaves out the table's

@@ -1,6 +1,7 @@
 //! The study: a document that options can amend, and that is interpreted when it is compiled.
 
 mod amendments;
+mod correlation;
 mod members;
 mod model;
 mod points;

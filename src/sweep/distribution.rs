@@ -1,11 +1,17 @@
 //! The distributions, each as the inverse of its distribution function, which any design can feed.
 
 use std::f64::consts::SQRT_2;
+use std::sync::Arc;
 
 use statrs::function::erf::{erfc, erfc_inv};
 
+use super::inversion::{beta_quantile, gamma_quantile};
+
+/// Those for which the distribution functions are accurate.
+const SHAPES: std::ops::RangeInclusive<f64> = 1e-3..=1e4;
+
 /// Each with its arguments, as users write it.
-pub(crate) const DISTRIBUTIONS: [(&str, &str); 7] = [
+pub(crate) const DISTRIBUTIONS: [(&str, &str); 10] = [
     ("uniform", "(a, b) with a < b"),
     ("loguniform", "(a, b) with 0 < a < b"),
     ("normal", "(mean, sd) with sd > 0"),
@@ -13,9 +19,12 @@ pub(crate) const DISTRIBUTIONS: [(&str, &str); 7] = [
     ("truncnormal", "(mean, sd, a, b) with sd > 0, a < b, and the interval within 35 sd of the mean"),
     ("triangular", "(a, mode, b) with a <= mode <= b and a < b"),
     ("fold", "(f) with f > 1, for a value that is not 0"),
+    ("gamma", "(shape, scale) with a shape from 0.001 to 10000 and scale > 0"),
+    ("beta", "(a, b) with both from 0.001 to 10000"),
+    ("choice", "(x, y, ...) with at least one value"),
 ];
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(crate) enum Distribution {
     Uniform([f64; 2]),
     LogUniform([f64; 2]),
@@ -45,9 +54,16 @@ pub(crate) enum Distribution {
         mode: f64,
         b: f64,
     },
+    Gamma {
+        shape: f64,
+        scale: f64,
+    },
+    Beta([f64; 2]),
+    /// Ascending, so that a correlation has its sign.
+    Choice(Arc<[f64]>),
 }
 
-fn normal_quantile(p: f64) -> f64 {
+pub(super) fn normal_quantile(p: f64) -> f64 {
     -SQRT_2 * erfc_inv(2.0 * p)
 }
 
@@ -75,13 +91,25 @@ impl Distribution {
             ("fold", &[factor]) if factor > 1.0 && (value * factor).is_normal() => {
                 Some(Self::Fold { value, factor })
             }
+            ("gamma", &[shape, scale]) if SHAPES.contains(&shape) && scale > 0.0 => {
+                Some(Self::Gamma { shape, scale })
+            }
+            ("beta", &[a, b]) if SHAPES.contains(&a) && SHAPES.contains(&b) => Some(Self::Beta([a, b])),
+            ("choice", [_, ..]) => {
+                let mut values = arguments.to_vec();
+                values.sort_by(f64::total_cmp);
+                Some(Self::Choice(values.into()))
+            }
             _ => None,
         }
     }
 
     /// `u` lies strictly between 0 and 1.
-    pub fn quantile(self, u: f64) -> f64 {
-        match self {
+    pub fn quantile(&self, u: f64) -> f64 {
+        match *self {
+            Self::Gamma { shape, scale } => scale * gamma_quantile(shape, u),
+            Self::Beta(shapes) => beta_quantile(shapes, u),
+            Self::Choice(ref values) => values[((u * values.len() as f64) as usize).min(values.len() - 1)],
             Self::Uniform([a, b]) => between([a, b], u).clamp(a, b),
             Self::LogUniform([a, b]) => between([a.ln(), b.ln()], u).exp().clamp(a, b),
             Self::Fold { value, factor } => value * factor.powf(2.0 * u - 1.0),

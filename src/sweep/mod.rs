@@ -2,8 +2,10 @@
 //!
 //! Members are numbered with the table's row slowest, then the axes in order, then the draw.
 
+mod copula;
 mod design;
 mod distribution;
+mod inversion;
 
 use std::sync::Arc;
 
@@ -12,6 +14,7 @@ use rayon::prelude::*;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::threads::parallel;
+pub(crate) use copula::Copula;
 pub(crate) use design::Design;
 use design::Sampler;
 pub(crate) use distribution::{DISTRIBUTIONS, Distribution};
@@ -34,6 +37,7 @@ pub(crate) struct Sweep {
     /// Members in a row that have the same grid point, or the same table row.
     pub members_per_point: u64,
     pub members_per_row: u64,
+    pub copula: Copula,
     sampler: Sampler,
     /// Whether each draw is the d + 2 members of Saltelli's scheme: A, B, and A with each of the d
     /// values in turn taken from B.
@@ -78,6 +82,7 @@ impl Sweep {
             n_members,
             members_per_point,
             members_per_row,
+            copula: Copula::default(),
             sampler,
             is_saltelli,
         })
@@ -109,6 +114,20 @@ impl Sweep {
         let (grid_point, within) = (member / self.members_per_point, member % self.members_per_point);
         let group = self.members_per_point / self.n_samples;
         let (sample, role) = (within / group, (within % group) as usize);
+        let coordinate = |dimension: usize| {
+            let is_from_b = self.is_saltelli && (role == 1 || role == dimension + 2);
+            self.sampler.coordinate(
+                grid_point,
+                sample,
+                dimension + if is_from_b { self.factors.len() } else { 0 },
+            )
+        };
+        let mut correlated = Vec::new();
+        if !self.copula.is_empty() {
+            let n_random = self.factors.iter().filter(|factor| matches!(factor, Factor::Random(_))).count();
+            correlated.extend((0..n_random).map(coordinate));
+            self.copula.apply(&mut correlated);
+        }
         let (mut stride, mut dimension) = (self.members_per_row, 0);
         for (value, factor) in values.iter_mut().zip(&self.factors) {
             *value = match factor {
@@ -118,10 +137,9 @@ impl Sweep {
                     points[(member / stride % points.len() as u64) as usize]
                 }
                 Factor::Random(distribution) => {
-                    let is_from_b = self.is_saltelli && (role == 1 || role == dimension + 2);
-                    let coordinate = dimension + if is_from_b { self.factors.len() } else { 0 };
+                    let u = correlated.get(dimension).copied().unwrap_or_else(|| coordinate(dimension));
                     dimension += 1;
-                    distribution.quantile(self.sampler.coordinate(grid_point, sample, coordinate))
+                    distribution.quantile(u)
                 }
             };
         }
