@@ -48,6 +48,36 @@ pub enum Values {
     Texts(Vec<String>),
 }
 
+impl Values {
+    /// Numbers if all `cells` are written as numbers are. `007` is a name.
+    pub(crate) fn of_cells(cells: &[String]) -> Self {
+        let count = |cell: &String| {
+            cell.parse().ok().filter(|count: &u64| *count < 1 << 63 && count.to_string() == *cell)
+        };
+        let real = |cell: &String| {
+            let is_name =
+                cell.bytes().all(|byte| byte.is_ascii_digit()) && (count(cell).is_none() || cell.len() > 15);
+            if cell.is_empty() {
+                Some(f64::NAN)
+            } else {
+                cell.parse().ok().filter(|x: &f64| x.is_finite() && !is_name)
+            }
+        };
+        let counts = cells.iter().map(count).collect::<Option<_>>().map(Self::Counts);
+        counts
+            .or_else(|| cells.iter().map(real).collect::<Option<_>>().map(Self::Reals))
+            .unwrap_or_else(|| Self::Texts(cells.to_vec()))
+    }
+
+    pub(crate) fn picked(&self, places: impl Iterator<Item = usize>) -> Self {
+        match self {
+            Self::Counts(counts) => Self::Counts(places.map(|i| counts[i]).collect()),
+            Self::Reals(reals) => Self::Reals(places.map(|i| reals[i]).collect()),
+            Self::Texts(texts) => Self::Texts(places.map(|i| texts[i].clone()).collect()),
+        }
+    }
+}
+
 impl Table {
     pub(crate) fn new(n_outer: usize, n_inner: usize) -> Self {
         Self { n_outer, n_inner, columns: Vec::new() }

@@ -3,42 +3,22 @@
 from __future__ import annotations
 
 import json
-import math
 import os
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _cluster, _native
+from . import _arguments, _cluster, _native
 from ._feedback import Callback, announce, progress_callback
 from ._results import Result, Sensitivity, Summary, assemble
 
 if TYPE_CHECKING:
+    import pandas
     from distributed import Client
 
-Varied = Mapping[str, str | ArrayLike]
-Fixed = Mapping[str, float | str]
-
-
-def _plain(value: Any) -> Any:
-    """What `json` cannot write by itself."""
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    return dict(value) if isinstance(value, Mapping) else os.fspath(value)
-
-
-def _as_text(value: Any) -> str:
-    """A value as a study file would have it."""
-    if isinstance(value, str | os.PathLike):
-        return str(os.fspath(value))
-    array = np.asarray(value)
-    return (
-        f"values({', '.join(map(repr, array.ravel().tolist()))})"
-        if array.ndim
-        else repr(array.item()).lower()
-    )
+Varied: TypeAlias = "Mapping[str, str | ArrayLike] | pandas.DataFrame | pandas.Series"
+Fixed: TypeAlias = "Mapping[str, float | str] | pandas.Series"
 
 
 class Study:
@@ -51,19 +31,18 @@ class Study:
     `run`, `summarize` and `sensitivity` leave the study unchanged, and share these arguments:
 
     - `vary`: for each parameter or initial value, an array with a value per member, or a study
-      file's string such as ``"uniform(1, 2)"``. Arrays take the place of the file's `[vary]` entries
-      of the same name only; its other entries still multiply the members.
+      file's string such as ``"uniform(1, 2)"``. Arrays are paired with each other and with the rows
+      of the study's table, while axes are crossed. They take the place of the file's `[vary]` entries of
+      the same name only; its other entries still multiply the members.
     - `set`: one value for all members.
     - `progress`: True, False, or a function of (done, total). By default a long run shows a line on a
       terminal or in a notebook.
     - Any key of `[solver]`, `[sweep]` or `[time]`, such as `rtol`, `method`, `samples`, `save` or `columns`.
+      `table` and `records` may be DataFrames.
     """
 
     def __init__(self, **tables: Any) -> None:
-        solver = tables.get("solver")
-        if isinstance(solver, Mapping) and solver.get("max_step") == math.inf:
-            tables["solver"] = {**solver, "max_step": "inf"}
-        self._study = _native.Study.from_json(json.dumps(tables, default=_plain))
+        self._study = _native.Study.from_json(_arguments.document(tables))
 
     @classmethod
     def _of(cls, native: _native.Study) -> Study:
@@ -94,36 +73,7 @@ class Study:
 
     def _amended(self, vary: Varied | None, fixed: Fixed | None, options: dict[str, Any]) -> _native.Study:
         study = self._study.copy()
-        vary, fixed = dict(vary or {}), dict(fixed or {})
-        for name, values in vary.items():
-            if name.removesuffix("(0)") in (key.removesuffix("(0)") for key in fixed):
-                raise _native.StudyError(f"`{name}` is both set and varied")
-            if isinstance(values, str):
-                study.vary(name, values)
-            elif np.iscomplexobj(values) or np.ma.is_masked(values):
-                raise _native.StudyError(
-                    f"`{name}` has complex or masked values; each member needs a real number"
-                )
-            elif np.ndim(values) == 1:
-                study.vary_by_member(name, np.ascontiguousarray(values, dtype=np.float64))
-            else:
-                raise _native.StudyError(
-                    f"`{name}` needs one real number per member, not shape {np.shape(values)}"
-                )
-        for name, value in fixed.items():
-            study.set(name, _as_text(value))
-        for key, value in options.items():
-            if isinstance(value, Mapping):
-                for state, entry in value.items():
-                    study.option(f"{key}.{state}", _as_text(entry))
-            elif key == "starting_values" and value is not None:
-                study.starting_values(np.asarray(value, dtype=np.float64).tolist())
-            elif key in ("atol", "correlation", "carry") and isinstance(value, list | tuple | np.ndarray):
-                study.option_json(key, json.dumps(value, default=_plain))
-            elif key == "columns" and value is not None:
-                study.option(key, value if isinstance(value, str) else ",".join(value))
-            elif value is not None:
-                study.option(key, _as_text(value))
+        _arguments.amend(study, vary, fixed, options)
         return study
 
     def run(

@@ -63,16 +63,22 @@ impl Results {
 
     /// Each member's label, if the member table has a label column.
     pub fn labels(&self) -> Option<Vec<String>> {
-        self.labels_of(self.members())
+        let (_, labels) = self.schema.labels.as_ref()?;
+        Some((0..self.outcomes().len()).map(|i| labels[self.row_of(i)].clone()).collect())
     }
 
-    fn labels_of(&self, members: Range<u64>) -> Option<Vec<String>> {
-        let (_, rows) = self.schema.labels.as_ref()?;
-        Some(
-            members
-                .map(|member| rows[(member / self.schema.sweep.members_per_row) as usize].clone())
-                .collect(),
-        )
+    /// The member table's carried columns, with a row for each member.
+    pub fn carried(&self) -> Table {
+        let mut table = Table::new(self.outcomes().len(), 1);
+        for ((heading, _), values) in self.schema.carried.iter().zip(&self.schema.carried_values) {
+            table.push(heading, Extent::Outer, values.picked((0..table.n_outer).map(|i| self.row_of(i))));
+        }
+        table
+    }
+
+    /// The member table's row for the `i`-th member here.
+    fn row_of(&self, i: usize) -> usize {
+        ((self.first + i as u64) / self.schema.sweep.members_per_row) as usize
     }
 
     pub(crate) fn append(&mut self, mut next: Self) {
@@ -116,26 +122,42 @@ impl Results {
         })
     }
 
-    /// `member`, the label, the varied values, what `middle` adds, and `status`.
+    /// For each of `some` members here: `member`, the label, the carried and varied values, what `middle` adds, and `status`.
     fn table(
         &self,
-        some: Range<usize>,
+        some: impl ExactSizeIterator<Item = usize> + Clone,
         n_inner: usize,
         reserved: &[&str],
         middle: impl FnOnce(&mut Table, &mut Headings),
     ) -> Table {
-        let mut table = Table::new(some.len(), n_inner);
+        let (schema, mut table) = (&self.schema, Table::new(some.len(), n_inner));
         let mut headings =
             Headings(RESERVED_HEADINGS.iter().chain(reserved).map(|heading| heading.to_string()).collect());
-        let members = self.first + some.start as u64..self.first + some.end as u64;
-        table.push("member", Extent::Outer, Values::Counts(members.clone().collect()));
-        if let (Some((heading, _)), Some(labels)) = (&self.schema.labels, self.labels_of(members)) {
-            table.push(&headings.claim(heading), Extent::Outer, Values::Texts(labels));
+        table.push(
+            "member",
+            Extent::Outer,
+            Values::Counts(some.clone().map(|i| self.first + i as u64).collect()),
+        );
+        let table_rows = || some.clone().map(|i| self.row_of(i));
+        if let Some((heading, labels)) = &schema.labels {
+            table.push(
+                &headings.claim(heading),
+                Extent::Outer,
+                Values::Texts(table_rows().map(|row| labels[row].clone()).collect()),
+            );
         }
-        let varied = rows(&self.varied, self.schema.varied.len(), &some);
-        table.push_interleaved(&headings.claim_all(&self.schema.varied), Extent::Outer, varied);
+        let n_leading = table.columns.len();
+        for (k, heading) in headings.claim_all(&schema.varied).iter().enumerate() {
+            let values = some.clone().map(|i| self.varied[i * schema.varied.len() + k]);
+            table.push(heading, Extent::Outer, Values::Reals(values.collect()));
+        }
         middle(&mut table, &mut headings);
-        let statuses = self.outcomes()[some].iter().map(|outcome| outcome.status.name().to_owned()).collect();
+        // Claimed last, so that the model's names keep their headings.
+        for ((heading, _), values) in schema.carried.iter().zip(&schema.carried_values) {
+            table.push(&headings.claim(heading), Extent::Outer, values.picked(table_rows()));
+        }
+        table.columns[n_leading..].rotate_right(schema.carried.len());
+        let statuses = some.map(|i| self.outcomes()[i].status.name().to_owned()).collect();
         table.push("status", Extent::Outer, Values::Texts(statuses));
         table
     }

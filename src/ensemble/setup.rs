@@ -7,6 +7,7 @@ use crate::device::Wish;
 use crate::method::Method;
 use crate::model::{Definition, Span};
 use crate::sweep::Sweep;
+use crate::table::Values;
 
 pub(crate) struct Setup {
     pub definition: Definition,
@@ -52,6 +53,10 @@ pub(crate) struct Schema {
     pub may_be_missing: Vec<bool>,
     /// The member table's label column: its heading and its rows.
     pub labels: Option<(String, Vec<String>)>,
+    /// Its columns that go into the results though the model does not use them, likewise.
+    pub carried: Vec<(String, Vec<String>)>,
+    /// The same, as numbers where they are.
+    pub carried_values: Vec<Values>,
     pub sweep: Sweep,
 }
 

@@ -10,21 +10,34 @@ use crate::text::Origin;
 
 /// The file's text, with every line ending a `\n`. A guess that could matter goes to `warnings`.
 pub(crate) fn read_text(path: &Path, max_bytes: u64, warnings: &mut Vec<String>) -> Result<Origin> {
-    let refuse = |problem: &str| Error::input(format!("{} {problem}", path.display()));
-    let too_large = || refuse(&format!("is larger than the limit of {} MiB", max_bytes >> 20));
+    decode(path, &read_bytes(path, max_bytes)?, warnings)
+}
+
+pub(super) fn too_large(path: &Path, max_bytes: u64) -> Error {
+    Error::input(format!("{} is larger than the limit of {} MiB", path.display(), max_bytes >> 20))
+}
+
+pub(super) fn read_bytes(path: &Path, max_bytes: u64) -> Result<Vec<u8>> {
     let file = std::fs::File::open(path).map_err(|error| Error::file(path, error))?;
     if file.metadata().is_ok_and(|metadata| metadata.len() > max_bytes) {
-        return Err(too_large());
+        return Err(too_large(path, max_bytes));
     }
     // A pipe has no length to check beforehand.
+    read_within(file, path, max_bytes)
+}
+
+pub(super) fn read_within(source: impl Read, path: &Path, max_bytes: u64) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    file.take(max_bytes + 1).read_to_end(&mut bytes).map_err(|error| Error::file(path, error))?;
-    if bytes.len() as u64 > max_bytes {
-        return Err(too_large());
-    } else if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
+    source.take(max_bytes + 1).read_to_end(&mut bytes).map_err(|error| Error::file(path, error))?;
+    if bytes.len() as u64 > max_bytes { Err(too_large(path, max_bytes)) } else { Ok(bytes) }
+}
+
+pub(super) fn decode(path: &Path, bytes: &[u8], warnings: &mut Vec<String>) -> Result<Origin> {
+    let refuse = |problem: &str| Error::input(format!("{} {problem}", path.display()));
+    if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
         return Err(refuse("is a workbook or an archive, not text; save it as CSV"));
     }
-    let (encoding, mark_length) = Encoding::for_bom(&bytes).unwrap_or_else(|| (unmarked_encoding(&bytes), 0));
+    let (encoding, mark_length) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked_encoding(bytes), 0));
     let (text, is_damaged) = encoding.decode_without_bom_handling(&bytes[mark_length..]);
     if is_damaged || text.contains('\0') {
         return Err(refuse(&format!("is not valid {} text; save it as UTF-8", encoding.name())));

@@ -93,7 +93,7 @@ impl Node {
     pub fn from_json(json: &serde_json::Value, path: &str) -> Self {
         use serde_json::Value as Json;
         let value = match json {
-            Json::Array(items) => match items.iter().map(Json::as_f64).collect::<Option<Arc<[f64]>>>() {
+            Json::Array(items) => match items.iter().map(exact_number).collect::<Option<Arc<[f64]>>>() {
                 Some(numbers) => Value::Numbers(numbers),
                 None => Value::List(
                     items
@@ -256,6 +256,11 @@ impl Node {
         }
         is_there
     }
+}
+
+/// A long whole number may be a label, which needs all its digits.
+fn exact_number(json: &serde_json::Value) -> Option<f64> {
+    json.as_f64().filter(|x| json.is_f64() || x.abs() < (1u64 << f64::MANTISSA_DIGITS) as f64)
 }
 
 fn line_around(contents: &str, offset: usize) -> Option<std::ops::Range<usize>> {

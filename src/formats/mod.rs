@@ -1,14 +1,18 @@
 //! Bytes to plain tables and documents, and back. Nothing here knows of studies.
 
 mod archive;
+mod binary;
 mod csv;
 mod decode;
 mod document;
 mod file;
+mod header;
+mod input_table;
 mod npz;
 mod numbers;
 #[cfg(feature = "parquet")]
 mod parquet;
+mod rows;
 mod sheet;
 mod table_file;
 
@@ -16,7 +20,8 @@ pub(crate) use decode::read_text;
 pub(crate) use document::{Entries, Node, Value};
 pub use file::PendingFile;
 pub(crate) use file::{check_distinct, extension, hold_pipes, is_standard_output};
-pub(crate) use sheet::{Role, Sheet, folded, is_unnamed};
+pub(crate) use input_table::{Body, InputTable, Role, folded, is_missing, is_row_heading, without_unit};
+pub(crate) use numbers::written;
 pub(crate) use table_file::TableFile;
 
 use crate::cancel::Cancel;

@@ -29,6 +29,11 @@ pub(super) fn lenient(cell: &str) -> Option<f64> {
     cell.parse().or_else(|_| plain().parse()).ok().filter(|x: &f64| x.is_finite())
 }
 
+/// As a table would show it: exactly, and a whole number with no point.
+pub(crate) fn written(x: f64) -> String {
+    if x.fract() == 0.0 && x.abs() < 1e18 { format!("{x}") } else { format!("{x:?}") }
+}
+
 impl DecimalMarks {
     pub fn note(&mut self, cell: &str) {
         self.has_point |= cell.contains('.') && !may_group(cell, '.');

@@ -44,17 +44,15 @@ impl Study {
     }
 
     /// Gives each member its own value, as a column of the member table. All such columns must have
-    /// one length. They replace a table file.
+    /// one length. They join the study's table if that is as long, and else replace it with a warning.
     pub fn vary_by_member(&mut self, name: &str, values: &[f64]) -> Result<&mut Self> {
         let name = &self.spelling(name);
         self.table_of(name)?;
         if let Some(member) = values.iter().position(|x| !x.is_finite()) {
             return Err(Error::input(format!("`{name}` is {} for member {member}", values[member])));
         }
-        if self.field("sweep", "table").is_some_and(|table| table.entries().is_err()) {
-            self.root.remove("sweep", "label");
-        }
-        self.put(&["sweep", "table", name], name, Value::Numbers(values.into()));
+        self.columns.retain(|known| known.0 != *name);
+        self.columns.push((name.clone(), values.into()));
         self.stop_varying(name)?;
         Ok(self)
     }

@@ -1,12 +1,12 @@
 //! Reads what a study varies: `[vary]`, `[sweep]` and the member table.
 
 use std::collections::HashSet;
-use std::sync::Arc;
 
+use super::member_table::{Carry, MemberTable, Reader, TextColumn, Variables};
 use super::{Purpose, Study, correlation};
 use crate::ensemble::Setup;
 use crate::error::{Result, suggestion};
-use crate::formats::{Entries, Node, Role, Sheet, Value, folded, is_unnamed};
+use crate::formats::{Entries, Node, Value};
 use crate::limits;
 use crate::model::{AXES, Constants, Outline, Variable, axis, axis_remedy};
 use crate::pattern::matches;
@@ -14,35 +14,14 @@ use crate::stats::GROUPS;
 use crate::sweep::{DISTRIBUTIONS, Design, Distribution, Factor, Sweep};
 use crate::text::Text;
 
-pub(super) const KEYS: [&str; 6] = ["design", "samples", "seed", "correlation", "table", "label"];
+pub(super) const KEYS: [&str; 7] = ["design", "samples", "seed", "correlation", "table", "label", "carry"];
 const DEFAULT_SAMPLES: u64 = 1024;
 
 pub(super) struct Members {
     pub names: Vec<String>,
-    pub labels: Option<(String, Vec<String>)>,
+    pub labels: Option<TextColumn>,
+    pub carried: Vec<TextColumn>,
     pub sweep: Sweep,
-}
-
-#[derive(Default)]
-struct MemberTable {
-    columns: Vec<(String, Arc<[f64]>)>,
-    labels: Option<(String, Vec<String>)>,
-}
-
-/// The parameters and states that may be varied.
-struct Variables<'a>(Vec<&'a str>);
-
-impl Variables<'_> {
-    /// The name meant by a table's heading: the exact one, or the only one in another letter case.
-    fn meant_by(&self, heading: &str) -> Option<&str> {
-        let name = heading.strip_suffix("(0)").unwrap_or(heading);
-        let alike: Vec<&str> = self.0.iter().copied().filter(|known| folded(known) == folded(name)).collect();
-        alike.iter().copied().find(|&known| known == name || alike.len() == 1)
-    }
-
-    fn unknown(&self, name: &str) -> String {
-        format!("`{name}` is not a parameter or a state{}", suggestion(name, self.0.iter().copied()))
-    }
 }
 
 pub(super) fn read(
@@ -51,15 +30,19 @@ pub(super) fn read(
     purpose: Purpose,
     warnings: &mut Vec<String>,
 ) -> Result<Members> {
-    let [design, samples, seed, correlation, table, label] = study.fields("sweep", KEYS)?;
-    let variables = Variables(outline.variables.iter().map(|variable| &variable.name[..]).collect());
-    let MemberTable { columns, labels } = match (table, label) {
-        (Some(table), _) => read_table(table, label, &variables, warnings)?,
+    let [design, samples, seed, correlation, table, label, carry] = study.fields("sweep", KEYS)?;
+    let (variables, carry) = (&Variables::of(outline), &Carry::read(carry)?);
+    let reader = Reader { variables, carry, label: label.map(Node::text).transpose()?, has_records: false };
+    let mut rows = match (table, label) {
+        (Some(table), _) => reader.read(table, warnings)?,
         (None, Some(label)) => {
             return Err(label.error("`label` names a column of the member table, and there is none"));
         }
         (None, None) => MemberTable::default(),
     };
+    carry.check_found(&rows, variables)?;
+    rows.join(&study.columns, variables, warnings)?;
+    let MemberTable { n_rows, columns, labels, carried } = rows;
     if let Some((name, _)) = columns
         .iter()
         .find(|(name, _)| ["parameters", "states"].iter().any(|table| study.is_option(table, name)))
@@ -107,7 +90,7 @@ pub(super) fn read(
     }
     let mut chosen = design.map_or(Ok(Design::default()), Node::choice)?;
     if purpose == Purpose::Sensitivity {
-        if n_random == 0 || n_random < factors.len() {
+        if n_random == 0 || n_random < factors.len() || n_rows > 1 {
             let place = table.or(study.root.get("vary")).unwrap_or(&study.root);
             return Err(
                 place.error("Sobol indices need distributions under [vary], and no axes or member table")
@@ -122,7 +105,8 @@ pub(super) fn read(
         chosen = Design::Sobol;
     }
     let seed = seed.map_or(Ok(0), |seed| seed.whole("seed", 0..=u64::MAX))?;
-    let mut sweep = Sweep::new(factors, chosen, n_samples, seed, purpose == Purpose::Sensitivity)?;
+    let mut sweep =
+        Sweep::new(factors, n_rows.max(1) as u64, chosen, n_samples, seed, purpose == Purpose::Sensitivity)?;
     if let Some(node) = correlation {
         let drawn =
             names.iter().zip(&sweep.factors).filter(|(_, factor)| matches!(factor, Factor::Random(_)));
@@ -134,14 +118,14 @@ pub(super) fn read(
             ));
         }
     }
-    Ok(Members { names, labels, sweep })
+    Ok(Members { names, labels, carried, sweep })
 }
 
 /// The entries of `[vary]`, with one for each name that a pattern matches. A pattern leaves out the table's
 /// `columns`, the names that have an entry of their own, those that are derived from other matches, and
 /// under `fold` those that are 0.
 pub(super) fn written_out(entries: &Entries, outline: &Outline, columns: &[String]) -> Result<Entries> {
-    let variables = Variables(outline.variables.iter().map(|variable| &variable.name[..]).collect());
+    let variables = Variables::of(outline);
     let keys = entries.iter().map(|(key, _)| key.text.replace(' ', ""));
     let (mut all, mut taken) = (Entries::new(), keys.chain(columns.iter().cloned()).collect::<HashSet<_>>());
     for (key, node) in entries {
@@ -220,107 +204,6 @@ fn factor(node: &Node, value: f64) -> Result<Factor> {
     })
 }
 
-fn read_table(
-    table: &Node,
-    label: Option<&Node>,
-    variables: &Variables,
-    warnings: &mut Vec<String>,
-) -> Result<MemberTable> {
-    let label_heading =
-        label.map_or(Ok("label".to_owned()), |label| Ok::<_, crate::Error>(label.text()?.text))?;
-    let is_label = |heading: &str| {
-        folded(heading) == folded(&label_heading)
-            && (label.is_some() || variables.meant_by(heading).is_none())
-    };
-    let members = match &table.value {
-        Value::Table(entries) => inline_table(entries, is_label, variables)?,
-        _ => {
-            let sheet = Sheet::open(
-                &table.text()?.path(),
-                |heading| is_label(heading) || variables.meant_by(heading).is_some(),
-                warnings,
-            )?;
-            sheet_table(&sheet, is_label, &label_heading, variables)?
-        }
-    };
-    let lengths: Vec<usize> = members
-        .columns
-        .iter()
-        .map(|(_, column)| column.len())
-        .chain(members.labels.iter().map(|(_, rows)| rows.len()))
-        .collect();
-    if members.columns.is_empty() || lengths.iter().any(|&length| length == 0 || length != lengths[0]) {
-        return Err(table.error(format!(
-            "the member table needs columns of numbers with one nonzero length; their lengths are {lengths:?}"
-        )));
-    }
-    match label {
-        Some(label) if members.labels.is_none() => {
-            Err(label.error(format!("the member table has no column `{label_heading}`")))
-        }
-        _ => Ok(members),
-    }
-}
-
-fn inline_table(
-    entries: &Entries,
-    is_label: impl Fn(&str) -> bool,
-    variables: &Variables,
-) -> Result<MemberTable> {
-    let mut table = MemberTable::default();
-    for (name, node) in entries {
-        if is_label(&name.text) {
-            table.labels = Some((
-                name.text.clone(),
-                node.list()?.iter().map(|label| Ok(label.text()?.text)).collect::<Result<_>>()?,
-            ));
-        } else if variables.0.contains(&name.text.as_str()) {
-            table.columns.push((name.text.clone(), node.numbers()?));
-        } else {
-            return Err(name.error(variables.unknown(&name.text)));
-        }
-    }
-    Ok(table)
-}
-
-fn sheet_table(
-    sheet: &Sheet,
-    is_label: impl Fn(&str) -> bool,
-    label_heading: &str,
-    variables: &Variables,
-) -> Result<MemberTable> {
-    let (mut roles, mut names) = (Vec::new(), Vec::new());
-    for (column, heading) in sheet.headings.iter().enumerate() {
-        let repeated = || Err(sheet.header_error(column, &format!("`{heading}` repeats an earlier column")));
-        roles.push(match variables.meant_by(heading) {
-            _ if is_label(heading) && roles.contains(&Role::Labels) => return repeated(),
-            _ if is_label(heading) => Role::Labels,
-            Some(name) if names.contains(&name) => return repeated(),
-            Some(name) => {
-                names.push(name);
-                Role::Numbers
-            }
-            None if is_unnamed(heading) => Role::Unnamed,
-            None => {
-                let problem = format!(
-                    "unknown column: {} (to carry it through, put label = {heading:?} under [sweep])",
-                    variables.unknown(heading)
-                );
-                return Err(sheet.header_error(column, &problem));
-            }
-        });
-    }
-    let (columns, labels) = sheet.read(&roles)?;
-    Ok(MemberTable {
-        columns: names
-            .into_iter()
-            .zip(columns)
-            .map(|(name, column)| (name.to_owned(), column.into()))
-            .collect(),
-        labels: roles.contains(&Role::Labels).then(|| (label_heading.to_owned(), labels)),
-    })
-}
-
 /// Writes the member table into the study's JSON.
 pub(super) fn include_table(setup: &Setup, study: &mut serde_json::Value) {
     let mut table = serde_json::Map::new();
@@ -329,8 +212,15 @@ pub(super) fn include_table(setup: &Setup, study: &mut serde_json::Value) {
             table.insert(name.clone(), column[..].into());
         }
     }
-    table.extend(setup.schema.labels.iter().map(|(heading, rows)| (heading.clone(), rows[..].into())));
+    let texts = || setup.schema.labels.iter().chain(&setup.schema.carried);
+    table.extend(texts().map(|(heading, rows)| (heading.clone(), rows[..].into())));
     if !table.is_empty() {
         study["sweep"]["table"] = table.into();
+    }
+    // Arrays have replaced the table that these were about.
+    if let Some(sweep) =
+        study.get_mut("sweep").and_then(|sweep| sweep.as_object_mut()).filter(|_| texts().next().is_none())
+    {
+        sweep.retain(|key, _| key != "label" && key != "carry");
     }
 }

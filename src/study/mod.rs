@@ -2,12 +2,14 @@
 
 mod amendments;
 mod correlation;
+mod member_table;
 mod members;
 mod model;
 mod points;
 mod sbml;
 mod signals;
 mod solver;
+mod total_rows;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -20,6 +22,7 @@ use crate::formats::{Entries, Node, PendingFile, check_distinct, read_text};
 use crate::limits;
 use crate::method::is_path;
 use crate::model::Outline;
+use crate::table::Values;
 use crate::text::Origin;
 
 const TABLES: [&str; 15] = [
@@ -62,6 +65,8 @@ pub struct Study {
     imported: Option<PathBuf>,
     /// Each SBML id that is a reserved word, with its name here.
     renamed: Vec<[String; 2]>,
+    /// What `vary_by_member` adds to the member table.
+    columns: Vec<(String, Arc<[f64]>)>,
     warnings: Vec<String>,
 }
 
@@ -101,7 +106,7 @@ impl Study {
     fn new(mut root: Node, mut warnings: Vec<String>) -> Result<Self> {
         members::drop_initial_marks(&mut root)?;
         let [Some(model), ..] = root.fields(TABLES)? else {
-            return Ok(Self { root, imported: None, renamed: Vec::new(), warnings });
+            return Ok(Self { root, imported: None, renamed: Vec::new(), columns: Vec::new(), warnings });
         };
         let [Some(path)] = model.fields(["sbml"])? else {
             return Err(model.error("[model] needs `sbml`, the path of a file"));
@@ -113,13 +118,14 @@ impl Study {
 
     fn of_sbml(source: &Origin, study: Option<&Node>, mut warnings: Vec<String>) -> Result<Self> {
         let (root, renamed) = sbml::import(source, study, &mut warnings)?;
-        Ok(Self { root, imported: None, renamed, warnings })
+        Ok(Self { root, imported: None, renamed, columns: Vec::new(), warnings })
     }
 
     /// The study as JSON, with the contents of the files that it names written into it.
     pub fn to_json(&self) -> Result<String> {
         // An SBML model has no end until it is run, and names no file.
         let is_bare = self.field("time", "end").is_none()
+            && self.columns.is_empty()
             && ["inputs", "sweep", "solver"].iter().all(|table| self.root.get(table).is_none());
         Ok(if is_bare { self.as_run() } else { self.self_contained()? }.to_string())
     }
@@ -198,6 +204,8 @@ impl Study {
             measures: outline.measures,
             may_be_missing: outline.may_be_missing,
             labels: members.labels,
+            carried_values: members.carried.iter().map(|(_, cells)| Values::of_cells(cells)).collect(),
+            carried: members.carried,
             sweep: members.sweep,
         };
         Ok(Setup {
@@ -215,9 +223,13 @@ impl Study {
         model::read(self, &mut Vec::new()).map(|(_, outline)| outline)
     }
 
-    /// The document with its options applied. Files are named, not included.
+    /// The document with its options applied. Files are named, not included, but for a table that arrays have joined.
     pub(crate) fn as_run(&self) -> serde_json::Value {
-        self.root.to_json()
+        let mut json = self.root.to_json();
+        if let Some(Ok(setup)) = (!self.columns.is_empty()).then(|| self.interpret(Purpose::Everything)) {
+            members::include_table(&setup, &mut json);
+        }
+        json
     }
 
     pub(crate) fn self_contained(&self) -> Result<serde_json::Value> {
@@ -225,7 +237,7 @@ impl Study {
         if let Some(method) = setup.options.method.as_ref().filter(|_| self.method_file().is_some()) {
             study.method(method)?;
         }
-        let mut json = study.as_run();
+        let mut json = study.root.to_json();
         members::include_table(&setup, &mut json);
         signals::include_tables(&setup.definition, &mut json);
         Ok(json)

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use crate::error::Result;
-use crate::formats::{Node, Role, Sheet, folded, is_unnamed};
+use crate::formats::{InputTable, Node, Role, folded, without_unit};
 use crate::limits;
 use crate::model::{Definition, MeasuredInput};
 use crate::text::Text;
@@ -49,45 +49,54 @@ fn read_file(
     chosen: [Option<&Node>; 2],
     warnings: &mut Vec<String>,
 ) -> Result<(Vec<f64>, Vec<f64>)> {
-    let usual = [["time", "t"], ["value", &name.text]];
-    let mut wanted = usual.map(|headings| headings.map(folded).to_vec());
-    for (wanted, chosen) in wanted.iter_mut().zip(chosen) {
-        if let Some(chosen) = chosen {
-            *wanted = vec![folded(&chosen.text()?.text)];
-        }
-    }
-    let kind = |heading: &str| wanted.iter().position(|headings| headings.contains(&folded(heading)));
-    let sheet = Sheet::open(&table.text()?.path(), |heading| kind(heading).is_some(), warnings)?;
-    let (mut roles, mut kinds) = (Vec::new(), Vec::new());
-    for (column, heading) in sheet.headings.iter().enumerate() {
-        roles.push(match kind(heading) {
-            Some(kind) if kinds.contains(&kind) => {
-                return Err(sheet.header_error(column, &format!("`{heading}` repeats an earlier column")));
-            }
-            Some(kind) => {
-                kinds.push(kind);
-                Role::Numbers
-            }
-            None if is_unnamed(heading) => Role::Unnamed,
-            // Choosing a column by name says that the file has others.
-            None if chosen[1].is_some() => Role::Ignored,
-            None => {
+    let [time, value] = chosen.map(|node| node.map(Node::text).transpose());
+    let (time, value) = (time?, value?);
+    // In order of preference.
+    let wanted: [Vec<&str>; 2] = [
+        time.as_ref().map_or(vec!["time", "t"], |time| vec![&time.text]),
+        value.as_ref().map_or(vec![&name.text, "value"], |value| vec![&value.text]),
+    ];
+    let means = |heading: &str, name: &str| {
+        [heading, without_unit(heading)].iter().any(|form| folded(form) == folded(name))
+    };
+    let table = InputTable::open(
+        table,
+        |heading| wanted.iter().flatten().any(|name| means(heading, name)),
+        warnings,
+    )?;
+    let mut roles: Vec<Role> = table
+        .headings
+        .iter()
+        .enumerate()
+        .map(|(i, heading)| if i > 0 && heading.is_empty() { Role::Blank } else { Role::Ignored })
+        .collect();
+    let mut columns = [0; 2];
+    for (kind, names) in wanted.iter().enumerate() {
+        // An input named `T` keeps its column from the time, `t`.
+        let is_free = |&i: &usize| {
+            roles[i] == Role::Ignored
+                && (kind == 1 || time.is_some() || without_unit(&table.headings[i]) != name.text)
+        };
+        let named = |name: &&str| {
+            let alike: Vec<usize> =
+                (0..roles.len()).filter(|i| is_free(i) && means(&table.headings[*i], name)).collect();
+            Some(alike).filter(|alike| !alike.is_empty())
+        };
+        columns[kind] = match names.iter().find_map(named).as_deref() {
+            Some(&[column]) => column,
+            Some([_, second, ..]) => return Err(table.repeated(*second)),
+            _ => {
                 let remedy = "name the columns with time = \"...\" and value = \"...\"";
-                return Err(sheet.header_error(
-                    column,
-                    &format!(
-                        "unknown column `{heading}`; expected `{}` and `value`, or {remedy}",
-                        wanted[0][0]
-                    ),
+                return Err(table.header_error(
+                    0,
+                    &format!("the table has no column `{}`; {remedy}", names.join("` or `")),
                 ));
             }
-        });
+        };
+        roles[columns[kind]] = Role::Numbers;
     }
-    if let Some(missing) = (0..2).find(|kind| !kinds.contains(kind)) {
-        return Err(sheet.header_error(0, &format!("the table has no column `{}`", wanted[missing][0])));
-    }
-    let (mut columns, _) = sheet.read(&roles)?;
-    Ok((std::mem::take(&mut columns[kinds[0]]), std::mem::take(&mut columns[kinds[1]])))
+    let mut body = table.read(&roles, warnings)?;
+    Ok(columns.map(|column| std::mem::take(&mut body.numbers[column])).into())
 }
 
 /// Writes each input's points into the study's JSON.

@@ -47,6 +47,7 @@ pub(crate) struct Sweep {
 impl Sweep {
     pub fn new(
         factors: Vec<Factor>,
+        n_rows: u64,
         design: Design,
         n_samples: u64,
         seed: u64,
@@ -54,14 +55,10 @@ impl Sweep {
     ) -> Result<Self> {
         let n_random = factors.iter().filter(|factor| matches!(factor, Factor::Random(_))).count();
         let members_per_point = n_samples.saturating_mul(if is_saltelli { n_random as u64 + 2 } else { 1 });
-        let (mut members_per_row, mut n_rows) = (members_per_point, 1);
-        for factor in &factors {
-            match factor {
-                Factor::Column(column) => n_rows = column.len() as u64,
-                Factor::Axis(points) => members_per_row = members_per_row.saturating_mul(points.len() as u64),
-                Factor::Random(_) => {}
-            }
-        }
+        let members_per_row = factors.iter().fold(members_per_point, |count, factor| match factor {
+            Factor::Axis(points) => count.saturating_mul(points.len() as u64),
+            _ => count,
+        });
         let n_members = members_per_row.saturating_mul(n_rows);
         let over = |what: &str, limit: u64| {
             Err(Error::input(format!("the sweep is past the limit of {limit} {what}")))

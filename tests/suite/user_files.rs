@@ -50,6 +50,12 @@ member_tables! {
     numpy_savetxt: "# made by a script\n# rate μ\n1.000000000000000021e-03 -2.5e+00\n1.5e+03 3.0e+00\n# end\n",
     numpy_savetxt_with_commas: format!("# {CLEAN}"),
     fortran_exponents: "rate,μ\n1D-3,-2.5d0\n1.5D+03,3\n",
+    an_unused_column: "rate,note,μ\n0.001,\"two\nlines\",-2.5\n1500,,3\n",
+    an_empty_label: "label,rate,μ\n,0.001,-2.5\nb,1500,3\n",
+    row_names_from_write_csv: "\"\",\"rate\",\"μ\"\n\"a\",0.001,-2.5\n\"b\",1500,3\n",
+    row_names_from_write_table: "\"rate\" \"μ\"\n\"1\" 0.001 -2.5\n\"2\" 1500 3\n",
+    a_row_of_units: "rate,μ\n1/h,-\n0.001,-2.5\n1500,3\n",
+    units_in_the_headings: "rate (1/h),μ [mg]\n0.001,-2.5\n1500,3\n",
     typographic_minus: "rate,μ\n1e−3,–2.5\n+1500,3\n",
 }
 
@@ -59,7 +65,18 @@ fn ambiguous_and_faulty_tables_name_the_cause_and_the_place() {
         ("rate,μ\n1,2\n\n3,\n", &["row 4, column 2 (`μ`)", "empty"]),
         ("rate,μ\n1\n", &["row 2, column 2", "empty"]),
         ("rate\n1\n\"\"\n2\n", &["row 3, column 1", "empty"]),
-        ("rate,rat\n1,2\n", &["row 1, column 2", "unknown column", "did you mean `rate`"]),
+        ("rat\n1\n", &["row 1, column 1", "unknown column", "did you mean `rate`"]),
+        ("label,rate\na,1\nlabel,rate,μ\nb,2,3\n", &["row 3 is a second header", "row 1"]),
+        ("rate\n1\nrate,μ\n2,3\n", &["row 3", "second header"]),
+        ("rate,μ\n1,2\nrate,μ\n2,3\n", &["row 3", "second header"]),
+        ("rate,label\n1,a\n2,\"b\n3,c\n4,d\n", &["row 3, column 2", "quote is not closed"]),
+        ("rate,note\n1,\"\n2,b\n3,\"\n", &["row 2", "quote is not closed"]),
+        ("label,rate\na,1\nb,2\nTotal,3\n", &["row 4, column 1", "`Total` sums up"]),
+        ("site,rate\na,1\nb,2\nMean:,1.5\nSD,0.7\n", &["row 4", "`Mean:` sums up"]),
+        (",rate\n0,1\n1,2\n2,6\nmedian,2\n", &["row 5", "`median` sums up"]),
+        ("rate,μ\n5mg,2mg\n1,2\n", &["row 2", "not a finite number"]),
+        ("rate,μ\nNA,NA\n1,2\n", &["row 2", "not a finite number"]),
+        ("rate,,μ\n1,2,3\n", &["without a heading"]),
         ("rate,μ\n1,2\n#DIV/0!,3\n", &["row 3, column 1", "\"#DIV/0!\" is not a finite number"]),
         ("rate,μ\n#N/A,3\n1,2\n", &["row 2, column 1", "not a finite number"]),
         ("rate\n#NV\n1\n", &["row 2, column 1", "not a finite number"]),
@@ -135,7 +152,53 @@ fn input_tables_are_read_the_same_way() {
     );
     assert_mentions(
         &area("", b"time,flow\n0,0\n").unwrap_err().to_string(),
-        &["unknown column `flow`", "value = "],
+        &["no column `u` or `value`", "value = "],
     );
     assert_mentions(&area("", b"time,value\n1,0\n0,0\n").unwrap_err().to_string(), &["must not decrease"]);
+}
+
+#[test]
+fn what_is_left_out_or_in_doubt_earns_a_warning() {
+    let warnings = |table: &str| load(STUDY, table).unwrap().report.warnings.concat();
+    assert_mentions(&warnings("μ,rat,site\n1,2,a\n"), &["`rat` (did you mean `rate`?), `site`", "carry"]);
+    assert_mentions(&warnings("label,rate\nlow,1\nmean,2\nhigh,4\n"), &["`mean`", "solved as a member"]);
+    assert_mentions(&warnings("rate\n1/h\n1\n"), &["units"]);
+}
+
+#[test]
+fn the_names_of_rows_are_kept_unless_they_only_count() {
+    let labels = |table: &str| load(STUDY, table).unwrap().results.labels().map(|labels| labels.join(" "));
+    assert_eq!(labels("member,rate\n1001,1\n1002,2\n").unwrap(), "1001 1002");
+    assert_eq!(labels("rate,Member\n1,1\n2,2\n").unwrap(), "1 2");
+    assert_eq!(labels(",rate\nann,1\nbob,2\n").unwrap(), "ann bob");
+    assert_eq!([labels("member,rate\n0,1\n1,2\n"), labels(",rate\n1,1\n2,2\n")], [None, None]);
+    let beside_a_label = load(STUDY, "member,label,rate\n7,a,1\n").unwrap().results.carried();
+    assert_eq!(reals(&beside_a_label, "member"), [7.0]);
+}
+
+#[test]
+fn carried_columns_reach_the_results_and_survive_shards() {
+    for carry in ["['sex', 'y', 'site']", "true"] {
+        let workspace = Workspace::of(&format!("{STUDY}carry = {carry}\n"));
+        workspace.write("members.csv", "SEX,rate,site,y\n1,1,007,0\n0,2,=A1,0\n");
+        let out = workspace.expect(0, "run study.toml --out -").out;
+        assert!(out.starts_with("member,SEX,site,rate,y(0),t,y,status\n0,1,007,1.0,"), "{out}");
+        assert_eq!(csv_texts(&out, "site"), ["007", "'=A1"]);
+        workspace.shell(
+            "for i in 1 2; do stiffsweep run study.toml --shard $i/2 --out $i.shard; done; rm members.csv",
+        );
+        assert_eq!(workspace.expect(0, "merge 1.shard 2.shard --out -").out, out);
+    }
+    assert_mentions(
+        &load(format!("{STUDY}carry = ['age']"), CLEAN).unwrap_err().to_string(),
+        &["no column `age`"],
+    );
+}
+
+#[test]
+fn an_input_may_be_named_as_the_time_is() {
+    let study = scalar_text("T", 0.0, 2.0, "[inputs.T]\ntable = 'members.csv'");
+    for table in ["time,T\n0,0\n2,1.5\n", "T,t\n0,0\n1.5,2\n", "Time (h),note,T (K)\n0,a,0\n2,b,1.5\n"] {
+        assert_close(load(&study, table).expect(table).results.states(), &[1.5], 1e-9);
+    }
 }

@@ -1,0 +1,182 @@
+"""Python's values as a study has them."""
+
+from __future__ import annotations
+
+import datetime
+import json
+import math
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _native
+
+TABLE_KEYS = ("table", "records")
+LIST_KEYS = ("atol", "carry", "correlation")
+
+
+def _is_pandas(value: Any) -> bool:
+    return hasattr(value, "iloc")
+
+
+def refuse_times(name: str, values: Any) -> None:
+    """Their numbers would be in whichever unit the library stores them."""
+    array = np.asarray(values)
+    kinds = (datetime.timedelta, datetime.date, datetime.time, np.timedelta64, np.datetime64)
+    if array.dtype.kind in "mM" or (
+        array.dtype.kind == "O" and any(isinstance(x, kinds) for x in array.flat)
+    ):
+        raise _native.StudyError(
+            f"`{name}` holds dates or durations; give numbers in the model's unit of time, "
+            "as in values / np.timedelta64(1, 'h')"
+        )
+
+
+def _cell(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float):
+        return None if math.isnan(value) else value if math.isfinite(value) else repr(value)
+    if value is None or isinstance(value, str | int):
+        return value
+    return None if type(value).__name__ in ("NAType", "NaTType") else str(value)
+
+
+def _cells(values: Any) -> list[Any]:
+    """Dates and durations become text, which a column of numbers refuses and any other keeps."""
+    array = np.asarray(values, dtype=object if isinstance(values, list | tuple) else None)
+    if array.dtype.kind in "mM":
+        return [f"{x}, a date or duration" if array.dtype.kind == "m" else str(x) for x in array]
+    return [_cell(x) for x in array.tolist()] if array.ndim else [values]
+
+
+def columns_of(table: Any) -> Any:
+    """The columns of a DataFrame, a Series or a mapping. A path stays as it is."""
+    if isinstance(table, str | os.PathLike):
+        return table
+    if _is_pandas(table):
+        frame = table if table.ndim == 2 else table.to_frame("value" if table.name is None else table.name)
+        if frame.index.names == [None]:
+            is_default = frame.index.tolist() == list(range(len(frame)))
+            frame = frame if is_default else frame.rename_axis("index").reset_index()
+        else:
+            frame = frame.reset_index(drop=all(name in frame for name in frame.index.names))
+        if frame.columns.has_duplicates:
+            raise _native.StudyError(
+                f"`{frame.columns[frame.columns.duplicated()][0]}` repeats an earlier column"
+            )
+        table = {name: frame[name] for name in frame.columns}
+    elif hasattr(table, "get_columns"):
+        table = {column.name: column.to_numpy() for column in table.get_columns()}
+    if not isinstance(table, Mapping):
+        raise _native.StudyError(
+            f"a table is a path, a DataFrame, a Series or a dict, not {type(table).__name__}"
+        )
+    return {str(name): _cells(values) for name, values in table.items()}
+
+
+def _plain(value: Any) -> Any:
+    """What `json` cannot write by itself."""
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    refuse_times("a value", value)
+    if isinstance(value, np.ndarray | np.generic | range) or _is_pandas(value):
+        return np.asarray(value).tolist()
+    raise TypeError(f"a study cannot hold a {type(value).__name__}")
+
+
+def as_json(value: Any) -> str:
+    return json.dumps(value, default=_plain)
+
+
+def _input(entry: Any) -> Any:
+    entry = {"table": entry} if _is_pandas(entry) else entry
+    if not isinstance(entry, Mapping) or entry.get("table") is None:
+        return entry
+    table = entry["table"]
+    # A Series is its values over its index.
+    is_series = _is_pandas(table) and table.ndim == 1
+    return {**entry, "table": columns_of(table.rename("value").rename_axis("time") if is_series else table)}
+
+
+def document(tables: dict[str, Any]) -> str:
+    """The JSON of a study's tables."""
+    tables = dict(tables)
+    for name, entries in tables.items():
+        if name in ("parameters", "states", "vary") and _is_pandas(entries):
+            tables[name] = dict(entries.items())
+        elif not isinstance(entries, Mapping):
+            continue
+        elif name == "solver" and np.array_equal(entries.get("max_step", 0), math.inf):
+            tables[name] = {**entries, "max_step": "inf"}
+        elif name == "sweep":
+            given = [key for key in TABLE_KEYS if entries.get(key) is not None]
+            tables[name] = {**entries, **{key: columns_of(entries[key]) for key in given}}
+        elif name == "inputs":
+            tables[name] = {key: _input(entry) for key, entry in entries.items()}
+    return as_json(tables)
+
+
+def as_text(name: str, value: Any) -> str:
+    """A value as a study file would have it."""
+    if isinstance(value, str | os.PathLike):
+        return str(os.fspath(value))
+    refuse_times(name, value)
+    array = np.asarray(value)
+    return (
+        f"values({', '.join(map(repr, array.ravel().tolist()))})"
+        if array.ndim
+        else repr(array.item()).lower()
+    )
+
+
+def as_column(name: str, values: Any) -> NDArray[np.float64]:
+    refuse_times(name, values)
+    if np.iscomplexobj(values) or np.ma.is_masked(values):
+        raise _native.StudyError(f"`{name}` has complex or masked values; each member needs a real number")
+    if np.ndim(values) != 1:
+        raise _native.StudyError(f"`{name}` needs one real number per member, not shape {np.shape(values)}")
+    try:
+        return np.ascontiguousarray(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise _native.StudyError(f"`{name}` needs one real number per member: {error}") from None
+
+
+def amend(study: _native.Study, vary: Any, fixed: Any, options: dict[str, Any]) -> None:
+    if _is_pandas(vary) and vary.ndim == 1 and vary.name is not None:
+        vary = {vary.name: vary}
+    vary, fixed = ({} if given is None else dict(given.items()) for given in (vary, fixed))
+    for name, values in vary.items():
+        if name.removesuffix("(0)") in (key.removesuffix("(0)") for key in fixed):
+            raise _native.StudyError(f"`{name}` is both set and varied")
+        if isinstance(values, str):
+            study.vary(name, values)
+        else:
+            study.vary_by_member(name, as_column(name, values))
+    for name, value in fixed.items():
+        study.set(name, as_text(name, value))
+    for key, value in options.items():
+        if value is not None:
+            _set_option(study, key, value)
+
+
+def _set_option(study: _native.Study, key: str, value: Any) -> None:
+    if key in TABLE_KEYS and not isinstance(value, str | os.PathLike):
+        study.option_json(key, as_json(columns_of(value)))
+    elif isinstance(value, Mapping) or (
+        key == "atol" and _is_pandas(value) and value.index.dtype.kind != "i"
+    ):
+        for state, entry in value.items():
+            study.option(f"{key}.{state}", as_text(key, entry))
+    elif key == "starting_values":
+        study.starting_values(np.asarray(value, dtype=np.float64).tolist())
+    elif key in LIST_KEYS and (isinstance(value, list | tuple) or np.ndim(value) > 0):
+        study.option_json(key, as_json(value))
+    elif key == "columns":
+        study.option(key, value if isinstance(value, str) else ",".join(value))
+    else:
+        study.option(key, as_text(key, value))

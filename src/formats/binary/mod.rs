@@ -1,0 +1,92 @@
+//! Tables in files that are not plain text. Each is written out as CSV, so that one reader judges all cells.
+
+mod npz;
+#[cfg(feature = "parquet")]
+mod parquet;
+mod xlsx;
+
+use std::io::Cursor;
+use std::path::Path;
+
+use super::decode::read_within;
+use crate::error::{Error, Result};
+use crate::limits;
+
+type Attempt<T> = std::result::Result<T, Box<dyn std::error::Error>>;
+type Zip<'a> = zip::ZipArchive<Cursor<&'a [u8]>>;
+
+#[derive(Default)]
+struct Csv(String);
+
+impl Csv {
+    fn cell(&mut self, text: &str) -> Attempt<()> {
+        if text.contains([',', '"', '\n', '\r']) {
+            self.0 += &format!("\"{}\"", text.replace('"', "\"\"").replace(['\n', '\r'], " "));
+        } else {
+            self.0 += text;
+        }
+        self.0.push(',');
+        within_limit(self.0.len() as u64)
+    }
+
+    fn end_row(&mut self) {
+        // A row whose one cell is empty must not pass for an empty line.
+        if self.0.ends_with("\n,") {
+            self.0.insert_str(self.0.len() - 1, "\"\"");
+        }
+        self.0.truncate(self.0.strip_suffix(',').unwrap_or(&self.0).len());
+        self.0.push('\n');
+    }
+}
+
+/// As `written`, with NaN as an empty cell.
+fn number(x: f64) -> String {
+    if x.is_nan() { String::new() } else { super::written(x) }
+}
+
+fn within_limit(n_bytes: u64) -> Attempt<()> {
+    if n_bytes > limits::TABLE_BYTES {
+        return Err(
+            format!("unpacked, it is larger than the limit of {} MiB", limits::TABLE_BYTES >> 20).into()
+        );
+    }
+    Ok(())
+}
+
+pub(super) fn unzipped(path: &Path, bytes: Vec<u8>) -> Result<Vec<u8>> {
+    if !bytes.starts_with(b"\x1f\x8b") {
+        return Ok(bytes);
+    }
+    read_within(flate2::read::MultiGzDecoder::new(&bytes[..]), path, limits::TABLE_BYTES)
+}
+
+/// `None` for text. The contents tell the format, whatever the file is called.
+pub(super) fn as_csv(path: &Path, bytes: &[u8], warnings: &mut Vec<String>) -> Result<Option<String>> {
+    let (what, converted) = match bytes {
+        [b'P', b'K', 3, 4, ..] => ("a workbook or an NPZ file", from_zip(path, bytes, warnings)),
+        [0xd0, 0xcf, 0x11, 0xe0, ..] => {
+            ("a workbook", Err("it is an .xls file or encrypted; save it as .xlsx or CSV".into()))
+        }
+        #[cfg(feature = "parquet")]
+        [b'P', b'A', b'R', b'1', ..] if bytes.contains(&0) => ("Parquet", parquet::convert(bytes)),
+        #[cfg(not(feature = "parquet"))]
+        [b'P', b'A', b'R', b'1', ..] if bytes.contains(&0) => {
+            ("Parquet", Err("that needs the `parquet` feature".into()))
+        }
+        _ => return Ok(None),
+    };
+    let refuse = |cause| Error::input(format!("{} cannot be read as {what}: {cause}", path.display()));
+    converted.map(|csv| Some(csv.0)).map_err(refuse)
+}
+
+fn from_zip(path: &Path, bytes: &[u8], warnings: &mut Vec<String>) -> Attempt<Csv> {
+    let (mut zip, mut n_bytes, mut is_npz) = (Zip::new(Cursor::new(bytes))?, 0, true);
+    // The sizes that an archive states may be false.
+    for index in 0..zip.len() {
+        let mut entry = std::io::Read::take(zip.by_index(index)?, limits::TABLE_BYTES + 1);
+        is_npz &= entry.get_ref().name()?.ends_with(".npy");
+        n_bytes += std::io::copy(&mut entry, &mut std::io::sink())?;
+        within_limit(n_bytes)?;
+    }
+    if is_npz { npz::convert(zip) } else { xlsx::convert(path, bytes, warnings) }
+}

@@ -1,0 +1,167 @@
+//! A table that a study reads, from a file of any format or from the study itself.
+
+use super::document::{Entries, Node, Value};
+use super::numbers::lenient;
+use super::sheet::Sheet;
+use crate::error::{Error, Result};
+
+/// What to do with a column.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Role {
+    Numbers,
+    /// Numbers, or NaN where one is missing.
+    Sparse,
+    Texts,
+    /// Texts that may begin with `#`, even in the first column.
+    Labels,
+    Ignored,
+    /// It has no heading, and must be empty.
+    Blank,
+}
+
+/// Each list has an entry for every column, which is empty if its role is another.
+pub(crate) struct Body {
+    pub numbers: Vec<Vec<f64>>,
+    pub texts: Vec<Vec<String>>,
+    pub n_rows: usize,
+    /// Where each row begins in a file.
+    pub(super) offsets: Vec<usize>,
+}
+
+pub(crate) struct InputTable<'a> {
+    pub headings: Vec<String>,
+    form: Form<'a>,
+}
+
+enum Form<'a> {
+    File(Sheet),
+    Inline(&'a Node, &'a Entries),
+}
+
+/// How NONMEM, R and JSON write an empty cell.
+pub(crate) fn is_missing(cell: &str) -> bool {
+    ["", ".", "NA", "null"].contains(&cell)
+}
+
+/// A name as it is compared when the exact one is not found.
+pub(crate) fn folded(name: &str) -> String {
+    // The micro sign of Western code pages stands for the Greek letter.
+    name.to_lowercase().replace('µ', "μ")
+}
+
+/// `k` for `k (1/h)` or `k [1/h]`, but an index such as that of `k[2]` stays.
+pub(crate) fn without_unit(heading: &str) -> &str {
+    let opening = match heading.chars().last() {
+        Some(')') => heading.find('('),
+        Some(']') => heading.rfind('['),
+        _ => None,
+    };
+    let is_unit = |&at: &usize| {
+        let is_index =
+            heading[at + 1..heading.len() - 1].chars().all(|c| c.is_ascii_digit() || ", -".contains(c));
+        heading[..at].ends_with(' ') || !is_index
+    };
+    opening.filter(is_unit).map_or(heading, |at| heading[..at].trim_end())
+}
+
+/// Whether `heading` is what pandas, R or we give to the rows' numbers or names.
+pub(crate) fn is_row_heading(heading: &str) -> bool {
+    let heading = folded(heading);
+    ["", "index", "member", "__index_level_0__"].contains(&&heading[..]) || heading.starts_with("unnamed: ")
+}
+
+impl Body {
+    pub(super) fn new(n_columns: usize) -> Self {
+        Self {
+            numbers: vec![Vec::new(); n_columns],
+            texts: vec![Vec::new(); n_columns],
+            n_rows: 0,
+            offsets: Vec::new(),
+        }
+    }
+}
+
+impl<'a> InputTable<'a> {
+    /// `node` is a path, or the columns. In a file, the header is the row in which most cells are `is_known`.
+    pub fn open(node: &'a Node, is_known: impl Fn(&str) -> bool, warnings: &mut Vec<String>) -> Result<Self> {
+        if let Value::Table(entries) = &node.value {
+            let headings = entries.iter().map(|(key, _)| key.text.clone()).collect();
+            return Ok(Self { headings, form: Form::Inline(node, entries) });
+        }
+        let path =
+            node.text().map_err(|_| node.error("expected the path of a table, or its columns"))?.path();
+        let sheet = Sheet::open(&path, is_known, warnings)?;
+        Ok(Self { headings: sheet.headings.clone(), form: Form::File(sheet) })
+    }
+
+    pub fn is_inline(&self) -> bool {
+        matches!(self.form, Form::Inline(..))
+    }
+
+    pub fn header_error(&self, column: usize, message: &str) -> Error {
+        match self.form {
+            Form::File(ref sheet) => sheet.header_error(column, message),
+            Form::Inline(node, entries) => {
+                entries.get(column).map_or_else(|| node.error(message), |entry| entry.0.error(message))
+            }
+        }
+    }
+
+    pub fn repeated(&self, column: usize) -> Error {
+        self.header_error(column, &format!("`{}` repeats an earlier column", self.headings[column]))
+    }
+
+    pub fn cell_error(&self, body: &Body, row: usize, column: usize, message: &str) -> Error {
+        match self.form {
+            Form::File(ref sheet) => sheet.cell_error(body.offsets[row], column, message),
+            Form::Inline(_, entries) => {
+                entries[column].1.error(format!("row {} (`{}`): {message}", row + 1, self.headings[column]))
+            }
+        }
+    }
+
+    /// `roles` has one entry per heading. There is at least one row.
+    pub fn read(&self, roles: &[Role], warnings: &mut Vec<String>) -> Result<Body> {
+        let (node, entries) = match self.form {
+            Form::File(ref sheet) => return sheet.read(roles, warnings),
+            Form::Inline(node, entries) => (node, entries),
+        };
+        let (mut body, mut lengths) = (Body::new(roles.len()), Vec::new());
+        for (column, (_, values)) in entries.iter().enumerate().filter(|&(i, _)| roles[i] != Role::Ignored) {
+            let is_numeric = matches!(roles[column], Role::Numbers | Role::Sparse);
+            if let (Value::Numbers(numbers), true) = (&values.value, is_numeric) {
+                body.numbers[column] = numbers.to_vec();
+            } else if is_numeric {
+                let number = |(row, item): (usize, &Node)| match text_of(item)? {
+                    text if is_missing(&text) && roles[column] == Role::Sparse => Ok(f64::NAN),
+                    text if is_missing(&text) => {
+                        Err(self.cell_error(&body, row, column, "the cell is empty"))
+                    }
+                    text => text.parse::<f64>().ok().and(lenient(&text)).map_or_else(|| item.number(), Ok),
+                };
+                let numbers = values.list()?.iter().enumerate().map(number).collect::<Result<_>>()?;
+                body.numbers[column] = numbers;
+            } else if let Value::Numbers(numbers) = &values.value {
+                body.texts[column] = numbers.iter().map(|&x| super::numbers::written(x)).collect();
+            } else {
+                body.texts[column] = values.list()?.iter().map(text_of).collect::<Result<_>>()?;
+            }
+            lengths.push(body.numbers[column].len().max(body.texts[column].len()));
+        }
+        body.n_rows = lengths.first().copied().unwrap_or(0);
+        if body.n_rows == 0 || lengths.iter().any(|&length| length != body.n_rows) {
+            return Err(node.error(format!(
+                "the table needs columns with one nonzero length; their lengths are {lengths:?}"
+            )));
+        }
+        Ok(body)
+    }
+}
+
+fn text_of(item: &Node) -> Result<String> {
+    match &item.value {
+        Value::Bool(flag) => Ok(flag.to_string()),
+        Value::Number(text) if text == "null" => Ok(String::new()),
+        _ => Ok(item.text()?.text),
+    }
+}
