@@ -32,6 +32,7 @@ struct Member {
     hasty_restarts: u32,
     crawls: u32,
     n_saved: u32,
+    n_observed: u32,
     steps: u32,
     rejected: u32,
     rhs_evals: u32,

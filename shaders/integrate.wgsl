@@ -36,6 +36,9 @@
 const REVIEW_TRIPS = 2u * REVIEW_ATTEMPTS;
 
 var<private> next_save: Pair;
+// Whether that is an observation, and if a dose follows it, the cursor at which it is due.
+var<private> is_observing: bool;
+var<private> gate: real;
 
 fn read_next_save() {
 {% if is_f64 %}
@@ -44,16 +47,28 @@ fn read_next_save() {
     let first = dispatch.save_times + 2u * member.n_saved;
     next_save = Pair(tables[first], tables[first + 1u]);
 {% endif %}
+{% if observations %}
+    let entry = constants[{{ observations.first }}] + real(member.n_observed);
+    let time = fetch({{ observations.times }}u, entry);
+    gate = fetch({{ observations.gates }}u, entry);
+    is_observing = (gate >= 0.0) & ((member.n_saved >= dispatch.n_saves) | (time <= next_save.high));
+    next_save = Pair(select(next_save.high, time, is_observing), select(next_save.low, ZERO, is_observing));
+{% endif %}
+}
+
+fn is_let_in() -> bool {
+    return {{ "is_observing & (gate > 0.0) & (gate <= memory[" ~ observations.cursor ~ "])" if observations else "false" }};
 }
 
 fn has_due_save() -> bool {
-    return (member.n_saved < dispatch.n_saves) & is_due(next_save);
+    return ((is_observing | (member.n_saved < dispatch.n_saves)) & is_due(next_save)) | is_let_in();
 }
 
 fn write_save(index: u32) {
-    let is_interpolated = member.phase == RESTARTING || member.phase == STEPPING;
+    let is_interpolated = (member.phase == RESTARTING || member.phase == STEPPING) & !is_let_in();
     let y = interpolate(select(ZERO, member.cut + until(member.clock, next_save) / member.h, is_interpolated));
-    let first = (index * dispatch.n_saves + member.n_saved) * {{ n_saved }}u;
+    let row = select(member.n_saved, dispatch.n_saves + member.n_observed, is_observing);
+    let first = (index * dispatch.n_times + row) * {{ n_saved }}u;
 {% if saved_states is none %}
     let columns = columns_at(min(next_save.high, end_time().high), y);
 {% for i in range(n_saved) %}
@@ -67,7 +82,8 @@ fn write_save(index: u32) {
     saves[first] = ZERO;
 {% endfor %}
 {% endif %}
-    member.n_saved += 1u;
+    member.n_saved += u32(!is_observing);
+    member.n_observed += u32(is_observing);
     read_next_save();
 }
 

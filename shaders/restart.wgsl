@@ -47,7 +47,7 @@ fn restart() {
     let continues = was_cut | is_in_gap | (now == member.last_restart);
     member.hasty_restarts = select(0u, member.hasty_restarts, continues) + u32(was_cut | (fresh.is_due == 1.0) | is_in_gap);
 {% else %}
-    member.hasty_restarts = select(0u, member.hasty_restarts + 1u, was_cut | (fresh.is_due != 0.0) | is_in_gap);
+    member.hasty_restarts = select(0u, member.hasty_restarts + 1u, was_cut | (fresh.is_due == 1.0) | is_in_gap);
 {% endif %}
 {% if model.restart.flags[states | length:2 * states | length] | select | list %}
     if is_in_gap & (member.hasty_restarts <= GAP_TRIES) {

@@ -29,6 +29,10 @@ pub(crate) const SWITCHES: usize = 512;
 pub(crate) const POINTS: usize = 10_000_000;
 /// Save times multiplied by states.
 pub(crate) const VALUES_PER_MEMBER: usize = 10_000_000;
+/// Rows of records, and doses with their repeats written out. An f32 must count them, and the subjects too.
+pub(crate) const RECORDS: usize = 4_000_000;
+/// Those doses multiplied by the states that get any.
+pub(crate) const DOSE_VALUES: usize = 16_000_000;
 pub(crate) const MEMBERS: u64 = 1 << 40;
 /// Draws for one grid point under the `lhs` and `sobol` designs.
 pub(crate) const DESIGN_SAMPLES: u64 = 1 << 32;

@@ -149,7 +149,7 @@ impl Auditor<'_> {
         let (worst, unconfirmed) = (found.last(), (errors.len() - found.len()) as u64);
         let max_error = worst.map_or(0.0, |worst| worst.1.tolerances);
         let describe = |output: Option<usize>| {
-            output.map_or("the time reached".to_owned(), |k| self.setup.schema.describe(k))
+            output.map_or("the time reached".to_owned(), |k| self.setup.schema.describe_solved(k))
         };
         Audit {
             members: found.len() as u64,

@@ -7,6 +7,7 @@ mod engine;
 mod fitness;
 mod judge;
 mod kernel;
+mod observed;
 mod planning;
 mod reference;
 mod report;
@@ -33,6 +34,7 @@ use batches::Pace;
 use contest::Contest;
 use engine::Engine;
 pub(crate) use kernel::kernel;
+pub(crate) use observed::{Observed, Visit};
 pub(crate) use planning::resolve;
 pub use report::{Extremes, Failures, Report};
 pub use results::Results;
@@ -238,8 +240,8 @@ impl Ensemble {
 
     /// Solves some members and keeps the results in memory. `progress` is told how many are done.
     pub fn solve_range(&self, members: Range<u64>, mut progress: impl FnMut(u64)) -> Result<Solution> {
-        let n_bytes =
-            members.end.saturating_sub(members.start).saturating_mul(self.schema.bytes_per_member() as u64);
+        self.check_range(&members)?;
+        let n_bytes = self.schema.bytes_of(members.clone());
         if n_bytes > limits::MEMORY_BYTES {
             return Err(Error::input(format!(
                 "the results would take {} MiB of memory, past the limit of {} MiB; summarise them, or write them to a file",
@@ -247,12 +249,8 @@ impl Ensemble {
                 limits::MEMORY_BYTES >> 20
             )));
         }
-        let mut results = Results {
-            schema: self.schema.clone(),
-            first: members.start,
-            varied: Vec::new(),
-            solved: Default::default(),
-        };
+        let mut results =
+            Results::of_solved(self.schema.clone(), members.start, Vec::new(), Solved::default());
         results.solved.states.reserve_exact(
             (members.end.saturating_sub(members.start)) as usize * self.schema.values_per_member(),
         );
@@ -270,6 +268,16 @@ impl Ensemble {
         self.run_in_groups(members, 1, sink)
     }
 
+    fn check_range(&self, members: &Range<u64>) -> Result<()> {
+        if members.start > members.end || members.end > self.n_members() {
+            return Err(Error::input(format!(
+                "members {members:?} are not among the study's {}",
+                self.n_members()
+            )));
+        }
+        Ok(())
+    }
+
     /// As `run`, with batches that are multiples of `group` members.
     fn run_in_groups(
         &self,
@@ -277,12 +285,7 @@ impl Ensemble {
         group: usize,
         mut sink: impl FnMut(Results) -> Result<()>,
     ) -> Result<Report> {
-        if members.start > members.end || members.end > self.n_members() {
-            return Err(Error::input(format!(
-                "members {members:?} are not among the study's {}",
-                self.n_members()
-            )));
-        }
+        self.check_range(&members)?;
         let (started, mut tally) = (Instant::now(), Report::default());
         let audited = self.audited.lock().unwrap_or_else(PoisonError::into_inner).take();
         let solve = |batch: Range<u64>, cancel: &Cancel| {
@@ -293,7 +296,7 @@ impl Ensemble {
                 None => self.engine.solve(&varied, count, cancel)?,
             };
             self.verifier.confirm(&self.engine, &varied, &mut solved, cancel)?;
-            Ok(Results { schema: self.schema.clone(), first, varied, solved })
+            Ok(Results::of_solved(self.schema.clone(), first, varied, solved))
         };
         let device = self.placement.device.as_ref().filter(|_| self.engine.abandoned_because().is_none());
         let pace = Pace::new(device, self.engine.bytes_per_member(&self.schema));

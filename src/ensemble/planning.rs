@@ -112,7 +112,7 @@ fn job_with(setup: &Setup, method: &Method, jumps: Jumps, stepping: Stepping) ->
         .collect();
     let end = survey::latest_end(setup, &model);
     let job = Job::new(model, method.scheme(stepping)?, Tolerances { rtol: setup.options.rtol, atol })?;
-    Ok(Job { saves, end, stepping, ..job })
+    Ok(Job { saves, n_observed: setup.schema.most_observed(), end, stepping, ..job })
 }
 
 pub(super) fn job(setup: &Setup, method: &Method) -> Result<Job> {
@@ -134,6 +134,9 @@ pub(super) fn job(setup: &Setup, method: &Method) -> Result<Job> {
         return Err(event
             .origin
             .error("events need an adaptive step, which can land on them; remove `step`"));
+    }
+    if let Some((origin, _)) = &setup.definition.regimens {
+        return Err(origin.error("records need an adaptive step, which can land on the doses; remove `step`"));
     }
     let job = job_with(setup, method, Jumps::Live, Stepping::Fixed)?;
     if job.model.own_end.is_some() {

@@ -78,7 +78,11 @@ impl Reference {
             let wanted = job.saves.clone();
             job.saves.extend(shares.map(|share| share * job.end));
             job.saves.sort_by(f64::total_cmp);
-            wanted.iter().map(|time| job.saves.partition_point(|other| other < time)).collect()
+            wanted
+                .iter()
+                .map(|time| job.saves.partition_point(|other| other < time))
+                .chain(job.saves.len()..job.n_times())
+                .collect()
         });
         if glances || job.saved_states().is_none() {
             job.saved = Saved::States;
@@ -109,7 +113,7 @@ impl Reference {
     }
 
     fn solve_part(&self, varied: &[f64], n_members: usize, cancel: &Cancel) -> Result<Answers> {
-        let (job, model, n_saves) = (self.job(), &self.job().model, self.job().saves.len());
+        let (job, model, n_saves) = (self.job(), &self.job().model, self.job().n_times());
         let solved = self.engine.solve_for_statistics(varied, n_members, cancel)?;
         let memory = self.engine.measures(&solved, varied);
         let mut answers = Answers { margins: self.margins(&solved, varied, &memory), ..Answers::default() };
@@ -135,7 +139,7 @@ impl Reference {
 
     fn at_runs_saves(&self, values: Vec<f64>, width: usize) -> Vec<f64> {
         let Some(places) = &self.places else { return values };
-        let members = values.chunks((self.job().saves.len() * width).max(1));
+        let members = values.chunks((self.job().n_times() * width).max(1));
         members
             .flat_map(|rows| places.iter().flat_map(|place| &rows[place * width..][..width]))
             .copied()
@@ -151,7 +155,9 @@ impl Reference {
         }
         let subjects = Evaluator::within(model, &model.statistics.subjects, &self.tolerances);
         let subjects = subjects.evaluate(solved.outcomes.len() * n_saves, |point, input| match input {
-            Input::State(i) => solved.states[point * model.n_states + i],
+            Input::State(i) => {
+                solved.states[(point / n_saves * job.n_times() + point % n_saves) * model.n_states + i]
+            }
             Input::Varied(i) => varied[point / n_saves * model.n_varied + i],
             _ => job.saves[point % n_saves]
                 .min(model.span.elapsed(solved.outcomes[point / n_saves].time_reached)),

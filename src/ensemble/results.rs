@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::observed::Visit;
 use super::setup::Schema;
 use crate::solver::{Outcome, Solved};
 use crate::table::{Extent, Table, Values};
@@ -18,10 +19,42 @@ pub struct Results {
     pub(crate) schema: Arc<Schema>,
     pub(crate) first: u64,
     pub(crate) varied: Vec<f64>,
+    /// Without the observations.
     pub(crate) solved: Solved,
+    /// By member, by its own observations, and by column.
+    pub(crate) observed: Vec<f64>,
 }
 
 impl Results {
+    /// From a sweep's values and a solver's results, which both hold more where there are records.
+    pub(crate) fn of_solved(
+        schema: Arc<Schema>,
+        first: u64,
+        mut varied: Vec<f64>,
+        mut solved: Solved,
+    ) -> Self {
+        let (sweep, mut observed) = (&schema.sweep, Vec::new());
+        if sweep.tells_row {
+            varied = varied
+                .chunks(sweep.width())
+                .flat_map(|values| &values[..schema.varied.len()])
+                .copied()
+                .collect();
+        }
+        if let Some(visits) =
+            schema.observed.as_ref().filter(|visits| visits.most > 0 && !schema.columns.is_empty())
+        {
+            let (n_saved, width) = (schema.values_per_member(), schema.columns.len());
+            let mut saves = Vec::with_capacity(solved.outcomes.len() * n_saved);
+            for (values, member) in solved.states.chunks(n_saved + visits.most * width).zip(first..) {
+                saves.extend(&values[..n_saved]);
+                observed.extend(&values[n_saved..][..visits.of_member(sweep, member).len() * width]);
+            }
+            solved.states = saves;
+        }
+        Self { schema, first, varied, solved, observed }
+    }
+
     /// The members' indices in the whole ensemble.
     pub fn members(&self) -> Range<u64> {
         self.first..self.first + self.solved.outcomes.len() as u64
@@ -76,6 +109,12 @@ impl Results {
         table
     }
 
+    /// A row for each member and each of its observations in the records, as `--observations` writes them.
+    /// `None` without records.
+    pub fn observations(&self) -> Option<Table> {
+        self.schema.observed.is_some().then(|| self.observation_table(0..self.outcomes().len()))
+    }
+
     /// The member table's row for the `i`-th member here.
     fn row_of(&self, i: usize) -> usize {
         ((self.first + i as u64) / self.schema.sweep.members_per_row) as usize
@@ -83,6 +122,7 @@ impl Results {
 
     pub(crate) fn append(&mut self, mut next: Self) {
         self.varied.append(&mut next.varied);
+        self.observed.append(&mut next.observed);
         self.solved.append(next.solved);
     }
 
@@ -97,6 +137,27 @@ impl Results {
                 table.push("t", Extent::Inner, Values::Reals(self.schema.times.clone()));
             }
             table.push_interleaved(&headings.claim_all(&self.schema.columns), Extent::Cell, states);
+        })
+    }
+
+    pub(crate) fn observation_table(&self, some: Range<usize>) -> Table {
+        let (schema, observed) = (&self.schema, self.schema.observed.as_ref());
+        let visits = |i: usize| {
+            observed.map_or(&[][..], |observed| observed.of_member(&schema.sweep, self.first + i as u64))
+        };
+        let members: Vec<usize> =
+            some.clone().flat_map(|i| std::iter::repeat_n(i, visits(i).len())).collect();
+        let first = schema.n_observations(self.first..self.first + some.start as u64) as usize;
+        let has_values = observed.is_some_and(|observed| observed.has_values);
+        self.table(members.iter().copied(), 1, &["DV"][..usize::from(has_values)], |table, headings| {
+            let column =
+                |of: fn(&Visit) -> f64| Values::Reals(some.clone().flat_map(visits).map(of).collect());
+            table.push("t", Extent::Outer, column(|visit| visit.time));
+            if has_values {
+                table.push("DV", Extent::Outer, column(|visit| visit.value));
+            }
+            let values = rows(&self.observed, schema.columns.len(), &(first..first + members.len()));
+            table.push_interleaved(&headings.claim_all(&schema.columns), Extent::Outer, values);
         })
     }
 

@@ -62,8 +62,9 @@ impl Sample {
             (n_members / MEMBERS_PER_OUTLIER).clamp(OUTLIERS[0], OUTLIERS[1]).min(room / 2) as usize;
 
         let drawn = spread(n_members, MOST_DRAWN);
-        let (values, width) = (schema.sweep.values(drawn.len(), |i| drawn[i]), schema.varied.len());
-        let corners = extremes(drawn.len(), width, n_outliers / 3, |i, k| values[i * width + k]);
+        let (values, width) = (schema.sweep.values(drawn.len(), |i| drawn[i]), schema.sweep.width());
+        let corners =
+            extremes(drawn.len(), schema.varied.len(), n_outliers / 3, |i, k| values[i * width + k]);
         let mut chosen: BTreeSet<u64> =
             usual.iter().copied().chain(corners.iter().map(|&i| drawn[i])).collect();
         let scouts = spread(n_members, wanted.min((SCOUTING_OPERATIONS / cost) as u64).min(room / 2));
@@ -71,13 +72,16 @@ impl Sample {
             chosen.iter().copied().chain(scouts).filter(|member| !usual.contains(member)).collect();
         let all = first.joined(Self::of(others.into_iter().collect(), schema, engine, cancel)?, schema);
 
-        let last = schema.values_per_member().saturating_sub(schema.columns.len())..schema.n_outputs();
+        let (n_saved, n_values) = (schema.values_per_member(), engine.job.values_per_member());
+        let last: Vec<usize> = (n_saved.saturating_sub(schema.columns.len())..n_saved)
+            .chain(n_values..n_values + schema.measures.len())
+            .collect();
         let succeeded: Vec<usize> =
             (0..all.members.len()).filter(|&i| all.solved.outcomes[i].status.is_success()).collect();
         let feature = |i: usize, k: usize| match k {
             0 => f64::from(all.solved.outcomes[succeeded[i]].steps),
             1 => f64::from(all.solved.outcomes[succeeded[i]].rejected),
-            _ => all.solved.output(succeeded[i], last.end + 1 - k),
+            _ => all.solved.output(succeeded[i], last[last.len() + 1 - k]),
         };
         let odd = extremes(succeeded.len(), 2 + last.len(), n_outliers - corners.len(), feature);
         chosen.extend(odd.into_iter().map(|i| all.members[succeeded[i]]));

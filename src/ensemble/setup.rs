@@ -1,7 +1,9 @@
 //! A study with its text understood and its files read, but nothing compiled.
 
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
+use super::observed::Observed;
 use super::verification::Verify;
 use crate::device::Wish;
 use crate::method::Method;
@@ -57,6 +59,8 @@ pub(crate) struct Schema {
     pub carried: Vec<(String, Vec<String>)>,
     /// The same, as numbers where they are.
     pub carried_values: Vec<Values>,
+    /// `None` without records, or if their observations are not wanted.
+    pub observed: Option<Observed>,
     pub sweep: Sweep,
 }
 
@@ -86,6 +90,30 @@ impl Schema {
         }
     }
 
+    /// As `describe`, for a place among what a solver returns, where observations come before the measures.
+    pub fn describe_solved(&self, place: usize) -> String {
+        let (first, count) = (self.values_per_member(), self.most_observed() * self.columns.len());
+        match place.checked_sub(first) {
+            Some(k) if k < count => format!(
+                "{} at observation {}",
+                self.columns[k % self.columns.len()],
+                k / self.columns.len() + 1
+            ),
+            Some(_) => self.describe(place - count),
+            None => self.describe(place),
+        }
+    }
+
+    pub fn most_observed(&self) -> usize {
+        self.observed.as_ref().map_or(0, |observed| observed.most)
+    }
+
+    pub fn n_observations(&self, members: Range<u64>) -> u64 {
+        let before =
+            |member| self.observed.as_ref().map_or(0, |observed| observed.count_before(&self.sweep, member));
+        before(members.end) - before(members.start)
+    }
+
     /// All outputs in the order of tables: each state over time, then the measures.
     pub fn listed_outputs(&self) -> Vec<usize> {
         let (n, n_values) = (self.columns.len(), self.values_per_member());
@@ -93,11 +121,25 @@ impl Schema {
     }
 
     /// The outputs that are one number per member: the measures, and states saved only once.
-    pub fn scalar_outputs(&self) -> std::ops::Range<usize> {
+    pub fn scalar_outputs(&self) -> Range<usize> {
         (if self.times.len() == 1 { 0 } else { self.values_per_member() })..self.n_outputs()
     }
 
+    /// While it is solved, with room for the most observations that any member has.
     pub fn bytes_per_member(&self) -> usize {
+        self.bytes_besides_observations() + 8 * self.most_observed() * self.columns.len()
+    }
+
+    /// As they are kept.
+    pub fn bytes_of(&self, members: Range<u64>) -> u64 {
+        let of_observations =
+            self.n_observations(members.clone()).saturating_mul(8 * self.columns.len() as u64);
+        (members.end - members.start)
+            .saturating_mul(self.bytes_besides_observations() as u64)
+            .saturating_add(of_observations)
+    }
+
+    fn bytes_besides_observations(&self) -> usize {
         8 * (self.n_outputs() + self.varied.len()) + size_of::<crate::Outcome>()
     }
 }

@@ -29,8 +29,9 @@ pub(crate) fn spectrum(setup: &Setup, cancel: &Cancel) -> Result<Vec<Complex64>>
     let n_members = MEMBERS.min(sweep.n_members) as usize;
     let varied =
         sweep.values(n_members, |i| i as u64 * (sweep.n_members - 1) / (n_members as u64 - 1).max(1));
-    let solved = Engine::on_cpu(Job { saves: saves.clone(), saved: Saved::States, ..job }, &[])?
-        .solve(&varied, n_members, cancel)?;
+    let solved =
+        Engine::on_cpu(Job { saves: saves.clone(), n_observed: 0, saved: Saved::States, ..job }, &[])?
+            .solve(&varied, n_members, cancel)?;
 
     // With live conditions the Jacobian needs no memory.
     let model = Model::compile(&setup.definition, Jumps::Live)?;

@@ -3,6 +3,7 @@
 use super::columns::Columns;
 use super::constraints::Constraints;
 use super::definition::Definition;
+use super::dosing::{Dosing, Observations, Regimens};
 use super::equations::Equations;
 use super::events::Events;
 use super::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
@@ -15,12 +16,14 @@ use super::switches::Switches;
 use super::{Jumps, Model, barriers, feedback, pulses};
 use crate::error::{Error, Result};
 use crate::limits;
+use crate::text::Origin;
 
 pub(super) struct Compiler {
     pub graph: Graph,
     pub memory: Memory,
     pub switches: Switches,
     pub events: Events,
+    pub dosing: Option<Dosing>,
     pub measures: Measures,
     pub constraints: Option<Constraints>,
     /// dy/d(elapsed), with switches held.
@@ -35,6 +38,10 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let Equations { mut initial, mut rhs, algebraic } = Equations::compile(&mut scope, definition)?;
     let n_named = rhs.len();
     scope.is_frozen = rhs.iter().map(|&f| f == ZERO).collect();
+    let targets = definition.regimens.iter().flat_map(|(_, regimens)| &regimens.targets);
+    for target in targets.clone() {
+        scope.is_frozen[target.state] &= target.rates.iter().all(|&rate| rate == 0.0);
+    }
     let mut saved: Vec<Id> = (0..n_named).map(|i| scope.graph.input(Input::State(i))).collect();
     saved.extend(scope.defined(Kind::Output)?.iter().map(|output| output.value));
     let saved: Vec<Id> = definition.columns.iter().map(|&column| saved[column]).collect();
@@ -47,6 +54,13 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let measures = Measures::compile(&mut scope, &mut memory, definition.span, (end, n_named))?;
     let mut events = Events::compile(&mut scope, &mut memory, definition)?;
     events.disarm_guesses(&mut scope.graph, &mut memory, &algebraic);
+    let dose = |(origin, regimens): &(Origin, Regimens)| {
+        if regimens.targets.iter().any(|target| algebraic.contains(&target.state)) {
+            return Err(origin.error("a dose goes to a state that has a constraint, which would undo it"));
+        }
+        Ok(Dosing::new(&mut scope.graph, &mut memory, regimens, definition.varied.len(), &mut rhs))
+    };
+    let dosing = definition.regimens.as_ref().map(dose).transpose()?;
     rhs.extend(&measures.integrands);
     rhs.resize(rhs.len().max(1), ZERO);
     initial.resize(rhs.len(), ZERO);
@@ -58,7 +72,9 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         )));
     }
     let mut graph = scope.graph;
-    let sizes = sizes(&mut graph, &initial, &rhs, &events, end);
+    let mut assignments = events.assignments(&mut graph);
+    assignments.extend(targets.map(|target| (target.state, graph.number(target.least_amount))));
+    let sizes = sizes(&mut graph, &initial, &rhs, assignments, end);
     let rhs: Vec<Id> = rhs.iter().map(|&f| graph.scale(definition.span.direction(), f)).collect();
     let constraints =
         (!algebraic.is_empty()).then(|| Constraints::new(&mut graph, &mut memory, algebraic.clone()));
@@ -68,6 +84,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         memory,
         switches: Switches::default(),
         events,
+        dosing,
         measures,
         bare_rhs: rhs.clone(),
         rhs,
@@ -104,7 +121,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let curvature: Vec<Id> = curvature.into_iter().map(|rate| compiler.graph.tamed(rate)).collect();
     let restart = compiler.restart(&counters, &curvature, end);
     let (probe, observed) = compiler.probe();
-    let Compiler { mut graph, memory, measures, events, switches, rhs, bare_rhs, .. } = compiler;
+    let Compiler { mut graph, memory, measures, events, dosing, switches, rhs, bare_rhs, .. } = compiler;
     check_size(&graph)?;
     let watched = switches.watched();
     // A window of time is found at its argument's turning point, which must then lie inside it.
@@ -126,10 +143,14 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         saved.into_iter().chain(measures.scales()).map(|id| graph.tolerance(id)).collect();
     let resolutions = at_start(&mut graph, &resolutions, &initial);
     let first_memory = at_start(&mut graph, &memory.initial, &initial);
-    let own_end = match hoister.program(&graph, &[end]).nodes[..] {
+    let mut constant_of = |id: Id| match hoister.program(&graph, &[id]).nodes[..] {
         [Node::Input(Input::Constant(k))] => Some(k),
         _ => None,
     };
+    let own_end = constant_of(end);
+    let observations = dosing.and_then(|dosing| {
+        Some(Observations { first: constant_of(dosing.first_observation)?, ..dosing.observations })
+    });
     // A member whose varied values make no sense fails at once.
     let nan = graph.number(f64::NAN);
     let is_sound = graph.and(is_sound, events.is_sound);
@@ -146,7 +167,8 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         resolutions: whole_program(&graph, &resolutions),
         n_memory: first_memory.len(),
         n_constants: hoister.constants.len(),
-        n_varied: definition.varied.len(),
+        n_varied: definition.varied.len() + usize::from(definition.regimens.is_some()),
+        observations,
         statistics: measures.statistics(&mut graph),
         conditions: events.conditions(),
         may_regrow,
@@ -158,7 +180,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         observed,
         has_sharp_extremes: has_windows || measures.has_sharp_extremes(&graph),
         sizes: whole_program(&graph, &sizes),
-        data: graph.data,
+        data: graph.data.into(),
         prologue,
         rhs,
         jacobian,
@@ -177,11 +199,17 @@ fn check_size(graph: &Graph) -> Result<()> {
 }
 
 /// The outputs of [`Model::sizes`].
-fn sizes(graph: &mut Graph, initial: &[Id], rhs: &[Id], events: &Events, length: Id) -> Vec<Id> {
+fn sizes(
+    graph: &mut Graph,
+    initial: &[Id],
+    rhs: &[Id],
+    assignments: Vec<(usize, Id)>,
+    length: Id,
+) -> Vec<Id> {
     let mut sizes: Vec<Id> = (0..rhs.len()).map(|i| graph.input(Input::State(i))).collect();
     sizes.extend(rhs.iter().map(|&f| graph.mul(length, f)));
     sizes.iter_mut().for_each(|size| *size = graph.size(*size));
-    for (state, value) in events.assignments(graph) {
+    for (state, value) in assignments {
         let (size, known) = (graph.size(value), sizes[state]);
         let is_larger = graph.less(known, size);
         sizes[state] = graph.select(is_larger, size, known);

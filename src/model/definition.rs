@@ -1,5 +1,6 @@
 //! A model as its author wrote it.
 
+use super::dosing::Regimens;
 use crate::text::{Origin, Text};
 
 /// A name and its expression.
@@ -15,6 +16,8 @@ pub(crate) struct Definition {
     pub outputs: Vec<Assignment>,
     pub inputs: Vec<MeasuredInput>,
     pub events: Vec<Event>,
+    /// With where the records are named.
+    pub regimens: Option<(Origin, Regimens)>,
     pub measures: Vec<Assignment>,
     pub start: Option<Text>,
     pub end: Text,
@@ -31,7 +34,7 @@ pub(crate) struct Definition {
 impl Definition {
     /// Whether nothing declared makes the solver restart.
     pub fn is_smooth(&self) -> bool {
-        self.events.is_empty() && self.inputs.is_empty()
+        self.events.is_empty() && self.inputs.is_empty() && self.regimens.is_none()
     }
 }
 

@@ -12,6 +12,7 @@ mod constraints;
 mod contenders;
 mod definition;
 mod derivative;
+mod dosing;
 mod equations;
 mod events;
 mod feedback;
@@ -35,6 +36,7 @@ mod window;
 
 pub(crate) use columns::Columns;
 pub(crate) use definition::{Assignment, Definition, Event, MeasuredInput, Span, Trigger};
+pub(crate) use dosing::{END, ObservationTime, Observations, Regimens, Target};
 pub(crate) use graph::{Input, Node};
 pub(crate) use language::{
     AXES, Constants, Outline, Token, Variable, axis, axis_remedy, constant, is_name, is_reserved_function,
@@ -44,6 +46,8 @@ pub(crate) use measures::Statistics;
 pub(crate) use operation::{Binary, Unary};
 pub(crate) use program::Program;
 pub(crate) use restart::Fault;
+
+use std::sync::Arc;
 
 use crate::error::Result;
 use graph::{Graph, Id};
@@ -73,7 +77,9 @@ pub(crate) struct Model {
     pub algebraic: Vec<usize>,
     pub n_memory: usize,
     pub n_constants: usize,
+    /// With records, the last is the member's row of the table.
     pub n_varied: usize,
+    pub observations: Option<Observations>,
     pub statistics: Statistics,
     pub warnings: Vec<String>,
     /// The events' conditions that must turn true to fire, each with the slot that is 1 if it holds at the start.
@@ -93,8 +99,8 @@ pub(crate) struct Model {
     pub observed: Vec<usize>,
     /// Whether the inspection must locate its points exactly, and observe both sides of each.
     pub has_sharp_extremes: bool,
-    /// The tables of measured inputs and event times.
-    pub data: Vec<f64>,
+    /// The tables of measured inputs, event times and records.
+    pub data: Arc<[f64]>,
     /// From varied values: constants, first memory, initial state. Always run on the host in f64.
     pub prologue: Program,
     /// From varied values: how large each state is at the start or after an event, then how far its first
@@ -112,8 +118,8 @@ pub(crate) struct Model {
     /// J·slope + ∂f/∂t, which is y'' when the slope is f.
     pub curvature: Program,
     /// Fires events and refreshes switches. Gives the new state, f, y'' and memory, then the time of
-    /// the next switch, whether the member stops, whether another event is now due (1) or the
-    /// constraints do not hold yet (2), and a [`Fault`] or 0.
+    /// the next switch, whether the member stops, whether another event is now due (1) or a
+    /// dose is or the constraints do not hold yet (2), and a [`Fault`] or 0.
     pub restart: Program,
     /// For a point on the interpolant: whether a switch has flipped, whether the point must be
     /// located exactly, the `observed` slots after seeing it, and then signs whose changes mark

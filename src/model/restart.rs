@@ -62,8 +62,9 @@ impl Compiler {
         let mut memory = self.memory.unchanged(graph);
         let horizon = self.switches.refresh(graph, &mut memory, end);
         let counts = with_memory(graph, counters, &memory);
-        let Firing { states, fired, stops, overflows, pending } =
+        let Firing { mut states, fired, stops, overflows, pending } =
             self.events.fire(graph, &counts, self.rhs.len());
+        let is_dosed = self.dosing.as_ref().map(|dosing| dosing.apply(graph, &mut states, &mut memory));
 
         // Up to here `memory` is a function of the state, so it can be taken at the new one.
         let (slopes, updates) = match &self.constraints {
@@ -76,6 +77,7 @@ impl Compiler {
         // After an event, algebraic states are stale until the next restart.
         let is_stale = fired
             .iter()
+            .chain(&is_dosed)
             .filter(|_| self.constraints.is_some())
             .fold(ZERO, |any, &fires| graph.or(any, fires));
         let curvature = with_memory(graph, held_curvature, &memory);
@@ -93,8 +95,10 @@ impl Compiler {
         }
         let new_counts: Vec<Id> =
             counts.iter().zip(new_counts).map(|(&old, new)| graph.select(is_stale, old, new)).collect();
-        let [is_due, horizon] =
+        let ahead =
             self.events.remember(graph, pending, [&counts, &new_counts], &mut after.memory, horizon[0]);
+        let [is_due, horizon] =
+            self.dosing.as_ref().map_or(ahead, |dosing| dosing.look_ahead(graph, &after.memory, ahead));
         let triggers: Vec<_> = counters.iter().copied().zip(fired).collect();
         let has_sunk = self.refresh_hysteresis(&triggers, held_curvature, [&mut before, &mut after], &states);
         let fault = Fault::Sunk.or(&mut self.graph, has_sunk, ZERO);

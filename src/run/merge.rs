@@ -42,6 +42,9 @@ impl Outputs {
         if self.trajectories.is_some() && first.header.purpose != Purpose::Everything {
             return Err(Error::input("the parts were run without trajectories"));
         }
+        if self.observations.is_some() && first.header.purpose == Purpose::Measures {
+            return Err(Error::input("the parts were run without observations"));
+        }
         let study = Study::from_json(&first.header.study.to_string())?;
         let setup = study.interpret(first.header.purpose)?;
         self.plot.iter().try_for_each(|_| resolve(&setup))?;
@@ -49,7 +52,7 @@ impl Outputs {
         check_coverage(&order, schema.sweep.n_members, n_parts)?;
 
         let _pipes = hold_pipes(self.paths());
-        let mut sinks = Sinks::open(self, &study, &schema, schema.sweep.n_members, None)?;
+        let mut sinks = Sinks::open(self, &study, &schema, 0..schema.sweep.n_members, None)?;
         let mut report = pour(&order[0].1, &mut sinks, cancel)?;
         for (_, path) in &order[1..] {
             report.merge(pour(path, &mut sinks, cancel)?);

@@ -21,6 +21,8 @@ pub struct Outputs {
     pub measures: Option<PathBuf>,
     /// A row for each member, with its step counts and the time it reached.
     pub members: Option<PathBuf>,
+    /// A row for each member and each of its observations in the records.
+    pub observations: Option<PathBuf>,
     /// Statistics of each state over time, and of each measure.
     pub summary: Option<PathBuf>,
     /// The probabilities whose quantiles the summary gives.
@@ -58,6 +60,7 @@ impl Default for Outputs {
             trajectories: None,
             measures: None,
             members: None,
+            observations: None,
             summary: None,
             quantiles: Summary::QUANTILES.into(),
             plot: None,
@@ -73,11 +76,16 @@ impl Default for Outputs {
 
 impl Outputs {
     pub(super) fn has_results(&self) -> bool {
-        self.trajectories.is_some() || self.measures.is_some() || self.members.is_some()
+        self.trajectories.is_some()
+            || self.measures.is_some()
+            || self.members.is_some()
+            || self.observations.is_some()
     }
 
     fn tables(&self) -> impl Iterator<Item = &PathBuf> {
-        [&self.trajectories, &self.measures, &self.members, &self.summary].into_iter().flatten()
+        [&self.trajectories, &self.measures, &self.members, &self.observations, &self.summary]
+            .into_iter()
+            .flatten()
     }
 
     pub(super) fn paths(&self) -> impl Iterator<Item = &PathBuf> {

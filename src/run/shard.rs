@@ -16,7 +16,7 @@ use crate::solver::{Outcome, Solved, Status};
 use crate::study::Purpose;
 
 const MAGIC: &[u8] = b"stiffsweep shard\n";
-/// Version 2 adds the verified members' errors to the end of a batch, a roster to the end of a summary, and
+/// Version 2 adds the verified members' errors and the observations to the end of a batch, a roster to the end of a summary, and
 /// the statuses from `unverified` on.
 const FORMAT: u32 = 2;
 pub(super) const EXTENSION: &str = "shard";
@@ -99,7 +99,11 @@ pub(super) fn write_results(sink: &mut impl Write, results: &Results) -> std::io
     let stored: StoredResults<&[f64]> =
         (results.first, results.varied(), results.states(), results.measures(), outcomes.collect());
     let errors: Vec<Option<f64>> = results.outcomes().iter().map(|outcome| outcome.error).collect();
-    write_frame(sink, RESULTS, &postcard::to_stdvec(&(stored, errors)).map_err(std::io::Error::other)?)
+    write_frame(
+        sink,
+        RESULTS,
+        &postcard::to_stdvec(&(stored, errors, &results.observed)).map_err(std::io::Error::other)?,
+    )
 }
 
 pub(super) fn write_summary(sink: &mut impl Write, summary: &crate::Summary) -> std::io::Result<()> {
@@ -187,8 +191,11 @@ impl Reader {
 fn decode_results(payload: &[u8], schema: &Arc<Schema>) -> Option<Results> {
     let ((first, varied, states, memory, outcomes), rest): (StoredResults<Vec<f64>>, _) =
         postcard::take_from_bytes(payload).ok()?;
-    let errors: Vec<Option<f64>> =
-        if rest.is_empty() { Vec::new() } else { postcard::from_bytes(rest).ok()? };
+    let (errors, observed): (Vec<Option<f64>>, Vec<f64>) =
+        if rest.is_empty() { Default::default() } else { postcard::from_bytes(rest).ok()? };
+    let end = first.checked_add(outcomes.len() as u64).filter(|&end| end <= schema.sweep.n_members)?;
+    (observed.len() as u64 == schema.n_observations(first..end) * schema.columns.len() as u64)
+        .then_some(())?;
     let widths = [
         (&varied, schema.varied.len()),
         (&states, schema.values_per_member()),
@@ -208,5 +215,11 @@ fn decode_results(payload: &[u8], schema: &Arc<Schema>) -> Option<Results> {
     };
     let mut outcomes: Vec<Outcome> = outcomes.into_iter().map(outcome).collect::<Option<_>>()?;
     outcomes.iter_mut().zip(errors).for_each(|(outcome, error)| outcome.error = error);
-    Some(Results { schema: schema.clone(), first, varied, solved: Solved { states, memory, outcomes } })
+    Some(Results {
+        schema: schema.clone(),
+        first,
+        varied,
+        solved: Solved { states, memory, outcomes },
+        observed,
+    })
 }

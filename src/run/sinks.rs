@@ -44,12 +44,18 @@ impl<'a> Sinks<'a> {
         outputs: &'a Outputs,
         study: &Study,
         schema: &Arc<Schema>,
-        n_members: u64,
+        members: Range<u64>,
         shard: Option<(&Path, &Header)>,
     ) -> Result<Self> {
-        let n_columns = schema.columns.len() + schema.varied.len() + 3;
-        if outputs.trajectories.is_some()
-            && n_members.saturating_mul((schema.times.len() * n_columns) as u64) > limits::OUTPUT_VALUES
+        let (n_members, n_observations) = (members.end - members.start, schema.n_observations(members));
+        let n_rows = [
+            (&outputs.trajectories, n_members.saturating_mul(schema.times.len() as u64)),
+            (&outputs.observations, n_observations),
+        ];
+        let n_columns = (schema.columns.len() + schema.varied.len() + 3) as u64;
+        if n_rows
+            .iter()
+            .any(|(path, count)| path.is_some() && count.saturating_mul(n_columns) > limits::OUTPUT_VALUES)
         {
             return Err(Error::input(format!(
                 "the results are past the limit of {} numbers in a file; write a summary, or use shards",
@@ -59,6 +65,10 @@ impl<'a> Sinks<'a> {
             return Err(Error::input("measures were asked for, but the study has no [measures]"));
         } else if outputs.trajectories.is_some() && schema.times.is_empty() {
             return Err(Error::input("trajectories were asked for, but no states are saved"));
+        } else if outputs.observations.is_some() && schema.most_observed() == 0 {
+            return Err(Error::input(
+                "observations were asked for, but the study has no records with `EVID` 0",
+            ));
         }
         quantile_headings(&outputs.quantiles)?;
         if let Some(path) = &outputs.plot {
@@ -74,14 +84,15 @@ impl<'a> Sinks<'a> {
                 .map(|path| TableFile::create(path, metadata(study, schema), n_outer))
                 .transpose()
         };
-        let wanted: [(_, Tabulate); 3] = [
-            (&outputs.trajectories, Results::trajectory_table),
-            (&outputs.measures, Results::measure_table),
-            (&outputs.members, Results::work_table),
+        let wanted: [(_, Tabulate, _); 4] = [
+            (&outputs.trajectories, Results::trajectory_table, n_members),
+            (&outputs.measures, Results::measure_table, n_members),
+            (&outputs.members, Results::work_table, n_members),
+            (&outputs.observations, Results::observation_table, n_observations),
         ];
         let mut tables = Vec::new();
-        for (path, table) in wanted {
-            tables.extend(create(path, n_members as usize)?.map(|file| (file, table)));
+        for (path, table, n_outer) in wanted {
+            tables.extend(create(path, n_outer as usize)?.map(|file| (file, table)));
         }
         let open_shard = |(path, header): (&Path, &Header)| {
             let mut file = PendingFile::create(path)?;
@@ -107,7 +118,9 @@ impl<'a> Sinks<'a> {
         }
         let n_members = results.outcomes().len();
         for (file, table) in &mut self.tables {
-            let at_once = (file.rows_at_once() / self.schema.times.len().max(1)).clamp(1, n_members.max(1));
+            let at_once = (file.rows_at_once()
+                / self.schema.times.len().max(self.schema.most_observed()).max(1))
+            .clamp(1, n_members.max(1));
             for first in (0..n_members).step_by(at_once) {
                 file.append(&table(results, first..n_members.min(first + at_once)))?;
             }

@@ -43,7 +43,8 @@ impl Outputs {
             .then(|| study.self_contained())
             .transpose()?
             .map(|json| Header::new(json, purpose, members.clone(), self));
-        let open = || Sinks::open(self, study, &schema, total, shard_path.as_deref().zip(header.as_ref()));
+        let open =
+            || Sinks::open(self, study, &schema, members.clone(), shard_path.as_deref().zip(header.as_ref()));
         let _pipes = hold_pipes(self.paths());
         // A bad path should be found before a long compilation, during which no file should exist.
         drop(open()?);
@@ -73,9 +74,9 @@ impl Outputs {
     /// States that no file holds are neither saved nor audited.
     fn purpose(&self, study: &Study) -> Result<Purpose> {
         Ok(match (&self.trajectories, &self.summary, &self.plot) {
-            (None, None, None) if self.measures.is_some() => Purpose::Measures,
+            (None, None, None) if self.measures.is_some() && self.observations.is_none() => Purpose::Measures,
             (None, None, None) => Purpose::LastSave,
-            (None, None, Some(_)) if !self.show.is_empty() => {
+            (None, None, Some(_)) if !self.show.is_empty() && self.observations.is_none() => {
                 let outline = study.outline()?;
                 let shows_only_measures = split(&self.show).iter().all(|pattern| {
                     outline.measures.iter().any(|name| matches(pattern, name))

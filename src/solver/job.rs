@@ -59,6 +59,8 @@ pub(crate) struct Job {
     pub end: f64,
     /// Ascending. The last may be [`AT_OWN_END`].
     pub saves: Vec<f64>,
+    /// Room for so many of a member's own observations follows its saves. Zero to make none.
+    pub n_observed: usize,
     pub saved: Saved,
     /// How many leading memory slots are returned.
     pub n_kept: usize,
@@ -80,6 +82,7 @@ impl Job {
             history_at: None,
             end: model.span.length(),
             saves: Vec::new(),
+            n_observed: 0,
             saved: Saved::Columns,
             n_kept: model.statistics.is_time.len(),
             model,
@@ -142,7 +145,27 @@ impl Job {
     }
 
     pub fn values_per_member(&self) -> usize {
-        self.saves.len() * self.n_saved()
+        self.n_times() * self.n_saved()
+    }
+
+    /// Puts NaN in a member's saves and observations, past the counts that it has written.
+    pub fn blank_rest(&self, values: &mut [f64], [n_saved, n_observed]: [usize; 2]) {
+        let (saves, observations) = values.split_at_mut(self.saves.len() * self.n_saved());
+        for (part, count) in [(saves, n_saved), (observations, n_observed)] {
+            part.get_mut(count.saturating_mul(self.n_saved())..).unwrap_or_default().fill(f64::NAN);
+        }
+    }
+
+    pub fn n_times(&self) -> usize {
+        self.saves.len() + self.n_observed
+    }
+
+    /// The time and the gate of a member's `k`-th observation, if it has made all before it and has another.
+    pub fn observation(&self, inputs: &[f64], k: usize) -> Option<[f64; 2]> {
+        let (at, data) = (self.model.observations.filter(|_| k < self.n_observed)?, &self.model.data);
+        let index = inputs[at.first] as usize + k;
+        let &gate = data.get(at.gates + index).filter(|&&gate| gate >= 0.0)?;
+        Some([data[at.times + index], gate])
     }
 
     pub fn n_saved(&self) -> usize {
@@ -152,7 +175,7 @@ impl Job {
     /// `None` if the program of the columns must be run.
     pub fn saved_states(&self) -> Option<Vec<usize>> {
         match self.saved {
-            Saved::Columns if self.saves.is_empty() => Some(Vec::new()),
+            Saved::Columns if self.n_times() == 0 => Some(Vec::new()),
             Saved::Columns => self.model.columns.states.iter().copied().collect(),
             Saved::States => Some((0..self.model.n_states).collect()),
         }

@@ -17,12 +17,15 @@ impl Trajectories<'_> {
     /// By member, save and output. NaN at the saves that a member did not reach.
     pub fn evaluate(self, program: &Program, tolerances: &Tolerances) -> Vec<f64> {
         let Self { job, inputs, solved } = self;
-        let (model, n_saves, n_members) = (&job.model, job.saves.len(), solved.outcomes.len());
+        let (model, n_saves, n_members) = (&job.model, job.n_times(), solved.outcomes.len());
         let (n, width) = (model.n_states, inputs.len() / n_members.max(1));
         let evaluator = Evaluator::within(model, program, tolerances);
         let mut values = evaluator.evaluate(n_members * n_saves, |point, input| match input {
             Input::State(i) => solved.states[point * n + i],
             Input::Constant(i) => inputs[point / n_saves * width + i],
+            _ if point % n_saves >= job.saves.len() => job
+                .observation(&inputs[point / n_saves * width..], point % n_saves - job.saves.len())
+                .map_or(0.0, |[time, _]| time),
             _ if job.saves_at_own_end() => job.saves[point % n_saves]
                 .min(model.span.elapsed(solved.outcomes[point / n_saves].time_reached)),
             _ => job.saves[point % n_saves],

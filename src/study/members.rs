@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use super::member_table::{Carry, MemberTable, Reader, TextColumn, Variables};
+use super::records::Records;
 use super::{Purpose, Study, correlation};
 use crate::ensemble::Setup;
 use crate::error::{Result, suggestion};
@@ -14,13 +15,15 @@ use crate::stats::GROUPS;
 use crate::sweep::{DISTRIBUTIONS, Design, Distribution, Factor, Sweep};
 use crate::text::Text;
 
-pub(super) const KEYS: [&str; 7] = ["design", "samples", "seed", "correlation", "table", "label", "carry"];
+pub(super) const KEYS: [&str; 8] =
+    ["design", "samples", "seed", "correlation", "table", "label", "carry", "records"];
 const DEFAULT_SAMPLES: u64 = 1024;
 
 pub(super) struct Members {
     pub names: Vec<String>,
     pub labels: Option<TextColumn>,
     pub carried: Vec<TextColumn>,
+    pub records: Option<Records>,
     pub sweep: Sweep,
 }
 
@@ -30,17 +33,31 @@ pub(super) fn read(
     purpose: Purpose,
     warnings: &mut Vec<String>,
 ) -> Result<Members> {
-    let [design, samples, seed, correlation, table, label, carry] = study.fields("sweep", KEYS)?;
+    let [design, samples, seed, correlation, table, label, carry, records] = study.fields("sweep", KEYS)?;
     let (variables, carry) = (&Variables::of(outline), &Carry::read(carry)?);
-    let reader = Reader { variables, carry, label: label.map(Node::text).transpose()?, has_records: false };
+    let reader = Reader {
+        variables,
+        carry,
+        label: label.map(Node::text).transpose()?,
+        has_records: records.is_some(),
+    };
     let mut rows = match (table, label) {
         (Some(table), _) => reader.read(table, warnings)?,
-        (None, Some(label)) => {
+        (None, Some(label)) if !(records.is_some() && label.text()?.text.eq_ignore_ascii_case("ID")) => {
             return Err(label.error("`label` names a column of the member table, and there is none"));
         }
-        (None, None) => MemberTable::default(),
+        (None, _) => MemberTable::default(),
     };
+    let records = records.map(|node| Records::read(node, outline, carry, &mut rows, warnings)).transpose()?;
     carry.check_found(&rows, variables)?;
+    if let (Some(records), Some((name, column))) = (&records, study.columns.first())
+        && column.len() != rows.n_rows
+    {
+        let (length, n_rows) = (column.len(), rows.n_rows);
+        return Err(records
+            .origin
+            .error(format!("`{name}` has {length} value(s), and the records are for {n_rows} row(s)")));
+    }
     rows.join(&study.columns, variables, warnings)?;
     let MemberTable { n_rows, columns, labels, carried } = rows;
     if let Some((name, _)) = columns
@@ -107,6 +124,7 @@ pub(super) fn read(
     let seed = seed.map_or(Ok(0), |seed| seed.whole("seed", 0..=u64::MAX))?;
     let mut sweep =
         Sweep::new(factors, n_rows.max(1) as u64, chosen, n_samples, seed, purpose == Purpose::Sensitivity)?;
+    sweep.tells_row = records.is_some();
     if let Some(node) = correlation {
         let drawn =
             names.iter().zip(&sweep.factors).filter(|(_, factor)| matches!(factor, Factor::Random(_)));
@@ -118,7 +136,7 @@ pub(super) fn read(
             ));
         }
     }
-    Ok(Members { names, labels, carried, sweep })
+    Ok(Members { names, labels, carried, records, sweep })
 }
 
 /// The entries of `[vary]`, with one for each name that a pattern matches. A pattern leaves out the table's

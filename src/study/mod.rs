@@ -6,6 +6,7 @@ mod member_table;
 mod members;
 mod model;
 mod points;
+mod records;
 mod sbml;
 mod signals;
 mod solver;
@@ -24,6 +25,7 @@ use crate::method::is_path;
 use crate::model::Outline;
 use crate::table::Values;
 use crate::text::Origin;
+use records::Records;
 
 const TABLES: [&str; 15] = [
     "model",
@@ -178,12 +180,29 @@ impl Study {
     }
 
     pub(crate) fn interpret(&self, purpose: Purpose) -> Result<Setup> {
+        self.interpret_with_records(purpose).map(|(setup, _)| setup)
+    }
+
+    fn interpret_with_records(&self, purpose: Purpose) -> Result<(Setup, Option<Records>)> {
         let mut warnings = self.warnings.clone();
         let (mut definition, outline) = model::read(self, &mut warnings)?;
         let members = members::read(self, &outline, purpose, &mut warnings)?;
         let options = solver::read(self, &outline, members.sweep.n_members)?;
         definition.nominal = outline.values_of(&members.names);
         definition.varied = members.names;
+        members.records.iter().try_for_each(|records| model::add_records(self, &mut definition, records))?;
+        let observed =
+            members.records.as_ref().filter(|_| matches!(purpose, Purpose::Everything | Purpose::LastSave));
+        let observed = observed.map(|records| records.observed(&outline, &definition.columns));
+        if observed
+            .as_ref()
+            .is_some_and(|observed| observed.most * outline.columns().count() > limits::VALUES_PER_MEMBER)
+        {
+            let limit = limits::VALUES_PER_MEMBER;
+            return Err(Error::input(format!(
+                "a subject's observations multiplied by the states and outputs are past the limit of {limit}"
+            )));
+        }
         let mut times = model::save_times(self, &definition, &outline)?;
         match purpose {
             _ if definition.columns.is_empty() => times.clear(),
@@ -206,16 +225,14 @@ impl Study {
             labels: members.labels,
             carried_values: members.carried.iter().map(|(_, cells)| Values::of_cells(cells)).collect(),
             carried: members.carried,
+            observed,
             sweep: members.sweep,
         };
-        Ok(Setup {
-            definition,
-            states,
-            n_to_solve: schema.sweep.n_members,
-            schema: Arc::new(schema),
-            options,
-            warnings,
-        })
+        let n_to_solve = schema.sweep.n_members;
+        Ok((
+            Setup { definition, states, n_to_solve, schema: Arc::new(schema), options, warnings },
+            members.records,
+        ))
     }
 
     /// The model's names, without reading the member table.
@@ -233,12 +250,15 @@ impl Study {
     }
 
     pub(crate) fn self_contained(&self) -> Result<serde_json::Value> {
-        let (setup, mut study) = (self.interpret(Purpose::Everything)?, self.clone());
+        let ((setup, records), mut study) = (self.interpret_with_records(Purpose::Everything)?, self.clone());
         if let Some(method) = setup.options.method.as_ref().filter(|_| self.method_file().is_some()) {
             study.method(method)?;
         }
         let mut json = study.root.to_json();
         members::include_table(&setup, &mut json);
+        if let Some(records) = records {
+            json["sweep"]["records"] = records.to_json(&self.outline()?.columns().collect::<Vec<_>>());
+        }
         signals::include_tables(&setup.definition, &mut json);
         Ok(json)
     }
@@ -246,8 +266,9 @@ impl Study {
     /// The files that the study reads, itself included.
     pub(crate) fn files(&self) -> Vec<PathBuf> {
         let inputs = self.entries("inputs").into_iter().flatten().filter_map(|(_, input)| input.get("table"));
-        let tables =
-            inputs.chain(self.field("sweep", "table")).filter_map(|node| Some(node.text().ok()?.path()));
+        let tables = inputs
+            .chain(["table", "records"].map(|key| self.field("sweep", key)).into_iter().flatten())
+            .filter_map(|node| Some(node.text().ok()?.path()));
         tables
             .chain(self.method_file())
             .chain(self.imported.clone())

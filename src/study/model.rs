@@ -1,13 +1,14 @@
 //! Reads the tables of a study that define the model and its time span.
 
 use super::points::points;
+use super::records::Records;
 use super::{Study, signals};
 use crate::error::{Result, suggestion};
 use crate::formats::{Entries, Node, Value};
 use crate::limits;
 use crate::model::{Assignment, Constants, Definition, Event, Outline, Span, Trigger};
 use crate::pattern::{matches, split};
-use crate::text::brief;
+use crate::text::{Text, brief};
 
 pub(super) const TIME_KEYS: [&str; 4] = ["start", "end", "save", "columns"];
 /// A save time that lies so many roundings outside the span is at its end.
@@ -21,7 +22,9 @@ pub(super) fn read(study: &Study, warnings: &mut Vec<String>) -> Result<(Definit
             .error("the study needs a table [states], [outputs] or [measures] with at least one entry"));
     }
     let [start, end, ..] = study.fields("time", TIME_KEYS)?;
-    let end = end.ok_or_else(|| {
+    // Records bring an end of their own, once they are read.
+    let for_now = study.field("sweep", "records").map(|_| Node::given("end", Value::Number("0".to_owned())));
+    let end = end.or(start.filter(|_| for_now.is_some())).or(for_now.as_ref()).ok_or_else(|| {
         study
             .root
             .get("time")
@@ -44,6 +47,7 @@ pub(super) fn read(study: &Study, warnings: &mut Vec<String>) -> Result<(Definit
             .map(|(name, node)| signals::read(name, node, warnings))
             .collect::<Result<_>>()?,
         events: events.iter().map(event).collect::<Result<_>>()?,
+        regimens: None,
         measures: table("measures")?,
         start: start.map(Node::text).transpose()?,
         end: end.text()?,
@@ -54,6 +58,17 @@ pub(super) fn read(study: &Study, warnings: &mut Vec<String>) -> Result<(Definit
     };
     let outline = Outline::of(&definition)?;
     Ok((Definition { span: outline.span, columns: columns(study, &outline)?, ..definition }, outline))
+}
+
+pub(super) fn add_records(study: &Study, definition: &mut Definition, records: &Records) -> Result<()> {
+    if study.field("time", "end").is_none() {
+        definition.span.end = records.latest_time().max(definition.span.start);
+        definition.end = Text::given("end", &format!("{:?}", definition.span.end));
+    } else if definition.span.direction() < 0.0 {
+        return Err(definition.end.error("records need time to run forward"));
+    }
+    definition.regimens = Some((records.origin.clone(), records.regimens(definition.span)?));
+    Ok(())
 }
 
 /// The places among the states and outputs of those that `columns` keeps.
@@ -80,6 +95,9 @@ pub(super) fn save_times(study: &Study, definition: &Definition, outline: &Outli
     let (span, mut constants) = (definition.span, Constants::of(definition)?);
     definition.start.iter().try_for_each(|start| constants.number(start).map(drop))?;
     let has_own_end = constants.is_varied(&definition.end)?;
+    if let Some((origin, _)) = definition.regimens.as_ref().filter(|_| has_own_end) {
+        return Err(origin.error("records need an end that is the same for all members"));
+    }
     let Some(node) = study.field("time", "save") else {
         return Ok(vec![if has_own_end { f64::NAN } else { span.end }]);
     };
@@ -100,7 +118,7 @@ pub(super) fn save_times(study: &Study, definition: &Definition, outline: &Outli
             brief(span.start),
             brief(span.end)
         )));
-    } else if times.is_empty() && definition.measures.is_empty() {
+    } else if times.is_empty() && definition.measures.is_empty() && definition.regimens.is_none() {
         return Err(node.error("with no save times and no measures there is nothing to compute"));
     } else if times.len() * outline.columns().count() > limits::VALUES_PER_MEMBER {
         return Err(node.error(format!(

@@ -38,6 +38,8 @@ pub(crate) struct Sweep {
     pub members_per_point: u64,
     pub members_per_row: u64,
     pub copula: Copula,
+    /// Whether a member's values end with the number of its row, by which it finds its records.
+    pub tells_row: bool,
     sampler: Sampler,
     /// Whether each draw is the d + 2 members of Saltelli's scheme: A, B, and A with each of the d
     /// values in turn taken from B.
@@ -80,6 +82,7 @@ impl Sweep {
             members_per_point,
             members_per_row,
             copula: Copula::default(),
+            tells_row: false,
             sampler,
             is_saltelli,
         })
@@ -99,10 +102,15 @@ impl Sweep {
         axes.collect()
     }
 
+    /// The number of values that a member has.
+    pub fn width(&self) -> usize {
+        self.factors.len() + usize::from(self.tells_row)
+    }
+
     /// The values of `count` members, one after another. The i-th of them is `member(i)`.
     pub fn values(&self, count: usize, member: impl Fn(usize) -> u64 + Sync) -> Vec<f64> {
-        let mut values = vec![0.0; count * self.factors.len()];
-        let rows = values.par_chunks_mut(self.factors.len().max(1)).with_min_len(4096);
+        let mut values = vec![0.0; count * self.width()];
+        let rows = values.par_chunks_mut(self.width().max(1)).with_min_len(4096);
         parallel(|| rows.enumerate().for_each(|(i, row)| self.write(member(i), row)));
         values
     }
@@ -126,6 +134,7 @@ impl Sweep {
             self.copula.apply(&mut correlated);
         }
         let (mut stride, mut dimension) = (self.members_per_row, 0);
+        values[self.factors.len()..].fill((member / self.members_per_row) as f64);
         for (value, factor) in values.iter_mut().zip(&self.factors) {
             *value = match factor {
                 Factor::Column(column) => column[(member / self.members_per_row) as usize],

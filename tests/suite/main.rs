@@ -19,6 +19,7 @@ mod networks;
 mod papers;
 mod pitfalls;
 mod plots;
+mod records;
 mod result_files;
 mod sampling;
 mod sbml;

@@ -38,7 +38,7 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     Init(init::Init),
-    Run(run::Run),
+    Run(Box<run::Run>),
     Sensitivity(sensitivity::Sensitivity),
     Merge(merge::Merge),
     Stability(stability::Stability),

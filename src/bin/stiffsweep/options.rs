@@ -71,6 +71,9 @@ pub struct StudyOptions {
     /// Vary a parameter or an initial value, as in 'k=uniform(1, 2)' or 'k*=uniform(1, 2)'; may be repeated
     #[arg(long, value_name = "NAME=VALUES", help_heading = "Members", value_parser = assignment)]
     vary: Vec<(String, String)>,
+    /// Doses and observation times for each subject, in NONMEM's form
+    #[arg(long, value_name = "FILE", help_heading = "Members")]
+    records: Option<String>,
     /// Draws from the distributions
     #[arg(long, value_name = "N", help_heading = "Members", value_parser = count)]
     samples: Option<u64>,
@@ -134,6 +137,7 @@ impl StudyOptions {
             ("end", self.end.clone()),
             ("save", self.save.clone()),
             ("columns", Some(self.columns.join(",")).filter(|_| !self.columns.is_empty())),
+            ("records", self.records.clone()),
             ("samples", self.samples.map(|n| n.to_string())),
             ("seed", self.seed.map(|n| n.to_string())),
             ("backend", self.machine.backend.map(|backend| backend.to_string())),
@@ -159,6 +163,9 @@ pub struct OutputOptions {
     /// Every member's status, step counts and time reached
     #[arg(long, value_name = "FILE")]
     members: Option<PathBuf>,
+    /// Every member's states at the observations in its records
+    #[arg(long, value_name = "FILE")]
+    observations: Option<PathBuf>,
     /// Statistics over the members
     #[arg(long, value_name = "FILE")]
     summary: Option<PathBuf>,
@@ -185,7 +192,7 @@ pub struct OutputOptions {
 impl OutputOptions {
     /// Whether standard output is free for a digest, and no file holds the same.
     pub fn wants_digest(&self) -> bool {
-        let files = [&self.out, &self.measures, &self.members, &self.summary, &self.plot];
+        let files = [&self.out, &self.measures, &self.members, &self.observations, &self.summary, &self.plot];
         files.iter().all(|path| path.is_none())
             && self.report.as_ref().is_none_or(|path| path.as_os_str() != "-")
     }
@@ -193,6 +200,7 @@ impl OutputOptions {
     pub fn outputs(self) -> Outputs {
         let mut outputs = Outputs::default();
         (outputs.trajectories, outputs.measures, outputs.members) = (self.out, self.measures, self.members);
+        outputs.observations = self.observations;
         (outputs.summary, outputs.plot, outputs.show, outputs.report) =
             (self.summary, self.plot, self.show, self.report);
         (outputs.scale, outputs.time_scale) =

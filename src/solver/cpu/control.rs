@@ -78,6 +78,8 @@ pub(super) struct Members {
     pub crawls: Lanes,
     /// Infinite after the last.
     pub next_save: Lanes,
+    /// If that is an observation before a dose: the cursor at which it is due. Zero otherwise.
+    pub gate: Lanes,
     pub steps: Lanes,
     pub rejected: Lanes,
     pub rhs_evals: Lanes,

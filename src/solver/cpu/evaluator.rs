@@ -1,5 +1,7 @@
 //! Runs one of a model's programs outside the solver.
 
+use std::sync::Arc;
+
 use rayon::prelude::*;
 
 use super::code::{Call, Code, Library, Routine};
@@ -15,7 +17,7 @@ pub(crate) struct Evaluator {
     inputs: Vec<(Input, usize)>,
     /// The outputs are the first registers.
     width: usize,
-    data: Vec<f64>,
+    data: Arc<[f64]>,
 }
 
 impl Evaluator {

@@ -8,7 +8,7 @@ use crate::cancel::Cancel;
 use crate::error::Result;
 use crate::lanes::{LANES, Lanes, Mask, Real, vectorised};
 use crate::solver::policy::SUSPECT_GROWTH;
-use crate::solver::{Outcome, Status};
+use crate::solver::{Job, Outcome, Status};
 
 /// Operations between two looks at whether the run was cancelled.
 const UNINTERRUPTED_OPERATIONS: usize = 1 << 18;
@@ -26,7 +26,35 @@ struct Worker<'a> {
     registers: Vec<Lanes>,
     members: Members,
     tasks: [Option<Task<'a>>; LANES],
-    n_saved: [usize; LANES],
+    progress: [Progress; LANES],
+}
+
+/// How many saves and observations a member has written, and which comes next.
+#[derive(Clone, Copy, Default)]
+struct Progress {
+    n_saved: usize,
+    n_observed: usize,
+    is_observing: bool,
+}
+
+impl Progress {
+    /// Chooses the next, and returns its time and gate.
+    #[inline(always)]
+    fn aim(&mut self, job: &Job, inputs: &[f64]) -> (f64, f64) {
+        let save = job.saves.get(self.n_saved).copied().unwrap_or(f64::INFINITY);
+        let observation = job.observation(inputs, self.n_observed).filter(|&[time, _]| time <= save);
+        self.is_observing = observation.is_some();
+        observation.map_or((save, 0.0), Into::into)
+    }
+
+    /// Counts the next as written, and returns its row.
+    #[inline(always)]
+    fn advance(&mut self, job: &Job) -> usize {
+        let (first, count) =
+            if self.is_observing { (job.saves.len(), &mut self.n_observed) } else { (0, &mut self.n_saved) };
+        *count += 1;
+        first + *count - 1
+    }
 }
 
 pub(super) fn integrate<'a>(
@@ -40,7 +68,7 @@ pub(super) fn integrate<'a>(
         registers: plan.registers(),
         members: Members::default(),
         tasks: [const { None }; LANES],
-        n_saved: [0; LANES],
+        progress: [Progress::default(); LANES],
     };
     let most_steps = (UNINTERRUPTED_OPERATIONS / plan.job.elimination.factor_operations()).clamp(1, 64);
     let mut waiting = !Mask::NONE;
@@ -84,7 +112,15 @@ impl<'a> Worker<'a> {
     fn write_saves(&mut self) {
         let (plan, job, width) = (self.plan, &self.plan.job, self.plan.job.n_saved());
         loop {
-            let (lanes, position) = self.members.due_saves(job);
+            let (mut lanes, mut position) = self.members.due_saves(job);
+            if let Some(observations) = &job.model.observations {
+                let Members { is_active, gate, .. } = self.members;
+                let is_let_in = is_active
+                    & gate.is_nonzero()
+                    & gate.le(self.registers[plan.at.memory + observations.cursor]);
+                lanes = lanes | is_let_in;
+                position.set(is_let_in, Lanes::ZERO);
+            }
             if !lanes.any() {
                 return;
             }
@@ -94,11 +130,10 @@ impl<'a> Worker<'a> {
             let outputs = &self.registers[plan.at.outputs..][..width];
             for lane in lanes.lanes() {
                 let Some(task) = &mut self.tasks[lane] else { continue };
-                let row = &mut task.states[self.n_saved[lane] * width..][..width];
+                let row = &mut task.states[self.progress[lane].advance(job) * width..][..width];
                 row.iter_mut().zip(outputs).for_each(|(value, output)| *value = output[lane]);
-                self.n_saved[lane] += 1;
-                self.members.next_save[lane] =
-                    job.saves.get(self.n_saved[lane]).copied().unwrap_or(f64::INFINITY);
+                (self.members.next_save[lane], self.members.gate[lane]) =
+                    self.progress[lane].aim(job, task.inputs);
             }
         }
     }
@@ -106,7 +141,7 @@ impl<'a> Worker<'a> {
     fn finish(&mut self, lane: usize, status: Status) {
         let (plan, members) = (self.plan, &self.members);
         let Some(task) = &mut self.tasks[lane] else { return };
-        task.states[self.n_saved[lane] * plan.job.n_saved()..].fill(f64::NAN);
+        plan.job.blank_rest(task.states, [self.progress[lane].n_saved, self.progress[lane].n_observed]);
         task.memory
             .iter_mut()
             .zip(&self.registers[plan.at.memory..])
@@ -141,8 +176,8 @@ impl<'a> Worker<'a> {
             field[lane] = 0.0;
         }
         self.registers[plan.at.growth][lane] = 0.0;
-        self.n_saved[lane] = 0;
-        m.next_save[lane] = job.saves.first().copied().unwrap_or(f64::INFINITY);
+        self.progress[lane] = Progress::default();
+        (m.next_save[lane], m.gate[lane]) = self.progress[lane].aim(job, inputs);
         m.status[lane] = RUNNING;
         m.clock.high[lane] = job.history_at.unwrap_or(0.0);
         m.phase[lane] = if job.history_at.is_some_and(|time| time < job.end) { STEPPING } else { RESTARTING };

@@ -2,7 +2,7 @@
 
 use wgpu::Buffer;
 
-use super::layout::{COUNTS, DISPATCH, QUEUE_HEAD};
+use super::layout::{DISPATCH, QUEUE_HEAD};
 use super::packing::Packing;
 use crate::cancel::Cancel;
 use crate::device::{Bound, Fault, Gpu, Ticket, Work};
@@ -46,7 +46,7 @@ impl Resident {
     ) -> Self {
         let n_members = packing.n_members;
         let reals = gpu.storage(packing.fields(0, packing.layout.n_reals()).len());
-        let counts = gpu.storage(4 * n_members * COUNTS.len());
+        let counts = gpu.storage(4 * n_members * packing.layout.counts.len());
         let saves = gpu.storage(packing.fields(0, packing.job.values_per_member()).len());
         let dispatch = gpu.uniform(4 * DISPATCH.len());
         let [a, b] = [(); 2].map(|()| gpu.storage(4 * (QUEUE_HEAD + n_members)));
@@ -65,7 +65,11 @@ impl Resident {
             let rest = packing.fields(0, packing.layout.n_reals()).end as u64 - n_bytes;
             encoder.copy_buffer_to_buffer(&staging.inputs, 0, &self.reals, 0, n_bytes);
             encoder.clear_buffer(&self.reals, n_bytes, Some(rest));
-            encoder.clear_buffer(&self.counts, 0, Some((4 * packing.n_members * COUNTS.len()) as u64));
+            encoder.clear_buffer(
+                &self.counts,
+                0,
+                Some((4 * packing.n_members * packing.layout.counts.len()) as u64),
+            );
         });
     }
 

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::layout::{COUNTS, DISPATCH, Layout, QUEUE_HEAD, REVIEW_ATTEMPTS, STRAGGLING};
+use super::layout::{DISPATCH, Layout, QUEUE_HEAD, REVIEW_ATTEMPTS, STRAGGLING};
 use super::program::model_context;
 use crate::device::{Precision, literal, render};
 use crate::error::Result;
@@ -51,6 +51,7 @@ pub(super) fn source(job: &Job, layout: &Layout, precision: Precision) -> Result
         "states": (0..job.model.n_states).collect::<Vec<_>>(),
         "n_saved": job.n_saved(),
         "saved_states": job.saved_states(),
+        "observations": job.model.observations.filter(|_| job.n_observed > 0),
         "saves_at_own_end": job.saves_at_own_end(),
         "n_rows": scheme.n_rows,
         "width": scheme.coupling_pattern.len(),
@@ -61,7 +62,7 @@ pub(super) fn source(job: &Job, layout: &Layout, precision: Precision) -> Result
             "dispatch": DISPATCH,
             "settings": layout.settings.iter().map(|(name, _)| name).collect::<Vec<_>>(),
             "reals": layout.reals,
-            "counts": COUNTS,
+            "counts": layout.counts,
         },
         "model": model_context(&job.model, needs_curvature, precision),
         "elimination": &*job.elimination,

@@ -5,8 +5,8 @@ use crate::device::Precision;
 use crate::method::scheme::{Attempt, Coefficient};
 use crate::solver::Job;
 
-pub(super) const DISPATCH: [&str; 7] =
-    ["zero", "n_members", "n_queued", "slice", "max_steps", "n_saves", "save_times"];
+pub(super) const DISPATCH: [&str; 8] =
+    ["zero", "n_members", "n_queued", "slice", "max_steps", "n_saves", "n_times", "save_times"];
 
 /// The status of a member that the kernel leaves to the CPU.
 pub(super) const STRAGGLING: u32 = 254;
@@ -19,8 +19,8 @@ const STRAGGLER_SHARE: f64 = 16.0;
 /// The words of a queue before its members.
 pub(super) const QUEUE_HEAD: usize = 3;
 
-/// The first [`N_REPORTED`] are read back.
-pub(super) const COUNTS: [&str; 12] = [
+/// The first [`N_REPORTED`] are read back, and with them the count of observations where there are any.
+const COUNTS: [&str; 12] = [
     "member.status",
     "member.steps",
     "member.rejected",
@@ -34,7 +34,7 @@ pub(super) const COUNTS: [&str; 12] = [
     "member.hasty_restarts",
     "member.crawls",
 ];
-pub(super) const N_REPORTED: usize = 5;
+const N_REPORTED: usize = 5;
 
 /// The first three are read back.
 const SCALARS: [&str; 11] = [
@@ -54,7 +54,10 @@ const SCALARS: [&str; 11] = [
 pub(super) struct Layout {
     /// A member's inputs come first, in their order.
     pub reals: Vec<String>,
-    /// The index of the clock among them.
+    pub counts: Vec<&'static str>,
+    /// How many of those are read back.
+    pub n_reported: usize,
+    /// The index of the clock among the reals.
     pub clock: usize,
     pub settings: Vec<(String, f64)>,
     /// The coefficients that depend on the rung, in their order in `tables`.
@@ -129,6 +132,18 @@ impl Layout {
         tables.extend(
             job.saves.iter().chain(&[0.0]).flat_map(|&time| split(time).into_iter().take(words_per_time)),
         );
-        Self { reals, clock, settings, varying, tables, data, save_times }
+        let (mut counts, is_observing) = (COUNTS.to_vec(), job.n_observed > 0);
+        counts.splice(N_REPORTED..N_REPORTED, is_observing.then_some("member.n_observed"));
+        Self {
+            reals,
+            counts,
+            n_reported: N_REPORTED + usize::from(is_observing),
+            clock,
+            settings,
+            varying,
+            tables,
+            data,
+            save_times,
+        }
     }
 }

@@ -149,6 +149,7 @@ impl GpuSolver {
                 slice,
                 job.max_steps as usize,
                 job.saves.len(),
+                job.n_times(),
                 self.layout.save_times,
             ];
             let started = Instant::now();

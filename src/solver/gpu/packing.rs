@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::layout::{Layout, N_REPORTED, STRAGGLING};
+use super::layout::{Layout, STRAGGLING};
 use crate::device::Precision;
 use crate::solver::policy::SUSPECT_GROWTH;
 use crate::solver::{Job, Outcome, Solved, Status};
@@ -43,7 +43,7 @@ impl Packing<'_> {
             self.fields(0, self.job.values_per_member()),
             self.fields(self.job.model.n_constants, self.job.n_kept),
             self.fields(self.layout.clock, 3),
-            0..4 * self.n_members * N_REPORTED,
+            0..4 * self.n_members * self.layout.n_reported,
         ]
     }
 
@@ -55,11 +55,16 @@ impl Packing<'_> {
         let [mut states, memory, clocks] = [states, memory, clocks].map(|part| self.precision.decode(part));
         let counts = counts.as_chunks().0;
         let outcome = |member: usize| {
-            let [code, steps, rejected, rhs_evals, n_saved] =
-                std::array::from_fn(|field| u32::from_ne_bytes(counts[field * n_members + member]));
+            let count = |field: usize| {
+                counts.get(field * n_members + member).map_or(0, |&bytes| u32::from_ne_bytes(bytes))
+            };
+            let [code, steps, rejected, rhs_evals, n_saved, n_observed] = std::array::from_fn(count);
             let status = Status::from_code(code);
-            let n_written = status.map_or(0, |_| job.saves.len().min(n_saved as usize)) * job.n_saved();
-            states[member * job.values_per_member()..][n_written..job.values_per_member()].fill(f64::NAN);
+            let written = [n_saved, n_observed].map(|count| status.map_or(0, |_| count as usize));
+            job.blank_rest(
+                &mut states[member * job.values_per_member()..][..job.values_per_member()],
+                written,
+            );
             let Some(status) = status else {
                 return Outcome { straggled: code == STRAGGLING, ..Outcome::UNSOLVED };
             };

@@ -1,0 +1,41 @@
+//! The observations that the records ask of each row of the member table.
+
+use crate::sweep::Sweep;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Visit {
+    pub time: f64,
+    /// What was measured, or NaN.
+    pub value: f64,
+    /// The saved column that it is a measurement of.
+    pub column: Option<usize>,
+}
+
+pub(crate) struct Observed {
+    pub by_row: Vec<Vec<Visit>>,
+    /// By row, and once more: how many visits the rows before it have.
+    before: Vec<u64>,
+    /// A solver keeps room for so many in each member.
+    pub most: usize,
+    pub has_values: bool,
+}
+
+impl Observed {
+    pub fn new(by_row: Vec<Vec<Visit>>) -> Self {
+        let mut before = vec![0];
+        by_row.iter().for_each(|visits| before.push(before[before.len() - 1] + visits.len() as u64));
+        let most = by_row.iter().map(Vec::len).max().unwrap_or(0);
+        Self { has_values: by_row.iter().flatten().any(|visit| !visit.value.is_nan()), by_row, before, most }
+    }
+
+    pub fn of_member(&self, sweep: &Sweep, member: u64) -> &[Visit] {
+        &self.by_row[(member / sweep.members_per_row) as usize]
+    }
+
+    /// How many visits the members before this one have.
+    pub fn count_before(&self, sweep: &Sweep, member: u64) -> u64 {
+        let (row, within) = ((member / sweep.members_per_row) as usize, member % sweep.members_per_row);
+        let own = self.by_row.get(row).map_or(0, Vec::len) as u64;
+        self.before[row].saturating_mul(sweep.members_per_row).saturating_add(within * own)
+    }
+}
