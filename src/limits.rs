@@ -37,6 +37,8 @@ pub(crate) const MEMBERS: u64 = 1 << 40;
 /// Draws for one grid point under the `lhs` and `sobol` designs.
 pub(crate) const DESIGN_SAMPLES: u64 = 1 << 32;
 pub(crate) const DISTRIBUTIONS: usize = 500;
+/// Values of the column or axis by which a summary is split.
+pub(crate) const GROUPS: usize = 10_000;
 pub(crate) const STEPS: u64 = 100_000_000;
 /// Numbers in one result file.
 pub(crate) const OUTPUT_VALUES: u64 = 1 << 37;

@@ -5,6 +5,7 @@ mod batches;
 mod contest;
 mod engine;
 mod fitness;
+mod grouping;
 mod judge;
 mod kernel;
 mod observed;

@@ -26,9 +26,11 @@ pub(crate) struct Member {
 }
 
 impl Roster {
-    pub(super) fn add(&mut self, results: &Results) {
+    /// `chosen` are places among the results.
+    pub(super) fn add(&mut self, results: &Results, chosen: &[usize]) {
         let sweep = &results.schema.sweep;
-        for ((i, outcome), index) in results.outcomes().iter().enumerate().zip(results.members()) {
+        for &i in chosen {
+            let (outcome, index) = (results.outcomes()[i], results.first + i as u64);
             let has_failed = !outcome.status.is_complete();
             *(if has_failed { &mut self.n_failed } else { &mut self.n_complete }) += 1;
             if !self.by_point.is_empty() {

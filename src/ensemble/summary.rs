@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::grouping::Grouping;
 use super::results::Results;
 use super::roster::Roster;
 use super::setup::Schema;
@@ -23,6 +24,10 @@ pub struct Summary {
     pub(crate) schema: Arc<Schema>,
     state: State,
     pub(crate) roster: Roster,
+    /// One summary for each group, if it is split.
+    pub(crate) groups: Vec<Summary>,
+    /// Which group it is, if it is one.
+    pub(crate) group: Option<(Arc<Grouping>, usize)>,
 }
 
 #[derive(Clone, serde::Serialize, serde::Deserialize)]
@@ -32,21 +37,16 @@ struct State {
     maps: Vec<[f64; 2]>,
 }
 
+/// What a summary is split by, and the bytes of each group.
+type Groups = (Option<String>, Vec<Vec<u8>>);
+
 impl Summary {
     /// The quantiles that are reported unless others are asked for.
     pub const QUANTILES: [f64; 5] = [0.05, 0.25, 0.5, 0.75, 0.95];
 
     pub(crate) fn new(schema: Arc<Schema>) -> Result<Self> {
         let sweep = &schema.sweep;
-        let n_bytes = Sketch::bytes_for(sweep.n_members) * schema.n_outputs() as u64;
-        if n_bytes > limits::MEMORY_BYTES {
-            return Err(Error::input(format!(
-                "summarising {} outputs needs {} MiB, past the limit of {} MiB; save fewer times",
-                schema.n_outputs(),
-                n_bytes >> 20,
-                limits::MEMORY_BYTES >> 20
-            )));
-        }
+        check_memory(&schema, 0)?;
         let n_cells = sweep.n_members / sweep.members_per_point * schema.scalar_outputs().len() as u64;
         let has_maps = (1..=2).contains(&sweep.axes().len())
             && sweep.members_per_row == sweep.n_members
@@ -58,7 +58,28 @@ impl Summary {
             state: State { sketches: vec![Sketch::default(); schema.n_outputs()], maps },
             roster,
             schema,
+            groups: Vec::new(),
+            group: None,
         })
+    }
+
+    /// An empty summary that keeps apart the members with each value of `name`: an axis, or a column of the
+    /// member table. Its table begins with that column, and its plot has a panel for each value.
+    pub fn by(&self, name: &str) -> Result<Self> {
+        let grouping = Arc::new(Grouping::new(&self.schema, name)?);
+        check_memory(&self.schema, grouping.n_groups() as u64)?;
+        let group = |index: usize| Self {
+            schema: self.schema.clone(),
+            state: State { sketches: vec![Sketch::default(); self.schema.n_outputs()], maps: Vec::new() },
+            roster: Roster::default(),
+            groups: Vec::new(),
+            group: Some((grouping.clone(), index)),
+        };
+        Ok(Self { groups: (0..grouping.n_groups()).map(group).collect(), ..Self::new(self.schema.clone())? })
+    }
+
+    fn grouping(&self) -> Option<Arc<Grouping>> {
+        self.groups.first()?.group.as_ref().map(|(grouping, _)| grouping.clone())
     }
 
     /// Adds the members that succeeded or are unverified. A value that was not computed is not counted.
@@ -66,13 +87,23 @@ impl Summary {
     /// # Panics
     /// If the results are of an ensemble with other outputs.
     pub fn add(&mut self, results: &Results) {
+        assert_eq!(results.schema.n_outputs(), self.schema.n_outputs(), "results of another ensemble");
+        self.add_chosen(results, &Vec::from_iter(0..results.outcomes().len()));
+        if let Some(grouping) = self.grouping() {
+            let mut chosen = vec![Vec::new(); self.groups.len()];
+            results.members().enumerate().for_each(|(i, member)| chosen[grouping.of_member(member)].push(i));
+            let filled = self.groups.iter_mut().zip(chosen).filter(|(_, chosen)| !chosen.is_empty());
+            filled.for_each(|(group, chosen)| group.add_chosen(results, &chosen));
+        }
+    }
+
+    fn add_chosen(&mut self, results: &Results, chosen: &[usize]) {
         /// Rows are turned into columns this many at a time. A power of two would crowd the cache's sets.
         const MEMBERS_AT_ONCE: usize = 56;
         const OUTPUTS_PER_TASK: [usize; 2] = [8, 128];
-        assert_eq!(results.schema.n_outputs(), self.schema.n_outputs(), "results of another ensemble");
-        self.roster.add(results);
+        self.roster.add(results, chosen);
         let succeeded: Vec<usize> =
-            (0..results.outcomes().len()).filter(|&i| results.outcomes()[i].status.is_complete()).collect();
+            chosen.iter().copied().filter(|&i| results.outcomes()[i].status.is_complete()).collect();
         let (of_states, of_measures) = self.state.sketches.split_at_mut(self.schema.values_per_member());
         for (sketches, rows) in [(of_states, results.states()), (of_measures, results.measures())] {
             let width = sketches.len();
@@ -109,18 +140,24 @@ impl Summary {
 
     /// Its state, for another process with the same study. It is not a stable file format.
     pub fn to_bytes(&self) -> Vec<u8> {
-        postcard::to_stdvec(&(&self.state, &self.roster)).unwrap_or_default()
+        let groups: Groups = (
+            self.grouping().map(|grouping| grouping.name.clone()),
+            self.groups.iter().map(Self::to_bytes).collect(),
+        );
+        postcard::to_stdvec(&(&self.state, &self.roster, groups)).unwrap_or_default()
     }
 
     /// Adds the members of the summary that [`to_bytes`](Self::to_bytes) was called on.
     pub fn merge_bytes(&mut self, bytes: &[u8]) -> Result<()> {
-        let own = &mut self.state;
-        // The first release wrote no roster.
+        let (grouping, own) = (self.grouping(), &mut self.state);
+        // The first release wrote only the state.
         let read = |(state, rest): (State, &[u8])| {
-            Some((state, if rest.is_empty() { Roster::default() } else { postcard::from_bytes(rest).ok()? }))
+            let (roster, groups) =
+                if rest.is_empty() { Default::default() } else { postcard::from_bytes(rest).ok()? };
+            Some((state, roster, groups))
         };
         let n_values = self.schema.values_per_member();
-        let fits = |(other, roster): &(State, Roster)| {
+        let fits = |(other, roster, _): &(State, Roster, Groups)| {
             other.sketches.len() == own.sketches.len()
                 && other.maps.len() == own.maps.len()
                 && other.sketches.iter().all(Sketch::is_sound)
@@ -128,11 +165,20 @@ impl Summary {
                     member.values.len() == n_values && member.index < self.schema.sweep.n_members
                 })
         };
-        let (other, roster) = postcard::take_from_bytes(bytes)
+        let (other, roster, (name, groups)) = postcard::take_from_bytes(bytes)
             .ok()
             .and_then(read)
             .filter(fits)
             .ok_or_else(|| Error::input("the summary is damaged, or of another study"))?;
+        if let Some(grouping) = grouping {
+            if name.as_ref() != Some(&grouping.name) || groups.len() != self.groups.len() {
+                return Err(Error::input(format!(
+                    "a part was summarised without `--by {}`, and cannot be split now",
+                    grouping.name
+                )));
+            }
+            self.groups.iter_mut().zip(groups).try_for_each(|(group, bytes)| group.merge_bytes(&bytes))?;
+        }
         self.roster.merge(roster);
         own.sketches.iter_mut().zip(other.sketches).for_each(|(sketch, other)| sketch.merge(other));
         own.maps
@@ -143,31 +189,48 @@ impl Summary {
     }
 
     /// The columns `name`, `t`, `count`, `mean`, `std`, `sem` and `min`, one for each of `quantiles`,
-    /// and `max`. `sem` is NaN unless the members are independent draws.
+    /// and `max`. `sem` is NaN unless the members are independent draws. One that is split [`by`](Self::by) a name
+    /// has that column first.
     pub fn table(&self, quantiles: &[f64]) -> Result<Table> {
         let mut headings: Vec<String> = ["mean", "std", "sem", "min"].map(str::to_owned).into();
         headings.extend(quantile_headings(quantiles)?);
         headings.push("max".to_owned());
-        let row = |&output: &usize| {
-            let ranked = self.ranked(output);
+        let row = |&(part, output): &(&Self, usize)| {
+            let ranked = part.ranked(output);
             let moments = ranked.moments;
-            let sem = if self.schema.sweep.is_independent() {
-                moments.std() / (moments.count as f64).sqrt()
-            } else {
-                f64::NAN
-            };
+            let sem =
+                if part.is_independent() { moments.std() / (moments.count as f64).sqrt() } else { f64::NAN };
             let mut row = vec![moments.mean, moments.std(), sem, moments.min];
             row.extend(
                 quantiles.iter().map(|&probability| ranked.quantile(probability)).chain([moments.max]),
             );
             (moments.count, if moments.count == 0 { vec![f64::NAN; row.len()] } else { row })
         };
-        let outputs = self.schema.listed_outputs();
-        let (counts, rows): (Vec<u64>, Vec<Vec<f64>>) = parallel(|| outputs.par_iter().map(row).unzip());
-        let mut table = output_table(&self.schema, &outputs);
+        let listed = self.schema.listed_outputs();
+        let places: Vec<(&Self, usize)> =
+            self.parts().iter().flat_map(|part| listed.iter().map(move |&output| (part, output))).collect();
+        let (counts, rows): (Vec<u64>, Vec<Vec<f64>>) = parallel(|| places.par_iter().map(row).unzip());
+        let mut table = output_table(&self.schema, &listed.repeat(self.parts().len()));
         table.push("count", Extent::Outer, Values::Counts(counts));
         table.push_interleaved(&headings, Extent::Outer, &rows.concat());
+        if let Some(grouping) = self.grouping() {
+            let is_taken = table.column(&grouping.name).is_some();
+            let values = grouping.values.picked((0..places.len()).map(|row| row / listed.len()));
+            table.push(&(grouping.name.clone() + if is_taken { "_" } else { "" }), Extent::Outer, values);
+            table.columns.rotate_right(1);
+        }
         Ok(table)
+    }
+
+    /// Its groups, or else itself.
+    pub(crate) fn parts(&self) -> &[Self] {
+        if self.groups.is_empty() { std::slice::from_ref(self) } else { &self.groups }
+    }
+
+    /// Whether its members are independent and identically distributed, as a standard error assumes.
+    fn is_independent(&self) -> bool {
+        let n_groups = self.group.as_ref().map_or(1, |(grouping, _)| grouping.n_groups());
+        self.schema.sweep.is_random_at(n_groups as u64)
     }
 
     pub(crate) fn ranked(&self, output: usize) -> Ranked {
@@ -188,6 +251,21 @@ impl Summary {
         let cells = self.state.maps.get(output - scalars.start..).filter(|cells| !cells.is_empty())?;
         Some(cells.iter().step_by(scalars.len()).map(|[sum, count]| sum / count).collect())
     }
+}
+
+fn check_memory(schema: &Schema, n_groups: u64) -> Result<()> {
+    let n_members = schema.sweep.n_members;
+    let per_output = Sketch::bytes_for(n_members) + n_groups * Sketch::bytes_for(n_members / n_groups.max(1));
+    let n_bytes = per_output.saturating_mul(schema.n_outputs() as u64);
+    if n_bytes > limits::MEMORY_BYTES {
+        return Err(Error::input(format!(
+            "summarising {} outputs needs {} MiB, past the limit of {} MiB; save fewer times",
+            schema.n_outputs() as u64 * n_groups.max(1),
+            n_bytes >> 20,
+            limits::MEMORY_BYTES >> 20
+        )));
+    }
+    Ok(())
 }
 
 /// A table with the `name` and `t` of each of `outputs`.

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::figure::{Figure, Point, SERIES, fill, stroke};
+use super::figure::{Figure, INK, Point, SERIES, fill, stroke};
 use super::panel::{Key, Panel, grid};
 use super::scale::{Scale, Spacing, label};
 use super::{PlotOptions, Subject, subjects};
@@ -23,13 +23,61 @@ impl Summary {
     /// Draws a panel for each state, output and measure, to a `.png` or `.svg` file. What is saved over time
     /// gets quantile bands, or a curve for each of up to eight members. An indexed name gets a profile, or a
     /// map over index and time. A measure gets a curve or a heat map if the sweep has one or two axes, and
-    /// a histogram otherwise.
+    /// a histogram otherwise. The records' observed values are drawn as dots.
     pub fn plot_with(&self, path: impl AsRef<Path>, options: &PlotOptions) -> Result<PendingFile> {
-        let subjects = subjects(&self.schema, &options.show)?;
-        let is_indexed = |subject: &Subject| subject.places.len() > 1;
-        let is_mapped = |subject: &Subject| {
-            !subject.is_over_time && !is_indexed(subject) && self.map(subject.places[0]).is_some()
+        let (parts, subjects) = (self.parts(), subjects(&self.schema, &options.show, self.parts().len())?);
+        let over_time: Vec<&Subject> = subjects.iter().filter(|subject| subject.is_over_time).collect();
+        // The observed values of something that is not drawn go to the only panel that could be meant.
+        let only = matches!(over_time[..], [subject] if subject.places.len() == 1);
+        let mut entries = parts[0].legend(&subjects);
+        if over_time
+            .iter()
+            .any(|subject| subject.places.len() == 1 && !self.observed(subject.places[0], only).is_empty())
+        {
+            entries.push((Key::Symbol(observed_dot), "observed".to_owned()));
+        }
+        let has_colours = |subject: &Subject| {
+            (subject.is_over_time && subject.places.len() > 1)
+                || (parts[0].is_mapped(subject) && self.schema.sweep.axes().len() == 2)
         };
+        let (mut figure, corners) =
+            grid(subjects.len() * parts.len(), subjects.iter().any(has_colours), &entries);
+        let panels = subjects.iter().flat_map(|subject| parts.iter().map(move |part| (subject, part)));
+        for ((subject, part), corners) in panels.zip(corners) {
+            match (subject.is_over_time, &subject.places[..]) {
+                (true, &[column]) => {
+                    part.over_time(&mut figure, corners, column, &part.observed(column, only), options)
+                }
+                (true, _) => part.space_time(&mut figure, corners, subject, options),
+                (false, &[output]) => part.scalar(&mut figure, corners, output, options.scale),
+                (false, _) => part.profile(&mut figure, corners, subject, options.scale),
+            }
+        }
+        figure.write(path.as_ref())
+    }
+
+    fn is_mapped(&self, subject: &Subject) -> bool {
+        !subject.is_over_time && subject.places.len() == 1 && self.map(subject.places[0]).is_some()
+    }
+
+    /// The records' times and values for a column, or for any, of the subjects in this group.
+    fn observed(&self, column: usize, takes_all: bool) -> Vec<Point> {
+        let rows = self.schema.observed.iter().flat_map(|observed| observed.by_row.iter().enumerate());
+        let own = rows.filter(|&(row, _)| {
+            self.group.as_ref().is_none_or(|(grouping, group)| grouping.has_row(*group, row))
+        });
+        let visits: Vec<_> =
+            own.flat_map(|(_, visits)| visits).filter(|visit| !visit.value.is_nan()).collect();
+        let takes_all = takes_all && visits.iter().all(|visit| visit.column == visits[0].column);
+        visits
+            .iter()
+            .filter(|visit| takes_all || visit.column == Some(column))
+            .map(|visit| [visit.time, visit.value])
+            .collect()
+    }
+
+    fn legend(&self, subjects: &[Subject]) -> Vec<(Key, String)> {
+        let is_indexed = |subject: &Subject| subject.places.len() > 1;
         let mut entries = Vec::new();
         let mut along_axes = subjects.iter().filter(|subject| subject.is_over_time != is_indexed(subject));
         if self.schema.sweep.n_members > 1
@@ -46,25 +94,10 @@ impl Summary {
                     .map(|&(_, opacity, name)| (Key::Patch(fill(SERIES[0], opacity)), name.to_owned())),
             );
         }
-        entries.extend(
-            self.gap_keys(
-                subjects.iter().filter(|subject| is_mapped(subject)).map(|subject| subject.places[0]),
-            ),
-        );
-        let has_colours = |subject: &Subject| {
-            (subject.is_over_time && is_indexed(subject))
-                || (is_mapped(subject) && self.schema.sweep.axes().len() == 2)
-        };
-        let (mut figure, corners) = grid(subjects.len(), subjects.iter().any(has_colours), &entries);
-        for (subject, corners) in subjects.iter().zip(corners) {
-            match (subject.is_over_time, &subject.places[..]) {
-                (true, &[column]) => self.over_time(&mut figure, corners, column, options),
-                (true, _) => self.space_time(&mut figure, corners, subject, options),
-                (false, &[output]) => self.scalar(&mut figure, corners, output, options.scale),
-                (false, _) => self.profile(&mut figure, corners, subject, options.scale),
-            }
-        }
-        figure.write(path.as_ref())
+        entries.extend(self.gap_keys(
+            subjects.iter().filter(|subject| self.is_mapped(subject)).map(|subject| subject.places[0]),
+        ));
+        entries
     }
 
     fn has_curves(&self, output: usize) -> bool {
@@ -92,21 +125,37 @@ impl Summary {
         })
     }
 
-    /// For a title: the members that the statistics leave out.
-    pub(super) fn failures(&self) -> Option<String> {
-        let (n_failed, n_all) = (self.roster.n_failed, self.schema.sweep.n_members);
-        (n_failed > 0).then(|| format!("{n_failed} of {n_all} failed"))
+    /// For a title: the group, and the members that the statistics leave out.
+    pub(super) fn caption(&self) -> Option<String> {
+        let n_failed = self.roster.n_failed;
+        let n_all = if self.group.is_some() {
+            n_failed + self.roster.n_complete
+        } else {
+            self.schema.sweep.n_members
+        };
+        let group = self.group.as_ref().map(|(grouping, group)| grouping.caption(*group));
+        group
+            .into_iter()
+            .chain((n_failed > 0).then(|| format!("{n_failed} of {n_all} failed")))
+            .reduce(|a, b| format!("{a}; {b}"))
     }
 
-    fn over_time(&self, figure: &mut Figure, corners: [Point; 2], column: usize, options: &PlotOptions) {
+    fn over_time(
+        &self,
+        figure: &mut Figure,
+        corners: [Point; 2],
+        column: usize,
+        dots: &[Point],
+        options: &PlotOptions,
+    ) {
         let (schema, times) = (&self.schema, self.schema.times.iter().copied());
         let x = Scale::chosen(times.clone(), 0.0, options.time_scale);
         let points: Vec<(f64, usize)> = times
             .zip((column..).step_by(schema.columns.len()))
             .filter(|point| point.0 > 0.0 || !x.is_log)
             .collect();
-        let panel = self.along(figure, corners, x, &points, options.scale);
-        panel.frame(figure, &self.failures().unwrap_or_default(), ["t", &schema.columns[column]]);
+        let panel = self.along(figure, corners, x, &points, dots, options.scale);
+        panel.frame(figure, &self.caption().unwrap_or_default(), ["t", &schema.columns[column]]);
     }
 
     /// Curves or bands through `points`, which are each a place on `x` and an output.
@@ -116,6 +165,7 @@ impl Summary {
         [top_left, bottom_right]: [Point; 2],
         x: Scale,
         points: &[(f64, usize)],
+        dots: &[Point],
         spacing: Spacing,
     ) -> Panel {
         let first = points.first().map_or(0, |point| point.1);
@@ -128,8 +178,12 @@ impl Summary {
             (ranked.moments.count > 0).then(|| (at, probabilities.map(|p| ranked.quantile(p)).into()))
         };
         let rows: Vec<(f64, Vec<f64>)> = points.iter().filter_map(row).collect();
-        let y = Scale::chosen(rows.iter().flat_map(|row| row.1.clone()), self.resolution(first), spacing)
-            .padded(0.04);
+        let y = Scale::chosen(
+            rows.iter().flat_map(|row| row.1.clone()).chain(dots.iter().map(|dot| dot[1])),
+            self.resolution(first),
+            spacing,
+        )
+        .padded(0.04);
         let panel = Panel { top_left, bottom_right, x, y };
         let curve = |k: usize| panel.along(rows.iter().map(|(at, values)| [*at, values[k]]));
         panel.inside(figure, |figure| {
@@ -146,8 +200,15 @@ impl Summary {
             }
             figure.line(&curve(0), &stroke(SERIES[0], 1.6));
         });
+        if !dots.is_empty() {
+            panel.inside(figure, |figure| dots.iter().for_each(|&dot| observed_dot(figure, panel.at(dot))));
+        }
         panel
     }
+}
+
+fn observed_dot(figure: &mut Figure, at: Point) {
+    figure.circle(at, 2.0, &fill(INK, 0.6));
 }
 
 fn curve_style(colour: &str, is_complete: bool) -> String {

@@ -39,9 +39,9 @@ impl Summary {
         let (positions, heading) = subject.positions(&self.schema);
         let points: Vec<(f64, usize)> =
             positions.iter().copied().zip(subject.places.iter().copied()).collect();
-        let panel = self.along(figure, corners, index_scale(&positions), &points, spacing);
+        let panel = self.along(figure, corners, index_scale(&positions), &points, &[], spacing);
         let name = subject.describe(&self.schema, subject.places[0]);
-        panel.frame(figure, &self.failures().unwrap_or_default(), [heading, &name]);
+        panel.frame(figure, &self.caption().unwrap_or_default(), [heading, &name]);
     }
 
     pub(super) fn space_time(
@@ -76,7 +76,7 @@ impl Summary {
         });
         let name = if schema.sweep.n_members > 1 { "median of " } else { "" }.to_owned()
             + family(&schema.columns[first]);
-        let title: Vec<String> = [name].into_iter().chain(self.failures()).collect();
+        let title: Vec<String> = [name].into_iter().chain(self.caption()).collect();
         panel.frame(figure, &title.join("; "), ["t", heading]);
         panel.colour_bar(figure, SEQUENTIAL, values, "");
     }

@@ -63,7 +63,8 @@ impl Subject {
     }
 }
 
-fn subjects(schema: &Schema, show: &[String]) -> Result<Vec<Subject>> {
+/// Each will have `n_groups` panels.
+fn subjects(schema: &Schema, show: &[String], n_groups: usize) -> Result<Vec<Subject>> {
     let over_time = (0..schema.columns.len()).filter(|_| schema.times.len() > 1);
     let all: Vec<usize> = over_time.chain(schema.scalar_outputs()).collect();
     let (name, is_column) =
@@ -86,16 +87,16 @@ fn subjects(schema: &Schema, show: &[String]) -> Result<Vec<Subject>> {
             chosen.extend(panels.map(|places| Subject { is_over_time, places: places.to_vec() }));
         }
     }
-    if chosen.len() > MOST_PANELS {
+    if chosen.len() * n_groups > MOST_PANELS {
         return Err(Error::input(format!(
             "{} panels are past the limit of {MOST_PANELS}; choose some with --show",
-            chosen.len()
+            chosen.len() * n_groups
         )));
     }
     Ok(chosen)
 }
 
 /// Refuses, before the run, a plot that could not be drawn after it.
-pub(crate) fn check_ensemble(path: &Path, schema: &Schema, show: &[String]) -> Result<()> {
-    figure::check_extension(path).and_then(|()| subjects(schema, show)).map(drop)
+pub(crate) fn check_ensemble(path: &Path, schema: &Schema, show: &[String], n_groups: usize) -> Result<()> {
+    figure::check_extension(path).and_then(|()| subjects(schema, show, n_groups)).map(drop)
 }

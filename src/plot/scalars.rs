@@ -90,7 +90,7 @@ impl Summary {
         let n_below = if x.is_log { ranked.count_below(edges[0]) - tail * count } else { 0.0 };
         let missing = (n_missing > 0).then(|| format!("{n_missing} {}", self.absence(output)));
         let below = (n_below >= 1.0).then(|| format!("{n_below:.0} below the axis"));
-        let notes: Vec<String> = [self.failures(), missing, below].into_iter().flatten().collect();
+        let notes: Vec<String> = [self.caption(), missing, below].into_iter().flatten().collect();
         panel.frame(figure, &notes.join("; "), [&self.schema.describe(output), "members"]);
     }
 
@@ -127,7 +127,7 @@ impl Summary {
                     );
                 }
             });
-            return panel.frame(figure, &self.failures().unwrap_or_default(), [heading(0), &name]);
+            return panel.frame(figure, &self.caption().unwrap_or_default(), [heading(0), &name]);
         }
         let padded = |axis: usize| scale(axis).padded(0.5 / (axes[axis].1.len() - 1).max(1) as f64);
         let panel = Panel { top_left, bottom_right, x: padded(0), y: padded(1) };
@@ -135,7 +135,7 @@ impl Summary {
             point if means[point].is_nan() => self.gap_colour(point),
             point => colour(SEQUENTIAL, values.fraction(means[point])),
         });
-        let title: Vec<String> = [name].into_iter().chain(self.failures()).collect();
+        let title: Vec<String> = [name].into_iter().chain(self.caption()).collect();
         panel.frame(figure, &title.join("; "), [heading(0), heading(1)]);
         panel.colour_bar(figure, SEQUENTIAL, values, "");
     }

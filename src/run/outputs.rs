@@ -27,6 +27,8 @@ pub struct Outputs {
     pub summary: Option<PathBuf>,
     /// The probabilities whose quantiles the summary gives.
     pub quantiles: Vec<f64>,
+    /// An axis or a column of the member table, for each value of which the summary and the picture are made.
+    pub by: Option<String>,
     /// A picture, `.png` or `.svg`.
     pub plot: Option<PathBuf>,
     /// The states, outputs and measures to draw, where `*` stands for any characters. Empty for all.
@@ -63,6 +65,7 @@ impl Default for Outputs {
             observations: None,
             summary: None,
             quantiles: Summary::QUANTILES.into(),
+            by: None,
             plot: None,
             show: Vec::new(),
             scale: Spacing::Auto,

@@ -71,8 +71,16 @@ impl<'a> Sinks<'a> {
             ));
         }
         quantile_headings(&outputs.quantiles)?;
-        if let Some(path) = &outputs.plot {
-            crate::plot::check_ensemble(path, schema, &outputs.show)?;
+        let summarises = outputs.summary.is_some() || outputs.plot.is_some() || !outputs.has_results();
+        let summary = match (summarises.then(|| Summary::new(schema.clone())).transpose()?, &outputs.by) {
+            (Some(whole), Some(name)) => Some(whole.by(name)?),
+            (None, Some(_)) => {
+                return Err(Error::input("`by` splits a summary or a plot, and neither was asked for"));
+            }
+            (whole, None) => whole,
+        };
+        if let (Some(path), Some(summary)) = (&outputs.plot, &summary) {
+            crate::plot::check_ensemble(path, schema, &outputs.show, summary.parts().len())?;
         }
         for path in [&outputs.plot, &outputs.report].into_iter().flatten() {
             drop(PendingFile::create(path)?);
@@ -99,10 +107,12 @@ impl<'a> Sinks<'a> {
             shard::write_header(&mut file, header).map_err(|error| file.error(error))?;
             Ok::<_, Error>((file, header.has_results))
         };
-        let summarises = outputs.summary.is_some() || outputs.plot.is_some() || !outputs.has_results();
         Ok(Self {
-            summary: summarises.then(|| Summary::new(schema.clone())).transpose()?,
-            summary_file: create(&outputs.summary, schema.n_outputs())?,
+            summary_file: create(
+                &outputs.summary,
+                schema.n_outputs() * summary.as_ref().map_or(1, |summary| summary.parts().len()),
+            )?,
+            summary,
             shard: shard.map(open_shard).transpose()?,
             schema: schema.clone(),
             study: study.as_run(),

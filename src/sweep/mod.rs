@@ -88,9 +88,9 @@ impl Sweep {
         })
     }
 
-    /// Whether members are independent and identically distributed, as a standard error assumes.
-    pub fn is_independent(&self) -> bool {
-        self.design == Design::Random && self.n_members == self.n_samples
+    /// Whether the members are independent draws at just so many grid points.
+    pub fn is_random_at(&self, n_points: u64) -> bool {
+        self.design == Design::Random && self.n_members == n_points.saturating_mul(self.n_samples)
     }
 
     /// The points of each axis, with its index among the factors.

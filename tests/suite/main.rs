@@ -10,6 +10,7 @@ mod events;
 mod explicit;
 mod expressions;
 mod faults;
+mod groups;
 mod language;
 mod limits;
 mod manual;

@@ -23,8 +23,7 @@ pub fn print_summary(written: &Written) -> Result<()> {
     if written.report.members == 1 {
         return print_columns(&table, &[("name", "name"), ("t", "t"), ("mean", "value")]);
     }
-    print_columns(
-        &table,
-        &["name", "t", "count", "mean", "std", "q05", "q50", "q95"].map(|heading| (heading, heading)),
-    )
+    let group = table.columns.iter().map(|column| &column.name[..]).take_while(|&heading| heading != "name");
+    let headings = group.chain(["name", "t", "count", "mean", "std", "q05", "q50", "q95"]);
+    print_columns(&table, &headings.map(|heading| (heading, heading)).collect::<Vec<_>>())
 }
