@@ -27,6 +27,8 @@
 #![warn(missing_docs)]
 #![deny(unsafe_code)]
 
+#[doc(hidden)]
+pub mod bindings;
 mod cancel;
 mod check;
 mod choice;

@@ -2,6 +2,8 @@
 
 mod convert;
 mod methods;
+mod report;
+mod sensitivity;
 mod study;
 mod supervise;
 
@@ -12,7 +14,11 @@ mod _native {
     #[pymodule_export]
     use crate::methods::{check_device, devices, method_names, optimize, scan, stability, tableau};
     #[pymodule_export]
-    use crate::study::{Ensemble, Study, Summary, merge_reports, report_messages};
+    use crate::report::{merge_reports, report_messages};
+    #[pymodule_export]
+    use crate::sensitivity::{Sensitivity, SobolAnalysis, SobolWorker};
+    #[pymodule_export]
+    use crate::study::{Ensemble, Study, Summary};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -1,21 +1,22 @@
-//! Studies, and running them. Reports cross to Python as JSON.
+//! Studies, and running them.
 
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
-use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use stiffsweep::{Cancel, Outcome, Report, Solution};
+use stiffsweep::{Cancel, Outcome, Solution};
 
 use crate::convert::{columns, exception};
+use crate::report::to_json;
+use crate::sensitivity::Sensitivity;
 use crate::supervise::supervise;
 
 type Progress<'a, 'py> = Option<&'a Bound<'py, PyAny>>;
 
 #[pyclass]
-pub struct Study(stiffsweep::Study);
+pub struct Study(pub stiffsweep::Study);
 
 #[pymethods]
 impl Study {
@@ -85,18 +86,12 @@ impl Study {
         Ok(Ensemble { ensemble: Arc::new(ensemble), cancel })
     }
 
-    fn sensitivity<'py>(
-        &self,
-        py: Python<'py>,
-        progress: Progress<'_, 'py>,
-    ) -> PyResult<(Sensitivity, Bound<'py, PyDict>, String)> {
+    fn sensitivity(&self, py: Python<'_>, progress: Progress) -> PyResult<Sensitivity> {
         let (study, cancel) = (self.0.clone(), Cancel::default());
         let token = cancel.clone();
-        let found = supervise(py, &cancel, progress, move |counter| {
-            study.sensitivity(&token, |done, total| counter.set(done, total))
-        })?;
-        let (table, report) = (columns(py, found.table())?, to_json(found.report()));
-        Ok((Sensitivity(found), table, report))
+        supervise(py, &cancel, progress, move |counter| {
+            study.sensitivity(&token, |done, total| counter.set(done, total)).map(Sensitivity)
+        })
     }
 }
 
@@ -206,36 +201,4 @@ impl Summary {
         (options.show, options.scale, options.time_scale) = (show, scale?, time_scale?);
         py.detach(|| self.0.plot_with(path, &options)?.commit()).map_err(exception)
     }
-}
-
-#[pyclass(frozen)]
-pub struct Sensitivity(stiffsweep::Sensitivity);
-
-#[pymethods]
-impl Sensitivity {
-    fn plot(&self, py: Python<'_>, path: PathBuf, show: Vec<String>) -> PyResult<()> {
-        py.detach(|| self.0.plot(path, &show)?.commit()).map_err(exception)
-    }
-}
-
-fn to_json(report: &Report) -> String {
-    serde_json::json!(report).to_string()
-}
-
-fn from_json(text: &str) -> PyResult<Report> {
-    serde_json::from_str(text).map_err(|error| PyValueError::new_err(format!("not a report: {error}")))
-}
-
-#[pyfunction]
-pub fn merge_reports(first: &str, others: Vec<String>) -> PyResult<String> {
-    let mut report = from_json(first)?;
-    others.iter().try_for_each(|other| from_json(other).map(|other| report.merge(other)))?;
-    Ok(to_json(&report))
-}
-
-/// The warnings, and a sentence for each cause of failure.
-#[pyfunction]
-pub fn report_messages(report: &str) -> PyResult<Vec<String>> {
-    let report = from_json(report)?;
-    Ok(report.warnings.into_iter().chain(report.failures.iter().map(ToString::to_string)).collect())
 }

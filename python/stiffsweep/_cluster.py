@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 from . import _native
 from ._feedback import Callback
@@ -18,23 +18,26 @@ LARGEST_TASK = 1 << 20
 MOST_TASKS = 10_000
 PARTS_PER_MERGE = 8
 
-SummaryPart = tuple[bytes, str]
+# Statistics as bytes, and their report.
+Part = tuple[bytes, str]
+Compiled = TypeVar("Compiled")
 
 _compiling = threading.Lock()
 
 
 @lru_cache(maxsize=4)
-def _compiled(study_json: str, device: str | None) -> _native.Ensemble:
+def _cached(make: Callable[[_native.Study], Any], study_json: str, device: str | None) -> Any:
     study = _native.Study.from_json(study_json)
     if device is not None:
         study.option("device", device)
-    return study.compile()
+    return make(study)
 
 
-def _ensemble(study_json: str) -> _native.Ensemble:
+def _compiled(make: Callable[[_native.Study], Compiled], study_json: str) -> Compiled:
     """This worker's compiled study, on the adapter that its environment names."""
     with _compiling:
-        return _compiled(study_json, os.environ.get("STIFFSWEEP_DEVICE") or None)
+        compiled: Compiled = _cached(make, study_json, os.environ.get("STIFFSWEEP_DEVICE") or None)
+    return compiled
 
 
 def _share(study_json: str) -> str:
@@ -42,32 +45,52 @@ def _share(study_json: str) -> str:
 
 
 def _solve_range(study_json: str, first: int, end: int) -> dict[str, Any]:
-    return _ensemble(study_json).solve(first, end, None)
+    return _compiled(_native.Study.compile, study_json).solve(first, end, None)
 
 
-def _summarize_range(study_json: str, first: int, end: int) -> SummaryPart:
+def _summarize_range(study_json: str, first: int, end: int) -> Part:
     empty = _native.Study.from_json(study_json).empty_summary()
-    summary, report = _ensemble(study_json).summarize(empty, first, end, None)
+    summary, report = _compiled(_native.Study.compile, study_json).summarize(empty, first, end, None)
     return summary.to_bytes(), report
 
 
-def _merge(study_json: str, parts: list[SummaryPart]) -> SummaryPart:
+def _sobol_range(study_json: str, first: int, end: int) -> Part:
+    return _compiled(_native.SobolWorker, study_json).solve(first, end)
+
+
+def _report(parts: list[Part]) -> str:
+    return _native.merge_reports(parts[0][1], [report for _, report in parts[1:]])
+
+
+def _merge_summaries(study_json: str, parts: list[Part]) -> Part:
     summary = _native.Study.from_json(study_json).empty_summary()
     for state, _ in parts:
         summary.merge_bytes(state)
-    return summary.to_bytes(), _native.merge_reports(parts[0][1], [report for _, report in parts[1:]])
+    return summary.to_bytes(), _report(parts)
+
+
+def _merge_sobol(_study_json: str, parts: list[Part]) -> Part:
+    return _native.SobolAnalysis.merge([state for state, _ in parts]), _report(parts)
 
 
 def _spread(
-    client: Any, study: _native.Study, task: Callable[[str, int, int], Any], progress: Callback | None
+    client: Any,
+    study: _native.Study,
+    task: Callable[[str, int, int], Any],
+    progress: Callback | None,
+    shape: Sequence[int] | None = None,
 ) -> tuple[Any, list[Any]]:
-    """Runs `task` on consecutive ranges. Returns the futures of the study and of the finished parts."""
+    """Runs `task` on consecutive ranges. Returns the futures of the study and of the finished parts.
+
+    `shape` is the number of groups that must stay together, and of members in each.
+    """
     from distributed import as_completed
 
-    total = study.n_members()
+    n_groups, size = shape or (study.n_members(), 1)
+    total = n_groups * size
     wanted = max(TASKS_PER_THREAD * max(sum(client.nthreads().values()), 1), -(-total // LARGEST_TASK))
-    n_tasks = min(total, wanted, MOST_TASKS)
-    ranges = list(pairwise(total * i // n_tasks for i in range(n_tasks + 1)))
+    n_tasks = min(n_groups, wanted, MOST_TASKS)
+    ranges = list(pairwise(n_groups * i // n_tasks * size for i in range(n_tasks + 1)))
     # A task's result, unlike scattered data, can be made again when its worker dies.
     shared = client.submit(_share, study.to_json())
     futures = [client.submit(task, shared, first, end, pure=False) for first, end in ranges]
@@ -92,10 +115,19 @@ def solve(client: Any, study: _native.Study, progress: Callback | None) -> list[
     return parts
 
 
-def summarize(client: Any, study: _native.Study, progress: Callback | None) -> SummaryPart:
-    shared, futures = _spread(client, study, _summarize_range, progress)
+def _reduce(client: Any, merge: Callable[[str, list[Part]], Part], shared: Any, futures: list[Any]) -> Part:
     while len(futures) > 1:
         groups = [futures[i : i + PARTS_PER_MERGE] for i in range(0, len(futures), PARTS_PER_MERGE)]
-        futures = [client.submit(_merge, shared, group, pure=False) for group in groups]
-    part: SummaryPart = futures[0].result()
+        futures = [client.submit(merge, shared, group, pure=False) for group in groups]
+    part: Part = futures[0].result()
     return part
+
+
+def summarize(client: Any, study: _native.Study, progress: Callback | None) -> Part:
+    return _reduce(client, _merge_summaries, *_spread(client, study, _summarize_range, progress))
+
+
+def sensitivity(client: Any, study: _native.Study, progress: Callback | None) -> _native.Sensitivity:
+    analysis = _native.SobolAnalysis(study)
+    spread = _spread(client, study, _sobol_range, progress, analysis.shape())
+    return analysis.finish(*_reduce(client, _merge_sobol, *spread))

@@ -185,7 +185,7 @@ class Sensitivity(_Table):
     """Sobol indices, as columns: `name`, `t`, `parameter`, `S1`, `ST` and their intervals' ends."""
 
     _index = ("name", "t", "parameter")
-    _native: _native._Sensitivity
+    _native: _native.Sensitivity
 
     def plot(self, path: str | PathLike[str], show: str | Sequence[str] = ()) -> None:
         """Draws the states, outputs and measures in `show`, or all of them, to a .png or .svg file."""

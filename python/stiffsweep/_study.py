@@ -35,6 +35,7 @@ class Study:
       of the study's table, while axes are crossed. They take the place of the file's `[vary]` entries of
       the same name only; its other entries still multiply the members.
     - `set`: one value for all members.
+    - `client`: a Dask client, whose workers then solve the members.
     - `progress`: True, False, or a function of (done, total). By default a long run shows a line on a
       terminal or in a notebook.
     - Any key of `[solver]`, `[sweep]` or `[time]`, such as `rtol`, `method`, `samples`, `save` or `columns`.
@@ -85,7 +86,7 @@ class Study:
         progress: bool | Callback | None = None,
         **options: Any,
     ) -> Result:
-        """Solves every member, on the workers of a Dask `client` if one is given."""
+        """Solves every member, and keeps the results in memory."""
         study = self._amended(vary, set, options)
         with progress_callback(progress) as callback:
             if client is None:
@@ -125,13 +126,19 @@ class Study:
         vary: Mapping[str, str] | None = None,
         *,
         set: Fixed | None = None,
+        client: Client | None = None,
         progress: bool | Callback | None = None,
         **options: Any,
     ) -> Sensitivity:
         """Sobol indices with respect to the d distributions, from `samples * (d + 2)` members."""
+        study = self._amended(vary, set, options)
         with progress_callback(progress) as callback:
-            native, columns, report = self._amended(vary, set, options).sensitivity(callback)
-        return Sensitivity(columns, announce(report), native)
+            found = (
+                study.sensitivity(callback)
+                if client is None
+                else _cluster.sensitivity(client, study, callback)
+            )
+        return Sensitivity(found.table(), announce(found.report()), found)
 
     def kernel(
         self, language: str = "wgsl", vary: Varied | None = None, *, set: Fixed | None = None, **options: Any

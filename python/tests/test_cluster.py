@@ -60,3 +60,22 @@ def test_each_worker_takes_its_own_device(decay, client):
     client.run(lambda: os.environ.update(STIFFSWEEP_DEVICE="nonesuch"))
     with pytest.raises(stiffsweep.DeviceError, match="nonesuch"):
         decay.run(client=client)
+
+
+def test_sobol_indices_on_a_cluster_are_ishigamis_and_the_local_ones(client):
+    study = stiffsweep.Study(
+        parameters=dict.fromkeys("abc", 0),
+        outputs={"f": "100 + sin(a) + 7*sin(b)^2 + 0.1*c^4*sin(a)", "flat": 2},
+        time={"end": 0},
+        vary=dict.fromkeys("abc", "uniform(-pi, pi)"),
+    )
+    with pytest.warns(stiffsweep.SolverWarning, match="no variance.*flat"):
+        spread, local = (study.sensitivity(samples=8191, client=where) for where in [client, None])
+    assert spread.report["members"] == 5 * 8191
+    np.testing.assert_allclose(spread["S1"], [0.3139, 0.4424, 0], atol=0.01)
+    for column in ["S1", "S1_low", "ST", "ST_high"]:
+        np.testing.assert_allclose(spread[column], local[column], atol=1e-12)
+    with pytest.raises(stiffsweep.AccuracyError, match="need them all"):
+        stiffsweep.Study(states={"y": 1}, equations={"y": "y^2"}, time={"end": 1}).sensitivity(
+            {"y": "uniform(0, 2)"}, samples=64, client=client
+        )

@@ -40,6 +40,7 @@ pub(crate) use planning::resolve;
 pub use report::{Extremes, Failures, Report};
 pub use results::Results;
 pub use sensitivity::Sensitivity;
+pub(crate) use sensitivity::SobolPart;
 pub(crate) use setup::{Options, Schema, Setup};
 pub(crate) use spectrum::spectrum;
 pub use summary::Summary;

@@ -1,5 +1,6 @@
 //! Sobol indices of every output, from an ensemble in Saltelli's arrangement.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -20,25 +21,63 @@ pub struct Sensitivity {
     pub(crate) schema: Arc<Schema>,
     /// By output and parameter. `None` for an output that has no indices; a warning says why.
     pub(crate) indices: Vec<Option<Vec<[f64; 6]>>>,
-    report: Report,
+    pub(crate) report: Report,
+}
+
+/// What some of the draws add to an analysis.
+#[derive(serde::Serialize, serde::Deserialize)]
+pub(crate) struct SobolPart {
+    /// By output.
+    sums: Vec<SobolSums>,
+    /// With these, the solver's noise is told from variance.
+    rtol: f64,
+    resolutions: Vec<f64>,
+}
+
+impl SobolPart {
+    pub fn check_size(schema: &Schema) -> Result<()> {
+        if (schema.n_outputs() * GROUPS * 24 * (schema.varied.len() + 2)) as u64 > limits::MEMORY_BYTES {
+            return Err(Error::input(
+                "so many outputs and parameters are past the limit on memory; save fewer times",
+            ));
+        }
+        Ok(())
+    }
+
+    /// `members` are those of whole draws. `progress` is told the end of each batch.
+    pub fn of(
+        ensemble: &Ensemble,
+        members: Range<u64>,
+        mut progress: impl FnMut(u64),
+    ) -> Result<(Self, Report)> {
+        let schema = &ensemble.schema;
+        let mut sums = vec![SobolSums::new(schema.varied.len()); schema.n_outputs()];
+        let report = ensemble.run_in_groups(members, schema.varied.len() + 2, |results| {
+            accumulate(&mut sums, &results);
+            progress(results.members().end);
+            Ok(())
+        })?;
+        let resolutions = schema.resolutions.get().cloned().unwrap_or_default();
+        Ok((Self { sums, rtol: ensemble.engine.job.tolerances.rtol, resolutions }, report))
+    }
+
+    pub fn merge(&mut self, other: Self) {
+        self.sums.iter_mut().zip(other.sums).for_each(|(sums, other)| sums.merge(other));
+    }
 }
 
 impl Sensitivity {
     pub(crate) fn of(setup: Setup, cancel: &Cancel, mut progress: impl FnMut(u64, u64)) -> Result<Self> {
         let schema = setup.schema.clone();
-        let (n_parameters, n_members) = (schema.varied.len(), schema.sweep.n_members);
-        if (schema.n_outputs() * GROUPS * 24 * (n_parameters + 2)) as u64 > limits::MEMORY_BYTES {
-            return Err(Error::input(
-                "so many outputs and parameters are past the limit on memory; save fewer times",
-            ));
-        }
+        let n_members = schema.sweep.n_members;
+        SobolPart::check_size(&schema)?;
         let ensemble = Ensemble::from_setup(setup, cancel)?;
-        let mut sums = vec![SobolSums::new(n_parameters); schema.n_outputs()];
-        let mut report = ensemble.run_in_groups(0..n_members, n_parameters + 2, |results| {
-            accumulate(&mut sums, &results);
-            progress(results.members().end, n_members);
-            Ok(())
-        })?;
+        let (whole, report) = SobolPart::of(&ensemble, 0..n_members, |done| progress(done, n_members))?;
+        Self::of_whole(schema, &whole, report)
+    }
+
+    pub(crate) fn of_whole(schema: Arc<Schema>, whole: &SobolPart, mut report: Report) -> Result<Self> {
+        let n_members = schema.sweep.n_members;
         if report.failed > 0 {
             let causes: Vec<String> = report.failures.iter().map(ToString::to_string).collect();
             return Err(Error::Untrustworthy(format!(
@@ -48,23 +87,22 @@ impl Sensitivity {
                 causes.join("\n")
             )));
         }
-        let tolerances = &ensemble.engine.job.tolerances;
         let (mut constant, mut incomplete) = (Vec::new(), Vec::new());
         let indices = |(output, sums): (usize, &SobolSums)| {
             let [mean, std] = sums.spread();
             let atol = if output < schema.values_per_member() {
-                schema.resolutions.get().map_or(0.0, |all| all[output % schema.columns.len()])
+                whole.resolutions.get(output % schema.columns.len()).copied().unwrap_or(0.0)
             } else {
                 0.0
             };
             // Below the solver's own error, differences between members are noise.
-            if std > atol + tolerances.rtol * mean.abs() + f64::MIN_POSITIVE.sqrt() {
+            if std > atol + whole.rtol * mean.abs() + f64::MIN_POSITIVE.sqrt() {
                 return Some(sums.indices());
             }
             if std.is_nan() { &mut incomplete } else { &mut constant }.push(output);
             None
         };
-        let indices = sums.iter().enumerate().map(indices).collect();
+        let indices = whole.sums.iter().enumerate().map(indices).collect();
         for (outputs, cause) in
             [(constant, "no variance above the solver's tolerance"), (incomplete, "no value in some members")]
         {

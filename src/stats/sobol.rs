@@ -7,7 +7,7 @@ const STUDENT_T: f64 = 2.0395;
 /// Each group's sums begin with the count, Σ(a + b) and Σ(a² + b²).
 const SHARED_SUMS: usize = 3;
 
-#[derive(Clone)]
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub(crate) struct SobolSums {
     /// The first value seen. Subtracting it keeps the sums' digits.
     origin: Option<f64>,
@@ -28,6 +28,19 @@ impl SobolSums {
         add(shared, &[1.0, shifted_a + shifted_b, shifted_a * shifted_a + shifted_b * shifted_b]);
         for (sums, change) in own.chunks_mut(3).zip(mixed.map(|value| value - a)) {
             add(sums, &[change, shifted_b * change, change * change]);
+        }
+    }
+
+    /// Adds other draws of the same output, whose sums are first moved to our origin.
+    pub fn merge(&mut self, other: Self) {
+        let Some(theirs) = other.origin else { return };
+        let shift = theirs - *self.origin.get_or_insert(theirs);
+        for (sums, mut terms) in self.sums.iter_mut().zip(other.sums) {
+            let n_values = 2.0 * terms[0];
+            terms[2] += shift * (2.0 * terms[1] + n_values * shift);
+            terms[1] += n_values * shift;
+            terms[SHARED_SUMS..].chunks_mut(3).for_each(|own| own[1] += shift * own[0]);
+            add(sums, &terms);
         }
     }
 

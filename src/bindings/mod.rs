@@ -1,0 +1,20 @@
+//! What the Python package needs beyond the public API. Nothing here is supported for other use, and its
+//! bytes are for the same version alone.
+
+mod sobol;
+
+pub use sobol::{SobolAnalysis, SobolWorker};
+
+use crate::error::{Error, Result};
+
+fn encoded(value: &impl serde::Serialize) -> Vec<u8> {
+    postcard::to_stdvec(value).unwrap_or_default()
+}
+
+fn decoded<T: serde::de::DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+    postcard::from_bytes(bytes).map_err(|_| foreign())
+}
+
+fn foreign() -> Error {
+    Error::input("the results are of another study, or from another version of stiffsweep")
+}
