@@ -1,9 +1,11 @@
 //! What the Python package needs beyond the public API. Nothing here is supported for other use, and its
 //! bytes are for the same version alone.
 
+mod results;
 mod sobol;
 
-pub use sobol::{SobolAnalysis, SobolWorker};
+pub use results::{grid, join, snapshot, split, write};
+pub use sobol::{SobolAnalysis, SobolWorker, sensitivity_from_bytes, sensitivity_to_bytes};
 
 use crate::error::{Error, Result};
 

@@ -48,3 +48,14 @@ impl SobolWorker {
         SobolPart::of(&self.0, members, |_| ()).map(|(part, report)| (encoded(&part), report))
     }
 }
+
+/// Without the report.
+pub fn sensitivity_to_bytes(sensitivity: &Sensitivity) -> Vec<u8> {
+    encoded(&sensitivity.indices)
+}
+
+pub fn sensitivity_from_bytes(study: &Study, bytes: &[u8]) -> Result<Sensitivity> {
+    let schema = study.interpret(Purpose::Sensitivity)?.schema;
+    let found = Sensitivity { schema, indices: decoded(bytes)?, report: Report::default() };
+    (found.indices.len() == found.schema.n_outputs()).then_some(found).ok_or_else(foreign)
+}

@@ -11,4 +11,5 @@ mod stability;
 
 pub use outputs::{Outputs, Written};
 pub use sensitivity::SensitivityOutputs;
+pub(crate) use shard::{decode_results, encode_results};
 pub use solve::Progress;

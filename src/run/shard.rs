@@ -92,6 +92,10 @@ pub(super) fn write_header(sink: &mut impl Write, header: &Header) -> std::io::R
 }
 
 pub(super) fn write_results(sink: &mut impl Write, results: &Results) -> std::io::Result<()> {
+    write_frame(sink, RESULTS, &encode_results(results))
+}
+
+pub(crate) fn encode_results(results: &Results) -> Vec<u8> {
     let outcomes = results
         .outcomes()
         .iter()
@@ -99,11 +103,7 @@ pub(super) fn write_results(sink: &mut impl Write, results: &Results) -> std::io
     let stored: StoredResults<&[f64]> =
         (results.first, results.varied(), results.states(), results.measures(), outcomes.collect());
     let errors: Vec<Option<f64>> = results.outcomes().iter().map(|outcome| outcome.error).collect();
-    write_frame(
-        sink,
-        RESULTS,
-        &postcard::to_stdvec(&(stored, errors, &results.observed)).map_err(std::io::Error::other)?,
-    )
+    postcard::to_stdvec(&(stored, errors, &results.observed)).unwrap_or_default()
 }
 
 pub(super) fn write_summary(sink: &mut impl Write, summary: &crate::Summary) -> std::io::Result<()> {
@@ -178,7 +178,7 @@ impl Reader {
                 let is_next = |results: &Results| {
                     results.first == next && results.members().end <= self.header.members.end
                 };
-                decode_results(&payload, schema).filter(is_next).map(Frame::Results)
+                decode_results(&payload, schema, None).filter(is_next).map(Frame::Results)
             }
             Some((SUMMARY, payload)) => Some(Frame::Summary(payload)),
             Some((REPORT, payload)) => serde_json::from_slice(&payload).ok().map(Frame::Report),
@@ -188,9 +188,14 @@ impl Reader {
     }
 }
 
-fn decode_results(payload: &[u8], schema: &Arc<Schema>) -> Option<Results> {
+/// `kept` begins with the saves, if they were taken out before the rest was encoded.
+pub(crate) fn decode_results(payload: &[u8], schema: &Arc<Schema>, kept: Option<&[f64]>) -> Option<Results> {
     let ((first, varied, states, memory, outcomes), rest): (StoredResults<Vec<f64>>, _) =
         postcard::take_from_bytes(payload).ok()?;
+    let states = match kept {
+        Some(kept) => kept.get(..outcomes.len() * schema.values_per_member())?.to_vec(),
+        None => states,
+    };
     let (errors, observed): (Vec<Option<f64>>, Vec<f64>) =
         if rest.is_empty() { Default::default() } else { postcard::from_bytes(rest).ok()? };
     let end = first.checked_add(outcomes.len() as u64).filter(|&end| end <= schema.sweep.n_members)?;

@@ -5,7 +5,7 @@ use super::outputs::{Outputs, Written};
 use super::shard::Header;
 use super::sinks::Sinks;
 use crate::cancel::Cancel;
-use crate::ensemble::{Ensemble, Report, Setup, Summary};
+use crate::ensemble::{Ensemble, Report, Results, Setup, Summary};
 use crate::error::{Error, Result};
 use crate::formats::{check_distinct, hold_pipes};
 use crate::pattern::{matches, split};
@@ -69,6 +69,15 @@ impl Outputs {
         let summary = sinks.commit(&report, cancel)?;
         checkpoint.map_or(Ok(()), Checkpoint::remove)?;
         Ok(Written { report, summary })
+    }
+
+    /// Writes results that are in memory.
+    pub(crate) fn write(&self, study: &Study, results: &Results, report: &Report) -> Result<()> {
+        check_distinct(self.paths(), &study.files())?;
+        let _pipes = hold_pipes(self.paths());
+        let mut sinks = Sinks::open(self, study, &results.schema, results.members(), None)?;
+        sinks.add(results)?;
+        sinks.commit(report, &Cancel::default()).map(drop)
     }
 
     /// States that no file holds are neither saved nor audited.

@@ -63,8 +63,8 @@ pub(crate) enum Purpose {
 #[derive(Clone, Debug)]
 pub struct Study {
     root: Node,
-    /// The SBML file whose tables are among the root's.
-    imported: Option<PathBuf>,
+    /// The files whose contents are in the root, such as an SBML model.
+    imported: Vec<PathBuf>,
     /// Each SBML id that is a reserved word, with its name here.
     renamed: Vec<[String; 2]>,
     /// What `vary_by_member` adds to the member table.
@@ -108,19 +108,25 @@ impl Study {
     fn new(mut root: Node, mut warnings: Vec<String>) -> Result<Self> {
         members::drop_initial_marks(&mut root)?;
         let [Some(model), ..] = root.fields(TABLES)? else {
-            return Ok(Self { root, imported: None, renamed: Vec::new(), columns: Vec::new(), warnings });
+            return Ok(Self {
+                root,
+                imported: Vec::new(),
+                renamed: Vec::new(),
+                columns: Vec::new(),
+                warnings,
+            });
         };
         let [Some(path)] = model.fields(["sbml"])? else {
             return Err(model.error("[model] needs `sbml`, the path of a file"));
         };
         let path = path.text()?.path();
         let source = sbml::read(&path, &mut warnings)?;
-        Ok(Self { imported: Some(path), ..Self::of_sbml(&source, Some(&root), warnings)? })
+        Ok(Self { imported: vec![path], ..Self::of_sbml(&source, Some(&root), warnings)? })
     }
 
     fn of_sbml(source: &Origin, study: Option<&Node>, mut warnings: Vec<String>) -> Result<Self> {
         let (root, renamed) = sbml::import(source, study, &mut warnings)?;
-        Ok(Self { root, imported: None, renamed, columns: Vec::new(), warnings })
+        Ok(Self { root, imported: Vec::new(), renamed, columns: Vec::new(), warnings })
     }
 
     /// The study as JSON, with the contents of the files that it names written into it.
@@ -263,17 +269,28 @@ impl Study {
         Ok(json)
     }
 
+    /// A copy that no later change to a file can reach.
+    pub(crate) fn snapshot(&self) -> Result<Self> {
+        if self.named_files().next().is_none() {
+            return Ok(self.clone());
+        }
+        let root = Node::from_json(&self.self_contained()?, "study");
+        Ok(Self { imported: self.files(), ..Self::new(root, Vec::new())? })
+    }
+
     /// The files that the study reads, itself included.
     pub(crate) fn files(&self) -> Vec<PathBuf> {
+        let own = self.root.origin.source.name.clone().into();
+        self.named_files().chain(self.imported.clone()).chain([own]).collect()
+    }
+
+    /// Those that it reads whenever it is interpreted.
+    fn named_files(&self) -> impl Iterator<Item = PathBuf> {
         let inputs = self.entries("inputs").into_iter().flatten().filter_map(|(_, input)| input.get("table"));
-        let tables = inputs
+        inputs
             .chain(["table", "records"].map(|key| self.field("sweep", key)).into_iter().flatten())
-            .filter_map(|node| Some(node.text().ok()?.path()));
-        tables
+            .filter_map(|node| Some(node.text().ok()?.path()))
             .chain(self.method_file())
-            .chain(self.imported.clone())
-            .chain([self.root.origin.source.name.clone().into()])
-            .collect()
     }
 
     fn method_file(&self) -> Option<PathBuf> {
