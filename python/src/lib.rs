@@ -3,8 +3,10 @@
 mod convert;
 mod methods;
 mod report;
+mod results;
 mod sensitivity;
 mod study;
+mod summary;
 mod supervise;
 
 #[pyo3::pymodule]
@@ -16,9 +18,13 @@ mod _native {
     #[pymodule_export]
     use crate::report::{merge_reports, report_messages};
     #[pymodule_export]
+    use crate::results::Results;
+    #[pymodule_export]
     use crate::sensitivity::{Sensitivity, SobolAnalysis, SobolWorker};
     #[pymodule_export]
-    use crate::study::{Ensemble, Study, Summary};
+    use crate::study::{Ensemble, Study};
+    #[pymodule_export]
+    use crate::summary::Summary;
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -20,6 +20,15 @@ impl Sensitivity {
         columns(py, self.0.table())
     }
 
+    fn to_bytes(&self) -> Vec<u8> {
+        bindings::sensitivity_to_bytes(&self.0)
+    }
+
+    #[staticmethod]
+    fn from_bytes(study: &Study, bytes: &[u8]) -> PyResult<Self> {
+        bindings::sensitivity_from_bytes(&study.0, bytes).map(Self).map_err(exception)
+    }
+
     fn report(&self) -> String {
         to_json(self.0.report())
     }

@@ -6,11 +6,12 @@ use std::sync::Arc;
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use stiffsweep::{Cancel, Outcome, Solution};
+use stiffsweep::{Cancel, Outcome, Solution, bindings};
 
 use crate::convert::{columns, exception};
 use crate::report::to_json;
 use crate::sensitivity::Sensitivity;
+use crate::summary::Summary;
 use crate::supervise::supervise;
 
 type Progress<'a, 'py> = Option<&'a Bound<'py, PyAny>>;
@@ -71,8 +72,13 @@ impl Study {
         self.0.n_members().map_err(exception)
     }
 
-    fn empty_summary(&self) -> PyResult<Summary> {
-        self.0.empty_summary().map(Summary).map_err(exception)
+    fn snapshot(&self, py: Python<'_>) -> PyResult<Self> {
+        py.detach(|| bindings::snapshot(&self.0)).map(Self).map_err(exception)
+    }
+
+    fn empty_summary(&self, by: Option<&str>) -> PyResult<Summary> {
+        let whole = self.0.empty_summary().map_err(exception)?;
+        by.map_or_else(|| Ok(whole.clone()), |name| whole.by(name)).map(Summary).map_err(exception)
     }
 
     fn kernel(&self, py: Python<'_>, language: &str) -> PyResult<Vec<u8>> {
@@ -150,7 +156,11 @@ impl Ensemble {
         part.set_item("error", PyArray1::from_iter(py, errors))?;
         part.set_item("varied", PyArray1::from_slice(py, results.varied()))?;
         part.set_item("measures", PyArray1::from_slice(py, results.measures()))?;
-        part.set_item("y", results.into_states().into_pyarray(py))?;
+        part.set_item("carried", columns(py, results.carried())?)?;
+        part.set_item("grid", bindings::grid(&results))?;
+        let (saves, rest) = bindings::split(results);
+        part.set_item("y", saves.into_pyarray(py))?;
+        part.set_item("rest", rest)?;
         Ok(part)
     }
 
@@ -172,33 +182,5 @@ impl Ensemble {
             })?;
             Ok((Summary(summary), to_json(&report)))
         })
-    }
-}
-
-#[pyclass]
-pub struct Summary(stiffsweep::Summary);
-
-#[pymethods]
-impl Summary {
-    #[classattr]
-    const QUANTILES: [f64; 5] = stiffsweep::Summary::QUANTILES;
-
-    fn to_bytes(&self) -> Vec<u8> {
-        self.0.to_bytes()
-    }
-
-    fn merge_bytes(&mut self, py: Python<'_>, bytes: &[u8]) -> PyResult<()> {
-        py.detach(|| self.0.merge_bytes(bytes)).map_err(exception)
-    }
-
-    fn table<'py>(&self, py: Python<'py>, quantiles: Vec<f64>) -> PyResult<Bound<'py, PyDict>> {
-        columns(py, py.detach(|| self.0.table(&quantiles)).map_err(exception)?)
-    }
-
-    fn plot(&self, py: Python<'_>, path: PathBuf, show: Vec<String>, scales: [String; 2]) -> PyResult<()> {
-        let [scale, time_scale] = scales.map(|word| word.parse().map_err(exception));
-        let mut options = stiffsweep::PlotOptions::default();
-        (options.show, options.scale, options.time_scale) = (show, scale?, time_scale?);
-        py.detach(|| self.0.plot_with(path, &options)?.commit()).map_err(exception)
     }
 }

@@ -21,8 +21,9 @@ from ._methods import (
     tableau,
 )
 from ._native import AccuracyError, DeviceError, StudyError
-from ._results import Result, Sensitivity, Summary
+from ._results import Result
 from ._study import Study
+from ._tables import Observations, Picture, Sensitivity, Summary
 
 __version__ = _native.VERSION
 __all__ = [
@@ -30,7 +31,9 @@ __all__ = [
     "Check",
     "Device",
     "DeviceError",
+    "Observations",
     "Optimum",
+    "Picture",
     "Result",
     "Scan",
     "Sensitivity",

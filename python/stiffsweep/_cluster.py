@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -48,8 +48,8 @@ def _solve_range(study_json: str, first: int, end: int) -> dict[str, Any]:
     return _compiled(_native.Study.compile, study_json).solve(first, end, None)
 
 
-def _summarize_range(study_json: str, first: int, end: int) -> Part:
-    empty = _native.Study.from_json(study_json).empty_summary()
+def _summarize_range(by: str | None, study_json: str, first: int, end: int) -> Part:
+    empty = _native.Study.from_json(study_json).empty_summary(by)
     summary, report = _compiled(_native.Study.compile, study_json).summarize(empty, first, end, None)
     return summary.to_bytes(), report
 
@@ -62,8 +62,8 @@ def _report(parts: list[Part]) -> str:
     return _native.merge_reports(parts[0][1], [report for _, report in parts[1:]])
 
 
-def _merge_summaries(study_json: str, parts: list[Part]) -> Part:
-    summary = _native.Study.from_json(study_json).empty_summary()
+def _merge_summaries(by: str | None, study_json: str, parts: list[Part]) -> Part:
+    summary = _native.Study.from_json(study_json).empty_summary(by)
     for state, _ in parts:
         summary.merge_bytes(state)
     return summary.to_bytes(), _report(parts)
@@ -123,8 +123,9 @@ def _reduce(client: Any, merge: Callable[[str, list[Part]], Part], shared: Any, 
     return part
 
 
-def summarize(client: Any, study: _native.Study, progress: Callback | None) -> Part:
-    return _reduce(client, _merge_summaries, *_spread(client, study, _summarize_range, progress))
+def summarize(client: Any, study: _native.Study, by: str | None, progress: Callback | None) -> Part:
+    spread = _spread(client, study, partial(_summarize_range, by), progress)
+    return _reduce(client, partial(_merge_summaries, by), *spread)
 
 
 def sensitivity(client: Any, study: _native.Study, progress: Callback | None) -> _native.Sensitivity:

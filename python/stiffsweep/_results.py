@@ -1,22 +1,35 @@
-"""What runs return, and its conversion to pandas and xarray."""
+"""Every member's results, and what can be made of them."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from os import PathLike
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _native
+from ._tables import Observations, PathName, Picture, Summary
+
 if TYPE_CHECKING:
     import pandas
     import xarray
 
-    from . import _native
-
 Floats = NDArray[np.float64]
+QUANTILES = tuple(_native.Summary.QUANTILES)
+
+
+@dataclass(frozen=True)
+class _Run:
+    """What the native half needs, beside the saves, to take the results up again."""
+
+    study: _native.Study
+    rests: list[bytes]
+    n_rows: int
+    axes: dict[str, list[float]]
+    n_draws: int
 
 
 def _distinct(pairs: Iterable[tuple[str, Any]], taken: Iterable[str]) -> dict[str, Any]:
@@ -57,9 +70,16 @@ class Result:
     """The account of the run, with the keys of `stiffsweep run --report` other than `study`."""
     error: Floats = field(repr=False, default_factory=lambda: np.empty(0))
     """How far the two solves that verified each member were apart, in tolerances. NaN if none did."""
+    carried: dict[str, NDArray[Any]] = field(repr=False, default_factory=dict)
+    """Each member's values in the columns that `carry` names."""
+    _run: _Run | None = field(repr=False, default=None)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The first release's pickles lack these.
+        vars(self).update({"error": np.empty(0), "carried": {}} | state)
 
     def __getitem__(self, name: str) -> Floats:
-        """A state or output by member and time, or a measure or varied value by member.
+        """A state or output by member and time, or a measure, varied value or carried column by member.
 
         The name of an indexed one adds a last axis for its elements.
         """
@@ -69,13 +89,61 @@ class Result:
         for names in [self.states, self.measures, self.varied] if name not in scalars else []:
             if elements := [self[element] for element in names if element.startswith(f"{name}[")]:
                 return np.stack(elements, axis=-1)
-        return scalars[name]
+        return (self.carried | scalars)[name]
 
     def _named(self) -> dict[str, Any]:
         labels = [] if self.labels is None else [("label", self.labels)]
         states = [(name, self[name]) for name in self.states if len(self.t)]
-        pairs = [*labels, *self.varied.items(), *states, *self.measures.items()]
+        pairs = [*labels, *self.varied.items(), *states, *self.measures.items(), *self.carried.items()]
         return _distinct(pairs, ["member", "t", "status"]) | {"status": self.status}
+
+    def _source(self) -> _Run:
+        if self._run is None:
+            raise _native.StudyError("this result does not know its study; run that again")
+        return self._run
+
+    def _restored(self) -> _native.Results:
+        run = self._source()
+        return _native.Results(run.study, np.ascontiguousarray(self.y, dtype=np.float64).ravel(), run.rests)
+
+    @cached_property
+    def observations(self) -> Observations | None:
+        """The states and outputs at each subject's own observation times. None without records."""
+        columns = self._restored().observations()
+        return None if columns is None else Observations(columns, self.report)
+
+    def summarize(self, *, quantiles: Sequence[float] = QUANTILES, by: str | None = None) -> Summary:
+        """What `Study.summarize` would give, without solving again."""
+        study = self._source().study
+        summary = study.empty_summary(by)
+        self._restored().add_to(summary)
+        return Summary(summary, quantiles, self.report, study, by)
+
+    def plot(
+        self,
+        path: PathName | None = None,
+        show: str | Sequence[str] = (),
+        *,
+        by: str | None = None,
+        scale: str = "auto",
+        time_scale: str = "auto",
+    ) -> Picture | None:
+        """Draws its summary to a .png or .svg file. With no path it returns a picture for a notebook."""
+        return self.summarize(by=by).plot(path, show, scale=scale, time_scale=time_scale)
+
+    def save(
+        self,
+        path: PathName | None = None,
+        *,
+        measures: PathName | None = None,
+        members: PathName | None = None,
+        observations: PathName | None = None,
+    ) -> None:
+        """Writes the .csv, .npz or .parquet files of `--out` and of the flags of these names."""
+        paths = [path, measures, members, observations]
+        if all(path is None for path in paths):
+            raise _native.StudyError("give a path to save to")
+        self._restored().write(paths)
 
     def to_pandas(self) -> pandas.DataFrame:
         """A row for each member and save time, or for each member if nothing is saved."""
@@ -90,15 +158,37 @@ class Result:
             columns[name] = values.ravel() if values.ndim == 2 else np.repeat(values, n_times)
         return pandas.DataFrame(columns)
 
-    def to_xarray(self) -> xarray.Dataset:
-        """A dataset over the dimensions `member` and `t`."""
+    def to_xarray(self, *, grid: bool = False) -> xarray.Dataset:
+        """A dataset over the dimensions `member` and `t`, with the sweep's axes as coordinates.
+
+        With `grid`, `member` is unfolded into a dimension for each axis. Before those comes `row` if there is
+        a member table, and after them `draw` if there are samples.
+        """
         import xarray
 
-        variables = {name: (("member", "t")[: values.ndim], values) for name, values in self._named().items()}
-        return xarray.Dataset(variables, coords={"member": np.arange(len(self.y)), "t": self.t})
+        named, members = self._named(), np.arange(len(self.y))
+        # The label comes before the varied values, and either may have been renamed.
+        headings = dict(zip(self.varied, list(named)[self.labels is not None :], strict=False))
+        axes = {headings[name]: points for name, points in (self._run.axes if self._run else {}).items()}
+        if not grid:
+            variables = {name: (("member", "t")[: values.ndim], values) for name, values in named.items()}
+            return xarray.Dataset(variables, coords={"member": members, "t": self.t}).set_coords(axes)
+        run = self._source()
+        rows, draws = (
+            _distinct([(name, np.arange(count))] * (count > 1), named)
+            for name, count in [("row", run.n_rows), ("draw", run.n_draws)]
+        )
+        points = rows | axes | draws
+        shape = tuple(map(len, points.values()))
+
+        def unfolded(values: NDArray[Any]) -> tuple[tuple[str, ...], NDArray[Any]]:
+            return (*points, *["t"] * (values.ndim - 1)), values.reshape(shape + values.shape[1:])
+
+        variables = {name: unfolded(values) for name, values in named.items() if name not in axes}
+        return xarray.Dataset(variables, coords={**points, "member": unfolded(members), "t": self.t})
 
 
-def assemble(parts: Sequence[dict[str, Any]], report: dict[str, Any]) -> Result:
+def assemble(study: _native.Study, parts: Sequence[dict[str, Any]], report: dict[str, Any]) -> Result:
     """Joins what the native `solve` returned for consecutive ranges of members."""
 
     def joined(key: str) -> Any:
@@ -109,6 +199,7 @@ def assemble(parts: Sequence[dict[str, Any]], report: dict[str, Any]) -> Result:
 
     first, codes = parts[0], joined("status")
     status_names = {code: name for part in parts for code, name in part["status_names"].items()}
+    n_rows, axes, n_draws = first["grid"]
     return Result(
         t=first["t"],
         y=joined("y").reshape(len(codes), len(first["t"]), len(first["state_names"])),
@@ -118,75 +209,9 @@ def assemble(parts: Sequence[dict[str, Any]], report: dict[str, Any]) -> Result:
         measures=by_name("measures", first["measure_names"]),
         labels=None if first["labels"] is None else np.array(joined("labels")),
         report=report,
+        carried={
+            name: np.concatenate([part["carried"][name] for part in parts]) for name in first["carried"]
+        },
+        _run=_Run(study, [part["rest"] for part in parts], n_rows, dict(axes), n_draws),
         **{key: joined(key) for key in ("ok", "steps", "rejected", "rescued", "time_reached", "error")},
     )
-
-
-def _as_list(names: str | Sequence[str]) -> list[str]:
-    return [names] if isinstance(names, str) else list(names)
-
-
-class _Table(Mapping[str, NDArray[Any]]):
-    _index: tuple[str, ...]
-
-    def __init__(self, columns: dict[str, Any], report: dict[str, Any], native: Any) -> None:
-        self._columns = {name: np.asarray(values) for name, values in columns.items()}
-        self._native = native
-        self.report = report
-
-    def __getitem__(self, column: str) -> NDArray[Any]:
-        return self._columns[column]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._columns)
-
-    def __len__(self) -> int:
-        return len(self._columns)
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {len(self['name'])} rows of {', '.join(self)}>"
-
-    def to_pandas(self) -> pandas.DataFrame:
-        """The table, with the columns of the command line's CSV."""
-        import pandas
-
-        return pandas.DataFrame(self._columns)
-
-    def to_xarray(self) -> xarray.Dataset:
-        """The table as a dataset over the dimension `row`."""
-        import xarray
-
-        dataset = xarray.Dataset({name: ("row", values) for name, values in self.items()})
-        return dataset.set_coords(self._index)
-
-
-class Summary(_Table):
-    """Statistics over the members that succeeded, as columns: `name`, `t`, `count`, `mean` and so on."""
-
-    _index = ("name", "t")
-    _native: _native.Summary
-
-    def plot(
-        self,
-        path: str | PathLike[str],
-        show: str | Sequence[str] = (),
-        *,
-        scale: str = "auto",
-        time_scale: str = "auto",
-    ) -> None:
-        """Draws the states, outputs and measures in `show`, or all of them, to a .png or .svg file.
-
-        The scales of the values and of the time are `auto`, `linear` or `log`.
-        """
-        self._native.plot(path, _as_list(show), [scale, time_scale])
-
-
-class Sensitivity(_Table):
-    """Sobol indices, as columns: `name`, `t`, `parameter`, `S1`, `ST` and their intervals' ends."""
-
-    _index = ("name", "t", "parameter")
-    _native: _native.Sensitivity
-
-    def plot(self, path: str | PathLike[str], show: str | Sequence[str] = ()) -> None:
-        """Draws the states, outputs and measures in `show`, or all of them, to a .png or .svg file."""
-        self._native.plot(path, _as_list(show))

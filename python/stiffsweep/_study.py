@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from . import _arguments, _cluster, _native
 from ._feedback import Callback, announce, progress_callback
-from ._results import Result, Sensitivity, Summary, assemble
+from ._results import QUANTILES, Result, assemble
+from ._tables import Sensitivity, Summary
 
 if TYPE_CHECKING:
     import pandas
@@ -88,6 +89,7 @@ class Study:
     ) -> Result:
         """Solves every member, and keeps the results in memory."""
         study = self._amended(vary, set, options)
+        snapshot = study.snapshot()
         with progress_callback(progress) as callback:
             if client is None:
                 ensemble = study.compile()
@@ -95,21 +97,25 @@ class Study:
             else:
                 parts = _cluster.solve(client, study, callback)
         reports = [part["report"] for part in parts]
-        return assemble(parts, announce(_native.merge_reports(reports[0], reports[1:])))
+        return assemble(snapshot, parts, announce(_native.merge_reports(reports[0], reports[1:])))
 
     def summarize(
         self,
         vary: Varied | None = None,
         *,
         set: Fixed | None = None,
-        quantiles: Sequence[float] = tuple(_native.Summary.QUANTILES),
+        quantiles: Sequence[float] = QUANTILES,
+        by: str | None = None,
         client: Client | None = None,
         progress: bool | Callback | None = None,
         **options: Any,
     ) -> Summary:
-        """Statistics of each state over time and of each measure, in constant memory."""
+        """Statistics of each state over time and of each measure, in constant memory.
+
+        `by` names an axis or a column of the member table, for each value of which they are made.
+        """
         study = self._amended(vary, set, options)
-        summary = study.empty_summary()
+        snapshot, summary = study.snapshot(), study.empty_summary(by)
         # Wrong quantiles should be refused before the run.
         summary.table(quantiles)
         with progress_callback(progress) as callback:
@@ -117,9 +123,9 @@ class Study:
                 ensemble = study.compile()
                 summary, report = ensemble.summarize(summary, 0, ensemble.n_members, callback)
             else:
-                state, report = _cluster.summarize(client, study, callback)
+                state, report = _cluster.summarize(client, study, by, callback)
                 summary.merge_bytes(state)
-        return Summary(summary.table(quantiles), announce(report), summary)
+        return Summary(summary, quantiles, announce(report), snapshot, by)
 
     def sensitivity(
         self,
@@ -132,13 +138,14 @@ class Study:
     ) -> Sensitivity:
         """Sobol indices with respect to the d distributions, from `samples * (d + 2)` members."""
         study = self._amended(vary, set, options)
+        snapshot = study.snapshot()
         with progress_callback(progress) as callback:
             found = (
                 study.sensitivity(callback)
                 if client is None
                 else _cluster.sensitivity(client, study, callback)
             )
-        return Sensitivity(found.table(), announce(found.report()), found)
+        return Sensitivity(found, announce(found.report()), snapshot)
 
     def kernel(
         self, language: str = "wgsl", vary: Varied | None = None, *, set: Fixed | None = None, **options: Any

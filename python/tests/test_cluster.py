@@ -41,6 +41,16 @@ def test_a_cluster_matches_the_local_run(robertson, client):
         np.testing.assert_allclose(spread[column], local[column], rtol=tolerance)
 
 
+def test_groups_and_observations_come_back_from_a_cluster(decay, client):
+    records = {"ID": [1, 1, 2, 2, 2], "TIME": [0, 1, 0, 1, 2], "AMT": [1, 0, 2, 0, 0], "site": list("aabbb")}
+    options = {"vary": {"k": "uniform(1, 2)"}, "samples": 30, "records": records, "carry": ["site"]}
+    spread, local = decay.run(client=client, **options), decay.run(**options)
+    assert spread.observations.to_pandas().equals(local.observations.to_pandas())
+    assert spread["site"].tolist() == ["a"] * 30 + ["b"] * 30
+    means = decay.summarize(client=client, by="site", **options)["mean"]
+    np.testing.assert_allclose(means, local.summarize(by="site")["mean"], rtol=1e-13)
+
+
 def test_a_worker_killed_part_way_changes_nothing(robertson, client):
     victims = list(client.run(os.getpid).values())[:1]
     killed_at = []

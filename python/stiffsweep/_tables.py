@@ -1,0 +1,157 @@
+"""The results that are tables: summaries, Sobol indices and observations."""
+
+from __future__ import annotations
+
+import copyreg
+import tempfile
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _native
+
+if TYPE_CHECKING:
+    import pandas
+    import xarray
+
+PathName: TypeAlias = "str | PathLike[str]"
+
+
+def _study_from_json(text: str) -> _native.Study:
+    return _native.Study.from_json(text)
+
+
+copyreg.pickle(_native.Study, lambda study: (_study_from_json, (study.to_json(),)))
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A plot that a notebook shows inline."""
+
+    png: bytes = field(repr=False)
+
+    def _repr_png_(self) -> bytes:
+        return self.png
+
+
+def _drawn(path: PathName | None, draw: Callable[[PathName], None]) -> Picture | None:
+    if path is not None:
+        draw(path)
+        return None
+    with tempfile.TemporaryDirectory() as folder:
+        draw(own := Path(folder) / "plot.png")
+        return Picture(own.read_bytes())
+
+
+def _as_list(names: str | Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
+
+
+class _Table(Mapping[str, NDArray[Any]]):
+    _index: tuple[str, ...]
+
+    def __init__(self, columns: dict[str, Any], report: dict[str, Any]) -> None:
+        self._columns = {name: np.asarray(values) for name, values in columns.items()}
+        self.report = report
+
+    def __getitem__(self, column: str) -> NDArray[Any]:
+        return self._columns[column]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {len(self['t'])} rows of {', '.join(self)}>"
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """The table, with the columns of the command line's CSV."""
+        import pandas
+
+        return pandas.DataFrame(self._columns)
+
+    def to_xarray(self) -> xarray.Dataset:
+        """The table as a dataset over the dimension `row`."""
+        import xarray
+
+        dataset = xarray.Dataset({name: ("row", values) for name, values in self.items()})
+        return dataset.set_coords(self._index)
+
+
+class Observations(_Table):
+    """A row for each member and each of its observations in the records, as `--observations` writes them."""
+
+    _index = ("member", "t")
+
+
+class Summary(_Table):
+    """Statistics over the members that succeeded, as columns: `name`, `t`, `count`, `mean` and so on.
+
+    One that is split `by` a name has that column first.
+    """
+
+    def __init__(
+        self,
+        native: _native.Summary,
+        quantiles: Sequence[float],
+        report: dict[str, Any],
+        study: _native.Study,
+        by: str | None,
+    ) -> None:
+        super().__init__(native.table(quantiles), report)
+        self._native, self._study, self._by = native, study, by
+        self._index = tuple(self)[: 2 if by is None else 3]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_native": self._native.to_bytes()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._native = self._study.empty_summary(self._by)
+        self._native.merge_bytes(state["_native"])
+
+    def plot(
+        self,
+        path: PathName | None = None,
+        show: str | Sequence[str] = (),
+        *,
+        scale: str = "auto",
+        time_scale: str = "auto",
+    ) -> Picture | None:
+        """Draws the states, outputs and measures in `show`, or all of them, to a .png or .svg file.
+
+        With no path it returns a picture for a notebook. The scales of the values and of the time are
+        `auto`, `linear` or `log`.
+        """
+        return _drawn(path, lambda file: self._native.plot(file, _as_list(show), [scale, time_scale]))
+
+
+class Sensitivity(_Table):
+    """Sobol indices, as columns: `name`, `t`, `parameter`, `S1`, `ST` and their intervals' ends."""
+
+    _index = ("name", "t", "parameter")
+
+    def __init__(self, native: _native.Sensitivity, report: dict[str, Any], study: _native.Study) -> None:
+        super().__init__(native.table(), report)
+        self._native, self._study = native, study
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_native": self._native.to_bytes()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._native = _native.Sensitivity.from_bytes(self._study, state["_native"])
+
+    def plot(self, path: PathName | None = None, show: str | Sequence[str] = ()) -> Picture | None:
+        """Draws the states, outputs and measures in `show`, or all of them, to a .png or .svg file.
+
+        With no path it returns a picture for a notebook.
+        """
+        return _drawn(path, lambda file: self._native.plot(file, _as_list(show)))
