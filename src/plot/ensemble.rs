@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::figure::{Figure, INK, Point, SERIES, fill, stroke};
 use super::panel::{Key, Panel, grid};
-use super::scale::{Scale, Spacing, label};
+use super::scale::{Scale, Spacing, ValueAxis, label};
 use super::{PlotOptions, Subject, subjects};
 use crate::ensemble::Summary;
 use crate::error::Result;
@@ -42,18 +42,58 @@ impl Summary {
         };
         let (mut figure, corners) =
             grid(subjects.len() * parts.len(), subjects.iter().any(has_colours), &entries);
-        let panels = subjects.iter().flat_map(|subject| parts.iter().map(move |part| (subject, part)));
-        for ((subject, part), corners) in panels.zip(corners) {
-            match (subject.is_over_time, &subject.places[..]) {
-                (true, &[column]) => {
-                    part.over_time(&mut figure, corners, column, &part.observed(column, only), options)
+        let mut corners = corners.into_iter();
+        for subject in &subjects {
+            let (axis, times) = (self.value_axis(subject, only, options.scale), options.time_scale);
+            for (part, corners) in parts.iter().zip(&mut corners) {
+                match (subject.is_over_time, &subject.places[..]) {
+                    (true, &[column]) => part.over_time(
+                        &mut figure,
+                        corners,
+                        column,
+                        &part.observed(column, only),
+                        axis,
+                        times,
+                    ),
+                    (true, _) => part.space_time(&mut figure, corners, subject, axis, times),
+                    (false, &[output]) => part.scalar(&mut figure, corners, output, axis),
+                    (false, _) => part.profile(&mut figure, corners, subject, axis),
                 }
-                (true, _) => part.space_time(&mut figure, corners, subject, options),
-                (false, &[output]) => part.scalar(&mut figure, corners, output, options.scale),
-                (false, _) => part.profile(&mut figure, corners, subject, options.scale),
             }
         }
         figure.write(path.as_ref())
+    }
+
+    fn value_axis(&self, subject: &Subject, takes_all_dots: bool, spacing: Spacing) -> ValueAxis {
+        let (first, is_indexed) = (subject.places[0], subject.places.len() > 1);
+        // The far tail of a front would take most of a logarithmic palette.
+        let is_map = subject.is_over_time && is_indexed;
+        let spacing = if is_map && spacing == Spacing::Auto { Spacing::Linear } else { spacing };
+        if self.parts().len() == 1 {
+            return ValueAxis::Own(spacing);
+        }
+        let drawn = |part: &Self| -> Vec<f64> {
+            let bands = |output| part.band_values(output).into_iter().flatten();
+            let saves = (0..self.schema.values_per_member()).step_by(self.schema.columns.len().max(1));
+            match (subject.is_over_time, is_indexed) {
+                (true, false) => {
+                    let dots = part.observed(first, takes_all_dots).into_iter().map(|dot| dot[1]);
+                    saves.flat_map(|save| bands(save + first)).chain(dots).collect()
+                }
+                (true, true) => part.medians(subject),
+                (false, false) => part.histogram_range(first),
+                (false, true) => subject.places.iter().copied().flat_map(bands).collect(),
+            }
+        };
+        let values = self.parts().iter().flat_map(drawn);
+        ValueAxis::Shared(Scale::chosen(values, self.resolution(first), spacing))
+    }
+
+    /// The median, and then the ends of each band.
+    fn band_values(&self, output: usize) -> Option<Vec<f64>> {
+        let ranked = self.ranked(output);
+        let probabilities = [0.5].into_iter().chain(BANDS.iter().flat_map(|band| band.0));
+        (ranked.moments.count > 0).then(|| probabilities.map(|p| ranked.quantile(p)).collect())
     }
 
     fn is_mapped(&self, subject: &Subject) -> bool {
@@ -146,15 +186,16 @@ impl Summary {
         corners: [Point; 2],
         column: usize,
         dots: &[Point],
-        options: &PlotOptions,
+        axis: ValueAxis,
+        time_scale: Spacing,
     ) {
         let (schema, times) = (&self.schema, self.schema.times.iter().copied());
-        let x = Scale::chosen(times.clone(), 0.0, options.time_scale);
+        let x = Scale::chosen(times.clone(), 0.0, time_scale);
         let points: Vec<(f64, usize)> = times
             .zip((column..).step_by(schema.columns.len()))
             .filter(|point| point.0 > 0.0 || !x.is_log)
             .collect();
-        let panel = self.along(figure, corners, x, &points, dots, options.scale);
+        let panel = self.along(figure, corners, x, &points, dots, axis);
         panel.frame(figure, &self.caption().unwrap_or_default(), ["t", &schema.columns[column]]);
     }
 
@@ -166,24 +207,18 @@ impl Summary {
         x: Scale,
         points: &[(f64, usize)],
         dots: &[Point],
-        spacing: Spacing,
+        axis: ValueAxis,
     ) -> Panel {
         let first = points.first().map_or(0, |point| point.1);
-        let probabilities = [0.5, BANDS[0].0[0], BANDS[0].0[1], BANDS[1].0[0], BANDS[1].0[1]];
         let row = |&(at, output): &(f64, usize)| -> Option<(f64, Vec<f64>)> {
             if self.has_curves(first) {
                 return Some((at, self.roster.members.iter().map(|member| member.values[output]).collect()));
             }
-            let ranked = self.ranked(output);
-            (ranked.moments.count > 0).then(|| (at, probabilities.map(|p| ranked.quantile(p)).into()))
+            self.band_values(output).map(|values| (at, values))
         };
         let rows: Vec<(f64, Vec<f64>)> = points.iter().filter_map(row).collect();
-        let y = Scale::chosen(
-            rows.iter().flat_map(|row| row.1.clone()).chain(dots.iter().map(|dot| dot[1])),
-            self.resolution(first),
-            spacing,
-        )
-        .padded(0.04);
+        let values = rows.iter().flat_map(|row| row.1.clone()).chain(dots.iter().map(|dot| dot[1]));
+        let y = axis.scale(values, self.resolution(first)).padded(0.04);
         let panel = Panel { top_left, bottom_right, x, y };
         let curve = |k: usize| panel.along(rows.iter().map(|(at, values)| [*at, values[k]]));
         panel.inside(figure, |figure| {

@@ -1,9 +1,9 @@
 //! Panels for all the elements of an indexed name: a profile, or a map over index and time.
 
+use super::Subject;
 use super::figure::{Figure, Point};
 use super::panel::{Panel, SEQUENTIAL, colour};
-use super::scale::{Scale, Spacing};
-use super::{PlotOptions, Subject};
+use super::scale::{Scale, Spacing, ValueAxis};
 use crate::ensemble::{Schema, Summary};
 use crate::pattern::family;
 
@@ -34,25 +34,19 @@ impl Summary {
         figure: &mut Figure,
         corners: [Point; 2],
         subject: &Subject,
-        spacing: Spacing,
+        axis: ValueAxis,
     ) {
         let (positions, heading) = subject.positions(&self.schema);
         let points: Vec<(f64, usize)> =
             positions.iter().copied().zip(subject.places.iter().copied()).collect();
-        let panel = self.along(figure, corners, index_scale(&positions), &points, &[], spacing);
+        let panel = self.along(figure, corners, index_scale(&positions), &points, &[], axis);
         let name = subject.describe(&self.schema, subject.places[0]);
         panel.frame(figure, &self.caption().unwrap_or_default(), [heading, &name]);
     }
 
-    pub(super) fn space_time(
-        &self,
-        figure: &mut Figure,
-        [top_left, bottom_right]: [Point; 2],
-        subject: &Subject,
-        options: &PlotOptions,
-    ) {
-        let (schema, n_elements, first) = (&self.schema, subject.places.len(), subject.places[0]);
-        let (positions, heading) = subject.positions(schema);
+    /// By save time and element.
+    pub(super) fn medians(&self, subject: &Subject) -> Vec<f64> {
+        let schema = &self.schema;
         let median = |output: usize| {
             Some(self.ranked(output))
                 .filter(|ranked| ranked.moments.count > 0)
@@ -60,11 +54,22 @@ impl Summary {
         };
         let outputs = (0..schema.times.len())
             .flat_map(|save| subject.places.iter().map(move |place| save * schema.columns.len() + place));
-        let medians: Vec<f64> = outputs.map(median).collect();
-        // The far tail of a front would take most of a logarithmic palette.
-        let spacing = if options.scale == Spacing::Auto { Spacing::Linear } else { options.scale };
-        let values = Scale::chosen(medians.iter().copied(), self.resolution(first), spacing);
-        let x = Scale::chosen(schema.times.iter().copied(), 0.0, options.time_scale);
+        outputs.map(median).collect()
+    }
+
+    pub(super) fn space_time(
+        &self,
+        figure: &mut Figure,
+        [top_left, bottom_right]: [Point; 2],
+        subject: &Subject,
+        axis: ValueAxis,
+        time_scale: Spacing,
+    ) {
+        let (schema, n_elements, first) = (&self.schema, subject.places.len(), subject.places[0]);
+        let (positions, heading) = subject.positions(schema);
+        let medians = self.medians(subject);
+        let values = axis.scale(medians.iter().copied(), self.resolution(first));
+        let x = Scale::chosen(schema.times.iter().copied(), 0.0, time_scale);
         let panel = Panel {
             top_left,
             bottom_right,

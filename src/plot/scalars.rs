@@ -2,7 +2,7 @@
 
 use super::figure::{Figure, INK, Point, SERIES, fill, stroke};
 use super::panel::{Key, MISSING, Panel, SEQUENTIAL, colour};
-use super::scale::{Scale, Spacing};
+use super::scale::{Scale, ValueAxis};
 use crate::ensemble::Summary;
 
 const MOST_BINS: f64 = 50.0;
@@ -13,11 +13,16 @@ fn paint([red, green, blue]: [u8; 3]) -> String {
     fill(&format!("#{red:02x}{green:02x}{blue:02x}"), 1.0)
 }
 
+/// The share that a histogram leaves out at each end. A few far members would squeeze all others into one bin.
+fn tail(count: f64) -> f64 {
+    if count > 2000.0 { 0.0005 } else { 0.0 }
+}
+
 impl Summary {
-    pub(super) fn scalar(&self, figure: &mut Figure, corners: [Point; 2], output: usize, spacing: Spacing) {
+    pub(super) fn scalar(&self, figure: &mut Figure, corners: [Point; 2], output: usize, axis: ValueAxis) {
         match self.map(output) {
-            Some(means) => self.over_axes(figure, corners, output, &means, spacing),
-            None => self.histogram(figure, corners, output, spacing),
+            Some(means) => self.over_axes(figure, corners, output, &means, axis),
+            None => self.histogram(figure, corners, output, axis),
         }
     }
 
@@ -56,23 +61,23 @@ impl Summary {
         kinds.into_iter().map(|(colour, name)| (Key::Patch(paint(colour)), name.to_owned())).collect()
     }
 
+    /// Quantiles across what a histogram shows.
+    pub(super) fn histogram_range(&self, output: usize) -> Vec<f64> {
+        let ranked = self.ranked(output);
+        let tail = tail(ranked.moments.count as f64);
+        (0..=20).map(|i| ranked.quantile((f64::from(i) / 20.0).clamp(tail, 1.0 - tail))).collect()
+    }
+
     fn histogram(
         &self,
         figure: &mut Figure,
         [top_left, bottom_right]: [Point; 2],
         output: usize,
-        spacing: Spacing,
+        axis: ValueAxis,
     ) {
         let ranked = self.ranked(output);
         let count = ranked.moments.count as f64;
-        // A few far members would squeeze all others into one bin.
-        let tail = if count > 2000.0 { 0.0005 } else { 0.0 };
-        let x = Scale::chosen(
-            (0..=20).map(|i| ranked.quantile((f64::from(i) / 20.0).clamp(tail, 1.0 - tail))),
-            self.resolution(output),
-            spacing,
-        )
-        .padded(1e-6);
+        let x = axis.scale(self.histogram_range(output), self.resolution(output)).padded(1e-6);
         let n_bins = (2.0 * count.cbrt()).clamp(1.0, MOST_BINS).ceil();
         let edges: Vec<f64> = (0..=n_bins as usize).map(|i| x.value(i as f64 / n_bins)).collect();
         let counts: Vec<f64> =
@@ -87,7 +92,7 @@ impl Summary {
             );
         }
         let n_missing = self.roster.n_complete.saturating_sub(ranked.moments.count);
-        let n_below = if x.is_log { ranked.count_below(edges[0]) - tail * count } else { 0.0 };
+        let n_below = if x.is_log { ranked.count_below(edges[0]) - tail(count) * count } else { 0.0 };
         let missing = (n_missing > 0).then(|| format!("{n_missing} {}", self.absence(output)));
         let below = (n_below >= 1.0).then(|| format!("{n_below:.0} below the axis"));
         let notes: Vec<String> = [self.caption(), missing, below].into_iter().flatten().collect();
@@ -100,12 +105,12 @@ impl Summary {
         [top_left, bottom_right]: [Point; 2],
         output: usize,
         means: &[f64],
-        spacing: Spacing,
+        axis: ValueAxis,
     ) {
         let (schema, axes) = (&self.schema, self.schema.sweep.axes());
         let name =
             if schema.sweep.n_samples > 1 { "mean of " } else { "" }.to_owned() + &schema.describe(output);
-        let values = Scale::chosen(means.iter().copied(), self.resolution(output), spacing);
+        let values = axis.scale(means.iter().copied(), self.resolution(output));
         let heading = |axis: usize| schema.varied[axes[axis].0].as_str();
         let scale = |axis: usize| Scale::fitting(axes[axis].1.iter().copied());
         if let [(_, points)] = axes[..] {

@@ -24,6 +24,23 @@ pub(super) struct Scale {
     pub is_log: bool,
 }
 
+/// Where a panel gets the scale of its values.
+#[derive(Clone, Copy)]
+pub(super) enum ValueAxis {
+    Own(Spacing),
+    /// With the panels of the other groups, so that they can be compared.
+    Shared(Scale),
+}
+
+impl ValueAxis {
+    pub fn scale(self, values: impl IntoIterator<Item = f64>, resolution: f64) -> Scale {
+        match self {
+            Self::Own(spacing) => Scale::chosen(values, resolution, spacing),
+            Self::Shared(scale) => scale,
+        }
+    }
+}
+
 impl Scale {
     pub fn linear(range: [f64; 2]) -> Self {
         Self { range, is_log: false }

@@ -58,6 +58,14 @@ fn each_group_gets_a_panel_with_its_observed_values() {
 }
 
 #[test]
+fn the_groups_panels_share_their_scale() {
+    let workspace = workspace();
+    // The values are 1 to 7 in one panel and 11 to 17 in the other, so both get the ticks from 5 to 15.
+    workspace.expect(0, "run study.toml --by b --plot bands.svg");
+    assert_eq!([">5<", ">15<"].map(|tick| workspace.read("bands.svg").matches(tick).count()), [2, 2]);
+}
+
+#[test]
 fn what_cannot_split_is_refused() {
     assert_mentions(&workspace().expect(1, "run study.toml --by SEXX").messages, &["did you mean `SEX`"]);
     assert_mentions(
