@@ -161,6 +161,7 @@ impl Sheet {
 
 /// Whether the cells under the numbers' headings are units, and not values that are missing or mistyped.
 fn is_of_units(row: &Row, numeric: &[usize]) -> bool {
+    const NO_UNIT: [&str; 5] = ["-", "–", "[-]", "(-)", "[1]"];
     const NO_VALUES: [&str; 10] =
         ["na", "n/a", "nan", "null", "none", "inf", "-inf", "true", "false", "missing"];
     let is_unit = |cell: &&String| {
@@ -171,7 +172,13 @@ fn is_of_units(row: &Row, numeric: &[usize]) -> bool {
             && !cell.starts_with(['#', '='])
             && !NO_VALUES.contains(&&folded(cell)[..])
     };
-    let is_blank = |cell: &&String| ["", "-", "–", ".", "1", "[-]", "(-)", "[1]"].contains(&cell.as_str());
+    let is_blank =
+        |cell: &&String| ["", ".", "1"].contains(&cell.as_str()) || NO_UNIT.contains(&cell.as_str());
     let cells = || numeric.iter().filter_map(|&i| row.cells.get(i));
-    cells().any(|cell| is_unit(&cell)) && cells().all(|cell| is_unit(&cell) || is_blank(&cell))
+    // With a label beside them, dashes would be a member's missing values.
+    let is_dash = |cell: &String| NO_UNIT.contains(&cell.as_str());
+    let has_only_dashes =
+        cells().any(is_dash) && row.cells.iter().all(|cell| cell.is_empty() || is_dash(cell));
+    has_only_dashes
+        || (cells().any(|cell| is_unit(&cell)) && cells().all(|cell| is_unit(&cell) || is_blank(&cell)))
 }

@@ -55,6 +55,7 @@ member_tables! {
     row_names_from_write_csv: "\"\",\"rate\",\"μ\"\n\"a\",0.001,-2.5\n\"b\",1500,3\n",
     row_names_from_write_table: "\"rate\" \"μ\"\n\"1\" 0.001 -2.5\n\"2\" 1500 3\n",
     a_row_of_units: "rate,μ\n1/h,-\n0.001,-2.5\n1500,3\n",
+    a_row_that_says_there_are_no_units: "label,rate,μ\n,-,-\na,0.001,-2.5\nb,1500,3\n",
     units_in_the_headings: "rate (1/h),μ [mg]\n0.001,-2.5\n1500,3\n",
     typographic_minus: "rate,μ\n1e−3,–2.5\n+1500,3\n",
 }
@@ -75,6 +76,7 @@ fn ambiguous_and_faulty_tables_name_the_cause_and_the_place() {
         ("site,rate\na,1\nb,2\nMean:,1.5\nSD,0.7\n", &["row 4", "`Mean:` sums up"]),
         (",rate\n0,1\n1,2\n2,6\nmedian,2\n", &["row 5", "`median` sums up"]),
         ("rate,μ\n5mg,2mg\n1,2\n", &["row 2", "not a finite number"]),
+        ("label,rate\na,-\nb,2\n", &["row 2", "not a finite number"]),
         ("rate,μ\nNA,NA\n1,2\n", &["row 2", "not a finite number"]),
         ("rate,,μ\n1,2,3\n", &["without a heading"]),
         ("rate,μ\n1,2\n#DIV/0!,3\n", &["row 3, column 1", "\"#DIV/0!\" is not a finite number"]),
