@@ -231,12 +231,15 @@ fn what_is_wrong_or_not_supported_is_named() {
         ("ID,TIME\n1,-1\n", &["outside the span"]),
         ("ID,TIME\n1,08:30\n", &["\"08:30\" is not a finite number"]),
         ("ID,TIME\n.,1\n", &["the cell is empty"]),
+        ("ID,TIME,AMT\n1,2,5\n2,2,5\nTotal,4,10\n", &["row 4", "`Total` sums up"]),
         ("ID,AMT\n1,5\n", &["no column `TIME`"]),
         ("ID,TIME,V\n1,0,5\n1,1,6\n", &["row 3", "changes within a subject"]),
     ];
     for (records, parts) in cases {
         assert_mentions(&study("", records).expect_err(records).to_string(), parts);
     }
+    let unnamed = workspace("", "ID,TIME,AMT,CMT\n1,0,5,2\n1,4,5,.\n").expect(0, "run study.toml");
+    assert_mentions(&unnamed.messages, &["without a `CMT` go to the first state, `depot`"]);
     let dosed = study("", "ID,TIME,AMT\n1,0,5\n1,4,0\n").unwrap();
     assert_mentions(&refusal(&dosed, "step=0.1"), &["adaptive step"]);
     assert_mentions(&refusal(&dosed, "end=3"), &["ID 1 has a record at 4"]);

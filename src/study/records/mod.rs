@@ -63,9 +63,10 @@ impl Records {
         let variables = &Variables::of(outline);
         let sheet = rows::Sheet::read(node, outline, variables, carry, warnings)?;
         let (mut subjects, mut index) = (Vec::<Subject>::new(), HashMap::new());
-        let mut rows_of: Vec<Vec<usize>> = Vec::new();
+        let (mut rows_of, mut remark) = (Vec::<Vec<usize>>::new(), None);
         for row in 0..sheet.body.n_rows {
             let (id, record) = (sheet.id(row)?, sheet.record(row)?);
+            remark = remark.or_else(|| sheet.remark_on_default(row, &record));
             let subject = *index.entry(subjects::key(id)).or_insert_with(|| {
                 subjects.push(Subject { id: id.to_owned(), records: Vec::new() });
                 rows_of.push(Vec::new());
@@ -82,6 +83,7 @@ impl Records {
             subjects[subject].records.push(record);
             rows_of[subject].push(row);
         }
+        warnings.extend(remark);
         let subject_of_row = subjects::match_rows(&sheet, &subjects, &rows_of, table, warnings)?;
         Ok(Self { origin: node.origin.clone(), subjects, subject_of_row })
     }

@@ -6,6 +6,7 @@ use crate::formats::{Body, InputTable, Node, Role, folded, is_missing, is_row_he
 use crate::limits;
 use crate::model::Outline;
 use crate::study::member_table::{Carry, Variables, warn_of_unused};
+use crate::study::total_rows;
 
 pub(super) const HEADINGS: [&str; 10] =
     ["ID", "TIME", "EVID", "AMT", "CMT", "RATE", "II", "ADDL", "DV", "MDV"];
@@ -120,6 +121,7 @@ impl<'a> Sheet<'a> {
                 ));
             }
         }
+        places[ID].into_iter().try_for_each(|column| total_rows::check(&table, &body, column, warnings))?;
         Ok(Self {
             table,
             body,
@@ -172,6 +174,13 @@ impl<'a> Sheet<'a> {
                 .or_else(alike)
                 .ok_or(cell),
         )
+    }
+
+    /// NONMEM's default may not be the state that was meant.
+    pub fn remark_on_default(&self, row: usize, record: &Record) -> Option<String> {
+        let is_default = matches!(record.kind, Kind::Dose(_)) && self.text(row, CMT).is_none();
+        (is_default && self.n_states > 1)
+            .then(|| format!("doses without a `CMT` go to the first state, `{}`", self.names[0]))
     }
 
     pub fn record(&self, row: usize) -> Result<Record> {
