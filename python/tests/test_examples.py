@@ -29,9 +29,10 @@ def test_the_fit_finds_the_rate_constants():
     assert example("fit.py")["fit"]() == pytest.approx({"k1": 0.04, "k3": 1e4}, rel=0.02)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/clusters.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/clusters.md", "docs/populations.md"])
 def test_the_documented_code_runs(page, command, tmp_path):
     assert command("init", "study.toml") == 0
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
     assert blocks
     (tmp_path / "page.py").write_text("\n".join(blocks))
