@@ -54,7 +54,8 @@ fn the_readme() {
 
 #[test]
 fn the_worked_examples() {
-    for page in ["models", "sbml", "uncertainty", "events", "populations", "clusters", "command-line", "gpus"] {
+    for page in ["models", "sbml", "uncertainty", "events", "populations", "clusters", "command-line", "gpus"]
+    {
         follow(&format!("docs/{page}.md"), Workspace::new());
     }
 }
