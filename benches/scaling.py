@@ -147,6 +147,27 @@ def ten_million_members(scratch: Path) -> None:
     print_table(["summary of 10⁷ members on", "MiB"], [[run.report["backend"], run.peak_mib]])
 
 
+def records(scratch: Path) -> None:
+    """The worked population study's model, with 100 draws. Every other record is a dose."""
+    model = (ROOT / "examples" / "population" / "study.toml").read_text().split("[measures]")[0]
+    (scratch / "study.toml").write_text(f"{model}[vary]\neta_CL = 'normal(0, 0.3)'\n[sweep]\nsamples = 100\n")
+    rng, rows = np.random.default_rng(0), []
+    for counts in [[10] * 1000, [10] * 10_000, [100] * 1000, [10] * 999 + [10_000]]:
+        lines = [
+            f"{subject},{t:.3f},{100 * (1 - k % 2)},1"
+            for subject, count in enumerate(counts)
+            for k, t in enumerate(np.cumsum(rng.uniform(1, 5, count)))
+        ]
+        (scratch / "records.csv").write_text("\n".join(["ID,TIME,AMT,CMT", *lines]))
+        flags = ["--records", str(scratch / "records.csv"), "--observations", str(scratch / "out.npz")]
+        for backend in backends():
+            run = best([str(scratch / "study.toml"), "--backend", backend, *flags])
+            rows.append([len(counts), len(lines), max(counts), backend, run.wall, run.solve, run.peak_mib])
+    print_table(
+        ["subjects", "records", "most of one", "back end", "seconds", "of that, solving", "MiB"], rows
+    )
+
+
 def from_python(scratch: Path) -> None:
     problem = Problem("rober")
     study = stiffsweep.Study.load(problem.path)
@@ -206,7 +227,7 @@ def main() -> None:
     uneven_members()
     throughput()
     with tempfile.TemporaryDirectory(dir=OUTPUT) as folder:
-        for benchmark in [from_python, summarising, threads_and_members, ten_million_members]:
+        for benchmark in [from_python, summarising, threads_and_members, ten_million_members, records]:
             benchmark(Path(folder))
 
 
