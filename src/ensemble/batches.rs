@@ -69,21 +69,23 @@ impl Pace {
         self.size = size.max(self.least).min(self.largest);
     }
 
-    fn take(&self, members: &mut Range<u64>, group: usize) -> Range<u64> {
+    fn take(&self, members: &mut Range<u64>, group: usize, cut: impl Fn(Range<u64>) -> u64) -> Range<u64> {
         // A remnant would leave most lanes idle.
         let remaining = members.end - members.start;
         let is_last = remaining <= (2 * self.size).min(self.largest) as u64;
         let first = members.start;
-        members.start +=
-            if is_last { remaining } else { remaining.min(self.size.next_multiple_of(group) as u64) };
+        let size = if is_last { remaining } else { remaining.min(self.size.next_multiple_of(group) as u64) };
+        members.start = cut(first..first + size);
         first..members.start
     }
 
     /// Hands `sink` the batches in order, while the next are solved. Each is a multiple of `group` members.
+    /// `cut` may end one sooner.
     pub fn stream<T: Send>(
         mut self,
         mut members: Range<u64>,
         group: usize,
+        cut: impl Fn(Range<u64>) -> u64,
         cancel: &Cancel,
         solve: impl Fn(Range<u64>, &Cancel) -> Result<T> + Sync,
         mut sink: impl FnMut(T) -> Result<()>,
@@ -109,7 +111,7 @@ impl Pace {
                     && (busy.is_empty() || finished.is_some())
                     && let Some(worker) = idle.pop()
                 {
-                    drop(worker.0.send(self.take(&mut members, group)));
+                    drop(worker.0.send(self.take(&mut members, group, &cut)));
                     busy.push_back(worker);
                 }
                 finished.take().map_or(Ok(()), &mut sink)?;
@@ -185,7 +187,9 @@ mod tests {
             assert!(std::mem::replace(&mut next, batch.end) == batch.start && batch.end.is_multiple_of(7));
             Ok(())
         };
-        Pace::new(Some(&card()), 100).stream(0..7_000_000, 7, &Cancel::default(), solve, sink).unwrap();
+        Pace::new(Some(&card()), 100)
+            .stream(0..7_000_000, 7, |batch| batch.end, &Cancel::default(), solve, sink)
+            .unwrap();
         assert_eq!(next, 7_000_000);
     }
 }

@@ -111,7 +111,12 @@ impl Engine {
     }
 
     pub fn bytes_per_member(&self, schema: &Schema) -> usize {
-        schema.bytes_per_member() + 8 * self.job.input_width()
+        self.bytes_with_room(schema, schema.most_observed())
+    }
+
+    /// With room for so many observations.
+    pub fn bytes_with_room(&self, schema: &Schema, room: usize) -> usize {
+        schema.bytes_with_room(room) + 8 * self.job.input_width()
     }
 
     /// Each member's constants, first memory and initial state.

@@ -13,6 +13,7 @@ mod planning;
 mod reference;
 mod report;
 mod results;
+mod rooms;
 mod roster;
 mod sample;
 mod sensitivity;
@@ -39,6 +40,7 @@ pub(crate) use observed::{Observed, Visit};
 pub(crate) use planning::resolve;
 pub use report::{Extremes, Failures, Report};
 pub use results::Results;
+use rooms::Rooms;
 pub use sensitivity::Sensitivity;
 pub(crate) use sensitivity::SobolPart;
 pub(crate) use setup::{Options, Schema, Setup};
@@ -61,6 +63,7 @@ pub struct Ensemble {
     pub(crate) schema: Arc<Schema>,
     engine: Engine,
     verifier: Verifier,
+    rooms: Rooms,
     /// The results of all members, if the audit has solved them, until a run takes them.
     audited: Mutex<Option<Solved>>,
     placement: Placement,
@@ -104,14 +107,14 @@ impl Ensemble {
         let mut ensemble = Self {
             schema: setup.schema.clone(),
             engine,
-            verifier: Verifier::default(),
+            verifier: Verifier::new(options.verify),
+            rooms: Rooms::new(&setup.schema),
             audited: Mutex::default(),
             placement,
             is_method_named: options.method.is_some(),
             opening,
             cancel: cancel.clone(),
         };
-        ensemble.verifier.mode = options.verify;
         ensemble.settle(&setup, Device::open)?;
         if options.audits {
             ensemble.audit(&setup)?;
@@ -214,17 +217,17 @@ impl Ensemble {
     pub fn report(&self) -> Report {
         let mut report = self.opening.clone();
         let mut placement = self.placement.clone();
-        if let Some(cause) = self.engine.abandoned_because() {
+        if let Some(cause) = self.engines().find_map(Engine::abandoned_because) {
             report.warn(format!("{cause}; the CPU took over, and no member was lost"));
             placement = Placement::cpu("the GPU failed");
         }
-        if self.is_method_named && self.engine.has_met_stiffness() {
+        if self.is_method_named && self.engines().any(Engine::has_met_stiffness) {
             report.warn(format!(
                 "some members were too stiff for {}, or failed, and were solved by rodas5p",
                 report.method
             ));
         }
-        self.engine.remark().into_iter().for_each(|remark| report.warn(remark));
+        self.engines().filter_map(Engine::remark).for_each(|remark| report.warn(remark));
         let backend = if placement.device.is_some() { Backend::Gpu } else { Backend::Cpu };
         Report {
             backend,
@@ -233,6 +236,10 @@ impl Ensemble {
             reason: placement.reason,
             ..report
         }
+    }
+
+    fn engines(&self) -> impl Iterator<Item = &Engine> {
+        std::iter::once(&self.engine).chain(self.rooms.engines())
     }
 
     /// Solves every member and keeps the results in memory.
@@ -293,19 +300,33 @@ impl Ensemble {
         let solve = |batch: Range<u64>, cancel: &Cancel| {
             let (first, count) = (batch.start, (batch.end - batch.start) as usize);
             let varied = self.schema.sweep.values(count, |i| first + i as u64);
+            let widest = (&self.engine, &self.verifier);
+            let (engine, verifier) = if audited.is_some() {
+                widest
+            } else {
+                self.rooms.serving(&self.schema, batch.clone(), widest)?
+            };
             let mut solved = match &audited {
                 Some(audited) => audited.picked(first as usize..batch.end as usize),
-                None => self.engine.solve(&varied, count, cancel)?,
+                None => engine.solve(&varied, count, cancel)?,
             };
-            self.verifier.confirm(&self.engine, &varied, &mut solved, cancel)?;
+            verifier.confirm(engine, &varied, &mut solved, cancel)?;
             Ok(Results::of_solved(self.schema.clone(), first, varied, solved))
         };
         let device = self.placement.device.as_ref().filter(|_| self.engine.abandoned_because().is_none());
-        let pace = Pace::new(device, self.engine.bytes_per_member(&self.schema));
-        pace.stream(members, group, &self.cancel, solve, |results| {
-            tally.count(&results);
-            sink(results)
-        })?;
+        let pace_with = |room| Pace::new(device, self.engine.bytes_with_room(&self.schema, room));
+        let cut = |batch| self.rooms.end_of_batch(&self.schema, batch, |room| pace_with(room).largest as u64);
+        pace_with(self.rooms.room_for(&self.schema, 0)).stream(
+            members,
+            group,
+            cut,
+            &self.cancel,
+            solve,
+            |results| {
+                tally.count(&results);
+                sink(results)
+            },
+        )?;
         tally.check_stragglers();
         let mut report = self.report();
         report.merge(Report {

@@ -1,5 +1,7 @@
 //! The observations that the records ask of each row of the member table.
 
+use std::ops::Range;
+
 use crate::sweep::Sweep;
 
 #[derive(Clone, Copy)]
@@ -15,7 +17,7 @@ pub(crate) struct Observed {
     pub by_row: Vec<Vec<Visit>>,
     /// By row, and once more: how many visits the rows before it have.
     before: Vec<u64>,
-    /// A solver keeps room for so many in each member.
+    /// The most visits that any row has.
     pub most: usize,
     pub has_values: bool,
 }
@@ -30,6 +32,11 @@ impl Observed {
 
     pub fn of_member(&self, sweep: &Sweep, member: u64) -> &[Visit] {
         &self.by_row[(member / sweep.members_per_row) as usize]
+    }
+
+    pub fn most_among(&self, sweep: &Sweep, members: Range<u64>) -> usize {
+        let rows = members.start / sweep.members_per_row..members.end.div_ceil(sweep.members_per_row);
+        rows.map(|row| self.by_row[row as usize].len()).max().unwrap_or(0)
     }
 
     /// How many visits the members before this one have.

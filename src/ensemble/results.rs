@@ -42,11 +42,13 @@ impl Results {
                 .collect();
         }
         if let Some(visits) =
-            schema.observed.as_ref().filter(|visits| visits.most > 0 && !schema.columns.is_empty())
+            schema.observed.as_ref().filter(|visits| visits.most > 0 && !solved.states.is_empty())
         {
             let (n_saved, width) = (schema.values_per_member(), schema.columns.len());
             let mut saves = Vec::with_capacity(solved.outcomes.len() * n_saved);
-            for (values, member) in solved.states.chunks(n_saved + visits.most * width).zip(first..) {
+            for (values, member) in
+                solved.states.chunks(solved.states.len() / solved.outcomes.len()).zip(first..)
+            {
                 saves.extend(&values[..n_saved]);
                 observed.extend(&values[n_saved..][..visits.of_member(sweep, member).len() * width]);
             }

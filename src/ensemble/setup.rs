@@ -127,7 +127,11 @@ impl Schema {
 
     /// While it is solved, with room for the most observations that any member has.
     pub fn bytes_per_member(&self) -> usize {
-        self.bytes_besides_observations() + 8 * self.most_observed() * self.columns.len()
+        self.bytes_with_room(self.most_observed())
+    }
+
+    pub fn bytes_with_room(&self, n_observed: usize) -> usize {
+        self.bytes_besides_observations() + 8 * n_observed * self.columns.len()
     }
 
     /// As they are kept.

@@ -27,7 +27,6 @@ const AGREEMENT: f64 = 30.0;
 /// The members of one batch are verified in parts whose results take about this much.
 const PART_BYTES: usize = 64 << 20;
 
-#[derive(Default)]
 pub(super) struct Verifier {
     pub mode: Verify,
     /// Each is built when a member first needs it.
@@ -35,6 +34,10 @@ pub(super) struct Verifier {
 }
 
 impl Verifier {
+    pub fn new(mode: Verify) -> Self {
+        Self { mode, tiers: Default::default() }
+    }
+
     /// Replaces the results of the members that need it with confirmed ones.
     pub fn confirm(
         &self,

@@ -132,6 +132,22 @@ on_both! {
         }
     }
 
+    fn a_few_subjects_may_have_far_more_observations(backend) {
+        let (mut subjects, mut records) = population(300);
+        for (id, count) in [(0, 40), (150, 3000), (151, 300), (299, 3000)] {
+            for k in 0..count {
+                let time = 80.0 + f64::from(k) / 128.0;
+                subjects[id].visits.push((time, usize::MAX));
+                writeln!(records, "{id},{time},0,.,.,.,.,.,.").unwrap();
+            }
+        }
+        let study = study(DRAWN, records).unwrap();
+        for verify in ["auto", "all"] {
+            let table = observations(&study, &format!("backend={backend} samples=20 method=rodas5p verify={verify}"));
+            check_superposition(&subjects, 20, &table, 3e-5);
+        }
+    }
+
     fn doses_meet_events_measures_and_constraints(backend) {
         let text = "states = { a = 0, free = 0 }\nequations = { a = 0 }\nconstraints = { free = 'free^2 + free - a' }
             events = [{ when = 'a > 10', stop = true }]\nmeasures = { top = 'peak(free)' }
