@@ -154,3 +154,47 @@ fn failed_members_are_counted_with_their_ranges() {
     assert_mentions(&finished.messages, &["10 members failed", "y(0) from 1.05 to 1.95"]);
     assert_eq!(workspace.json("report.json")["failures"][0]["count"], 10);
 }
+
+/// A seed draws the same members in every release. These are the last of four, as the first release drew them.
+#[test]
+fn released_studies_keep_their_members() {
+    let released = [
+        [
+            1.9680973161728366,
+            1.7211532188444911,
+            -3.1442014141502175,
+            0.1988240212833686,
+            1.9729224442091342,
+            1.4038530057305296,
+        ],
+        [
+            1.2420243290432091,
+            3.4361818382865867,
+            -0.6738347931716888,
+            2.0480588470216343,
+            -0.35064221598468526,
+            0.6620687768997011,
+        ],
+        [
+            1.2949013088289876,
+            1.5001666586884639,
+            -0.6493454991455299,
+            2.6433589543530642,
+            -0.9331071577038079,
+            0.6269565040271047,
+        ],
+    ];
+    let distributions = [
+        "uniform(1, 2)",
+        "loguniform(1, 9)",
+        "normal(0, 1)",
+        "lognormal(0, 1)",
+        "truncnormal(0, 1, -1, 3)",
+        "triangular(0, 1, 4)",
+    ];
+    let study = varying(&Vec::from_iter(('a'..).map(String::from).zip(distributions)));
+    for (design, last) in DESIGNS.into_iter().zip(released) {
+        let solution = solve(&study, &format!("design={design} seed=5 samples=4"));
+        assert_close(&solution.results.varied()[18..], &last, 1e-15);
+    }
+}
