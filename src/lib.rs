@@ -42,6 +42,7 @@ mod method;
 mod model;
 mod pattern;
 mod plot;
+mod quiet;
 mod run;
 mod solver;
 mod stability;

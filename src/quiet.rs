@@ -1,5 +1,5 @@
-//! Catches wgpu's panics without their being printed. It has no other way to report a device that is
-//! lost during a wait.
+//! Catches other crates' panics without their being printed. wgpu has no other way to report a device that is
+//! lost during a wait, and the readers of binary tables panic on some damaged files.
 
 use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
@@ -10,7 +10,7 @@ thread_local! {
 }
 
 /// The result of `work`, or the message that it panicked with. Other panics are reported as before.
-pub(super) fn caught<T>(work: impl FnOnce() -> T) -> Result<T, String> {
+pub(crate) fn caught<T>(work: impl FnOnce() -> T) -> Result<T, String> {
     static HOOK: Once = Once::new();
     HOOK.call_once(|| {
         let report = panic::take_hook();

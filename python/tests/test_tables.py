@@ -116,3 +116,15 @@ def test_arrays_join_the_studys_table_or_replace_it_with_a_warning(tmp_path):
         with pytest.warns(stiffsweep.SolverWarning, match="3 value.*2 row.*replace"):
             replaced = study.run({"k": [1, 2, 3]})
         assert replaced.labels is None and replaced["y"].tolist() == [[0]] * 3
+
+
+def test_no_damage_to_a_parquet_file_prints_a_panic(tmp_path, capfd):
+    whole, messages = FRAME.to_parquet(compression=None), set()
+    study = stiffsweep.Study(**MODEL, sweep={"table": tmp_path / "a.parquet"})
+    for place in range(len(whole)):
+        (tmp_path / "a.parquet").write_bytes(whole[:place] + bytes([whole[place] ^ 1]) + whole[place + 1 :])
+        try:
+            study.to_dict()
+        except stiffsweep.StudyError as error:
+            messages.add(str(error).rpartition(": ")[2])
+    assert "it is damaged" in messages and capfd.readouterr().err == ""

@@ -102,7 +102,7 @@ impl Gpu {
     ) -> std::result::Result<T, Fault> {
         use wgpu::ErrorFilter::{Internal, OutOfMemory, Validation};
         let scopes = [Internal, Validation, OutOfMemory].map(|filter| self.device.push_error_scope(filter));
-        let result = super::quiet::caught(work);
+        let result = crate::quiet::caught(work);
         let errors: Vec<wgpu::Error> =
             scopes.into_iter().rev().filter_map(|scope| pollster::block_on(scope.pop())).collect();
         #[cfg(test)]

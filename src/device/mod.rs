@@ -4,7 +4,6 @@ mod adapter;
 mod arithmetic;
 mod gpu;
 mod placement;
-mod quiet;
 mod shader;
 #[cfg(test)]
 pub(crate) mod skipping;

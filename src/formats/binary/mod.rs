@@ -63,12 +63,16 @@ pub(super) fn unzipped(path: &Path, bytes: Vec<u8>) -> Result<Vec<u8>> {
 /// `None` for text. The contents tell the format, whatever the file is called.
 pub(super) fn as_csv(path: &Path, bytes: &[u8], warnings: &mut Vec<String>) -> Result<Option<String>> {
     let (what, converted) = match bytes {
-        [b'P', b'K', 3, 4, ..] => ("a workbook or an NPZ file", from_zip(path, bytes, warnings)),
+        [b'P', b'K', 3, 4, ..] => {
+            ("a workbook or an NPZ file", unless_damaged(|| from_zip(path, bytes, warnings)))
+        }
         [0xd0, 0xcf, 0x11, 0xe0, ..] => {
             ("a workbook", Err("it is an .xls file or encrypted; save it as .xlsx or CSV".into()))
         }
         #[cfg(feature = "parquet")]
-        [b'P', b'A', b'R', b'1', ..] if bytes.contains(&0) => ("Parquet", parquet::convert(bytes)),
+        [b'P', b'A', b'R', b'1', ..] if bytes.contains(&0) => {
+            ("Parquet", unless_damaged(|| parquet::convert(bytes)))
+        }
         #[cfg(not(feature = "parquet"))]
         [b'P', b'A', b'R', b'1', ..] if bytes.contains(&0) => {
             ("Parquet", Err("that needs the `parquet` feature".into()))
@@ -77,6 +81,10 @@ pub(super) fn as_csv(path: &Path, bytes: &[u8], warnings: &mut Vec<String>) -> R
     };
     let refuse = |cause| Error::input(format!("{} cannot be read as {what}: {cause}", path.display()));
     converted.map(|csv| Some(csv.0)).map_err(refuse)
+}
+
+fn unless_damaged(convert: impl FnOnce() -> Attempt<Csv>) -> Attempt<Csv> {
+    crate::quiet::caught(convert).unwrap_or_else(|_| Err("it is damaged".into()))
 }
 
 fn from_zip(path: &Path, bytes: &[u8], warnings: &mut Vec<String>) -> Attempt<Csv> {

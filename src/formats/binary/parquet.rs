@@ -6,11 +6,6 @@ use parquet::record::Field;
 use super::{Attempt, Csv, number, within_limit};
 
 pub(super) fn convert(bytes: &[u8]) -> Attempt<Csv> {
-    // The reader panics on some damaged files.
-    std::panic::catch_unwind(|| read(bytes)).unwrap_or_else(|_| Err("it is damaged".into()))
-}
-
-fn read(bytes: &[u8]) -> Attempt<Csv> {
     let reader = SerializedFileReader::new(bytes::Bytes::copy_from_slice(bytes))?;
     let (metadata, mut csv) = (reader.metadata(), Csv::default());
     within_limit(
