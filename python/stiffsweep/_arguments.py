@@ -46,10 +46,17 @@ def _cell(value: Any) -> Any:
 
 def _cells(values: Any) -> list[Any]:
     """Dates and durations become text, which a column of numbers refuses and any other keeps."""
+    if np.ma.is_masked(values):
+        values = values.tolist()
     array = np.asarray(values, dtype=object if isinstance(values, list | tuple) else None)
     if array.dtype.kind in "mM":
         return [f"{x}, a date or duration" if array.dtype.kind == "m" else str(x) for x in array]
     return [_cell(x) for x in array.tolist()] if array.ndim else [values]
+
+
+def _column(values: Any) -> Any:
+    """The texts in a list may be expressions, as in a study file. Those in a Series are data."""
+    return {"data": _cells(values.to_numpy())} if hasattr(values, "to_numpy") else _cells(values)
 
 
 def columns_of(table: Any) -> Any:
@@ -69,12 +76,12 @@ def columns_of(table: Any) -> Any:
             )
         table = {name: frame[name] for name in frame.columns}
     elif hasattr(table, "get_columns"):
-        table = {column.name: column.to_numpy() for column in table.get_columns()}
+        table = {column.name: column for column in table.get_columns()}
     if not isinstance(table, Mapping):
         raise _native.StudyError(
             f"a table is a path, a DataFrame, a Series or a dict, not {type(table).__name__}"
         )
-    return {str(name): _cells(values) for name, values in table.items()}
+    return {str(name): _column(values) for name, values in table.items()}
 
 
 def _plain(value: Any) -> Any:

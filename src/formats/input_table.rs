@@ -1,7 +1,7 @@
 //! A table that a study reads, from a file of any format or from the study itself.
 
 use super::document::{Entries, Node, Value};
-use super::numbers::lenient;
+use super::inline::{self, cell_error};
 use super::sheet::Sheet;
 use crate::error::{Error, Result};
 
@@ -19,18 +19,31 @@ pub(crate) enum Role {
     Blank,
 }
 
+impl Role {
+    pub(super) fn is_numeric(self) -> bool {
+        matches!(self, Self::Numbers | Self::Sparse)
+    }
+
+    /// What a cell that is not written as a number stands for, if anything.
+    pub(super) fn value_of(self, cell: &str) -> Option<f64> {
+        (self == Self::Sparse && is_missing(cell)).then_some(f64::NAN)
+    }
+}
+
 /// Each list has an entry for every column, which is empty if its role is another.
 pub(crate) struct Body {
     pub numbers: Vec<Vec<f64>>,
     pub texts: Vec<Vec<String>>,
     pub n_rows: usize,
-    /// Where each row begins in a file.
+    /// Where each row begins in a file, or its place in the study's own columns.
     pub(super) offsets: Vec<usize>,
 }
 
 pub(crate) struct InputTable<'a> {
     pub headings: Vec<String>,
     form: Form<'a>,
+    /// Whether a study's own cells may be expressions. In data, `1/15/2024` is no division.
+    pub has_expressions: bool,
 }
 
 enum Form<'a> {
@@ -86,12 +99,12 @@ impl<'a> InputTable<'a> {
     pub fn open(node: &'a Node, is_known: impl Fn(&str) -> bool, warnings: &mut Vec<String>) -> Result<Self> {
         if let Value::Table(entries) = &node.value {
             let headings = entries.iter().map(|(key, _)| key.text.clone()).collect();
-            return Ok(Self { headings, form: Form::Inline(node, entries) });
+            return Ok(Self { headings, form: Form::Inline(node, entries), has_expressions: true });
         }
         let path =
             node.text().map_err(|_| node.error("expected the path of a table, or its columns"))?.path();
         let sheet = Sheet::open(&path, is_known, warnings)?;
-        Ok(Self { headings: sheet.headings.clone(), form: Form::File(sheet) })
+        Ok(Self { headings: sheet.headings.clone(), form: Form::File(sheet), has_expressions: false })
     }
 
     pub fn is_inline(&self) -> bool {
@@ -114,54 +127,15 @@ impl<'a> InputTable<'a> {
     pub fn cell_error(&self, body: &Body, row: usize, column: usize, message: &str) -> Error {
         match self.form {
             Form::File(ref sheet) => sheet.cell_error(body.offsets[row], column, message),
-            Form::Inline(_, entries) => {
-                entries[column].1.error(format!("row {} (`{}`): {message}", row + 1, self.headings[column]))
-            }
+            Form::Inline(_, entries) => cell_error(entries, body.offsets[row], column, message),
         }
     }
 
     /// `roles` has one entry per heading. There is at least one row.
     pub fn read(&self, roles: &[Role], warnings: &mut Vec<String>) -> Result<Body> {
-        let (node, entries) = match self.form {
-            Form::File(ref sheet) => return sheet.read(roles, warnings),
-            Form::Inline(node, entries) => (node, entries),
-        };
-        let (mut body, mut lengths) = (Body::new(roles.len()), Vec::new());
-        for (column, (_, values)) in entries.iter().enumerate().filter(|&(i, _)| roles[i] != Role::Ignored) {
-            let is_numeric = matches!(roles[column], Role::Numbers | Role::Sparse);
-            if let (Value::Numbers(numbers), true) = (&values.value, is_numeric) {
-                body.numbers[column] = numbers.to_vec();
-            } else if is_numeric {
-                let number = |(row, item): (usize, &Node)| match text_of(item)? {
-                    text if is_missing(&text) && roles[column] == Role::Sparse => Ok(f64::NAN),
-                    text if is_missing(&text) => {
-                        Err(self.cell_error(&body, row, column, "the cell is empty"))
-                    }
-                    text => text.parse::<f64>().ok().and(lenient(&text)).map_or_else(|| item.number(), Ok),
-                };
-                let numbers = values.list()?.iter().enumerate().map(number).collect::<Result<_>>()?;
-                body.numbers[column] = numbers;
-            } else if let Value::Numbers(numbers) = &values.value {
-                body.texts[column] = numbers.iter().map(|&x| super::numbers::written(x)).collect();
-            } else {
-                body.texts[column] = values.list()?.iter().map(text_of).collect::<Result<_>>()?;
-            }
-            lengths.push(body.numbers[column].len().max(body.texts[column].len()));
+        match self.form {
+            Form::File(ref sheet) => sheet.read(roles, warnings),
+            Form::Inline(node, entries) => inline::read(node, entries, roles, self.has_expressions),
         }
-        body.n_rows = lengths.first().copied().unwrap_or(0);
-        if body.n_rows == 0 || lengths.iter().any(|&length| length != body.n_rows) {
-            return Err(node.error(format!(
-                "the table needs columns with one nonzero length; their lengths are {lengths:?}"
-            )));
-        }
-        Ok(body)
-    }
-}
-
-fn text_of(item: &Node) -> Result<String> {
-    match &item.value {
-        Value::Bool(flag) => Ok(flag.to_string()),
-        Value::Number(text) if text == "null" => Ok(String::new()),
-        _ => Ok(item.text()?.text),
     }
 }

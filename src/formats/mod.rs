@@ -7,6 +7,7 @@ mod decode;
 mod document;
 mod file;
 mod header;
+mod inline;
 mod input_table;
 mod npz;
 mod numbers;

@@ -76,8 +76,7 @@ impl Sheet {
     }
 
     pub fn read(&self, roles: &[Role], warnings: &mut Vec<String>) -> Result<Body> {
-        let numeric: Vec<usize> =
-            (0..roles.len()).filter(|&i| matches!(roles[i], Role::Numbers | Role::Sparse)).collect();
+        let numeric: Vec<usize> = (0..roles.len()).filter(|&i| roles[i].is_numeric()).collect();
         let units = self.body(roles).next().filter(|row| is_of_units(row, &numeric));
         if units.is_some() {
             let name = &self.origin.source.name;
@@ -99,11 +98,10 @@ impl Sheet {
             for (i, &role) in roles.iter().enumerate() {
                 let cell = row.cells.get(i).map_or("", String::as_str);
                 match role {
-                    Role::Sparse if is_missing(cell) => body.numbers[i].push(f64::NAN),
                     Role::Numbers | Role::Sparse => {
                         let number =
-                            self.number(cell, i, marks).map_err(|problem| self.error(&row, i, &problem))?;
-                        body.numbers[i].push(number);
+                            self.number(cell, i, marks).or_else(|problem| role.value_of(cell).ok_or(problem));
+                        body.numbers[i].push(number.map_err(|problem| self.error(&row, i, &problem))?);
                     }
                     Role::Texts | Role::Labels => body.texts[i].push(cell.to_owned()),
                     Role::Blank if !cell.is_empty() => {

@@ -65,7 +65,8 @@ impl<'a> Sheet<'a> {
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
         let own = |heading: &str| HEADINGS.iter().position(|name| is_named(heading, name));
-        let table = InputTable::open(node, |heading| own(heading).is_some(), warnings)?;
+        let mut table = InputTable::open(node, |heading| own(heading).is_some(), warnings)?;
+        table.has_expressions = false;
         let (mut places, mut extras, mut roles) = ([None; HEADINGS.len()], Vec::new(), Vec::new());
         let (mut unsupported, mut unused) = (Vec::new(), Vec::new());
         for (column, heading) in table.headings.iter().enumerate() {

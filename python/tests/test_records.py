@@ -1,0 +1,48 @@
+"""Records give the same doses in every form, or are refused."""
+
+import io
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import polars
+import pytest
+import stiffsweep
+
+STUDY = stiffsweep.Study(parameters={"k": 0.1}, states={"A": 0}, equations={"A": "-k*A"})
+FORMS = ["frame", "polars", "a.csv", "indexed.csv", "a.xlsx", "a.parquet"]
+
+
+def frame(text):
+    return pd.read_csv(io.StringIO(text.replace(" ", "\n")))
+
+
+def given(table, form, folder):
+    writers = {"a.csv": table.to_csv, "a.xlsx": table.to_excel, "a.parquet": table.to_parquet}
+    if form in writers:
+        writers[form](folder / form, index=False)
+    elif form == "indexed.csv":
+        table.to_csv(folder / form)
+    return {"frame": table, "polars": polars.from_pandas(table)}.get(form, folder / form)
+
+
+def observed(records):
+    return STUDY.run(records=records).observations["A"]
+
+
+@pytest.mark.parametrize("cell", ["1/15/2024", "2024-03-01", "5-10", "-inf", pd.Timedelta(hours=1)])
+def test_a_text_in_data_is_never_arithmetic(cell):
+    records = pd.DataFrame({"ID": [1], "TIME": [cell]})
+    for options in [
+        {"records": records},
+        {"records": records.to_dict("list")},
+        {"table": records["TIME"].rename("k")},
+    ]:
+        with pytest.raises(stiffsweep.StudyError, match=r"row 1 .* is not a finite number"):
+            STUDY.run(end=1, **options)
+    assert STUDY.run(end=1, table={"k": ["1/4"]})["k"] == 0.25
+
+
+def test_a_masked_cell_is_empty():
+    with pytest.raises(stiffsweep.StudyError, match=r"row 2 .* empty"):
+        STUDY.run(end=1, table={"k": np.ma.array([1.0, 2.0], mask=[0, 1])})
