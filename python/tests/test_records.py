@@ -46,3 +46,11 @@ def test_a_text_in_data_is_never_arithmetic(cell):
 def test_a_masked_cell_is_empty():
     with pytest.raises(stiffsweep.StudyError, match=r"row 2 .* empty"):
         STUDY.run(end=1, table={"k": np.ma.array([1.0, 2.0], mask=[0, 1])})
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_row_marked_c_is_a_comment(form, tmp_path):
+    records = frame("C,ID,TIME,AMT .,1,0,100 C,1,1,100 Cdup,1,1,100 c,1,1,100 .,1,2,0")
+    assert observed(given(records, form, tmp_path)) == pytest.approx([100 * np.exp(-0.2)], rel=1e-5)
+    with pytest.raises(stiffsweep.StudyError, match="`x` is not supported; leave the cell empty"):
+        observed(given(records.replace("c", "x"), form, tmp_path))

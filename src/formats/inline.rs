@@ -1,7 +1,7 @@
 //! The cells of a table that stands in the study, as one list for each column.
 
 use super::document::{Entries, Node, Value};
-use super::input_table::{Body, Role, is_missing};
+use super::input_table::{Body, Role, is_mark, is_missing};
 use super::numbers::written;
 use crate::error::{Error, Result};
 
@@ -57,6 +57,12 @@ pub(super) fn read(node: &Node, entries: &Entries, roles: &[Role], has_expressio
         return Err(node.error(format!(
             "the table needs columns with one nonzero length; their lengths are {lengths:?}"
         )));
+    }
+    for (_, marks) in columns.iter().filter(|(column, _)| roles[*column] == Role::Marks) {
+        body.offsets.retain(|&row| !marks.text(row).is_ok_and(|cell| is_mark(&cell)));
+    }
+    if body.offsets.is_empty() {
+        return Err(node.error("every row of the table is a comment"));
     }
     for (column, cells) in columns {
         let (role, rows) = (roles[column], body.offsets.iter().copied());

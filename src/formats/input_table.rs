@@ -14,6 +14,8 @@ pub(crate) enum Role {
     Texts,
     /// Texts that may begin with `#`, even in the first column.
     Labels,
+    /// NONMEM's first column, in which `C` makes its row a comment.
+    Marks,
     Ignored,
     /// It has no heading, and must be empty.
     Blank,
@@ -54,6 +56,11 @@ enum Form<'a> {
 /// How NONMEM, R and JSON write an empty cell.
 pub(crate) fn is_missing(cell: &str) -> bool {
     ["", ".", "NA", "null"].contains(&cell)
+}
+
+/// Whether a cell under [`Role::Marks`] makes its row a comment.
+pub(super) fn is_mark(cell: &str) -> bool {
+    cell.starts_with(['C', 'c', '#'])
 }
 
 /// A name as it is compared when the exact one is not found.

@@ -5,7 +5,7 @@ use std::path::Path;
 use super::binary;
 use super::decode::{decode, read_bytes};
 use super::header;
-use super::input_table::{Body, Role, folded, is_missing};
+use super::input_table::{Body, Role, folded, is_mark, is_missing};
 use super::numbers::{DecimalMarks, lenient};
 use super::rows::{Row, is_comment, rows};
 use crate::error::{Error, Result};
@@ -67,10 +67,9 @@ impl Sheet {
 
     fn body(&self, roles: &[Role]) -> impl Iterator<Item = Row> {
         let may_be_comment = roles.first() != Some(&Role::Labels);
-        // NONMEM's tables mark a comment in a first column of that name.
-        let has_marks =
-            self.headings.first().is_some_and(|heading| heading == "C") && roles.contains(&Role::Sparse);
-        let is_marked = move |row: &Row| has_marks && row.cells[0] == "C";
+        let marks = roles.iter().position(|&role| role == Role::Marks);
+        let is_marked =
+            move |row: &Row| marks.and_then(|i| row.cells.get(i)).is_some_and(|cell| is_mark(cell));
         let rows = rows(&self.origin.source.contents, self.header_line, self.delimiter).skip(1);
         rows.filter(move |row| !(may_be_comment && is_comment(row) || is_marked(row)))
     }
@@ -103,7 +102,7 @@ impl Sheet {
                             self.number(cell, i, marks).or_else(|problem| role.value_of(cell).ok_or(problem));
                         body.numbers[i].push(number.map_err(|problem| self.error(&row, i, &problem))?);
                     }
-                    Role::Texts | Role::Labels => body.texts[i].push(cell.to_owned()),
+                    Role::Texts | Role::Labels | Role::Marks => body.texts[i].push(cell.to_owned()),
                     Role::Blank if !cell.is_empty() => {
                         return Err(self.error(
                             &row,

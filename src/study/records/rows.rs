@@ -35,6 +35,9 @@ const UNSUPPORTED: [(&str, &str); 10] = [
     ("PCMT", "remove the column"),
 ];
 
+const STRAY_MARK: (&str, &str) =
+    ("C", "leave the cell empty, or begin it with `C` to make its row a comment");
+
 /// What a column that is none of the records' own is for.
 pub(super) enum Extra<'a> {
     Variable(&'a str),
@@ -85,7 +88,10 @@ impl<'a> Sheet<'a> {
                     unsupported.push((column, refusal));
                     Role::Texts
                 }
-                _ if column == 0 && heading == "C" => Role::Ignored,
+                _ if heading == "C" && table.headings[..column].iter().all(|other| is_row_heading(other)) => {
+                    unsupported.push((column, &STRAY_MARK));
+                    Role::Marks
+                }
                 (.., Some(name)) => {
                     extras.push((column, Extra::Variable(name)));
                     Role::Sparse
@@ -114,11 +120,12 @@ impl<'a> Sheet<'a> {
             if let Some(row) =
                 body.texts[column].iter().position(|cell| !is_missing(cell) && cell.parse() != Ok(0.0))
             {
+                let what = if roles[column] == Role::Marks { &body.texts[column][row] } else { *name };
                 return Err(table.cell_error(
                     &body,
                     row,
                     column,
-                    &format!("`{name}` is not supported; {remedy}"),
+                    &format!("`{what}` is not supported; {remedy}"),
                 ));
             }
         }
