@@ -54,3 +54,13 @@ def test_a_row_marked_c_is_a_comment(form, tmp_path):
     assert observed(given(records, form, tmp_path)) == pytest.approx([100 * np.exp(-0.2)], rel=1e-5)
     with pytest.raises(stiffsweep.StudyError, match="`x` is not supported; leave the cell empty"):
         observed(given(records.replace("c", "x"), form, tmp_path))
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_an_id_may_begin_with_a_hash_unless_that_is_a_comment_and_earns_a_warning(form, tmp_path):
+    records = given(frame("ID,TIME,AMT #1,0,5 #1,0,0 2,0,7 2,0,0"), form, tmp_path)
+    if form == "a.csv":
+        with pytest.warns(stiffsweep.SolverWarning, match="2 row.*taken for comments"):
+            assert observed(records).tolist() == [7]
+        records.write_text(records.read_text().replace("#1", '"#1"'))
+    assert observed(records).tolist() == [5, 7]

@@ -16,18 +16,22 @@ pub(super) struct Sheet {
     origin: Origin,
     delimiter: u8,
     header_line: usize,
+    /// Whether it was converted from a format that has no comments of its own.
+    is_converted: bool,
     pub headings: Vec<String>,
 }
 
 impl Sheet {
     pub fn open(path: &Path, is_known: impl Fn(&str) -> bool, warnings: &mut Vec<String>) -> Result<Self> {
         let bytes = binary::unzipped(path, read_bytes(path, limits::TABLE_BYTES)?)?;
-        let (origin, delimiters) = match binary::as_csv(path, &bytes, warnings)? {
+        let converted = binary::as_csv(path, &bytes, warnings)?;
+        let is_converted = converted.is_some();
+        let (origin, delimiters) = match converted {
             Some(text) => (Origin::start_of_file(path, text), &b","[..]),
             None => (decode(path, &bytes, warnings)?, &header::DELIMITERS[..]),
         };
         let (delimiter, header) = header::find(&origin, delimiters, is_known)?;
-        Ok(Self { delimiter, header_line: header.offset, headings: header.cells, origin })
+        Ok(Self { delimiter, header_line: header.offset, is_converted, headings: header.cells, origin })
     }
 
     pub fn header_error(&self, column: usize, message: &str) -> Error {
@@ -65,13 +69,38 @@ impl Sheet {
             .error(format!("row {row_number}, column {}{heading}: {message}", column + 1))
     }
 
+    fn rows_below_header(&self) -> impl Iterator<Item = Row> {
+        rows(&self.origin.source.contents, self.header_line, self.delimiter).skip(1)
+    }
+
+    /// Whether the row may as well be one whose first cell is a name such as `#1`.
+    fn may_be_named(&self, row: &Row, roles: &[Role]) -> bool {
+        roles[0] == Role::Texts && row.cells.iter().skip(1).any(|cell| lenient(cell).is_some())
+    }
+
+    fn is_comment(&self, row: &Row, roles: &[Role]) -> bool {
+        let is_literal = || self.is_converted || self.origin.source.contents[row.offset..].starts_with('"');
+        roles[0] != Role::Labels && is_comment(row) && !(self.may_be_named(row, roles) && is_literal())
+    }
+
     fn body(&self, roles: &[Role]) -> impl Iterator<Item = Row> {
-        let may_be_comment = roles.first() != Some(&Role::Labels);
         let marks = roles.iter().position(|&role| role == Role::Marks);
         let is_marked =
             move |row: &Row| marks.and_then(|i| row.cells.get(i)).is_some_and(|cell| is_mark(cell));
-        let rows = rows(&self.origin.source.contents, self.header_line, self.delimiter).skip(1);
-        rows.filter(move |row| !(may_be_comment && is_comment(row) || is_marked(row)))
+        self.rows_below_header().filter(move |row| !(self.is_comment(row, roles) || is_marked(row)))
+    }
+
+    fn remark_on_comments(&self, roles: &[Role]) -> Option<String> {
+        let (name, contents) = (&self.origin.source.name, &self.origin.source.contents);
+        contents[self.header_line..].contains("\n#").then_some(())?;
+        let mut doubtful = self
+            .rows_below_header()
+            .filter(|row| self.is_comment(row, roles) && self.may_be_named(row, roles));
+        let first = doubtful.next()?.cells.swap_remove(0);
+        Some(format!(
+            "{} row(s) of {name} begin with `#` and are taken for comments, such as `{first}`; put a name like that in quotes",
+            1 + doubtful.count()
+        ))
     }
 
     pub fn read(&self, roles: &[Role], warnings: &mut Vec<String>) -> Result<Body> {
@@ -83,6 +112,7 @@ impl Sheet {
                 "the row under the header of {name} is taken for units, and nothing is converted"
             ));
         }
+        warnings.extend(self.remark_on_comments(roles));
         let rows = || self.body(roles).skip(usize::from(units.is_some()));
         let (mut marks, mut body) = (DecimalMarks::default(), Body::new(roles.len()));
         for row in rows() {
