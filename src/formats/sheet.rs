@@ -157,6 +157,11 @@ impl Sheet {
             let column = row.cells.iter().position(|cell| cell.contains('\n')).unwrap_or(0);
             return Err(self.error(row, column, "a quote is not closed, and swallows the rows below"));
         }
+        if self.delimiter == b' ' && row.cells.len() < self.headings.len() {
+            let problem =
+                "a cell is empty, and spaces do not show which; write `.` in it, or separate cells by commas";
+            return Err(self.error(row, row.cells.len() - 1, problem));
+        }
         let Some(extra) = (self.headings.len()..row.cells.len()).find(|&i| !row.cells[i].is_empty()) else {
             return Ok(());
         };

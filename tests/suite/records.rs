@@ -248,6 +248,7 @@ fn what_is_wrong_or_not_supported_is_named() {
         ("ID,TIME\n1,08:30\n", &["\"08:30\" is not a finite number"]),
         ("ID,TIME\n.,1\n", &["the cell is empty"]),
         ("ID,TIME,AMT\n1,2,5\n2,2,5\nTotal,4,10\n", &["row 4", "`Total` sums up"]),
+        ("ID TIME AMT DV\n1 0 100 .\n1 1  3\n", &["row 3", "spaces do not show which"]),
         ("ID,AMT\n1,5\n", &["no column `TIME`"]),
         ("ID,TIME,V\n1,0,5\n1,1,6\n", &["row 3", "changes within a subject"]),
     ];
