@@ -64,3 +64,12 @@ def test_an_id_may_begin_with_a_hash_unless_that_is_a_comment_and_earns_a_warnin
             assert observed(records).tolist() == [7]
         records.write_text(records.read_text().replace("#1", '"#1"'))
     assert observed(records).tolist() == [5, 7]
+
+
+def test_a_formula_that_was_never_calculated_is_not_an_empty_cell(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [["ID", "TIME", "AMT"], [1, 0, "=50*2"], [1, 2]]:
+        book.active.append(row)
+    book.save(tmp_path / "a.xlsx")
+    with pytest.raises(stiffsweep.StudyError, match=r"row 2, column 3.*no stored value"):
+        observed(tmp_path / "a.xlsx")

@@ -33,6 +33,7 @@ WRITERS = {
     "indexed.xlsx": lambda frame, path: frame.to_excel(path),
     "a.parquet": lambda frame, path: frame.to_parquet(path),
     "gzip.parquet": lambda frame, path: frame.to_parquet(path, compression="gzip"),
+    "lz4.parquet": lambda frame, path: frame.to_parquet(path, compression="lz4"),
     "polars.parquet": lambda frame, path: polars.DataFrame(frame.to_dict("list")).write_parquet(path),
     "a.npz": lambda frame, path: np.savez(path, **frame),
     "compressed.npz": lambda frame, path: np.savez_compressed(path, **frame),
@@ -128,3 +129,16 @@ def test_no_damage_to_a_parquet_file_prints_a_panic(tmp_path, capfd):
         except stiffsweep.StudyError as error:
             messages.add(str(error).rpartition(": ")[2])
     assert "it is damaged" in messages and capfd.readouterr().err == ""
+
+
+@pytest.mark.parametrize("name", ["a.parquet", "a.npz"])
+def test_a_row_of_missing_values_is_not_skipped(tmp_path, name):
+    WRITERS[name](pd.DataFrame({"k": [1, np.nan, 3], "dose": [1, np.nan, 2]}), tmp_path / name)
+    with pytest.raises(stiffsweep.StudyError, match=r"row 3.*empty"):
+        stiffsweep.Study(**MODEL).run(table=tmp_path / name)
+
+
+def test_a_workbooks_dates_are_carried_as_dates(tmp_path):
+    FRAME.assign(seen=pd.to_datetime(["2020-01-01 00:00", "2024-02-29 08:30"])).to_excel(tmp_path / "a.xlsx")
+    result = stiffsweep.Study(**MODEL).run(table=tmp_path / "a.xlsx", carry=["seen"])
+    assert result["seen"].tolist() == ["2020-01-01", "2024-02-29 08:30:00"]

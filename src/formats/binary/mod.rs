@@ -30,12 +30,17 @@ impl Csv {
     }
 
     fn end_row(&mut self) {
-        // A row whose one cell is empty must not pass for an empty line.
-        if self.0.ends_with("\n,") {
-            self.0.insert_str(self.0.len() - 1, "\"\"");
-        }
         self.0.truncate(self.0.strip_suffix(',').unwrap_or(&self.0).len());
         self.0.push('\n');
+    }
+
+    /// As `end_row`, in a format where a row of missing values must not pass for an empty line.
+    fn end_record(&mut self) {
+        let filled = self.0.trim_end_matches(',');
+        if filled.ends_with('\n') {
+            self.0.replace_range(filled.len().., "\"\"");
+        }
+        self.end_row();
     }
 }
 

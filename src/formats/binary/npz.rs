@@ -37,7 +37,7 @@ pub(super) fn convert(mut zip: Zip) -> Attempt<Csv> {
     csv.end_row();
     for row in 0..columns.first().map_or(0, Vec::len) {
         columns.iter().try_for_each(|column| csv.cell(&column[row]))?;
-        csv.end_row();
+        csv.end_record();
     }
     Ok(csv)
 }

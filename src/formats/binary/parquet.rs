@@ -32,7 +32,7 @@ pub(super) fn convert(bytes: &[u8]) -> Attempt<Csv> {
                 _ => field.to_string(),
             })?;
         }
-        csv.end_row();
+        csv.end_record();
     }
     Ok(csv)
 }

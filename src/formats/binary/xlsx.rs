@@ -7,6 +7,9 @@ use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 
 use super::{Attempt, Csv, number};
 
+/// As scripts write them. It must not pass for an empty cell, or for a unit.
+const UNCALCULATED: &str = "=a formula with no stored value, which saving the file from a spreadsheet mends";
+
 pub(super) fn convert(path: &Path, bytes: &[u8], warnings: &mut Vec<String>) -> Attempt<Csv> {
     let mut book = Xlsx::new(Cursor::new(bytes))?;
     let sheets = book
@@ -16,8 +19,10 @@ pub(super) fn convert(path: &Path, bytes: &[u8], warnings: &mut Vec<String>) -> 
     let names: Vec<String> = sheets.map(|sheet| sheet.name.clone()).collect();
     for name in &names {
         let (mut cells, mut csv, mut next) = (book.worksheet_cells_reader(name)?, Csv::default(), (0, 0));
-        while let Some(cell) = cells.next_cell()? {
-            let ((row, column), text) = (cell.get_position(), text_of(cell.get_value()));
+        while let Some(cell) = cells.next_cell_with_formula_metadata()? {
+            let is_uncalculated = cell.formula.is_some() && cell.value == DataRef::Empty;
+            let (row, column) = cell.pos;
+            let text = if is_uncalculated { UNCALCULATED.to_owned() } else { text_of(&cell.value) };
             if text.is_empty() {
                 continue;
             } else if (row, column) < next {
@@ -52,7 +57,15 @@ fn text_of(value: &DataRef) -> String {
         DataRef::SharedString(text) => (*text).to_owned(),
         DataRef::Bool(flag) => flag.to_string(),
         // It is stored as a number of days, which nobody means.
-        DataRef::DateTime(time) => format!("{} days, as a date or time", time.as_f64()),
+        DataRef::DateTime(time) if time.is_duration() || time.as_f64() < 1.0 => {
+            format!("{} days, as a time", time.as_f64())
+        }
+        DataRef::DateTime(time) => match time.to_ymd_hms_milli() {
+            (year, month, day, 0, 0, 0, _) => format!("{year}-{month:02}-{day:02}"),
+            (year, month, day, hour, minute, second, _) => {
+                format!("{year}-{month:02}-{day:02} {hour:02}:{minute:02}:{second:02}")
+            }
+        },
         DataRef::Error(error) => error.to_string(),
         DataRef::Empty => String::new(),
     }
