@@ -57,15 +57,16 @@ impl Values {
         let real = |cell: &String| {
             let is_name =
                 cell.bytes().all(|byte| byte.is_ascii_digit()) && (count(cell).is_none() || cell.len() > 15);
-            if cell.is_empty() {
+            if crate::formats::is_missing(cell) {
                 Some(f64::NAN)
             } else {
                 cell.parse().ok().filter(|x: &f64| x.is_finite() && !is_name)
             }
         };
         let counts = cells.iter().map(count).collect::<Option<_>>().map(Self::Counts);
+        let reals = || cells.iter().map(real).collect::<Option<Vec<_>>>();
         counts
-            .or_else(|| cells.iter().map(real).collect::<Option<_>>().map(Self::Reals))
+            .or_else(|| reals().filter(|reals| reals.iter().any(|x| !x.is_nan())).map(Self::Reals))
             .unwrap_or_else(|| Self::Texts(cells.to_vec()))
     }
 

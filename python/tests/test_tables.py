@@ -142,3 +142,20 @@ def test_a_workbooks_dates_are_carried_as_dates(tmp_path):
     FRAME.assign(seen=pd.to_datetime(["2020-01-01 00:00", "2024-02-29 08:30"])).to_excel(tmp_path / "a.xlsx")
     result = stiffsweep.Study(**MODEL).run(table=tmp_path / "a.xlsx", carry=["seen"])
     assert result["seen"].tolist() == ["2020-01-01", "2024-02-29 08:30:00"]
+
+
+@pytest.mark.parametrize("name", ["a.xlsx", "a.parquet", "a.npz", "a.csv.gz", None])
+def test_true_and_false_are_one_and_zero(tmp_path, name):
+    table = FRAME.assign(k=[True, False])
+    if name:
+        WRITERS[name](table, tmp_path / name)
+    result = stiffsweep.Study(**MODEL).run(table=tmp_path / name if name else table)
+    assert result["k"].tolist() == [1, 0]
+
+
+def test_a_carried_column_of_numbers_may_have_gaps():
+    result = stiffsweep.Study(**MODEL).run(
+        table=FRAME.assign(age=["NA", "31"], site=["NA", "EU"]), carry=True
+    )
+    np.testing.assert_array_equal(result["age"], [np.nan, 31])
+    assert result["site"].tolist() == ["NA", "EU"]

@@ -2,6 +2,7 @@
 
 use super::document::{Entries, Node, Value};
 use super::inline::{self, cell_error};
+use super::numbers::lenient;
 use super::sheet::Sheet;
 use crate::error::{Error, Result};
 
@@ -11,6 +12,8 @@ pub(crate) enum Role {
     Numbers,
     /// Numbers, or NaN where one is missing.
     Sparse,
+    /// As `Sparse`, and infinite where the cell is some other text, such as `<0.1`.
+    Censored,
     Texts,
     /// Texts that may begin with `#`, even in the first column.
     Labels,
@@ -23,12 +26,18 @@ pub(crate) enum Role {
 
 impl Role {
     pub(super) fn is_numeric(self) -> bool {
-        matches!(self, Self::Numbers | Self::Sparse)
+        matches!(self, Self::Numbers | Self::Sparse | Self::Censored)
     }
 
     /// What a cell that is not written as a number stands for, if anything.
     pub(super) fn value_of(self, cell: &str) -> Option<f64> {
-        (self == Self::Sparse && is_missing(cell)).then_some(f64::NAN)
+        match &cell.to_ascii_lowercase()[..] {
+            "true" => Some(1.0),
+            "false" => Some(0.0),
+            _ if self == Self::Numbers => None,
+            _ if is_missing(cell) => Some(f64::NAN),
+            _ => (self == Self::Censored && lenient(cell).is_none()).then_some(f64::INFINITY),
+        }
     }
 }
 
@@ -53,9 +62,9 @@ enum Form<'a> {
     Inline(&'a Node, &'a Entries),
 }
 
-/// How NONMEM, R and JSON write an empty cell.
+/// How NONMEM, R, NumPy and JSON write an empty cell.
 pub(crate) fn is_missing(cell: &str) -> bool {
-    ["", ".", "NA", "null"].contains(&cell)
+    ["", ".", "NA", "NaN", "nan", "null"].contains(&cell)
 }
 
 /// Whether a cell under [`Role::Marks`] makes its row a comment.

@@ -127,7 +127,7 @@ impl Sheet {
             for (i, &role) in roles.iter().enumerate() {
                 let cell = row.cells.get(i).map_or("", String::as_str);
                 match role {
-                    Role::Numbers | Role::Sparse => {
+                    Role::Numbers | Role::Sparse | Role::Censored => {
                         let number =
                             self.number(cell, i, marks).or_else(|problem| role.value_of(cell).ok_or(problem));
                         body.numbers[i].push(number.map_err(|problem| self.error(&row, i, &problem))?);

@@ -224,6 +224,7 @@ fn records_as_spreadsheets_save_them() {
     for form in [
         "\u{feff}Study 12;;\r\n\r\nID;TIME;EVID;AMT;CMT;DV\r\n1;0;1;12,5;Depot;.\r\n1;1,5;0;;;0,25\r\n;;;;;\r\n",
         "#ID\tTIME (h)\tEVID\tAMT [mg]\tCMT\tDV\tSS\n1\t0\t1\t12.5\t1\tNA\t0\n1\t1.5\t0\t0\t2\t0.25\t.\n",
+        "ID,TIME,AMT,CMT,DV,MDV\n1e+05,0,12.5,1,NaN,TRUE\n100000,1.5,NaN,NaN,<0.1,True\n",
         ",id,time,evid,amt,cmt,dv\n,,h,,mg,,mg/L\n0,1.0,0.0,1.0,12.5,1.0,\n1,1.0,1.5,0.0,,,0.25\n",
     ] {
         assert_eq!(reals(&observations(&study("", form).expect(form), "backend=cpu"), "conc"), expected);
@@ -249,6 +250,7 @@ fn what_is_wrong_or_not_supported_is_named() {
         ("ID,TIME\n.,1\n", &["the cell is empty"]),
         ("ID,TIME,AMT\n1,2,5\n2,2,5\nTotal,4,10\n", &["row 4", "`Total` sums up"]),
         ("ID TIME AMT DV\n1 0 100 .\n1 1  3\n", &["row 3", "spaces do not show which"]),
+        ("ID,TIME,DV\n1,0,3\n1,1,<0.1\n", &["row 3, column 3", "`MDV` of 1"]),
         ("ID,AMT\n1,5\n", &["no column `TIME`"]),
         ("ID,TIME,V\n1,0,5\n1,1,6\n", &["row 3", "changes within a subject"]),
     ];

@@ -83,6 +83,7 @@ impl<'a> Sheet<'a> {
                 }
                 (Some(ID | CMT), ..) => Role::Texts,
                 (Some(TIME), ..) => Role::Numbers,
+                (Some(DV), ..) => Role::Censored,
                 (Some(_), ..) => Role::Sparse,
                 (_, Some(refusal), _) => {
                     unsupported.push((column, refusal));
@@ -207,6 +208,13 @@ impl<'a> Sheet<'a> {
                     ));
                 }
                 let value = self.number(row, DV).filter(|_| self.number(row, MDV).unwrap_or(0.0) == 0.0);
+                if value.is_some_and(f64::is_infinite) {
+                    return Err(self.error(
+                        row,
+                        DV,
+                        "this is not a finite number; give its row an `MDV` of 1",
+                    ));
+                }
                 Kind::Observation {
                     value: value.unwrap_or(f64::NAN),
                     of: self.compartment(row, self.names.len()).and_then(|found| found.ok()),

@@ -8,11 +8,11 @@ use crate::error::Result;
 use crate::formats::{folded, is_missing, written};
 use crate::study::member_table::MemberTable;
 
-/// What two spellings of an ID have in common, since a program may save 7 as 7.0.
+/// What two spellings of an ID have in common, since a program may save 7 as 7.0, and R 100000 as 1e+05.
 pub(super) fn key(id: &str) -> String {
     id.parse()
         .ok()
-        .filter(|x: &f64| id.contains('.') && x.fract() == 0.0 && x.abs() < 1e15)
+        .filter(|x: &f64| (id.contains('.') || id.contains("e+")) && x.fract() == 0.0 && x.abs() < 1e15)
         .map_or_else(|| id.to_owned(), written)
 }
 
