@@ -107,7 +107,8 @@ impl Study {
     /// `y(0)` is how results name an initial value.
     fn spelling(&self, name: &str) -> String {
         let name = name.strip_suffix("(0)").unwrap_or(name);
-        self.renamed
+        self.sbml
+            .renamed
             .iter()
             .find(|pair| pair[0] == name)
             .map_or_else(|| name.replace(' ', ""), |pair| pair[1].clone())

@@ -65,8 +65,7 @@ pub struct Study {
     root: Node,
     /// The files whose contents are in the root, such as an SBML model.
     imported: Vec<PathBuf>,
-    /// Each SBML id that is a reserved word, with its name here.
-    renamed: Vec<[String; 2]>,
+    sbml: sbml::Remarks,
     /// What `vary_by_member` adds to the member table.
     columns: Vec<(String, Arc<[f64]>)>,
     warnings: Vec<String>,
@@ -111,7 +110,7 @@ impl Study {
             return Ok(Self {
                 root,
                 imported: Vec::new(),
-                renamed: Vec::new(),
+                sbml: Default::default(),
                 columns: Vec::new(),
                 warnings,
             });
@@ -125,8 +124,8 @@ impl Study {
     }
 
     fn of_sbml(source: &Origin, study: Option<&Node>, mut warnings: Vec<String>) -> Result<Self> {
-        let (root, renamed) = sbml::import(source, study, &mut warnings)?;
-        Ok(Self { root, imported: Vec::new(), renamed, columns: Vec::new(), warnings })
+        let (root, sbml) = sbml::import(source, study, &mut warnings)?;
+        Ok(Self { root, imported: Vec::new(), sbml, columns: Vec::new(), warnings })
     }
 
     /// The study as JSON, with the contents of the files that it names written into it.
@@ -197,6 +196,8 @@ impl Study {
         definition.nominal = outline.values_of(&members.names);
         definition.varied = members.names;
         members.records.iter().try_for_each(|records| model::add_records(self, &mut definition, records))?;
+        let dosed = members.records.iter();
+        warnings.extend(dosed.flat_map(|records| records.remarks_on(&self.sbml.concentrations, &outline)));
         let observed =
             members.records.as_ref().filter(|_| matches!(purpose, Purpose::Everything | Purpose::LastSave));
         let observed = observed.map(|records| records.observed(&outline, &definition.columns));

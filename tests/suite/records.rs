@@ -267,3 +267,11 @@ fn what_is_wrong_or_not_supported_is_named() {
         &["no records"],
     );
 }
+
+#[test]
+fn a_dose_to_an_sbml_concentration_earns_a_warning() {
+    let workspace = workspace("", "ID,TIME,AMT,CMT\n1,1,10,S\n");
+    let finished = workspace
+        .expect(0, &format!("run {} --records records.csv", in_repository("examples/enzyme.xml").display()));
+    assert_mentions(&finished.messages, &["`S` is a concentration", "divide an amount by the size of"]);
+}

@@ -96,6 +96,21 @@ impl Records {
             .fold(f64::MIN, f64::max)
     }
 
+    /// `AMT` suggests an amount, while a state from SBML is mostly one of `concentrations`, each with its compartment.
+    pub(super) fn remarks_on(&self, concentrations: &[[String; 2]], outline: &Outline) -> Vec<String> {
+        let states: Vec<&str> = outline.states().collect();
+        let is_dosed = |name: &str| {
+            let mut records = self.subjects.iter().flat_map(|subject| &subject.records);
+            records.any(|record| matches!(&record.kind, Kind::Dose(dose) if states[dose.state] == name))
+        };
+        let remark = |[species, compartment]: &[String; 2]| {
+            format!(
+                "`{species}` is a concentration, and a dose adds `AMT` to that; divide an amount by the size of `{compartment}`"
+            )
+        };
+        concentrations.iter().filter(|[species, _]| is_dosed(species)).map(remark).collect()
+    }
+
     pub(super) fn regimens(&self, span: Span) -> Result<Regimens> {
         timeline::regimens(self, span)
     }

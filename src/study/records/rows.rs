@@ -237,7 +237,10 @@ impl<'a> Sheet<'a> {
             None if self.n_states > 0 => 0,
             found => {
                 let (cell, count) = (found.and_then(|found| found.err()).unwrap_or("1"), self.n_states);
-                let hint = suggestion(cell, self.names[..count].iter().copied());
+                // That is where SBML keeps a species whose compartment changes.
+                let amount = format!("{cell}_amount");
+                let meant = if self.names[..count].contains(&&amount[..]) { &amount } else { cell };
+                let hint = suggestion(meant, self.names[..count].iter().copied());
                 return Err(self.error(
                     row,
                     CMT,

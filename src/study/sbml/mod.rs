@@ -33,12 +33,21 @@ pub(super) fn to_toml(source: &Origin) -> Result<String> {
     writer::write(&Inventory::of(source, &document)?, &|_| false)
 }
 
-/// The model's tables, with those of the user's `study` laid over them, and the ids that have another name there.
+/// What a study must remember of the model that it was made from.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Remarks {
+    /// Each id that is a reserved word, with its name in the study.
+    pub renamed: Vec<[String; 2]>,
+    /// Each species that is a concentration, with its compartment.
+    pub concentrations: Vec<[String; 2]>,
+}
+
+/// The model's tables, with those of the user's `study` laid over them.
 pub(super) fn import(
     source: &Origin,
     study: Option<&Node>,
     warnings: &mut Vec<String>,
-) -> Result<(Node, Vec<[String; 2]>)> {
+) -> Result<(Node, Remarks)> {
     let document = xml::parse(source)?;
     let inventory = Inventory::of(source, &document)?;
     if inventory.model.list("listOfConstraints").next().is_some() {
@@ -61,5 +70,13 @@ pub(super) fn import(
         .symbols
         .iter()
         .filter(|symbol| is_reserved_name(symbol.id) && symbol.name.starts_with(symbol.id));
-    Ok((root, renamed.map(|symbol| [symbol.id.to_owned(), symbol.name.clone()]).collect()))
+    let renamed = renamed.map(|symbol| [symbol.id.to_owned(), symbol.name.clone()]).collect();
+    let concentration = |symbol: &inventory::Symbol| match symbol.kind {
+        inventory::Kind::Species { compartment, is_amount: false } => {
+            Some([symbol.name.clone(), inventory.symbols[compartment].name.clone()])
+        }
+        _ => None,
+    };
+    let concentrations = inventory.symbols.iter().filter_map(concentration).collect();
+    Ok((root, Remarks { renamed, concentrations }))
 }
