@@ -48,6 +48,7 @@ pub(super) fn read(
         }
         (None, _) => MemberTable::default(),
     };
+    let source = table.or(records).unwrap_or(&study.root);
     let records = records.map(|node| Records::read(node, outline, carry, &mut rows, warnings)).transpose()?;
     carry.check_found(&rows, variables)?;
     if let (Some(records), Some((name, column))) = (&records, study.columns.first())
@@ -64,9 +65,9 @@ pub(super) fn read(
         .iter()
         .find(|(name, _)| ["parameters", "states"].iter().any(|table| study.is_option(table, name)))
     {
-        return Err(table
-            .unwrap_or(&study.root)
-            .error(format!("`{name}` was set to one value, but it is a column of this table")));
+        let problem =
+            format!("`{name}` was set to one value, but it is a column of this table, or of the records");
+        return Err(source.error(problem));
     }
     let (mut names, mut factors): (Vec<String>, Vec<Factor>) =
         columns.into_iter().map(|(name, column)| (name, Factor::Column(column))).unzip();
@@ -108,10 +109,12 @@ pub(super) fn read(
     let mut chosen = design.map_or(Ok(Design::default()), Node::choice)?;
     if purpose == Purpose::Sensitivity {
         if n_random == 0 || n_random < factors.len() || n_rows > 1 {
-            let place = table.or(study.root.get("vary")).unwrap_or(&study.root);
-            return Err(
-                place.error("Sobol indices need distributions under [vary], and no axes or member table")
-            );
+            let place = if n_rows > 0 { source } else { study.root.get("vary").unwrap_or(&study.root) };
+            let besides =
+                if records.is_some() { "; records may have one subject, and no parameters" } else { "" };
+            return Err(place.error(format!(
+                "Sobol indices need distributions under [vary], and no axes or member table{besides}"
+            )));
         } else if n_samples < 2 * GROUPS as u64 {
             return Err(samples
                 .unwrap_or(&study.root)
@@ -153,7 +156,10 @@ pub(super) fn written_out(entries: &Entries, outline: &Outline, columns: &[Strin
         let chosen = match matched[..] {
             [] => return Err(key.error(variables.unknown(&key.text))),
             [only] if columns.contains(&only.name) => {
-                return Err(key.error(format!("`{}` is also a column of the member table", only.name)));
+                return Err(key.error(format!(
+                    "`{}` is also a column of the member table, or of the records",
+                    only.name
+                )));
             }
             [only] if only.name == key.text.replace(' ', "") => matched,
             _ => outline

@@ -259,6 +259,8 @@ fn what_is_wrong_or_not_supported_is_named() {
     }
     let unnamed = workspace("", "ID,TIME,AMT,CMT\n1,0,5,2\n1,4,5,.\n").expect(0, "run study.toml");
     assert_mentions(&unnamed.messages, &["without a `CMT` go to the first state, `depot`"]);
+    let two = workspace(DRAWN, "ID,TIME\n1,1\n2,1\n").expect(1, "sensitivity study.toml");
+    assert_mentions(&two.messages, &["records may have one subject", "records.csv"]);
     let dosed = study("", "ID,TIME,AMT\n1,0,5\n1,4,0\n").unwrap();
     assert_mentions(&refusal(&dosed, "step=0.1"), &["adaptive step"]);
     assert_mentions(&refusal(&dosed, "end=3"), &["ID 1 has a record at 4"]);
