@@ -72,6 +72,14 @@ impl Study {
         self.0.n_members().map_err(exception)
     }
 
+    fn variables(&self) -> PyResult<Vec<String>> {
+        bindings::variables(&self.0).map_err(exception)
+    }
+
+    fn labels(&self) -> PyResult<Option<(String, Vec<String>)>> {
+        bindings::labels(&self.0).map_err(exception)
+    }
+
     fn snapshot(&self, py: Python<'_>) -> PyResult<Self> {
         py.detach(|| bindings::snapshot(&self.0)).map(Self).map_err(exception)
     }
@@ -156,6 +164,7 @@ impl Ensemble {
         part.set_item("error", PyArray1::from_iter(py, errors))?;
         part.set_item("varied", PyArray1::from_slice(py, results.varied()))?;
         part.set_item("measures", PyArray1::from_slice(py, results.measures()))?;
+        part.set_item("label_heading", bindings::label_heading(&results))?;
         part.set_item("carried", columns(py, results.carried())?)?;
         part.set_item("grid", bindings::grid(&results))?;
         let (saves, rest) = bindings::split(results);

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _native
+from . import _alignment, _native
 
 TABLE_KEYS = ("table", "records")
 LIST_KEYS = ("atol", "carry", "correlation")
@@ -54,6 +54,23 @@ def _cells(values: Any) -> list[Any]:
     return [_cell(x) for x in array.tolist()] if array.ndim else [values]
 
 
+def _named_columns(given: Any) -> dict[str, Any]:
+    """Of a mapping, or of a DataFrame or a named Series from pandas or Polars."""
+    if hasattr(given, "get_columns"):
+        return {column.name: column for column in given.get_columns()}
+    if hasattr(given, "to_numpy") and not hasattr(given, "columns") and given.name is not None:
+        return {given.name: given}
+    if _is_pandas(given) and given.ndim == 2 and given.columns.has_duplicates:
+        raise _native.StudyError(
+            f"`{given.columns[given.columns.duplicated()][0]}` repeats an earlier column"
+        )
+    return dict(given.items())
+
+
+def _series_among(columns: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: values for name, values in columns.items() if _is_pandas(values)}
+
+
 def _column(values: Any) -> Any:
     """The texts in a list may be expressions, as in a study file. Those in a Series are data."""
     return {"data": _cells(values.to_numpy())} if hasattr(values, "to_numpy") else _cells(values)
@@ -70,13 +87,11 @@ def columns_of(table: Any) -> Any:
             frame = frame if is_default else frame.rename_axis("index").reset_index()
         else:
             frame = frame.reset_index(drop=all(name in frame for name in frame.index.names))
-        if frame.columns.has_duplicates:
-            raise _native.StudyError(
-                f"`{frame.columns[frame.columns.duplicated()][0]}` repeats an earlier column"
-            )
-        table = {name: frame[name] for name in frame.columns}
-    elif hasattr(table, "get_columns"):
-        table = {column.name: column for column in table.get_columns()}
+        table = _named_columns(frame)
+    elif hasattr(table, "to_numpy"):
+        table = _named_columns(table)
+    elif isinstance(table, Mapping):
+        _alignment.warn_of_orders(_series_among(table))
     if not isinstance(table, Mapping):
         raise _native.StudyError(
             f"a table is a path, a DataFrame, a Series or a dict, not {type(table).__name__}"
@@ -114,6 +129,10 @@ def document(tables: dict[str, Any]) -> str:
     """The JSON of a study's tables."""
     tables = dict(tables)
     for name, entries in tables.items():
+        if name == "vary" and hasattr(entries, "columns"):
+            raise _native.StudyError(
+                "lists under `vary` are axes, which are crossed; give rows as sweep={'table': ...}"
+            )
         if name in ("parameters", "states", "vary") and _is_pandas(entries):
             tables[name] = dict(entries.items())
         elif not isinstance(entries, Mapping):
@@ -154,9 +173,7 @@ def as_column(name: str, values: Any) -> NDArray[np.float64]:
 
 
 def amend(study: _native.Study, vary: Any, fixed: Any, options: dict[str, Any]) -> None:
-    if _is_pandas(vary) and vary.ndim == 1 and vary.name is not None:
-        vary = {vary.name: vary}
-    vary, fixed = ({} if given is None else dict(given.items()) for given in (vary, fixed))
+    vary, fixed = {} if vary is None else _named_columns(vary), {} if fixed is None else dict(fixed.items())
     for name, values in vary.items():
         if name.removesuffix("(0)") in (key.removesuffix("(0)") for key in fixed):
             raise _native.StudyError(f"`{name}` is both set and varied")
@@ -169,6 +186,8 @@ def amend(study: _native.Study, vary: Any, fixed: Any, options: dict[str, Any]) 
     for key, value in options.items():
         if value is not None:
             _set_option(study, key, value)
+    for name, values in _alignment.reordered(study, _series_among(vary)).items():
+        study.vary_by_member(name, as_column(name, values))
 
 
 def _set_option(study: _native.Study, key: str, value: Any) -> None:

@@ -30,6 +30,7 @@ class _Run:
     n_rows: int
     axes: dict[str, list[float]]
     n_draws: int
+    label_heading: str | None
 
 
 def _distinct(pairs: Iterable[tuple[str, Any]], taken: Iterable[str]) -> dict[str, Any]:
@@ -79,7 +80,7 @@ class Result:
         vars(self).update({"error": np.empty(0), "carried": {}} | state)
 
     def __getitem__(self, name: str) -> Floats:
-        """A state or output by member and time, or a measure, varied value or carried column by member.
+        """A state or output by member and time, or any other column of the results by member.
 
         The name of an indexed one adds a last axis for its elements.
         """
@@ -89,7 +90,10 @@ class Result:
         for names in [self.states, self.measures, self.varied] if name not in scalars else []:
             if elements := [self[element] for element in names if element.startswith(f"{name}[")]:
                 return np.stack(elements, axis=-1)
-        return (self.carried | scalars)[name]
+        heading = self._run.label_heading if self._run else None
+        others: dict[str, Any] = {heading: self.labels} if heading else {}
+        values: Floats = (others | self.carried | scalars)[name]
+        return values
 
     def _named(self) -> dict[str, Any]:
         labels = [] if self.labels is None else [("label", self.labels)]
@@ -212,6 +216,8 @@ def assemble(study: _native.Study, parts: Sequence[dict[str, Any]], report: dict
         carried={
             name: np.concatenate([part["carried"][name] for part in parts]) for name in first["carried"]
         },
-        _run=_Run(study, [part["rest"] for part in parts], n_rows, dict(axes), n_draws),
+        _run=_Run(
+            study, [part["rest"] for part in parts], n_rows, dict(axes), n_draws, first["label_heading"]
+        ),
         **{key: joined(key) for key in ("ok", "steps", "rejected", "rescued", "time_reached", "error")},
     )

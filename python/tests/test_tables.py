@@ -159,3 +159,39 @@ def test_a_carried_column_of_numbers_may_have_gaps():
     )
     np.testing.assert_array_equal(result["age"], [np.nan, 31])
     assert result["site"].tolist() == ["NA", "EU"]
+
+
+def test_a_series_that_is_indexed_by_the_labels_finds_its_rows():
+    study = stiffsweep.Study(
+        **MODEL, sweep={"table": FRAME.drop(columns="k").rename(columns={"label": "ID"}), "label": "ID"}
+    )
+    rates = FRAME.set_index("label").rename_axis("ID")["k"][::-1]
+    for vary in [
+        rates,
+        rates.to_frame(),
+        {"k": rates.rename(index=float)},
+        {"k": rates.rename(index=str).rename_axis(None)},
+    ]:
+        check(study.run(vary))
+    assert study.run(rates)["ID"].tolist() == ["1001", "1002"]
+    with pytest.raises(stiffsweep.StudyError, match="index of `k` does not have"):
+        study.run(rates.rename(index={1001: 7}))
+
+
+def test_what_a_frame_in_vary_would_lose_is_named():
+    study, values = stiffsweep.Study(**MODEL), FRAME[["k", "dose"]]
+    with pytest.warns(stiffsweep.SolverWarning, match="`k` is only an index"):
+        study.run(values.set_index("k"))
+    for key in ["vary", "table"]:
+        with pytest.warns(stiffsweep.SolverWarning, match="paired by position"):
+            study.run(**{key: {"k": values["k"], "dose": values["dose"][::-1]}})
+    with pytest.raises(stiffsweep.StudyError, match="`k` repeats"):
+        study.run(values[["k", "k"]])
+    with pytest.raises(stiffsweep.StudyError, match="axes, which are crossed"):
+        stiffsweep.Study(**MODEL, vary=values)
+
+
+def test_polars_serves_in_vary():
+    study, values = stiffsweep.Study(**MODEL), polars.from_pandas(FRAME[["k", "dose"]])
+    check(study.run(values, table=FRAME.assign(k=7)))
+    check(study.run(values["k"], table=FRAME.assign(k=7)))

@@ -4,7 +4,7 @@
 mod results;
 mod sobol;
 
-pub use results::{grid, join, snapshot, split, write};
+pub use results::{grid, join, label_heading, labels, snapshot, split, variables, write};
 pub use sobol::{SobolAnalysis, SobolWorker, sensitivity_from_bytes, sensitivity_to_bytes};
 
 use crate::error::{Error, Result};

@@ -43,3 +43,17 @@ pub fn grid(results: &Results) -> (u64, Vec<(String, Vec<f64>)>, u64) {
     let axes = sweep.axes().into_iter().map(|(i, points)| (names[i].clone(), points.to_vec()));
     (sweep.n_members / sweep.members_per_row, axes.collect(), sweep.n_samples)
 }
+
+/// The parameters and states.
+pub fn variables(study: &Study) -> Result<Vec<String>> {
+    Ok(study.outline()?.variables.into_iter().map(|variable| variable.name).collect())
+}
+
+/// The heading of the member table's label column, and its rows.
+pub fn labels(study: &Study) -> Result<Option<(String, Vec<String>)>> {
+    Ok(study.interpret(Purpose::Everything)?.schema.labels.clone())
+}
+
+pub fn label_heading(results: &Results) -> Option<&str> {
+    results.schema.labels.as_ref().map(|(heading, _)| &heading[..])
+}
