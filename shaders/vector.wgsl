@@ -1,4 +1,4 @@
-// State vectors, the history polynomial, and norms. Twin of `cpu/vector.rs`.
+// State vectors, the history polynomial, and norms. Twin of `cpu/writer.rs`.
 {% from "macros.wgsl" import each, horner %}
 
 alias Vector = array<real, {{ states | length }}>;

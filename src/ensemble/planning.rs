@@ -53,7 +53,7 @@ pub(super) fn method(setup: &Setup, warnings: &mut Vec<String>) -> Result<Method
         let rungs = method.rungs();
         let rung = rungs.iter().take_while(|rung| is_a_stable(rung)).last().unwrap_or(&rungs[0]);
         warnings.push(format!(
-            "a fixed step needs a fixed order, so `{}` runs as its highest A-stable rung, {}",
+            "a fixed step needs a fixed order, so `{}` runs at its highest A-stable order, as {}",
             method.name(),
             rung.name()
         ));

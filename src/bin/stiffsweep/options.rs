@@ -172,7 +172,7 @@ pub struct OutputOptions {
     /// The summary's quantiles [default: 0.05,0.25,0.5,0.75,0.95]
     #[arg(long, value_name = "P,...", value_delimiter = ',', requires = "summary")]
     quantiles: Vec<f64>,
-    /// Make the summary and the picture for each value of an axis or a carried column
+    /// Make the summary and the picture for each value of a swept name, or of a column of the member table
     #[arg(long, value_name = "NAME")]
     by: Option<String>,
     /// A picture, .png or .svg

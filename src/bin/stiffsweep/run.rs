@@ -7,7 +7,7 @@ use stiffsweep::{Cancel, Result};
 use crate::console::{Narrator, note};
 use crate::options::{OutputOptions, StudyOptions};
 
-/// Solve every member of a study
+/// Solve every member of a study: each copy of the model, with its own values
 #[derive(clap::Args)]
 #[command(
     after_help = "Example:\n  stiffsweep run study.toml --vary 'k1=loguniform(0.004, 0.4)' --samples 100000 --out results.npz\n\n\

@@ -17,7 +17,7 @@ use crate::options::MachineOptions;
     group = ArgGroup::new("of_scan").args(["re", "im", "grid", "backend", "device", "precision"]).multiple(true).requires("scanned"),
 )]
 pub struct Stability {
-    /// Names or tableau files. A method that varies its order stands for all its rungs
+    /// Names or tableau files. A method that varies its order stands for each of its orders
     #[arg(value_name = "METHOD", required = true)]
     methods: Vec<String>,
     /// Print the analysis as JSON

@@ -1,4 +1,4 @@
-//! A routine as machine code. This is the crate's only unsafe code.
+//! A routine as machine code. This is the library's only unsafe code.
 
 use memmap2::{Mmap, MmapMut};
 
