@@ -43,6 +43,7 @@ def test_a_cluster_matches_the_local_run(robertson, client):
 
 def test_groups_and_observations_come_back_from_a_cluster(decay, client):
     records = {"ID": [1, 1, 2, 2, 2], "TIME": [0, 1, 0, 1, 2], "AMT": [1, 0, 2, 0, 0], "site": list("aabbb")}
+    records["CMT"] = ["y"] * 5
     options = {"vary": {"k": "uniform(1, 2)"}, "samples": 30, "records": records, "carry": ["site"]}
     spread, local = decay.run(client=client, **options), decay.run(**options)
     assert spread.observations.to_pandas().equals(local.observations.to_pandas())
