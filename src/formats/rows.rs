@@ -55,6 +55,9 @@ pub(super) fn rows(contents: &str, start: usize, delimiter: u8) -> impl Iterator
 
 /// `text` begins with the record. A cell may hold a line break, but not lines that look like rows.
 fn has_open_quote(record: &csv::StringRecord, text: &str, delimiter: u8) -> bool {
+    if !record.as_slice().contains('\n') {
+        return false;
+    }
     let n_breaks: usize = record.iter().map(|cell| cell.trim_end().matches('\n').count()).sum();
     let lines = || text.lines().take(n_breaks + 1);
     let count = |line: &str, mark: u8| line.bytes().filter(|&byte| byte == mark).count();

@@ -114,14 +114,8 @@ impl Sheet {
         }
         warnings.extend(self.remark_on_comments(roles));
         let rows = || self.body(roles).skip(usize::from(units.is_some()));
-        let (mut marks, mut body) = (DecimalMarks::default(), Body::new(roles.len()));
-        for row in rows() {
-            numeric
-                .iter()
-                .filter_map(|&i| row.cells.get(i))
-                .filter(|cell| !is_missing(cell))
-                .for_each(|cell| marks.note(cell));
-        }
+        let marks = self.may_have_decimal_commas().then(|| decimal_marks(rows(), &numeric));
+        let mut body = Body::new(roles.len());
         for row in rows() {
             self.check_shape(&row)?;
             for (i, &role) in roles.iter().enumerate() {
@@ -152,6 +146,13 @@ impl Sheet {
         Ok(body)
     }
 
+    /// If not, every number means what it says, and one pass over the rows is enough.
+    fn may_have_decimal_commas(&self) -> bool {
+        let body = &self.origin.source.contents[self.header_line..];
+        let body = body.split_once('\n').map_or(body, |(_, below)| below);
+        self.delimiter == b';' || body.contains(if self.delimiter == b',' { '"' } else { ',' })
+    }
+
     fn check_shape(&self, row: &Row) -> Result<()> {
         if row.has_open_quote {
             let column = row.cells.iter().position(|cell| cell.contains('\n')).unwrap_or(0);
@@ -175,11 +176,16 @@ impl Sheet {
         Err(self.error(row, extra, &format!("the row has more cells than the header{hint}")))
     }
 
-    fn number(&self, cell: &str, column: usize, marks: DecimalMarks) -> std::result::Result<f64, String> {
+    fn number(
+        &self,
+        cell: &str,
+        column: usize,
+        marks: Option<DecimalMarks>,
+    ) -> std::result::Result<f64, String> {
         let is_heading = |text: &str| folded(text) == folded(&self.headings[column]);
         // A table of one column has no delimiter of its own.
         let is_delimiter = |c: char| header::DELIMITERS.iter().any(|&delimiter| c == char::from(delimiter));
-        match (lenient(cell), marks.doubt(cell, self.delimiter == b';')) {
+        match (lenient(cell), marks.and_then(|marks| marks.doubt(cell, self.delimiter == b';'))) {
             _ if cell.is_empty() => Err("the cell is empty".to_owned()),
             (None, _) if is_heading(cell) || cell.split(is_delimiter).any(is_heading) => {
                 Err("this is a second header; keep one table to a file".to_owned())
@@ -189,6 +195,15 @@ impl Sheet {
             (Some(value), None) => Ok(value),
         }
     }
+}
+
+fn decimal_marks(rows: impl Iterator<Item = Row>, numeric: &[usize]) -> DecimalMarks {
+    let mut marks = DecimalMarks::default();
+    for row in rows {
+        let cells = numeric.iter().filter_map(|&i| row.cells.get(i));
+        cells.filter(|cell| !is_missing(cell)).for_each(|cell| marks.note(cell));
+    }
+    marks
 }
 
 /// Whether the cells under the numbers' headings are units, and not values that are missing or mistyped.
