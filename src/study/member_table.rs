@@ -21,26 +21,31 @@ pub(super) struct MemberTable {
 }
 
 /// The parameters and states that may be varied.
-pub(super) struct Variables<'a>(Vec<&'a str>);
+pub(super) struct Variables<'a> {
+    names: Vec<&'a str>,
+    /// The search for a header compares hundreds of cells with each.
+    folded: Vec<String>,
+}
 
 impl<'a> Variables<'a> {
     pub fn of(outline: &'a Outline) -> Self {
-        Self(outline.variables.iter().map(|variable| &variable.name[..]).collect())
+        let names: Vec<&str> = outline.variables.iter().map(|variable| &variable.name[..]).collect();
+        Self { folded: names.iter().map(|name| folded(name)).collect(), names }
     }
 
     /// The name meant by a table's heading: the exact one, or the only one in another letter case.
     pub fn meant_by(&self, heading: &str) -> Option<&'a str> {
         let named = |written: &str| {
             let name = written.strip_suffix("(0)").unwrap_or(written);
-            let alike: Vec<&str> =
-                self.0.iter().copied().filter(|known| folded(known) == folded(name)).collect();
+            let (sought, known) = (folded(name), self.names.iter().zip(&self.folded));
+            let alike: Vec<&str> = known.filter(|(_, key)| **key == sought).map(|(&name, _)| name).collect();
             alike.iter().copied().find(|&known| known == name || alike.len() == 1)
         };
         named(heading).or_else(|| named(without_unit(&heading.replacen("(0) ", " ", 1))))
     }
 
     pub fn unknown(&self, name: &str) -> String {
-        format!("`{name}` is not a parameter or a state{}", suggestion(name, self.0.iter().copied()))
+        format!("`{name}` is not a parameter or a state{}", suggestion(name, self.names.iter().copied()))
     }
 }
 
@@ -221,7 +226,7 @@ pub(super) fn warn_of_unused<'a>(
 ) {
     const LISTED: usize = 12;
     let with_hint =
-        |heading: &str| match suggestion(heading, variables.0.iter().copied()).strip_prefix("; did") {
+        |heading: &str| match suggestion(heading, variables.names.iter().copied()).strip_prefix("; did") {
             Some(hint) => format!("`{heading}` (did{hint})"),
             None => format!("`{heading}`"),
         };
@@ -243,7 +248,7 @@ impl MemberTable {
         variables: &Variables,
         warnings: &mut Vec<String>,
     ) -> Result<()> {
-        if let Some((name, _)) = given.iter().find(|(name, _)| !variables.0.contains(&&name[..])) {
+        if let Some((name, _)) = given.iter().find(|(name, _)| !variables.names.contains(&&name[..])) {
             return Err(crate::Error::input(variables.unknown(name)));
         }
         let lengths: Vec<usize> = given.iter().map(|(_, column)| column.len()).collect();
