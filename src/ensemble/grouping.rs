@@ -13,6 +13,7 @@ pub(crate) struct Grouping {
     pub name: String,
     /// By group. Numbers ascend, and names come as they first do in the table.
     pub values: Values,
+    pub n_groups: usize,
     /// By row or by point of the axis: its group.
     group_of: Vec<usize>,
     /// How many members in a row share one of those.
@@ -61,15 +62,12 @@ impl Grouping {
         }
         Ok(Self {
             name: name.clone(),
+            n_groups: firsts.len(),
             values: values.picked(firsts.into_iter()),
             group_of,
             stride,
             is_by_row,
         })
-    }
-
-    pub fn n_groups(&self) -> usize {
-        self.group_of.iter().max().map_or(0, |last| last + 1)
     }
 
     pub fn of_member(&self, member: u64) -> usize {

@@ -67,7 +67,7 @@ impl Summary {
     /// member table. Its table begins with that column, and its plot has a panel for each value.
     pub fn by(&self, name: &str) -> Result<Self> {
         let grouping = Arc::new(Grouping::new(&self.schema, name)?);
-        check_memory(&self.schema, grouping.n_groups() as u64)?;
+        check_memory(&self.schema, grouping.n_groups as u64)?;
         let group = |index: usize| Self {
             schema: self.schema.clone(),
             state: State { sketches: vec![Sketch::default(); self.schema.n_outputs()], maps: Vec::new() },
@@ -75,7 +75,7 @@ impl Summary {
             groups: Vec::new(),
             group: Some((grouping.clone(), index)),
         };
-        Ok(Self { groups: (0..grouping.n_groups()).map(group).collect(), ..Self::new(self.schema.clone())? })
+        Ok(Self { groups: (0..grouping.n_groups).map(group).collect(), ..Self::new(self.schema.clone())? })
     }
 
     fn grouping(&self) -> Option<Arc<Grouping>> {
@@ -229,7 +229,7 @@ impl Summary {
 
     /// Whether its members are independent and identically distributed, as a standard error assumes.
     fn is_independent(&self) -> bool {
-        let n_groups = self.group.as_ref().map_or(1, |(grouping, _)| grouping.n_groups());
+        let n_groups = self.group.as_ref().map_or(1, |(grouping, _)| grouping.n_groups);
         self.schema.sweep.is_random_at(n_groups as u64)
     }
 
