@@ -122,8 +122,7 @@ impl Sheet {
                 let cell = row.cells.get(i).map_or("", String::as_str);
                 match role {
                     Role::Numbers | Role::Sparse | Role::Censored => {
-                        let number =
-                            self.number(cell, i, marks).or_else(|problem| role.value_of(cell).ok_or(problem));
+                        let number = self.number(cell, i, role, marks);
                         body.numbers[i].push(number.map_err(|problem| self.error(&row, i, &problem))?);
                     }
                     Role::Texts | Role::Labels | Role::Marks => body.texts[i].push(cell.to_owned()),
@@ -180,12 +179,17 @@ impl Sheet {
         &self,
         cell: &str,
         column: usize,
+        role: Role,
         marks: Option<DecimalMarks>,
     ) -> std::result::Result<f64, String> {
         let is_heading = |text: &str| folded(text) == folded(&self.headings[column]);
         // A table of one column has no delimiter of its own.
         let is_delimiter = |c: char| header::DELIMITERS.iter().any(|&delimiter| c == char::from(delimiter));
-        match (lenient(cell), marks.and_then(|marks| marks.doubt(cell, self.delimiter == b';'))) {
+        let number = lenient(cell);
+        if let Some(value) = number.is_none().then(|| role.value_of(cell)).flatten() {
+            return Ok(value);
+        }
+        match (number, marks.and_then(|marks| marks.doubt(cell, self.delimiter == b';'))) {
             _ if cell.is_empty() => Err("the cell is empty".to_owned()),
             (None, _) if is_heading(cell) || cell.split(is_delimiter).any(is_heading) => {
                 Err("this is a second header; keep one table to a file".to_owned())
