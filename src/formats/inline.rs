@@ -92,6 +92,5 @@ pub(super) fn read(node: &Node, entries: &Entries, roles: &[Role], has_expressio
             body.texts[column] = rows.map(|row| cells.text(row)).collect::<Result<_>>()?;
         }
     }
-    body.n_rows = body.offsets.len();
     Ok(body)
 }

@@ -45,7 +45,6 @@ impl Role {
 pub(crate) struct Body {
     pub numbers: Vec<Vec<f64>>,
     pub texts: Vec<Vec<String>>,
-    pub n_rows: usize,
     /// Where each row begins in a file, or its place in the study's own columns.
     pub(super) offsets: Vec<usize>,
 }
@@ -100,13 +99,12 @@ pub(crate) fn is_row_heading(heading: &str) -> bool {
 }
 
 impl Body {
+    pub fn n_rows(&self) -> usize {
+        self.offsets.len()
+    }
+
     pub(super) fn new(n_columns: usize) -> Self {
-        Self {
-            numbers: vec![Vec::new(); n_columns],
-            texts: vec![Vec::new(); n_columns],
-            n_rows: 0,
-            offsets: Vec::new(),
-        }
+        Self { numbers: vec![Vec::new(); n_columns], texts: vec![Vec::new(); n_columns], offsets: Vec::new() }
     }
 }
 

@@ -138,8 +138,7 @@ impl Sheet {
             }
             body.offsets.push(row.offset);
         }
-        body.n_rows = body.offsets.len();
-        if body.n_rows == 0 {
+        if body.n_rows() == 0 {
             return Err(self.header_error(0, "the table has no rows of numbers under this header"));
         }
         Ok(body)

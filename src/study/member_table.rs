@@ -186,7 +186,7 @@ impl<'a> Reader<'a> {
     }
 
     fn gather(&self, table: &InputTable, uses: &[Use], body: Body) -> MemberTable {
-        let mut members = MemberTable { n_rows: body.n_rows, ..MemberTable::default() };
+        let mut members = MemberTable { n_rows: body.n_rows(), ..MemberTable::default() };
         let cells = body.numbers.into_iter().zip(body.texts);
         for ((meant, heading), (numbers, texts)) in uses.iter().zip(&table.headings).zip(cells) {
             match meant {

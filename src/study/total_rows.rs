@@ -33,7 +33,7 @@ pub(super) fn check(
     for (row, name) in body.texts[column].iter().enumerate().skip(1) {
         let word = folded(name.trim_end_matches([':', '.', ' ']));
         let is_statistic = STATISTICS.contains(&&word[..]);
-        let is_last = body.n_rows - row <= STATISTICS.len();
+        let is_last = body.n_rows() - row <= STATISTICS.len();
         if TOTALS.contains(&&word[..]) || (is_statistic && is_last && is_middle(body, row)) {
             let problem = format!(
                 "`{name}` sums up the rows above, and is no member; delete the row, or rename it if it is one"

@@ -64,7 +64,7 @@ impl Records {
         let sheet = rows::Sheet::read(node, outline, variables, carry, warnings)?;
         let (mut subjects, mut index) = (Vec::<Subject>::new(), HashMap::new());
         let (mut rows_of, mut remark) = (Vec::<Vec<usize>>::new(), None);
-        for row in 0..sheet.body.n_rows {
+        for row in 0..sheet.body.n_rows() {
             let (id, record) = (sheet.id(row)?, sheet.record(row)?);
             remark = remark.or_else(|| sheet.remark_on_default(row, &record));
             let subject = *index.entry(subjects::key(id)).or_insert_with(|| {

@@ -114,7 +114,7 @@ impl<'a> Sheet<'a> {
         }
         warn_of_unused("records", unused.into_iter(), variables, warnings);
         let body = table.read(&roles, warnings)?;
-        if body.n_rows > limits::RECORDS {
+        if body.n_rows() > limits::RECORDS {
             return Err(node.error(format!("the records are past the limit of {} rows", limits::RECORDS)));
         }
         for (column, (name, remedy)) in unsupported {
