@@ -31,7 +31,7 @@ impl Observed {
     }
 
     pub fn of_member(&self, sweep: &Sweep, member: u64) -> &[Visit] {
-        &self.by_row[(member / sweep.members_per_row) as usize]
+        &self.by_row[sweep.row_of(member)]
     }
 
     pub fn most_among(&self, sweep: &Sweep, members: Range<u64>) -> usize {
@@ -41,7 +41,7 @@ impl Observed {
 
     /// How many visits the members before this one have.
     pub fn count_before(&self, sweep: &Sweep, member: u64) -> u64 {
-        let (row, within) = ((member / sweep.members_per_row) as usize, member % sweep.members_per_row);
+        let (row, within) = (sweep.row_of(member), member % sweep.members_per_row);
         let own = self.by_row.get(row).map_or(0, Vec::len) as u64;
         self.before[row].saturating_mul(sweep.members_per_row).saturating_add(within * own)
     }

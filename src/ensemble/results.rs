@@ -119,7 +119,7 @@ impl Results {
 
     /// The member table's row for the `i`-th member here.
     fn row_of(&self, i: usize) -> usize {
-        ((self.first + i as u64) / self.schema.sweep.members_per_row) as usize
+        self.schema.sweep.row_of(self.first + i as u64)
     }
 
     pub(crate) fn append(&mut self, mut next: Self) {

@@ -102,6 +102,11 @@ impl Sweep {
         axes.collect()
     }
 
+    /// The member's row of the member table.
+    pub fn row_of(&self, member: u64) -> usize {
+        (member / self.members_per_row) as usize
+    }
+
     /// The number of values that a member has.
     pub fn width(&self) -> usize {
         self.factors.len() + usize::from(self.tells_row)
@@ -134,10 +139,10 @@ impl Sweep {
             self.copula.apply(&mut correlated);
         }
         let (mut stride, mut dimension) = (self.members_per_row, 0);
-        values[self.factors.len()..].fill((member / self.members_per_row) as f64);
+        values[self.factors.len()..].fill(self.row_of(member) as f64);
         for (value, factor) in values.iter_mut().zip(&self.factors) {
             *value = match factor {
-                Factor::Column(column) => column[(member / self.members_per_row) as usize],
+                Factor::Column(column) => column[self.row_of(member)],
                 Factor::Axis(points) => {
                     stride /= points.len() as u64;
                     points[(member / stride % points.len() as u64) as usize]
