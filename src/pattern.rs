@@ -5,6 +5,11 @@ pub(crate) fn family(name: &str) -> &str {
     name.split('[').next().unwrap_or(name).trim_end()
 }
 
+/// `y` for `y(0)`, which is how results name an initial value.
+pub(crate) fn without_initial_mark(name: &str) -> &str {
+    name.strip_suffix("(0)").unwrap_or(name)
+}
+
 /// `*` stands for any characters, and a name without an index for all its elements.
 pub(crate) fn matches(pattern: &str, name: &str) -> bool {
     let pattern = pattern.replace(' ', "");

@@ -6,6 +6,7 @@ use super::setup::Schema;
 use crate::error::{Error, Result, suggestion};
 use crate::formats::{folded, written};
 use crate::limits;
+use crate::pattern::without_initial_mark;
 use crate::sweep::Factor;
 use crate::table::Values;
 
@@ -42,7 +43,7 @@ impl Grouping {
         let carried = schema.carried.iter().map(|(name, _)| name).zip(schema.carried_values.iter().cloned());
         known.extend(carried.chain(labels).map(|(name, values)| (name, values, sweep.members_per_row, true)));
         let exact =
-            known.iter().position(|(name, ..)| *name == wanted || name.strip_suffix("(0)") == Some(wanted));
+            known.iter().position(|(name, ..)| *name == wanted || without_initial_mark(name) == wanted);
         let Some(found) =
             exact.or_else(|| known.iter().position(|(name, ..)| folded(name) == folded(wanted)))
         else {

@@ -6,7 +6,7 @@ use super::{Study, members, model, solver};
 use crate::error::{Error, Result, suggestion};
 use crate::formats::{Node, Value};
 use crate::method::Method;
-use crate::pattern::{family, matches};
+use crate::pattern::{family, matches, without_initial_mark};
 use crate::text::Origin;
 
 impl Study {
@@ -104,9 +104,8 @@ impl Study {
         *self.root.at_mut(path, option) = Node::of_option(option, value);
     }
 
-    /// `y(0)` is how results name an initial value.
     fn spelling(&self, name: &str) -> String {
-        let name = name.strip_suffix("(0)").unwrap_or(name);
+        let name = without_initial_mark(name);
         self.sbml
             .renamed
             .iter()

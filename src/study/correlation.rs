@@ -2,6 +2,7 @@
 
 use crate::error::{Result, suggestion};
 use crate::formats::Node;
+use crate::pattern::without_initial_mark;
 use crate::sweep::Copula;
 
 /// `drawn` are the names that have a distribution, in order.
@@ -13,7 +14,7 @@ pub(super) fn read(node: &Node, drawn: &[&str]) -> Result<Copula> {
             <[Node; 3]>::try_from(entry.list().unwrap_or_default()).map_err(|_| entry.error(FORM))?;
         let dimension = |node: &Node| {
             let written = node.text()?.text.replace(' ', "");
-            let name = written.strip_suffix("(0)").unwrap_or(&written);
+            let name = without_initial_mark(&written);
             drawn.iter().position(|&drawn| drawn == name).ok_or_else(|| {
                 node.error(format!(
                     "`{name}` has no distribution under [vary]{}",

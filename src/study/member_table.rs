@@ -6,6 +6,7 @@ use super::total_rows;
 use crate::error::{Result, suggestion};
 use crate::formats::{Body, InputTable, Node, Role, Value, folded, is_row_heading, without_unit};
 use crate::model::Outline;
+use crate::pattern::without_initial_mark;
 use crate::text::Text;
 
 /// A heading, and a cell for each row.
@@ -36,7 +37,7 @@ impl<'a> Variables<'a> {
     /// The name meant by a table's heading: the exact one, or the only one in another letter case.
     pub fn meant_by(&self, heading: &str) -> Option<&'a str> {
         let named = |written: &str| {
-            let name = written.strip_suffix("(0)").unwrap_or(written);
+            let name = without_initial_mark(written);
             let (sought, known) = (folded(name), self.names.iter().zip(&self.folded));
             let alike: Vec<&str> = known.filter(|(_, key)| **key == sought).map(|(&name, _)| name).collect();
             alike.iter().copied().find(|&known| known == name || alike.len() == 1)

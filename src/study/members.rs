@@ -10,7 +10,7 @@ use crate::error::{Result, suggestion};
 use crate::formats::{Entries, Node, Value};
 use crate::limits;
 use crate::model::{AXES, Constants, Outline, Variable, axis, axis_remedy};
-use crate::pattern::matches;
+use crate::pattern::{matches, without_initial_mark};
 use crate::stats::GROUPS;
 use crate::sweep::{DISTRIBUTIONS, Design, Distribution, Factor, Sweep};
 use crate::text::Text;
@@ -188,7 +188,7 @@ pub(super) fn drop_initial_marks(root: &mut Node) -> Result<()> {
     let Some(Ok(mut entries)) = root.get("vary").map(|vary| vary.entries().cloned()) else { return Ok(()) };
     let mut seen = HashSet::new();
     for (key, _) in &mut entries {
-        key.text.truncate(key.text.strip_suffix("(0)").unwrap_or(&key.text).len());
+        key.text.truncate(without_initial_mark(&key.text).len());
         if !seen.insert(key.text.clone()) {
             return Err(key.error(format!("`{}` is varied twice", key.text)));
         }
