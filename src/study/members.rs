@@ -49,7 +49,9 @@ pub(super) fn read(
         (None, _) => MemberTable::default(),
     };
     let source = table.or(records).unwrap_or(&study.root);
-    let records = records.map(|node| Records::read(node, outline, carry, &mut rows, warnings)).transpose()?;
+    let records = records
+        .map(|node| Records::read(node, outline, variables, carry, &mut rows, warnings))
+        .transpose()?;
     carry.check_found(&rows, variables)?;
     if let (Some(records), Some((name, column))) = (&records, study.columns.first())
         && column.len() != rows.n_rows

@@ -56,11 +56,11 @@ impl Records {
     pub(super) fn read(
         node: &Node,
         outline: &Outline,
+        variables: &Variables,
         carry: &Carry,
         table: &mut MemberTable,
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
-        let variables = &Variables::of(outline);
         let sheet = rows::Sheet::read(node, outline, variables, carry, warnings)?;
         let (mut subjects, mut index) = (Vec::<Subject>::new(), HashMap::new());
         let (mut rows_of, mut remark) = (Vec::<Vec<usize>>::new(), None);
