@@ -86,7 +86,10 @@ impl Study {
 
     fn empty_summary(&self, by: Option<&str>) -> PyResult<Summary> {
         let whole = self.0.empty_summary().map_err(exception)?;
-        by.map_or_else(|| Ok(whole.clone()), |name| whole.by(name)).map(Summary).map_err(exception)
+        match by {
+            Some(name) => whole.by(name).map(Summary).map_err(exception),
+            None => Ok(Summary(whole)),
+        }
     }
 
     fn kernel(&self, py: Python<'_>, language: &str) -> PyResult<Vec<u8>> {

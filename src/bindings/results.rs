@@ -1,7 +1,7 @@
 //! Results whose saves Python keeps in an array of its own.
 
 use super::{encoded, foreign};
-use crate::ensemble::{Report, Results};
+use crate::ensemble::Results;
 use crate::error::Result;
 use crate::run::{Outputs, decode_results, encode_results};
 use crate::study::{Purpose, Study};
@@ -34,7 +34,7 @@ pub fn join(study: &Study, saves: &[f64], rests: &[impl AsRef<[u8]>]) -> Result<
 }
 
 pub fn write(outputs: &Outputs, study: &Study, results: &Results) -> Result<()> {
-    outputs.write(study, results, &Report::default())
+    outputs.write(study, results)
 }
 
 /// The number of rows, each axis with its points, and the number of draws. The last changes fastest.

@@ -13,7 +13,7 @@ pub(crate) fn read_text(path: &Path, max_bytes: u64, warnings: &mut Vec<String>)
     decode(path, &read_bytes(path, max_bytes)?, warnings)
 }
 
-pub(super) fn too_large(path: &Path, max_bytes: u64) -> Error {
+fn too_large(path: &Path, max_bytes: u64) -> Error {
     Error::input(format!("{} is larger than the limit of {} MiB", path.display(), max_bytes >> 20))
 }
 

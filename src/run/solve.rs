@@ -72,12 +72,12 @@ impl Outputs {
     }
 
     /// Writes results that are in memory.
-    pub(crate) fn write(&self, study: &Study, results: &Results, report: &Report) -> Result<()> {
+    pub(crate) fn write(&self, study: &Study, results: &Results) -> Result<()> {
         check_distinct(self.paths(), &study.files())?;
         let _pipes = hold_pipes(self.paths());
         let mut sinks = Sinks::open(self, study, &results.schema, results.members(), None)?;
         sinks.add(results)?;
-        sinks.commit(report, &Cancel::default()).map(drop)
+        sinks.commit(&Report::default(), &Cancel::default()).map(drop)
     }
 
     /// States that no file holds are neither saved nor audited.
