@@ -40,6 +40,7 @@ mod lanes;
 mod limits;
 mod method;
 mod model;
+mod operation;
 mod pattern;
 mod plot;
 mod quiet;

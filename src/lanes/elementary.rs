@@ -4,7 +4,7 @@
 use std::f64::consts::{FRAC_2_PI, FRAC_PI_2, LN_2, LOG2_E, SQRT_2};
 
 use super::real::{Logic, MANTISSA_BITS, Real};
-use crate::model::Unary;
+use crate::operation::Unary;
 
 /// Adding this rounds to a whole number and leaves that in the low bits.
 const ROUNDER: f64 = 1.5 * (1u64 << MANTISSA_BITS) as f64;

@@ -1,7 +1,6 @@
 //! What is saved over time: the states and outputs that a study keeps.
 
-use super::graph::{Graph, Id, Input, Node};
-use super::program::{Hoister, Program};
+use super::graph::{Graph, Hoister, Id, Input, Node, Program};
 
 #[derive(Debug)]
 pub(crate) struct Columns {

@@ -3,19 +3,16 @@
 use super::columns::Columns;
 use super::constraints::Constraints;
 use super::definition::Definition;
-use super::dosing::{Dosing, Observations, Regimens};
 use super::equations::Equations;
-use super::events::Events;
-use super::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
+use super::events::{Dosing, Events, Measures, Observations, Switches};
+use super::graph::{Graph, Hoister, Id, Input, Memory, Node, ONE, Program, ZERO, uses, whole_program};
+use super::guards::{barriers, feedback, pulses};
 use super::language::{Kind, Scope, too_large};
-use super::measures::Measures;
-use super::memory::Memory;
-use super::operation::{Binary, Unary};
-use super::program::{Hoister, Program, whole_program};
-use super::switches::Switches;
-use super::{Jumps, Model, barriers, feedback, pulses};
+use super::regimens::Regimens;
+use super::{Jumps, Model};
 use crate::error::{Error, Result};
 use crate::limits;
+use crate::operation::{Binary, Unary};
 use crate::text::Origin;
 
 pub(super) struct Compiler {
@@ -297,7 +294,7 @@ impl Compiler {
         }
         let mut signs: Vec<Id> = rates.into_iter().map(|rate| graph.less(ZERO, rate)).collect();
         signs.extend(self.measures.branches(graph));
-        signs.extend(self.measures.contests(graph, self.rhs.len()));
+        signs.extend(self.measures.candidate_turns(graph, self.rhs.len()));
         signs.sort_unstable();
         signs.dedup();
         let is_urgent = graph.or(flipped, is_found);

@@ -5,11 +5,10 @@
 
 use std::collections::BTreeMap;
 
-use super::barriers::poles;
-use super::graph::{Graph, Id, Input, ONE, ZERO};
-use super::memory::{Memory, Slot};
-use super::operation::{Binary, Unary};
+use super::graph::{Graph, Id, Input, Memory, ONE, Slot, ZERO};
+use super::guards::poles;
 use crate::limits;
+use crate::operation::{Binary, Unary};
 
 /// In tolerances: an update that is negligible, and one that is good enough if rounding allows no better.
 const SETTLED: f64 = 1e-3;

@@ -1,6 +1,6 @@
 //! A model as its author wrote it.
 
-use super::dosing::Regimens;
+use super::regimens::Regimens;
 use crate::text::{Origin, Text};
 
 /// A name and its expression.

@@ -3,54 +3,34 @@
 //! All that is particular to a model, its events and measures included, ends up in these programs.
 //! The solvers only decide when to call them.
 
-mod algebra;
-mod barriers;
-mod bounds;
 mod columns;
 mod compile;
 mod constraints;
-mod contenders;
 mod definition;
-mod derivative;
-mod dosing;
 mod equations;
 mod events;
-mod feedback;
 mod graph;
-mod hysteresis;
+mod guards;
 mod language;
-mod limit;
-mod measures;
-mod memory;
-mod noise;
-mod operation;
 mod pivoting;
-mod program;
-mod pulses;
-mod queue;
+mod regimens;
 mod restart;
-mod shape;
-mod switches;
-mod triggers;
-mod window;
 
 pub(crate) use columns::Columns;
 pub(crate) use definition::{Assignment, Definition, Event, MeasuredInput, Span, Trigger};
-pub(crate) use dosing::{END, ObservationTime, Observations, Regimens, Target};
-pub(crate) use graph::{Input, Node};
+pub(crate) use events::{Observations, Statistics};
+pub(crate) use graph::{Input, Node, Program};
 pub(crate) use language::{
     AXES, Constants, Outline, Token, Variable, axis, axis_remedy, constant, is_name, is_reserved_function,
     is_reserved_name, tokenize,
 };
-pub(crate) use measures::Statistics;
-pub(crate) use operation::{Binary, Unary};
-pub(crate) use program::Program;
+pub(crate) use regimens::{END, ObservationTime, Regimens, Target};
 pub(crate) use restart::Fault;
 
 use std::sync::Arc;
 
 use crate::error::Result;
-use graph::{Graph, Id};
+use crate::operation::Binary;
 
 /// How conditions in the equations are treated.
 #[derive(Clone, Copy, PartialEq)]
@@ -168,12 +148,4 @@ impl Model {
     pub fn n_signs(&self) -> usize {
         self.probe.outputs.len().saturating_sub(2 + self.observed.len())
     }
-}
-
-/// `roots` with `states` in the place of the state inputs.
-fn at_state(graph: &mut Graph, roots: &[Id], states: &[Id]) -> Vec<Id> {
-    graph.substitute(roots, |input| match input {
-        Input::State(i) => Some(states[i]),
-        _ => None,
-    })
 }

@@ -2,11 +2,9 @@
 
 use std::collections::HashMap;
 
-use super::at_state;
 use super::compile::Compiler;
-use super::events::Firing;
+use super::events::{Firing, Passage};
 use super::graph::{Graph, Id, Input, Node, ZERO};
-use super::hysteresis::Passage;
 
 /// Why a restart fails. The numbers are those of the statuses that report them.
 pub(crate) enum Fault {
@@ -87,7 +85,7 @@ impl Compiler {
         let mut before = Moment { memory, slopes, curvature };
         let [memory, new_counts, slopes, curvature, horizon] =
             [&before.memory, &counts, &before.slopes, &before.curvature, &vec![horizon]]
-                .map(|roots| at_state(graph, roots, &states));
+                .map(|roots| graph.at_state(roots, &states));
         let mut after = Moment { memory, slopes, curvature };
         for (slot, _) in observed {
             let unchanged = graph.input(Input::Memory(slot));
@@ -159,7 +157,7 @@ impl Compiler {
         let nearness = noisy.iter().map(|(_, hysteresis)| hysteresis.is_near).collect();
         let found = with_memory(graph, &[nearness, rates, accelerations].concat(), &before.memory);
         let found = with_slopes(graph, &found, &before.slopes);
-        let found = [at_state(graph, &found, states), found];
+        let found = [graph.at_state(&found, states), found];
         for (k, &(slot, hysteresis)) in noisy.iter().enumerate() {
             let [later, earlier] =
                 found.each_ref().map(|found| [0, 1, 2].map(|part| found[part * noisy.len() + k]));

@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use super::parser::FOLDS;
 use crate::model::graph::{Graph, Id, ONE, ZERO};
-use crate::model::operation::{Binary, Unary};
+use crate::operation::{Binary, Unary};
 
 /// Functions that are not a single unary operation, with the arguments that they take.
 const COMPOSITES: [(&str, &str); 17] = [

@@ -11,7 +11,7 @@ use super::symbols::{Kind, Progress};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::model::graph::{Id, ONE, ZERO};
-use crate::model::operation::Binary;
+use crate::operation::Binary;
 
 /// An element that does not exist is only an error if it is used, and not in `if(i > 1, c[i - 1], 0)`.
 type Value = std::result::Result<Id, Rc<Missing>>;

@@ -6,7 +6,7 @@ use super::lexer::{Token, is_name, tokenize};
 use super::measuring::Statistic;
 use crate::error::{Error, Result};
 use crate::limits;
-use crate::model::operation::Binary;
+use crate::operation::Binary;
 use crate::text::Text;
 
 pub(super) type Name = Rc<str>;

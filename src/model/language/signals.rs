@@ -2,7 +2,7 @@
 
 use crate::model::definition::MeasuredInput;
 use crate::model::graph::{Graph, Id, ZERO};
-use crate::model::operation::Unary;
+use crate::operation::Unary;
 
 /// On each segment the input is `value + slope * (t - time)`.
 #[derive(Clone, Copy)]

@@ -5,7 +5,8 @@
 use serde_json::{Value, json};
 
 use crate::device::{Precision, literal};
-use crate::model::{Binary, Input, Model, Node, Program, Unary};
+use crate::model::{Input, Model, Node, Program};
+use crate::operation::{Binary, Unary};
 
 pub(super) fn model_context(model: &Model, needs_curvature: bool, precision: Precision) -> Value {
     let written = |program: &Program| program_context(program, precision);

@@ -7,7 +7,8 @@ use serde_json::json;
 use super::*;
 use crate::device::skipping::has_gpu;
 use crate::ensemble::tests::{job_and_inputs, shared_gpu};
-use crate::model::{Binary, Input, Node, Program, Unary};
+use crate::model::{Input, Node, Program};
+use crate::operation::{Binary, Unary};
 use crate::solver::{Outcome, Status};
 
 const OSCILLATOR: &str = "parameters = { mu = 1 }\nstates = { x = 2, v = 0 }\nequations = { x = 'v', v = 'mu*(1 - x^2)*v - x + (t > 3)' }\n\

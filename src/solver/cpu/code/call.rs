@@ -3,7 +3,8 @@
 use super::listing::Function;
 use super::value::{Code, Truth, Value};
 use crate::lanes::{Logic, Real, elementary};
-use crate::model::{Binary, Input, Node, Program, Unary};
+use crate::model::{Input, Node, Program};
+use crate::operation::{Binary, Unary};
 
 /// Where logarithms, powers and trigonometric functions come from.
 #[derive(Clone, Copy, PartialEq)]

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::model::{Binary, Unary};
+use crate::operation::{Binary, Unary};
 
 /// In the place of a use: there is none.
 pub(super) const NEVER: u32 = u32::MAX;

@@ -6,7 +6,7 @@ use rand::{RngExt, SeedableRng};
 use super::listing::Function;
 use super::*;
 use crate::lanes::{LANES, Logic, Real, each_lane, elementary, splat};
-use crate::model::Unary;
+use crate::operation::Unary;
 
 const REGISTERS: usize = 40;
 const SPECIAL: [f64; 6] = [0.0, -0.0, 1.0, -1.0, f64::INFINITY, f64::NAN];

@@ -1,7 +1,7 @@
 //! Builds graph nodes, folding numbers and dropping identities on the way.
 
-use super::graph::{Graph, Id, Input, Node, ONE, ZERO};
-use super::operation::{Binary, Unary};
+use super::{Graph, Id, Input, Node, ONE, ZERO};
+use crate::operation::{Binary, Unary};
 
 /// Powers up to this become products, which are fast and accept a negative base.
 const LARGEST_PRODUCT_POWER: f64 = 64.0;

@@ -1,7 +1,7 @@
 //! How far a value may be off through the solver's own error, and functions that forgive that much.
 
-use super::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
-use super::operation::{Binary, Unary};
+use super::{Graph, Id, Input, Node, ONE, ZERO, uses};
+use crate::operation::{Binary, Unary};
 
 /// A stage, or a state at rest, strays by up to this many tolerances.
 const TOLERANCES: f64 = 4.0;

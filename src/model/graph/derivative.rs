@@ -2,8 +2,8 @@
 
 use std::f64::consts::{FRAC_2_SQRT_PI, LOG2_E, LOG10_E, PI};
 
-use super::graph::{Graph, Id, Images, Input, Node, ONE, ZERO, uses};
-use super::operation::{Binary, Unary};
+use super::{Graph, Id, Images, Input, Node, ONE, ZERO, uses};
+use crate::operation::{Binary, Unary};
 
 impl Graph {
     /// The rates of change of `roots` when each input changes at `rate(input)`.

@@ -1,15 +1,15 @@
 //! The numbers that a member carries besides its states.
 
-use super::graph::{Graph, Id, Input};
+use super::{Graph, Id, Input};
 
 #[derive(Default)]
-pub(super) struct Memory {
+pub(in crate::model) struct Memory {
     /// Each slot's first value, as a function of the varied values and the initial state.
     pub initial: Vec<Id>,
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Slot {
+pub(in crate::model) struct Slot {
     pub index: usize,
     /// The node that reads the slot.
     pub read: Id,

@@ -1,9 +1,22 @@
 //! The expression graph. Equal subexpressions are one node, and operands precede their users,
 //! so every pass is a plain loop over ascending ids.
 
+mod algebra;
+mod bounds;
+mod derivative;
+mod limit;
+mod memory;
+mod noise;
+mod program;
+mod shape;
+
 use std::collections::{BinaryHeap, HashMap};
 
-use super::operation::{Binary, Unary};
+use crate::operation::{Binary, Unary};
+pub(in crate::model) use bounds::{Bounds, LEAST, Range};
+pub(in crate::model) use memory::{Memory, Slot};
+pub(crate) use program::Program;
+pub(in crate::model) use program::{Hoister, whole_program};
 
 pub(crate) type Id = usize;
 
@@ -75,7 +88,7 @@ impl Node {
 }
 
 /// What a node depends on, as bits.
-pub(super) mod uses {
+pub(in crate::model) mod uses {
     pub const TIME: u8 = 1;
     pub const STATE: u8 = 2;
     pub const MEMORY: u8 = 4;
@@ -85,10 +98,10 @@ pub(super) mod uses {
     pub const MOVING: u8 = TIME | STATE;
 }
 
-pub(super) const ZERO: Id = 0;
-pub(super) const ONE: Id = 1;
+pub(in crate::model) const ZERO: Id = 0;
+pub(in crate::model) const ONE: Id = 1;
 
-pub(super) struct Graph {
+pub(in crate::model) struct Graph {
     nodes: Vec<Node>,
     uses: Vec<u8>,
     is_condition: Vec<bool>,
@@ -101,7 +114,7 @@ pub(super) struct Graph {
 
 /// What a pass has made of some nodes so far. Its size is theirs and not the graph's, since many passes are
 /// made over the few nodes of each state.
-pub(super) struct Images {
+pub(in crate::model) struct Images {
     ascending: Vec<Id>,
     images: Vec<Id>,
 }
@@ -236,6 +249,11 @@ impl Graph {
             rebuilt.push(replace(self, node).unwrap_or_else(|| self.build(node)));
         }
         roots.iter().map(|&root| rebuilt.get(root)).collect()
+    }
+
+    /// `roots` with `states` in the place of the state inputs.
+    pub fn at_state(&mut self, roots: &[Id], states: &[Id]) -> Vec<Id> {
+        self.substitute(roots, |input| if let Input::State(i) = input { Some(states[i]) } else { None })
     }
 
     pub fn substitute(&mut self, roots: &[Id], value: impl Fn(Input) -> Option<Id>) -> Vec<Id> {

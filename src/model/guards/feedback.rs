@@ -2,14 +2,18 @@
 
 use std::collections::BTreeSet;
 
-use super::at_state;
-use super::graph::{Graph, Id, Input, ZERO};
+use crate::model::graph::{Graph, Id, Input, ZERO};
 
 /// A state that rises this many times as fast as it feeds itself outgrows the errors that it has made.
 const FED_RISE: f64 = 2.0;
 
-/// The output of [`Model::growth`](super::Model::growth). `jacobian` has the entries of `self_feeding`.
-pub(super) fn growth(graph: &mut Graph, rhs: &[Id], jacobian: &[Id], self_feeding: &[[usize; 2]]) -> Id {
+/// The output of [`Model::growth`](crate::model::Model::growth). `jacobian` has the entries of `self_feeding`.
+pub(in crate::model) fn growth(
+    graph: &mut Graph,
+    rhs: &[Id],
+    jacobian: &[Id],
+    self_feeding: &[[usize; 2]],
+) -> Id {
     self_feeding.iter().fold(ZERO, |fastest, &[i, entry]| {
         let [before, state, rtol, atol] = [Input::Previous(i), Input::State(i), Input::Rtol, Input::Atol(i)]
             .map(|input| graph.input(input));
@@ -30,7 +34,7 @@ pub(super) fn growth(graph: &mut Graph, rhs: &[Id], jacobian: &[Id], self_feedin
 }
 
 /// Those that may feed themselves directly, and those that do so through others with which they vanish.
-pub(super) fn may_regrow(
+pub(in crate::model) fn may_regrow(
     graph: &mut Graph,
     rhs: &[Id],
     pattern: &[[usize; 2]],
@@ -42,7 +46,7 @@ pub(super) fn may_regrow(
 }
 
 /// Those `among` the states that may affect themselves through others of them.
-pub(super) fn in_loops(pattern: &[[usize; 2]], mut among: Vec<bool>) -> Vec<bool> {
+pub(in crate::model) fn in_loops(pattern: &[[usize; 2]], mut among: Vec<bool>) -> Vec<bool> {
     // What nothing feeds, or what feeds nothing, is in no loop.
     loop {
         let (mut is_fed, mut feeds) = (vec![false; among.len()], vec![false; among.len()]);
@@ -63,7 +67,7 @@ fn vanishing(graph: &mut Graph, rhs: &[Id], pattern: &[[usize; 2]]) -> Vec<bool>
     pattern.iter().for_each(|&[state, feeder]| fed_by[feeder].push(state));
     let (mut states, mut doubtful): (_, Vec<usize>) = (vec![ZERO; rhs.len()], (0..rhs.len()).collect());
     while !doubtful.is_empty() {
-        let rates = at_state(graph, &doubtful.iter().map(|&i| rhs[i]).collect::<Vec<_>>(), &states);
+        let rates = graph.at_state(&doubtful.iter().map(|&i| rhs[i]).collect::<Vec<_>>(), &states);
         let mut next = BTreeSet::new();
         for (i, rate) in doubtful.into_iter().zip(rates) {
             // A force of infection such as I/N is 0/0 when all are zero, and is kept until some drop out.

@@ -1,42 +1,9 @@
 //! Doses and observation times that differ between members. They are tables that each member walks with a
 //! cursor, so no program grows with them.
 
-use super::graph::{Graph, Id, Input, ZERO};
-use super::memory::{Memory, Slot};
-use super::operation::{Binary, Unary};
-
-/// What happens to the members of each row of the member table. Times are elapsed times.
-#[derive(Default)]
-pub(crate) struct Regimens {
-    /// The states that get any dose.
-    pub targets: Vec<Target>,
-    /// Of every subject's changes, one subject after another. [`END`] follows each subject's.
-    pub times: Vec<f64>,
-    /// Likewise, with [`END`] as the time after each subject's.
-    pub observations: Vec<ObservationTime>,
-    /// By row: where its subject's changes and observations begin.
-    pub starts: Vec<[usize; 2]>,
-}
-
-/// Later than anything.
-pub(crate) const END: f64 = f64::MAX;
-
-#[derive(Default)]
-pub(crate) struct Target {
-    pub state: usize,
-    /// The least amount that a dose gives it, which sets its scale.
-    pub least_amount: f64,
-    /// By change: what is added at once, and the rate of infusion from then on.
-    pub amounts: Vec<f64>,
-    pub rates: Vec<f64>,
-}
-
-#[derive(Clone, Copy)]
-pub(crate) struct ObservationTime {
-    pub time: f64,
-    /// If a dose follows at the same time: the cursor at which the observation is due, between two restarts.
-    pub gate: Option<usize>,
-}
+use crate::model::graph::{Graph, Id, Input, Memory, Slot, ZERO};
+use crate::model::regimens::{END, ObservationTime, Regimens};
+use crate::operation::{Binary, Unary};
 
 /// Where a solver finds a member's observations.
 #[derive(Clone, Copy, Debug, serde::Serialize)]
@@ -50,7 +17,7 @@ pub(crate) struct Observations {
     pub cursor: usize,
 }
 
-pub(super) struct Dosing {
+pub(in crate::model) struct Dosing {
     /// The index of the next change.
     cursor: Slot,
     times: Unary,

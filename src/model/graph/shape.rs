@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::graph::{Graph, Id, Node, ONE, ZERO, uses};
-use super::operation::{Binary, Unary};
+use super::{Graph, Id, Node, ONE, ZERO, uses};
+use crate::operation::{Binary, Unary};
 
 /// A search gives up this far below its root, so that it stays cheap.
 const DEPTH: u32 = 8;

@@ -1,11 +1,11 @@
 //! What sets an event off, as a counter that rises: of the times passed, or of a condition from 0 to 1.
 
-use super::definition::{Event, Span, Trigger};
-use super::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
-use super::language::{AXES, Expression, Scope, axis, point_count};
-use super::operation::Binary;
 use crate::error::Result;
 use crate::limits;
+use crate::model::definition::{Event, Span, Trigger};
+use crate::model::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
+use crate::model::language::{AXES, Expression, Scope, axis, point_count};
+use crate::operation::Binary;
 use crate::text::Text;
 
 /// A counter, its value before the start, and its guard.

@@ -3,9 +3,8 @@
 //! A switch's first flip is always located exactly. While its argument then stays within its noise, only
 //! a clean crossing flips it again.
 
-use super::graph::{Graph, Id, Input, ONE, ZERO};
-use super::memory::{Memory, Slot};
-use super::operation::Binary;
+use crate::model::graph::{Graph, Id, Input, Memory, ONE, Slot, ZERO};
+use crate::operation::Binary;
 
 /// The values of the slot, besides 0 for an argument that has left its noise since the last flip.
 const NEAR: f64 = 1.0;
@@ -14,7 +13,7 @@ const TURNED: f64 = 2.0;
 
 /// Of a switch on the sign of an argument that depends on states.
 #[derive(Clone, Copy)]
-pub(super) struct Hysteresis {
+pub(in crate::model) struct Hysteresis {
     argument: Id,
     pub slot: Slot,
     /// Whether the argument is within its noise.
@@ -23,7 +22,7 @@ pub(super) struct Hysteresis {
 }
 
 /// What a restart did to a switch. All but `was` are functions of the state before its events.
-pub(super) struct Passage {
+pub(in crate::model) struct Passage {
     /// The held value, which is 1 for a negative argument: before, at the restart, and after its events.
     pub was: Id,
     pub value: Id,

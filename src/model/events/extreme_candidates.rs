@@ -5,11 +5,11 @@
 
 use std::collections::BTreeSet;
 
-use super::graph::{Graph, Id, Input, Node, ONE, ZERO};
-use super::operation::{Binary, Unary};
+use crate::model::graph::{Graph, Id, Input, Node, ONE, ZERO};
+use crate::operation::{Binary, Unary};
 
 /// `of` itself, if it chooses nothing. `best` is `Max` or `Min`.
-pub(super) fn contenders(graph: &mut Graph, of: Id, best: Binary) -> Vec<Id> {
+pub(super) fn candidates(graph: &mut Graph, of: Id, best: Binary) -> Vec<Id> {
     let (mut open, mut found) = (BTreeSet::from([of]), Vec::new());
     while let Some(id) = open.pop_last() {
         match graph.node(id) {

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::graph::{Graph, Id, Node, ONE};
-use super::operation::{Binary, Unary};
+use super::{Graph, Id, Node, ONE};
+use crate::operation::{Binary, Unary};
 
 /// No more of an expression than this is taken apart, so that the search stays cheap.
 const MOST_PARTS: usize = 32;

@@ -1,16 +1,14 @@
 //! Measures: arithmetic on statistics, which are kept in memory slots and updated along the solution.
 
-use super::contenders::{contenders, turn_near};
-use super::definition::Span;
-use super::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
-use super::language::Statistic::{At, Final, FirstTime, Integral, Peak, PeakTime, Trough};
-use super::language::{Kind, Measured, Scope, Statistic};
-use super::memory::{Memory, Slot};
-use super::operation::{Binary, Unary};
-use super::program::{Program, whole_program};
+use super::extreme_candidates::{candidates, turn_near};
 use super::triggers::check_crossing;
 use super::window::Window;
 use crate::error::Result;
+use crate::model::definition::Span;
+use crate::model::graph::{Graph, Id, Input, Memory, Node, ONE, Program, Slot, ZERO, uses, whole_program};
+use crate::model::language::Statistic::{At, Final, FirstTime, Integral, Peak, PeakTime, Trough};
+use crate::model::language::{Kind, Measured, Scope, Statistic};
+use crate::operation::{Binary, Unary};
 
 /// A looser solve may find its peak anywhere within this many times the noise of the highest value.
 const PLATEAU_NOISES: f64 = 30.0;
@@ -45,7 +43,7 @@ struct Measure {
     plateau: Option<[Slot; 3]>,
 }
 
-pub(super) struct Measures {
+pub(in crate::model) struct Measures {
     all: Vec<Measure>,
     /// What the study asks for.
     formulas: Vec<Id>,
@@ -93,7 +91,7 @@ impl Measures {
             let extreme = if is_timed { memory.slot(graph, ZERO) } else { result };
             let plateau = is_timed.then(|| [(); 3].map(|()| memory.slot(graph, ZERO)));
             let parts = if matches!(kind, Peak | Trough | PeakTime) {
-                contenders(graph, of, better(kind))
+                candidates(graph, of, better(kind))
             } else {
                 vec![of]
             };
@@ -226,8 +224,8 @@ impl Measures {
         nodes.into_iter().filter_map(branch).collect()
     }
 
-    /// Signs that change where one of several contenders for an extreme turns.
-    pub fn contests(&self, graph: &mut Graph, n_states: usize) -> Vec<Id> {
+    /// Signs that change where one of several candidates for an extreme turns.
+    pub fn candidate_turns(&self, graph: &mut Graph, n_states: usize) -> Vec<Id> {
         let mut signs = Vec::new();
         for measure in self.all.iter().filter(|measure| measure.parts.len() > 1) {
             // Before its window, a measure has no record.

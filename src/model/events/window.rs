@@ -1,10 +1,9 @@
 //! The part of the span that a measure looks at. An event at its start counts, and one at its end does not.
 
-use super::definition::Span;
-use super::graph::{Graph, Id, Input, ONE, ZERO};
-use super::memory::{Memory, Slot};
-use super::operation::Binary;
 use crate::error::Result;
+use crate::model::definition::Span;
+use crate::model::graph::{Graph, Id, Input, Memory, ONE, Slot, ZERO};
+use crate::operation::Binary;
 use crate::text::{Text, brief};
 
 /// Times this many roundings apart are the same.
@@ -98,7 +97,7 @@ impl Window {
 }
 
 impl Span {
-    pub(super) fn elapsed_node(self, graph: &mut Graph, t: Id) -> Id {
+    pub(in crate::model) fn elapsed_node(self, graph: &mut Graph, t: Id) -> Id {
         let start = graph.number(self.start);
         let offset = graph.sub(t, start);
         graph.scale(self.direction(), offset)

@@ -3,15 +3,14 @@
 //! Plain events all fire in one restart, in file order. If any has a priority, a delay that is not known
 //! beforehand, or may be cancelled, all go through queues, and each restart fires one.
 
-use super::definition::{Definition, Trigger};
-use super::graph::{Graph, Id, Input, ONE, ZERO, uses};
-use super::language::Scope;
-use super::memory::{Memory, Slot};
-use super::operation::Binary;
 use super::queue::{Queue, Waiting, next_random};
 use super::triggers::{Counter, counters_of};
 use crate::error::Result;
 use crate::limits;
+use crate::model::definition::{Definition, Trigger};
+use crate::model::graph::{Graph, Id, Input, Memory, ONE, Slot, ZERO, uses};
+use crate::model::language::Scope;
+use crate::operation::Binary;
 use crate::text::Text;
 
 /// Ties fall alike in every member, so that results are repeatable.
@@ -36,7 +35,7 @@ struct Action {
     condition: Option<Text>,
 }
 
-pub(super) struct Events {
+pub(in crate::model) struct Events {
     actions: Vec<Action>,
     /// One for each action, or none.
     queues: Vec<Queue>,
@@ -47,7 +46,7 @@ pub(super) struct Events {
 }
 
 /// What a restart's events do, as functions of the state before them.
-pub(super) struct Firing {
+pub(in crate::model) struct Firing {
     pub states: Vec<Id>,
     /// By counter.
     pub fired: Vec<Id>,
@@ -59,7 +58,7 @@ pub(super) struct Firing {
 
 /// The queues after a restart, and the state of the draws.
 #[derive(Default)]
-pub(super) struct Pending {
+pub(in crate::model) struct Pending {
     waiting: Vec<Waiting>,
     random: Option<Id>,
 }

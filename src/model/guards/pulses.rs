@@ -3,9 +3,8 @@
 //! Those are made of exponentials, waves and quotients. So a step may only move each one's argument a
 //! little, on a scale that is fine where the function turns and coarse where it is flat.
 
-use super::bounds::{Bounds, LEAST, Range};
-use super::graph::{Graph, Id, Node, ONE, ZERO};
-use super::operation::{Binary, Unary};
+use crate::model::graph::{Bounds, Graph, Id, LEAST, Node, ONE, Range, ZERO};
+use crate::operation::{Binary, Unary};
 
 /// The most that a step covers: in widths of a Gaussian, and in radians.
 const WIDTHS: f64 = 1.5;
@@ -17,8 +16,8 @@ const SHARP_POWER: f64 = 8.0;
 /// A factor below this hides the other one.
 const VANISHED: f64 = 1e-34;
 
-/// The outputs of [`Model::stride`](super::Model::stride), for all that `roots` are made of.
-pub(super) fn compile(graph: &mut Graph, roots: &[Id], rhs: &[Id]) -> Vec<Id> {
+/// The outputs of [`Model::stride`](crate::model::Model::stride), for all that `roots` are made of.
+pub(in crate::model) fn compile(graph: &mut Graph, roots: &[Id], rhs: &[Id]) -> Vec<Id> {
     let bounds = Bounds::of(graph, roots, rhs);
     let matters = |graph: &mut Graph, factor| {
         let Some(range) = bounds.get(factor) else { return ONE };

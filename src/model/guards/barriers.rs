@@ -4,8 +4,8 @@
 
 use std::collections::BTreeSet;
 
-use super::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
-use super::operation::{Binary, Unary};
+use crate::model::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
+use crate::operation::{Binary, Unary};
 
 /// A state that noise took past zero is put back at this share of its distance from there.
 const RETREAT: f64 = 0.1;
@@ -15,8 +15,8 @@ const NEGLIGIBLE_ROUNDINGS: f64 = 64.0;
 /// A step is taken to last at least this many roundings of the time.
 const TICK_ROUNDINGS: f64 = 4.0;
 
-/// The outputs of [`Model::poles`](super::Model::poles) and [`Model::barriers`](super::Model::barriers).
-pub(super) fn compile(
+/// The outputs of [`Model::poles`](crate::model::Model::poles) and [`Model::barriers`](crate::model::Model::barriers).
+pub(in crate::model) fn compile(
     graph: &mut Graph,
     rhs: &[Id],
     is_linear: &[bool],
@@ -175,7 +175,7 @@ impl Step<'_> {
     /// Whether the step to `states` changes the sign of one of `poles`.
     fn passes(&self, graph: &mut Graph, poles: &[[Id; 2]], states: &[Id]) -> Id {
         let values: Vec<Id> = poles.iter().map(|pole| pole[0]).collect();
-        let first = super::at_state(graph, &values, &self.before);
+        let first = graph.at_state(&values, &self.before);
         let last = graph.substitute(&values, |input| match input {
             Input::State(i) => Some(states[i]),
             _ => (input == Input::Elapsed).then_some(self.end),
@@ -205,7 +205,7 @@ impl Step<'_> {
 }
 
 /// The values whose zeros are poles of `rhs`, each with the condition under which it counts.
-pub(super) fn poles(graph: &mut Graph, rhs: &[Id]) -> Vec<[Id; 2]> {
+pub(in crate::model) fn poles(graph: &mut Graph, rhs: &[Id]) -> Vec<[Id; 2]> {
     let mut poles = BTreeSet::new();
     for (id, condition) in graph.effective(rhs, |_, _| ONE) {
         let (above, below) = match graph.node(id) {
@@ -246,7 +246,7 @@ fn vanishing_factors(graph: &Graph, id: Id) -> Vec<Id> {
 
 /// The Jacobian's `entries` for a multistep method, whose prediction may lie past a zero at which a root
 /// or a saturating rate turns. There they are taken at the state before.
-pub(super) fn on_near_side(graph: &mut Graph, entries: &[Id], n_states: usize) -> Vec<Id> {
+pub(in crate::model) fn on_near_side(graph: &mut Graph, entries: &[Id], n_states: usize) -> Vec<Id> {
     let near = |i| {
         let [before, now] = [Input::Previous(i), Input::State(i)].map(|input| graph.input(input));
         let [was_below, is_below] = [before, now].map(|y| graph.less(y, ZERO));
@@ -254,5 +254,5 @@ pub(super) fn on_near_side(graph: &mut Graph, entries: &[Id], n_states: usize) -
         graph.select(stays, now, before)
     };
     let states: Vec<Id> = (0..n_states).map(near).collect();
-    super::at_state(graph, entries, &states)
+    graph.at_state(entries, &states)
 }

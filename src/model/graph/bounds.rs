@@ -2,18 +2,18 @@
 
 use std::collections::HashMap;
 
-use super::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
-use super::operation::{Binary, Unary};
+use super::{Graph, Id, Input, Node, ONE, ZERO, uses};
+use crate::operation::{Binary, Unary};
 
 /// The least and the greatest value. They are one node for a value that stands still.
-pub(super) type Range = [Id; 2];
+pub(in crate::model) type Range = [Id; 2];
 
 /// These stand for zero and infinity, and fit f32.
-pub(super) const LEAST: f64 = 1e-30;
+pub(in crate::model) const LEAST: f64 = 1e-30;
 const LARGEST_EXPONENT: f64 = 80.0;
 
 /// The ranges of the nodes that have one.
-pub(super) struct Bounds(HashMap<Id, Range>);
+pub(in crate::model) struct Bounds(HashMap<Id, Range>);
 
 impl Bounds {
     /// A state whose rate in `rhs` stands still is a clock too.

@@ -1,8 +1,7 @@
 //! The firings of one event that are still to come, as slots of memory.
 
-use super::graph::{Graph, Id, Input, ONE, ZERO};
-use super::memory::{Memory, Slot};
-use super::operation::{Binary, Unary};
+use crate::model::graph::{Graph, Id, Input, Memory, ONE, Slot, ZERO};
+use crate::operation::{Binary, Unary};
 
 /// A firing this many roundings ahead is due now.
 const ROUNDINGS: f64 = 4.0;

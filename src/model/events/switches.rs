@@ -5,11 +5,10 @@
 
 use std::collections::HashMap;
 
-use super::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
 use super::hysteresis::Hysteresis;
-use super::memory::{Memory, Slot};
-use super::operation::{Binary, Unary};
 use crate::limits;
+use crate::model::graph::{Graph, Id, Input, Memory, Node, ONE, Slot, ZERO, uses};
+use crate::operation::{Binary, Unary};
 
 /// How many roundings past its time a switch is evaluated, so that landing on it always flips it.
 const NUDGE_ROUNDINGS: f64 = 4.0;
@@ -36,7 +35,7 @@ struct Switch {
 }
 
 #[derive(Default)]
-pub(super) struct Switches {
+pub(in crate::model) struct Switches {
     /// A switch's argument reads only the slots of earlier ones.
     all: Vec<Switch>,
     index: HashMap<(Staircase, Id), usize>,

@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
-use super::graph::{Graph, Id, Input, Node, uses};
-use super::operation::{Binary, Unary};
+use super::{Graph, Id, Input, Node, uses};
+use crate::operation::{Binary, Unary};
 
 /// Operands and outputs are indices into `nodes`.
 #[derive(Clone, Debug, Default)]
@@ -41,7 +41,7 @@ impl Program {
 
 /// Moves work that depends on varied values alone out of the programs that run at every step.
 #[derive(Default)]
-pub(super) struct Hoister {
+pub(in crate::model) struct Hoister {
     /// What each `Input::Constant` stands for.
     pub constants: Vec<Id>,
     index: HashMap<Id, usize>,
@@ -61,7 +61,7 @@ impl Hoister {
     }
 }
 
-pub(super) fn whole_program(graph: &Graph, roots: &[Id]) -> Program {
+pub(in crate::model) fn whole_program(graph: &Graph, roots: &[Id]) -> Program {
     extract(graph, &graph.reachable(roots), roots, |_| None)
 }
 

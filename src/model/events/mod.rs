@@ -1,0 +1,19 @@
+//! What happens between smooth stretches, and what is watched along them: switches, events, doses and measures.
+
+mod actions;
+mod dosing;
+mod extreme_candidates;
+mod hysteresis;
+mod measures;
+mod queue;
+mod switches;
+mod triggers;
+mod window;
+
+pub(in crate::model) use actions::{Events, Firing};
+pub(in crate::model) use dosing::Dosing;
+pub(crate) use dosing::Observations;
+pub(in crate::model) use hysteresis::Passage;
+pub(in crate::model) use measures::Measures;
+pub(crate) use measures::Statistics;
+pub(in crate::model) use switches::Switches;

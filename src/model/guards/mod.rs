@@ -1,0 +1,7 @@
+//! The programs that tell a solver what its error estimate cannot see.
+
+pub(in crate::model) mod barriers;
+pub(in crate::model) mod feedback;
+pub(in crate::model) mod pulses;
+
+pub(in crate::model) use barriers::poles;
