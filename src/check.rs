@@ -4,8 +4,9 @@ use std::time::Instant;
 
 use crate::cancel::Cancel;
 use crate::device::{ALLOWED_ROUNDINGS, Device, Precision};
-use crate::ensemble::{Ensemble, Results};
+use crate::ensemble::Ensemble;
 use crate::error::{Error, Result};
+use crate::results::Results;
 use crate::study::Study;
 use crate::text::brief;
 

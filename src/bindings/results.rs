@@ -1,8 +1,9 @@
 //! Results whose saves Python keeps in an array of its own.
 
-use super::{encoded, foreign};
-use crate::ensemble::Results;
+use super::encoded;
+use super::foreign;
 use crate::error::Result;
+use crate::results::Results;
 use crate::run::{Outputs, decode_results, encode_results};
 use crate::study::{Purpose, Study};
 

@@ -3,10 +3,14 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{decoded, encoded, foreign};
+use super::decoded;
+use super::encoded;
+use super::foreign;
 use crate::cancel::Cancel;
-use crate::ensemble::{Ensemble, Report, Schema, Sensitivity, SobolPart};
+use crate::ensemble::Ensemble;
 use crate::error::Result;
+use crate::results::{Report, Sensitivity, SobolPart};
+use crate::setup::Schema;
 use crate::study::{Purpose, Study};
 
 /// The side that gathers the parts.

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{ALLOWED_ROUNDINGS, Backend, Device, Gpu, Precision, adapter::find, visibility::VARIABLE};
+use super::adapter::find;
+use super::visibility::VARIABLE;
+use super::{ALLOWED_ROUNDINGS, Backend, Device, Gpu, Precision};
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 

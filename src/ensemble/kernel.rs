@@ -1,21 +1,21 @@
 //! A study's kernel, for those who want to read it or to try a compiler on it.
 
-use super::engine::Engine;
-use super::setup::Setup;
-use super::{fitness, planning, tryout};
+use super::placement::{method_trial, precision};
 use crate::cancel::Cancel;
 use crate::device::{Language, Precision};
+use crate::engine::{Engine, check_size, planning};
 use crate::error::{Error, Result};
+use crate::setup::Setup;
 use crate::solver::gpu;
 
 pub(crate) fn kernel(setup: &Setup, language: Language) -> Result<Vec<u8>> {
     let options = &setup.options;
-    fitness::check_rtol(options)?;
+    precision::check_rtol(options)?;
     let method = planning::method(setup, &mut Vec::new())?;
     let engine = Engine::on_cpu(planning::job(setup, &method)?, &options.starting_values)?;
-    let (_, engine) = tryout::choose(setup, method, engine, &Cancel::default())?;
+    let (_, engine) = method_trial::choose(setup, method, engine, &Cancel::default())?;
     let precision = match options.wish.precision {
-        _ if options.wish.device.is_some() => fitness::place(options, &engine.job)?.precision,
+        _ if options.wish.device.is_some() => precision::place(options, &engine.job)?.precision,
         Precision::Auto if language.has_f64() => Precision::F64,
         Precision::Auto => Precision::F32,
         named => named,
@@ -23,6 +23,6 @@ pub(crate) fn kernel(setup: &Setup, language: Language) -> Result<Vec<u8>> {
     if precision == Precision::F64 && !language.has_f64() {
         return Err(Error::input(format!("there is no f64 kernel in {language}; use precision f32")));
     }
-    fitness::check_size(&engine.job).map_err(Error::input)?;
+    check_size(&engine.job).map_err(Error::input)?;
     language.translate(&gpu::source(engine.stepped_job(), precision)?)
 }

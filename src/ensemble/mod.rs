@@ -1,61 +1,33 @@
 //! Runs a study's members in batches, with rescue, audit, verification and cancellation.
 
-mod audit;
 mod batches;
-mod contest;
-mod engine;
-mod fitness;
-mod grouping;
-mod judge;
 mod kernel;
-mod observed;
-mod planning;
-mod reference;
-mod report;
-mod results;
-mod rooms;
-mod roster;
-mod sample;
-mod sensitivity;
-mod setup;
+mod placement;
+mod sized_engines;
+mod sobol;
 mod spectrum;
-mod summary;
-mod survey;
 #[cfg(test)]
 pub(crate) mod tests;
-mod tryout;
-mod verification;
 
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
-pub use audit::Audit;
-use audit::Auditor;
 use batches::Pace;
-use contest::Contest;
-use engine::Engine;
 pub(crate) use kernel::kernel;
-pub(crate) use observed::{Observed, Visit};
-pub(crate) use planning::resolve;
-pub use report::{Extremes, Failures, Report};
-pub use results::Results;
-use rooms::Rooms;
-pub use sensitivity::Sensitivity;
-pub(crate) use sensitivity::SobolPart;
-pub(crate) use setup::{Options, Schema, Setup};
+use placement::{Race, method_trial, precision};
+use sized_engines::SizedEngines;
 pub(crate) use spectrum::spectrum;
-pub use summary::Summary;
-pub(crate) use summary::quantile_headings;
-pub(crate) use survey::DEFAULT_ATOL;
-use verification::Verifier;
-pub use verification::Verify;
 
 use crate::cancel::Cancel;
 use crate::device::{Backend, Device, Gpu, Placement, Precision};
+use crate::engine::{Engine, give_resolutions, planning, unarmed_events};
 use crate::error::{Error, Result};
 use crate::limits;
+use crate::results::{Report, Results};
+use crate::setup::{Schema, Setup, Verify};
 use crate::solver::Solved;
+use crate::trust::{Auditor, DOUBTFUL_ERROR, Verifier};
 
 /// A study, compiled and audited, whose members can be solved in any ranges and any number of times.
 /// [`Study::compile`](crate::Study::compile) makes one.
@@ -63,7 +35,7 @@ pub struct Ensemble {
     pub(crate) schema: Arc<Schema>,
     engine: Engine,
     verifier: Verifier,
-    rooms: Rooms,
+    sized_engines: SizedEngines,
     /// The results of all members, if the audit has solved them, until a run takes them.
     audited: Mutex<Option<Solved>>,
     placement: Placement,
@@ -91,12 +63,12 @@ impl Ensemble {
         let method = planning::method(&setup, &mut warnings)?;
         let job = planning::job(&setup, &method)?;
         warnings.extend(job.model.warnings.iter().cloned());
-        warnings.extend(survey::unarmed_events(&setup, &job.model));
-        survey::resolve(&setup, &job);
-        fitness::check_rtol(options)?;
+        warnings.extend(unarmed_events(&setup, &job.model));
+        give_resolutions(&setup, &job);
+        precision::check_rtol(options)?;
         let (method, engine) =
-            tryout::choose(&setup, method, Engine::on_cpu(job, &options.starting_values)?, cancel)?;
-        let placement = fitness::place(options, &engine.job)?;
+            method_trial::choose(&setup, method, Engine::on_cpu(job, &options.starting_values)?, cancel)?;
+        let placement = precision::place(options, &engine.job)?;
         let opening = Report {
             version: env!("CARGO_PKG_VERSION").to_owned(),
             method: method.name().to_owned(),
@@ -108,7 +80,7 @@ impl Ensemble {
             schema: setup.schema.clone(),
             engine,
             verifier: Verifier::new(options.verify),
-            rooms: Rooms::new(&setup.schema),
+            sized_engines: SizedEngines::new(&setup.schema),
             audited: Mutex::default(),
             placement,
             is_method_named: options.method.is_some(),
@@ -131,16 +103,16 @@ impl Ensemble {
     fn settle(&mut self, setup: &Setup, open: impl FnOnce(&Device) -> Result<Arc<Gpu>>) -> Result<()> {
         let (wish, offered) = (&setup.options.wish, self.placement.clone());
         let Some(device) = &offered.device else { return Ok(()) };
-        let contest = Contest { setup, engine: &self.engine, device, cancel: &self.cancel };
+        let race = Race { setup, engine: &self.engine, device, cancel: &self.cancel };
         if wish.allows_cpu()
-            && let Some(reason) = contest.forfeit()?
+            && let Some(reason) = race.forfeit()?
         {
             self.placement = Placement::cpu(&reason);
             return Ok(());
         }
         let opened = wish.trust(open(device), offered.precision, &self.cancel).and_then(|gpu| {
             if wish.allows_cpu() {
-                self.placement = contest.race(gpu.clone(), &offered)?;
+                self.placement = race.run(gpu.clone(), &offered)?;
             }
             Ok(gpu)
         });
@@ -176,9 +148,7 @@ impl Ensemble {
                 "tighten rtol and atol, or verify them"
             };
             self.opening.warn(format!("{}; other members may be as far off, so {remedy}", audit.finding()));
-        } else if self.verifier.mode == Verify::Auto
-            && (!audit.passed || audit.max_error > audit::DOUBTFUL_ERROR)
-        {
+        } else if self.verifier.mode == Verify::Auto && (!audit.passed || audit.max_error > DOUBTFUL_ERROR) {
             self.verifier.mode = Verify::All;
         }
         audited.warning.into_iter().for_each(|warning| self.opening.warn(warning));
@@ -239,7 +209,7 @@ impl Ensemble {
     }
 
     fn engines(&self) -> impl Iterator<Item = &Engine> {
-        std::iter::once(&self.engine).chain(self.rooms.engines())
+        std::iter::once(&self.engine).chain(self.sized_engines.engines())
     }
 
     /// Solves every member and keeps the results in memory.
@@ -304,7 +274,7 @@ impl Ensemble {
             let (engine, verifier) = if audited.is_some() {
                 widest
             } else {
-                self.rooms.serving(&self.schema, batch.clone(), widest)?
+                self.sized_engines.serving(&self.schema, batch.clone(), widest)?
             };
             let mut solved = match &audited {
                 Some(audited) => audited.picked(first as usize..batch.end as usize),
@@ -315,8 +285,10 @@ impl Ensemble {
         };
         let device = self.placement.device.as_ref().filter(|_| self.engine.abandoned_because().is_none());
         let pace_with = |room| Pace::new(device, self.engine.bytes_with_room(&self.schema, room));
-        let cut = |batch| self.rooms.end_of_batch(&self.schema, batch, |room| pace_with(room).largest as u64);
-        pace_with(self.rooms.room_for(&self.schema, 0)).stream(
+        let cut = |batch| {
+            self.sized_engines.end_of_batch(&self.schema, batch, |room| pace_with(room).largest as u64)
+        };
+        pace_with(self.sized_engines.room_for(&self.schema, 0)).stream(
             members,
             group,
             cut,

@@ -3,13 +3,12 @@
 use nalgebra::{DMatrix, Schur};
 use num_complex::Complex64;
 
-use super::engine::Engine;
-use super::planning;
-use super::setup::Setup;
 use crate::cancel::Cancel;
+use crate::engine::{Engine, planning};
 use crate::error::{Error, Result};
 use crate::method::Method;
 use crate::model::{Input, Jumps, Model};
+use crate::setup::Setup;
 use crate::solver::cpu::Evaluator;
 use crate::solver::{Job, Saved};
 

@@ -187,7 +187,7 @@ fn auto_takes_a_hardware_gpu_only_where_it_can_meet_the_tolerance() {
         let placement = setup
             .options
             .wish
-            .choose(&devices, |device| fitness::fitness(device, &setup.options, &job(&setup)))
+            .choose(&devices, |device| precision::fitness(device, &setup.options, &job(&setup)))
             .unwrap();
         (placement.device.map(|device| device.index), placement.precision, placement.reason)
     };

@@ -5,10 +5,11 @@ use std::path::Path;
 use super::figure::{Figure, INK, Point, SERIES, fill, stroke};
 use super::panel::{Key, Panel, grid};
 use super::scale::{Scale, Spacing, ValueAxis, label};
-use super::{PlotOptions, Subject, subjects};
-use crate::ensemble::Summary;
+use super::subjects;
+use super::{PlotOptions, Subject};
 use crate::error::Result;
 use crate::formats::PendingFile;
+use crate::results::Summary;
 
 /// Each band's probabilities, opacity and name.
 const BANDS: [([f64; 2], f64, &str); 2] =
@@ -141,13 +142,13 @@ impl Summary {
     }
 
     fn has_curves(&self, output: usize) -> bool {
-        self.roster.members.len() as u64 == self.schema.sweep.n_members
+        self.plot_data.members.len() as u64 == self.schema.sweep.n_members
             && output < self.schema.values_per_member()
     }
 
     fn member_keys(&self) -> impl Iterator<Item = (Key, String)> {
         let schema = &self.schema;
-        self.roster.members.iter().zip(SERIES).map(|(member, colour)| {
+        self.plot_data.members.iter().zip(SERIES).map(|(member, colour)| {
             let values = schema.sweep.values(1, |_| member.index);
             let written = |(name, &x): (&String, &f64)| {
                 format!("{name} = {}", label(format!("{x:.3e}").parse().unwrap_or(x)))
@@ -167,9 +168,9 @@ impl Summary {
 
     /// For a title: the group, and the members that the statistics leave out.
     pub(super) fn caption(&self) -> Option<String> {
-        let n_failed = self.roster.n_failed;
+        let n_failed = self.plot_data.n_failed;
         let n_all = if self.group.is_some() {
-            n_failed + self.roster.n_complete
+            n_failed + self.plot_data.n_complete
         } else {
             self.schema.sweep.n_members
         };
@@ -212,7 +213,10 @@ impl Summary {
         let first = points.first().map_or(0, |point| point.1);
         let row = |&(at, output): &(f64, usize)| -> Option<(f64, Vec<f64>)> {
             if self.has_curves(first) {
-                return Some((at, self.roster.members.iter().map(|member| member.values[output]).collect()));
+                return Some((
+                    at,
+                    self.plot_data.members.iter().map(|member| member.values[output]).collect(),
+                ));
             }
             self.band_values(output).map(|values| (at, values))
         };
@@ -223,7 +227,7 @@ impl Summary {
         let curve = |k: usize| panel.along(rows.iter().map(|(at, values)| [*at, values[k]]));
         panel.inside(figure, |figure| {
             if self.has_curves(first) {
-                for (k, (member, colour)) in self.roster.members.iter().zip(SERIES).enumerate() {
+                for (k, (member, colour)) in self.plot_data.members.iter().zip(SERIES).enumerate() {
                     figure.line(&curve(k), &curve_style(colour, member.status.is_complete()));
                 }
                 return;

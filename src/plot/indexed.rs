@@ -4,8 +4,9 @@ use super::Subject;
 use super::figure::{Figure, Point};
 use super::panel::{Panel, SEQUENTIAL, colour};
 use super::scale::{Scale, Spacing, ValueAxis};
-use crate::ensemble::{Schema, Summary};
 use crate::pattern::family;
+use crate::results::Summary;
+use crate::setup::Schema;
 
 impl Subject {
     /// Each element's place on an axis, and the axis' name. Several indices are counted through as one.

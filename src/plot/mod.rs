@@ -29,9 +29,9 @@ use std::path::Path;
 pub use scale::Spacing;
 pub use stability::{Mark, StabilityPlot};
 
-use crate::ensemble::Schema;
 use crate::error::{Error, Result, suggestion};
 use crate::pattern::{family, matches, split};
+use crate::setup::Schema;
 
 const MOST_PANELS: usize = 36;
 

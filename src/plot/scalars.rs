@@ -3,7 +3,7 @@
 use super::figure::{Figure, INK, Point, SERIES, fill, stroke};
 use super::panel::{Key, MISSING, Panel, SEQUENTIAL, colour};
 use super::scale::{Scale, ValueAxis};
-use crate::ensemble::Summary;
+use crate::results::Summary;
 
 const MOST_BINS: f64 = 50.0;
 /// No shade of the palette is near it.
@@ -30,7 +30,7 @@ impl Summary {
     fn absence(&self, output: usize) -> &'static str {
         let measure = output.checked_sub(self.schema.values_per_member());
         // A summary from the first release does not say who failed.
-        let is_known = self.roster.n_complete + self.roster.n_failed > 0;
+        let is_known = self.plot_data.n_complete + self.plot_data.n_failed > 0;
         if is_known && measure.is_some_and(|k| self.schema.may_be_missing[k]) {
             "never happened"
         } else {
@@ -40,7 +40,7 @@ impl Summary {
 
     /// The colour of a grid point with no mean.
     fn gap_colour(&self, point: usize) -> [u8; 3] {
-        if self.roster.by_point.get(point).is_some_and(|[_, n_failed]| *n_failed > 0) {
+        if self.plot_data.by_point.get(point).is_some_and(|[_, n_failed]| *n_failed > 0) {
             FAILED
         } else {
             MISSING
@@ -91,7 +91,7 @@ impl Summary {
                 &format!(r#"{} stroke="white" stroke-width="0.4""#, fill(SERIES[0], 0.8)),
             );
         }
-        let n_missing = self.roster.n_complete.saturating_sub(ranked.moments.count);
+        let n_missing = self.plot_data.n_complete.saturating_sub(ranked.moments.count);
         let n_below = if x.is_log { ranked.count_below(edges[0]) - tail(count) * count } else { 0.0 };
         let missing = (n_missing > 0).then(|| format!("{n_missing} {}", self.absence(output)));
         let below = (n_below >= 1.0).then(|| format!("{n_below:.0} below the axis"));

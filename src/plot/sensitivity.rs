@@ -2,14 +2,15 @@
 
 use std::path::Path;
 
+use super::Subject;
 use super::figure::{Anchor, Figure, INK, Point, SERIES, fill, stroke};
 use super::indexed::index_scale;
 use super::panel::{Key, Panel, grid};
 use super::scale::Scale;
-use super::{Subject, subjects};
-use crate::ensemble::Sensitivity;
+use super::subjects;
 use crate::error::Result;
 use crate::formats::PendingFile;
+use crate::results::Sensitivity;
 
 /// The most influential parameters get a bar.
 const MOST_BARS: usize = 10;

@@ -9,9 +9,9 @@ use std::time::{Duration, Instant};
 
 use super::shard::{self, Frame, Header, Reader};
 use super::sinks::Sinks;
-use crate::ensemble::{Report, Results};
 use crate::error::{Error, Result};
 use crate::formats::PendingFile;
+use crate::results::{Report, Results};
 
 /// Saving a summary may take one part in this many of the time.
 const TIME_SHARE: u32 = 20;

@@ -7,9 +7,10 @@ use super::outputs::{Outputs, Written, beside, boundary};
 use super::shard::{self, Frame, Reader};
 use super::sinks::Sinks;
 use crate::cancel::Cancel;
-use crate::ensemble::{Report, resolve};
+use crate::engine::planning::resolve;
 use crate::error::{Error, Result};
 use crate::formats::{check_distinct, extension, hold_pipes};
+use crate::results::Report;
 use crate::study::{Purpose, Study};
 
 const OUTPUT_EXTENSIONS: [&str; 6] = ["csv", "npz", "parquet", "json", "png", "svg"];

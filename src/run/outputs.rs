@@ -4,10 +4,10 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::shard;
-use crate::ensemble::{Report, Summary};
 use crate::error::{Error, Result};
 use crate::formats::{extension, is_standard_output};
 use crate::plot::Spacing;
+use crate::results::{Report, Summary};
 
 /// The files that a run writes. All appear together when it is complete, or none does.
 ///

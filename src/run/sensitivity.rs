@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use super::sinks::{metadata, report_file};
 use crate::cancel::Cancel;
-use crate::ensemble::Sensitivity;
 use crate::error::Result;
 use crate::formats::{PendingFile, TableFile, check_distinct, hold_pipes};
+use crate::results::Sensitivity;
 use crate::study::{Purpose, Study};
 
 /// The files of a sensitivity analysis. All appear together, or none does.

@@ -10,13 +10,14 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::outputs::Outputs;
-use crate::ensemble::{Report, Results, Schema};
 use crate::error::{Error, Result};
+use crate::results::{Report, Results};
+use crate::setup::Schema;
 use crate::solver::{Outcome, Solved, Status};
 use crate::study::Purpose;
 
 const MAGIC: &[u8] = b"stiffsweep shard\n";
-/// Version 2 adds the verified members' errors and the observations to the end of a batch, a roster to the end of a summary, and
+/// Version 2 adds the verified members' errors and the observations to the end of a batch, the plot data to the end of a summary, and
 /// the statuses from `unverified` on.
 const FORMAT: u32 = 2;
 pub(super) const EXTENSION: &str = "shard";

@@ -7,11 +7,12 @@ use std::sync::Arc;
 use super::outputs::Outputs;
 use super::shard::{self, Header};
 use crate::cancel::Cancel;
-use crate::ensemble::{Report, Results, Schema, Summary, quantile_headings};
 use crate::error::{Error, Result};
 use crate::formats::{Metadata, PendingFile, TableFile};
 use crate::limits;
 use crate::plot::PlotOptions;
+use crate::results::{Report, Results, Summary, quantile_headings};
+use crate::setup::Schema;
 use crate::study::Study;
 use crate::table::Table;
 

@@ -5,10 +5,12 @@ use super::outputs::{Outputs, Written};
 use super::shard::Header;
 use super::sinks::Sinks;
 use crate::cancel::Cancel;
-use crate::ensemble::{Ensemble, Report, Results, Setup, Summary};
+use crate::ensemble::Ensemble;
 use crate::error::{Error, Result};
 use crate::formats::{check_distinct, hold_pipes};
 use crate::pattern::{matches, split};
+use crate::results::{Report, Results, Summary};
+use crate::setup::Setup;
 use crate::study::{Purpose, Study};
 
 /// How far a run has come.

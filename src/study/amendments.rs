@@ -174,7 +174,7 @@ impl Study {
         let common = self
             .field("solver", "atol")
             .cloned()
-            .unwrap_or_else(|| Node::given("atol", text_value(crate::ensemble::DEFAULT_ATOL)));
+            .unwrap_or_else(|| Node::given("atol", text_value(crate::engine::DEFAULT_ATOL)));
         if let (Ok(values), Ok(outline)) = (common.list(), self.outline()) {
             for (state, value) in outline.states().zip(values) {
                 *self.root.at_mut(&["solver", "atol", state], "atol") = value;

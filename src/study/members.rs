@@ -2,15 +2,16 @@
 
 use std::collections::HashSet;
 
+use super::correlation;
 use super::member_table::{Carry, MemberTable, Reader, TextColumn, Variables};
 use super::records::Records;
-use super::{Purpose, Study, correlation};
-use crate::ensemble::Setup;
+use super::{Purpose, Study};
 use crate::error::{Result, suggestion};
 use crate::formats::{Entries, Node, Value};
 use crate::limits;
 use crate::model::{AXES, Constants, Outline, Variable, axis, axis_remedy};
 use crate::pattern::{matches, without_initial_mark};
+use crate::setup::Setup;
 use crate::stats::GROUPS;
 use crate::sweep::{DISTRIBUTIONS, Design, Distribution, Factor, Sweep};
 use crate::text::Text;

@@ -17,12 +17,14 @@ use std::sync::Arc;
 
 use crate::cancel::Cancel;
 use crate::device::Language;
-use crate::ensemble::{Ensemble, Schema, Sensitivity, Setup, Summary};
+use crate::ensemble::Ensemble;
 use crate::error::{Error, Result};
 use crate::formats::{Entries, Node, PendingFile, check_distinct, read_text};
 use crate::limits;
 use crate::method::is_path;
 use crate::model::Outline;
+use crate::results::{Sensitivity, Summary};
+use crate::setup::{Schema, Setup};
 use crate::table::Values;
 use crate::text::Origin;
 use records::Records;

@@ -2,13 +2,13 @@
 
 use super::Study;
 use crate::device::Wish;
-use crate::ensemble::{Options, Verify};
 use crate::error::{Result, suggestion};
 use crate::formats::{Node, Value};
 use crate::limits;
 use crate::method::{Method, is_path, read_method};
 use crate::model::Outline;
 use crate::pattern::matches;
+use crate::setup::{Options, Verify};
 
 pub(super) const KEYS: [&str; 13] = [
     "method",

@@ -9,10 +9,10 @@ use std::collections::HashMap;
 use serde_json::{Value, json};
 
 use super::member_table::{Carry, MemberTable, Variables};
-use crate::ensemble::{Observed, Visit};
 use crate::error::Result;
 use crate::formats::Node;
 use crate::model::{Outline, Regimens, Span};
+use crate::setup::{Observed, Visit};
 use crate::text::{Origin, brief};
 
 pub(crate) struct Records {

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use super::batches::{LEAST_GPU_THREADS, Pace};
-use super::engine::Engine;
-use super::setup::Setup;
 use crate::cancel::Cancel;
 use crate::device::{Device, Gpu, Placement};
+use crate::engine::Engine;
+use crate::ensemble::batches::{LEAST_GPU_THREADS, Pace};
 use crate::error::{Error, Result};
 use crate::lanes::LANES;
+use crate::setup::Setup;
 use crate::solver::{Job, gpu};
 
 /// Opening a device, testing it and compiling take about this long, and more for each operation of the kernel.
@@ -22,7 +22,7 @@ const RACED_STEPS: u32 = 256;
 const HEAT_SECONDS: [f64; 2] = [0.02, 0.2];
 const HEAT_GROWTH: usize = 4;
 
-pub(super) struct Contest<'a> {
+pub(in crate::ensemble) struct Race<'a> {
     pub setup: &'a Setup,
     /// It has no GPU yet.
     pub engine: &'a Engine,
@@ -30,7 +30,7 @@ pub(super) struct Contest<'a> {
     pub cancel: &'a Cancel,
 }
 
-impl Contest<'_> {
+impl Race<'_> {
     /// The members that one batch could hold.
     fn widest(&self, device: Option<&Device>) -> usize {
         let largest = Pace::new(device, self.engine.bytes_per_member(&self.setup.schema)).largest;
@@ -66,7 +66,7 @@ impl Contest<'_> {
     }
 
     /// The faster of the CPU and `offered`, with the reason.
-    pub fn race(&self, gpu: Arc<Gpu>, offered: &Placement) -> Result<Placement> {
+    pub fn run(&self, gpu: Arc<Gpu>, offered: &Placement) -> Result<Placement> {
         let job = Job { max_steps: self.engine.job.max_steps.min(RACED_STEPS), ..self.engine.job.clone() };
         let mut racer = self.engine.on_cpu_beside(job, &self.setup.options.starting_values)?;
         let on_cpu = self.best_rate(&racer, None, f64::INFINITY)?;

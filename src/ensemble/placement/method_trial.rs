@@ -2,20 +2,15 @@
 //!
 //! The members and the counts depend on the study alone, so every run and every shard chooses alike.
 
-use super::audit::DOUBTFUL_ERROR;
-use super::engine::Engine;
-use super::fitness::check_size;
-use super::judge::{Answers, Judge};
-use super::planning;
-use super::reference::{Reference, TIERS};
-use super::setup::Setup;
-use super::survey::spread;
 use crate::cancel::Cancel;
 use crate::device::Backend;
+use crate::engine::{Engine, check_size, planning, spread};
 use crate::error::Result;
 use crate::method::Method;
 use crate::method::scheme::Stepping;
+use crate::setup::Setup;
 use crate::solver::{Job, Outcome, Solved, Status, work};
+use crate::trust::{Answers, DOUBTFUL_ERROR, Judge, Reference, TIERS};
 
 const TRIED_MEMBERS: u64 = 8;
 /// With fewer members, or less work in all, trying would cost more than it could save.
@@ -44,14 +39,14 @@ struct Entry {
     work: Vec<f64>,
 }
 
-struct Tryout<'a> {
+struct Trial<'a> {
     setup: &'a Setup,
     varied: Vec<f64>,
     cancel: &'a Cancel,
 }
 
 /// `method` and `engine` are the usual choice, which has no GPU yet.
-pub(super) fn choose(
+pub(in crate::ensemble) fn choose(
     setup: &Setup,
     method: Method,
     engine: Engine,
@@ -62,8 +57,8 @@ pub(super) fn choose(
         return Ok((method, engine));
     }
     let members = spread(sweep.n_members, TRIED_MEMBERS);
-    let tryout = Tryout { setup, varied: sweep.values(members.len(), |i| members[i]), cancel };
-    let usual = tryout.enter(method.clone(), engine.on_cpu_beside(within(&engine.job, MOST_WORK), &[])?)?;
+    let trial = Trial { setup, varied: sweep.values(members.len(), |i| members[i]), cancel };
+    let usual = trial.enter(method.clone(), engine.on_cpu_beside(within(&engine.job, MOST_WORK), &[])?)?;
     if usual.solved.outcomes.iter().any(|outcome| outcome.status == Status::MaxSteps) {
         return Ok((method, engine));
     }
@@ -71,13 +66,13 @@ pub(super) fn choose(
     let mut rivals = Vec::new();
     for (name, least) in METHODS {
         if name != usual.method.name() && in_all > LEAST_WORK.max(least) {
-            rivals.extend(tryout.challenge(&usual, Method::named(name)?)?);
+            rivals.extend(trial.challenge(&usual, Method::named(name)?)?);
         }
     }
     if rivals.is_empty() {
         return Ok((method, engine));
     }
-    let exact = tryout.reference(&usual.engine)?;
+    let exact = trial.reference(&usual.engine)?;
     let to_beat = MARGIN * usual.cost(&exact);
     let costs = rivals.into_iter().map(|rival| (rival.cost(&exact), rival));
     let Some((_, best)) = costs.filter(|&(cost, _)| cost < to_beat).min_by(|a, b| a.0.total_cmp(&b.0)) else {
@@ -93,7 +88,7 @@ fn within(job: &Job, work: f64) -> Job {
     Job { max_steps: job.max_steps.min((work / work::spent(job, &one_step)).ceil() as u32), ..job.clone() }
 }
 
-impl Tryout<'_> {
+impl Trial<'_> {
     fn enter(&self, method: Method, engine: Engine) -> Result<Entry> {
         let solved = engine.solve_by_own_method(&self.varied, TRIED_MEMBERS as usize, self.cancel)?;
         let work = solved.outcomes.iter().map(|outcome| work::spent(&engine.job, outcome)).collect();

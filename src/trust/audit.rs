@@ -3,14 +3,14 @@
 //! A member's result does not depend on its batch, so the sample can be solved before the run, and
 //! a run in the wrong precision is caught before it has written anything.
 
-use super::engine::Engine;
 use super::judge::{Answers, Difference, Judge};
-use super::planning;
 use super::reference::{Reference, TIERS};
 use super::sample::Sample;
-use super::setup::Setup;
 use crate::cancel::Cancel;
+use crate::engine::{Engine, planning};
 use crate::error::Result;
+use crate::results::Audit;
+use crate::setup::Setup;
 use crate::solver::Job;
 use crate::text::brief;
 use crate::threads::parallel;
@@ -19,36 +19,12 @@ use crate::threads::parallel;
 const LARGE_ERROR: f64 = 100.0;
 /// A member that differs by more than this from the first reference is put to the deepest. If it still
 /// does, other members are likely to be past the large error.
-pub(super) const DOUBTFUL_ERROR: f64 = 50.0;
+pub(crate) const DOUBTFUL_ERROR: f64 = 50.0;
 /// An absolute tolerance swamps a state that stays below this many times it.
 const SWAMPED: f64 = 10.0;
 
-/// The errors found in a sample of the members. They are in tolerances: the worst
-/// `|value - reference| / (atol + rtol |reference|)` over a member's saves and measures, where
-/// no reference counts as below 1% of the largest that its state reaches.
-#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
-#[non_exhaustive]
-pub struct Audit {
-    /// The number of members compared. Failed members are left out.
-    pub members: u64,
-    /// Sampled members that succeeded in the run but failed at the tighter tolerance.
-    pub unconfirmed: u64,
-    /// The reference's relative tolerance.
-    pub reference_rtol: f64,
-    /// The median of the members' errors.
-    pub median_error: f64,
-    /// The largest of them.
-    pub max_error: f64,
-    /// The member that has it.
-    pub worst_member: u64,
-    /// The state or measure that has it.
-    pub worst_output: String,
-    /// Whether every sampled member was confirmed within 100 tolerances.
-    pub passed: bool,
-}
-
 impl Audit {
-    pub(super) fn finding(&self) -> String {
+    pub(crate) fn finding(&self) -> String {
         if self.max_error > LARGE_ERROR {
             let size = if self.max_error == f64::MAX {
                 "a different outcome".to_owned()
@@ -63,7 +39,7 @@ impl Audit {
 }
 
 /// An audit, and what else it has learnt.
-pub(super) struct Audited {
+pub(crate) struct Audited {
     pub audit: Audit,
     pub warning: Option<String>,
     /// All the members that were solved, and the places of the audited ones among them.
@@ -71,7 +47,7 @@ pub(super) struct Audited {
     places: Vec<usize>,
 }
 
-pub(super) struct Auditor<'a> {
+pub(crate) struct Auditor<'a> {
     pub setup: &'a Setup,
     pub engine: &'a Engine,
     pub cancel: &'a Cancel,

@@ -4,20 +4,20 @@
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use super::engine::Engine;
-use super::setup::Schema;
-use super::verification::Verifier;
+use crate::engine::Engine;
 use crate::error::Result;
+use crate::setup::Schema;
 use crate::solver::Job;
+use crate::trust::Verifier;
 
 /// Each room is this many times smaller than the one before, down to the least that is worth an engine.
 const RATIO: usize = 4;
 const LEAST_ROOM: usize = 8;
 
 /// The rooms below that of the ensemble's own engine, descending. Each engine is built when a batch first needs it.
-pub(super) struct Rooms(Vec<(usize, OnceLock<(Engine, Verifier)>)>);
+pub(super) struct SizedEngines(Vec<(usize, OnceLock<(Engine, Verifier)>)>);
 
-impl Rooms {
+impl SizedEngines {
     pub fn new(schema: &Schema) -> Self {
         let rooms = std::iter::successors(Some(schema.most_observed() / RATIO), |room| Some(room / RATIO));
         Self(rooms.take_while(|&room| room >= LEAST_ROOM).map(|room| (room, OnceLock::new())).collect())

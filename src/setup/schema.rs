@@ -1,42 +1,12 @@
-//! A study with its text understood and its files read, but nothing compiled.
+//! The names, times and sizes of what an ensemble gives.
 
 use std::ops::Range;
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
 use super::observed::Observed;
-use super::verification::Verify;
-use crate::device::Wish;
-use crate::method::Method;
-use crate::model::{Definition, Span};
+use crate::model::Span;
 use crate::sweep::Sweep;
 use crate::table::Values;
-
-pub(crate) struct Setup {
-    pub definition: Definition,
-    /// All the states' names, saved or not.
-    pub states: Vec<String>,
-    pub schema: Arc<Schema>,
-    pub options: Options,
-    /// Fewer than the study's members, if only a shard of them is wanted.
-    pub n_to_solve: u64,
-    pub warnings: Vec<String>,
-}
-
-pub(crate) struct Options {
-    /// `None` to have it chosen.
-    pub method: Option<Method>,
-    pub rtol: f64,
-    /// One for each state, or `None` to follow their sizes.
-    pub atol: Option<Vec<f64>>,
-    pub step: Option<f64>,
-    pub first_step: Option<f64>,
-    pub max_step: Option<f64>,
-    pub max_steps: Option<u32>,
-    pub starting_values: Vec<Vec<f64>>,
-    pub wish: Wish,
-    pub audits: bool,
-    pub verify: Verify,
-}
 
 /// What the numbers in an ensemble's results stand for.
 pub(crate) struct Schema {

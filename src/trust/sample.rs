@@ -2,11 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use super::engine::Engine;
-use super::setup::Schema;
-use super::survey::spread;
 use crate::cancel::Cancel;
+use crate::engine::{Engine, spread};
 use crate::error::Result;
+use crate::setup::Schema;
 use crate::solver::{Solved, gpu};
 
 /// One member in this many is audited for its place, and one in this many for being unusual.
@@ -24,7 +23,7 @@ const SAMPLE_BYTES: usize = 128 << 20;
 const MOST_DRAWN: u64 = 8192;
 
 /// Members, solved as the run will solve them.
-pub(super) struct Sample {
+pub(crate) struct Sample {
     pub members: Vec<u64>,
     pub varied: Vec<f64>,
     pub solved: Solved,

@@ -1,13 +1,13 @@
 //! What a picture needs besides statistics: who failed, and the members themselves if they are few.
 
-use super::results::Results;
+use super::Results;
 use crate::solver::Status;
 
 /// Up to this many members are drawn one by one.
 const HANDFUL: u64 = 8;
 
 #[derive(Clone, Default, serde::Serialize, serde::Deserialize)]
-pub(crate) struct Roster {
+pub(crate) struct PlotData {
     pub n_complete: u64,
     pub n_failed: u64,
     /// The same two counts by grid point, where the summary has maps.
@@ -25,7 +25,7 @@ pub(crate) struct Member {
     pub values: Vec<f64>,
 }
 
-impl Roster {
+impl PlotData {
     /// `chosen` are places among the results.
     pub(super) fn add(&mut self, results: &Results, chosen: &[usize]) {
         let sweep = &results.schema.sweep;

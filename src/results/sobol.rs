@@ -1,16 +1,14 @@
 //! Sobol indices of every output, from an ensemble in Saltelli's arrangement.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::setup::{Schema, Setup};
 use super::summary::output_table;
-use super::{Ensemble, Report, Results};
-use crate::cancel::Cancel;
+use super::{Report, Results};
 use crate::error::{Error, Result};
 use crate::limits;
+use crate::setup::Schema;
 use crate::stats::{GROUPS, SobolSums};
 use crate::table::{Extent, Table, Values};
 use crate::threads::parallel;
@@ -44,21 +42,15 @@ impl SobolPart {
         Ok(())
     }
 
-    /// `members` are those of whole draws. `progress` is told the end of each batch.
-    pub fn of(
-        ensemble: &Ensemble,
-        members: Range<u64>,
-        mut progress: impl FnMut(u64),
-    ) -> Result<(Self, Report)> {
-        let schema = &ensemble.schema;
-        let mut sums = vec![SobolSums::new(schema.varied.len()); schema.n_outputs()];
-        let report = ensemble.run_in_groups(members, schema.varied.len() + 2, |results| {
-            accumulate(&mut sums, &results);
-            progress(results.members().end);
-            Ok(())
-        })?;
-        let resolutions = schema.resolutions.get().cloned().unwrap_or_default();
-        Ok((Self { sums, rtol: ensemble.engine.job.tolerances.rtol, resolutions }, report))
+    /// Of no draws yet, by a solver with this `rtol`.
+    pub fn new(schema: &Schema, rtol: f64) -> Self {
+        let sums = vec![SobolSums::new(schema.varied.len()); schema.n_outputs()];
+        Self { sums, rtol, resolutions: schema.resolutions.get().cloned().unwrap_or_default() }
+    }
+
+    /// `results` are those of whole draws.
+    pub fn add(&mut self, results: &Results) {
+        accumulate(&mut self.sums, results);
     }
 
     pub fn merge(&mut self, other: Self) {
@@ -67,15 +59,6 @@ impl SobolPart {
 }
 
 impl Sensitivity {
-    pub(crate) fn of(setup: Setup, cancel: &Cancel, mut progress: impl FnMut(u64, u64)) -> Result<Self> {
-        let schema = setup.schema.clone();
-        let n_members = schema.sweep.n_members;
-        SobolPart::check_size(&schema)?;
-        let ensemble = Ensemble::from_setup(setup, cancel)?;
-        let (whole, report) = SobolPart::of(&ensemble, 0..n_members, |done| progress(done, n_members))?;
-        Self::of_whole(schema, &whole, report)
-    }
-
     pub(crate) fn of_whole(schema: Arc<Schema>, whole: &SobolPart, mut report: Report) -> Result<Self> {
         let n_members = schema.sweep.n_members;
         if report.failed > 0 {

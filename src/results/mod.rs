@@ -1,11 +1,22 @@
-//! The results of a range of members.
+//! What a run gives: the results of a range of members, and the reports and statistics that are made of them.
+
+mod grouping;
+mod plot_data;
+mod report;
+mod sobol;
+mod summary;
 
 use std::collections::HashSet;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::observed::Visit;
-use super::setup::Schema;
+pub use report::{Audit, Extremes, Failures, Report};
+pub use sobol::Sensitivity;
+pub(crate) use sobol::SobolPart;
+pub use summary::Summary;
+pub(crate) use summary::quantile_headings;
+
+use crate::setup::{Schema, Visit};
 use crate::solver::{Outcome, Solved};
 use crate::table::{Extent, Table, Values};
 

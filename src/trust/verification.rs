@@ -2,32 +2,20 @@
 
 use std::sync::OnceLock;
 
-use super::engine::Engine;
 use super::judge::Judge;
 use super::reference::{Reference, TIERS};
 use crate::cancel::Cancel;
-use crate::choice::choices;
+use crate::engine::Engine;
 use crate::error::Result;
+use crate::setup::Verify;
 use crate::solver::{Outcome, Solved, Status};
-
-choices! {
-    /// Which members are confirmed by tighter solves.
-    Verify {
-        /// Those that are suspect, or all if the audit finds a bad one.
-        Auto = "auto",
-        /// Every member.
-        All = "all",
-        /// None. The audit only warns.
-        None = "none",
-    }
-}
 
 /// Two solves agree within this many tolerances. The tighter one is kept, and is far closer.
 const AGREEMENT: f64 = 30.0;
 /// The members of one batch are verified in parts whose results take about this much.
 const PART_BYTES: usize = 64 << 20;
 
-pub(super) struct Verifier {
+pub(crate) struct Verifier {
     pub mode: Verify,
     /// Each is built when a member first needs it.
     tiers: [OnceLock<Reference>; TIERS.len()],

@@ -1,9 +1,8 @@
 //! The account of a run: where it ran, what it cost, and which members failed.
 
-use super::audit::Audit;
-use super::results::Results;
-use super::verification::Verify;
+use super::Results;
 use crate::device::{Backend, Precision};
+use crate::setup::Verify;
 use crate::solver::{Outcome, Status};
 use crate::text::brief;
 
@@ -59,6 +58,30 @@ pub struct Report {
     pub failures: Vec<Failures>,
     /// What the user should know besides.
     pub warnings: Vec<String>,
+}
+
+/// The errors found in a sample of the members. They are in tolerances: the worst
+/// `|value - reference| / (atol + rtol |reference|)` over a member's saves and measures, where
+/// no reference counts as below 1% of the largest that its state reaches.
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
+pub struct Audit {
+    /// The number of members compared. Failed members are left out.
+    pub members: u64,
+    /// Sampled members that succeeded in the run but failed at the tighter tolerance.
+    pub unconfirmed: u64,
+    /// The reference's relative tolerance.
+    pub reference_rtol: f64,
+    /// The median of the members' errors.
+    pub median_error: f64,
+    /// The largest of them.
+    pub max_error: f64,
+    /// The member that has it.
+    pub worst_member: u64,
+    /// The state or measure that has it.
+    pub worst_output: String,
+    /// Whether every sampled member was confirmed within 100 tolerances.
+    pub passed: bool,
 }
 
 /// The members that failed for one cause.
@@ -124,7 +147,7 @@ impl Report {
         }
     }
 
-    pub(super) fn check_stragglers(&mut self) {
+    pub(crate) fn check_stragglers(&mut self) {
         /// So few cost the CPU little.
         const HARMLESS: u64 = 256;
         if self.stragglers > HARMLESS.max(self.members / 4) + self.failed {

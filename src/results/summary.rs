@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::Results;
 use super::grouping::Grouping;
-use super::results::Results;
-use super::roster::Roster;
-use super::setup::Schema;
+use super::plot_data::PlotData;
 use crate::error::{Error, Result};
 use crate::limits;
+use crate::setup::Schema;
 use crate::stats::{Ranked, Sketch};
 use crate::table::{Extent, Table, Values};
 use crate::threads::parallel;
@@ -23,7 +23,7 @@ const MAP_CELLS: u64 = 1 << 22;
 pub struct Summary {
     pub(crate) schema: Arc<Schema>,
     state: State,
-    pub(crate) roster: Roster,
+    pub(crate) plot_data: PlotData,
     /// One summary for each group, if it is split.
     pub(crate) groups: Vec<Summary>,
     /// Which group it is, if it is one.
@@ -53,10 +53,10 @@ impl Summary {
             && n_cells <= MAP_CELLS;
         let maps = vec![[0.0; 2]; if has_maps { n_cells as usize } else { 0 }];
         let n_points = if maps.is_empty() { 0 } else { (sweep.n_members / sweep.members_per_point) as usize };
-        let roster = Roster { by_point: vec![[0; 2]; n_points], ..Roster::default() };
+        let plot_data = PlotData { by_point: vec![[0; 2]; n_points], ..PlotData::default() };
         Ok(Self {
             state: State { sketches: vec![Sketch::default(); schema.n_outputs()], maps },
-            roster,
+            plot_data,
             schema,
             groups: Vec::new(),
             group: None,
@@ -71,7 +71,7 @@ impl Summary {
         let group = |index: usize| Self {
             schema: self.schema.clone(),
             state: State { sketches: vec![Sketch::default(); self.schema.n_outputs()], maps: Vec::new() },
-            roster: Roster::default(),
+            plot_data: PlotData::default(),
             groups: Vec::new(),
             group: Some((grouping.clone(), index)),
         };
@@ -101,7 +101,7 @@ impl Summary {
         /// Rows are turned into columns this many at a time. A power of two would crowd the cache's sets.
         const MEMBERS_AT_ONCE: usize = 56;
         const OUTPUTS_PER_TASK: [usize; 2] = [8, 128];
-        self.roster.add(results, chosen);
+        self.plot_data.add(results, chosen);
         let succeeded: Vec<usize> =
             chosen.iter().copied().filter(|&i| results.outcomes()[i].status.is_complete()).collect();
         let (of_states, of_measures) = self.state.sketches.split_at_mut(self.schema.values_per_member());
@@ -144,7 +144,7 @@ impl Summary {
             self.grouping().map(|grouping| grouping.name.clone()),
             self.groups.iter().map(Self::to_bytes).collect(),
         );
-        postcard::to_stdvec(&(&self.state, &self.roster, groups)).unwrap_or_default()
+        postcard::to_stdvec(&(&self.state, &self.plot_data, groups)).unwrap_or_default()
     }
 
     /// Adds the members of the summary that [`to_bytes`](Self::to_bytes) was called on.
@@ -152,20 +152,20 @@ impl Summary {
         let (grouping, own) = (self.grouping(), &mut self.state);
         // The first release wrote only the state.
         let read = |(state, rest): (State, &[u8])| {
-            let (roster, groups) =
+            let (plot_data, groups) =
                 if rest.is_empty() { Default::default() } else { postcard::from_bytes(rest).ok()? };
-            Some((state, roster, groups))
+            Some((state, plot_data, groups))
         };
         let n_values = self.schema.values_per_member();
-        let fits = |(other, roster, _): &(State, Roster, Groups)| {
+        let fits = |(other, plot_data, _): &(State, PlotData, Groups)| {
             other.sketches.len() == own.sketches.len()
                 && other.maps.len() == own.maps.len()
                 && other.sketches.iter().all(Sketch::is_sound)
-                && roster.members.iter().all(|member| {
+                && plot_data.members.iter().all(|member| {
                     member.values.len() == n_values && member.index < self.schema.sweep.n_members
                 })
         };
-        let (other, roster, (name, groups)) = postcard::take_from_bytes(bytes)
+        let (other, plot_data, (name, groups)) = postcard::take_from_bytes(bytes)
             .ok()
             .and_then(read)
             .filter(fits)
@@ -179,7 +179,7 @@ impl Summary {
             }
             self.groups.iter_mut().zip(groups).try_for_each(|(group, bytes)| group.merge_bytes(&bytes))?;
         }
-        self.roster.merge(roster);
+        self.plot_data.merge(plot_data);
         own.sketches.iter_mut().zip(other.sketches).for_each(|(sketch, other)| sketch.merge(other));
         own.maps
             .iter_mut()
@@ -242,7 +242,13 @@ impl Summary {
         let width = self.schema.columns.len();
         let place =
             output.checked_sub(self.schema.values_per_member()).map_or_else(|| output % width, |k| width + k);
-        self.schema.resolutions.get().unwrap_or(&self.roster.resolutions).get(place).copied().unwrap_or(0.0)
+        self.schema
+            .resolutions
+            .get()
+            .unwrap_or(&self.plot_data.resolutions)
+            .get(place)
+            .copied()
+            .unwrap_or(0.0)
     }
 
     /// A scalar output's mean at each point of the sweep's one or two axes, the last fastest.

@@ -1,21 +1,27 @@
 //! Solves members from their varied values: on the chosen back end, and on the CPU where that fails.
 
+mod capacity;
+mod first_values;
+pub(crate) mod planning;
+
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
-use super::fitness::{check_size, fits_f32};
-use super::setup::Schema;
+pub(crate) use capacity::{LEAST_F32_ATOL, LEAST_F32_RTOL, LEAST_F64_RTOL, check_size, fits_f32};
+pub(crate) use first_values::{DEFAULT_ATOL, give_resolutions, spread, unarmed_events};
+
 use crate::cancel::Cancel;
 use crate::device::{Gpu, Precision, Wish};
 use crate::error::{Error, Result};
 use crate::method::Method;
 use crate::method::scheme::Stepping;
 use crate::model::Input;
+use crate::setup::Schema;
 use crate::solver::cpu::{CpuSolver, Evaluator};
 use crate::solver::gpu::GpuSolver;
 use crate::solver::{Job, Outcome, Solved, Solver, Start, Status};
 
-pub(super) struct Engine {
+pub(crate) struct Engine {
     pub job: Job,
     prologue: Evaluator,
     measures: Evaluator,

@@ -1,7 +1,7 @@
 //! What a few members' first values tell about a study, before any is solved.
 
-use super::setup::Setup;
 use crate::model::{Input, Model, Program};
+use crate::setup::Setup;
 use crate::solver::cpu::Evaluator;
 use crate::solver::{Job, Tolerances};
 
@@ -14,7 +14,7 @@ pub(crate) const DEFAULT_ATOL: f64 = 1e-10;
 
 /// One member from each of `count` equal parts, the two ends included. Golden-ratio offsets keep them from
 /// falling in step with a grid's fast axis.
-pub(super) fn spread(n_members: u64, count: u64) -> Vec<u64> {
+pub(crate) fn spread(n_members: u64, count: u64) -> Vec<u64> {
     let count = count.min(n_members);
     let member = |i: u64| {
         let (first, next) = (i * n_members / count, (i + 1) * n_members / count);
@@ -49,7 +49,7 @@ pub(super) fn latest_end(setup: &Setup, model: &Model) -> f64 {
 }
 
 /// Gives the schema its resolutions, from the surveyed member in which each is finest.
-pub(super) fn resolve(setup: &Setup, job: &Job) {
+pub(crate) fn give_resolutions(setup: &Setup, job: &Job) {
     let (model, width) = (&job.model, job.model.resolutions.outputs.len());
     let absolute = Tolerances { rtol: 0.0, ..job.tolerances.clone() };
     let values = surveyed_by(setup, model, &Evaluator::within(model, &model.resolutions, &absolute));
@@ -90,7 +90,7 @@ fn inherited(sizes: &[f64], reaches: &[f64], pattern: &[[usize; 2]]) -> Vec<f64>
 }
 
 /// A warning for each event whose condition holds at the start.
-pub(super) fn unarmed_events(setup: &Setup, model: &Model) -> Vec<String> {
+pub(crate) fn unarmed_events(setup: &Setup, model: &Model) -> Vec<String> {
     if model.conditions.is_empty() {
         return Vec::new();
     }

@@ -1,16 +1,15 @@
 //! Tighter solves of a run's members.
 
-use super::engine::Engine;
-use super::fitness::LEAST_F64_RTOL;
 use super::judge::{Answers, FLOOR, Margin, time_tolerance};
 use crate::cancel::Cancel;
+use crate::engine::{Engine, LEAST_F64_RTOL};
 use crate::error::Result;
 use crate::model::Input;
 use crate::solver::cpu::Evaluator;
 use crate::solver::{Job, Saved, Solved, Tolerances, Trajectories};
 
 /// How much tighter a solve is than the run.
-pub(super) struct Tier {
+pub(crate) struct Tier {
     /// The divisor of `rtol`, and the most that it may then be.
     rtol: [f64; 2],
     /// The divisor of `atol`.
@@ -22,7 +21,7 @@ pub(super) struct Tier {
     fewest_steps: f64,
 }
 
-pub(super) const TIERS: [Tier; 3] = [
+pub(crate) const TIERS: [Tier; 3] = [
     Tier { rtol: [10.0, 1e-5], atol: 1e4, depth: f64::MAX, fewest_steps: 37.0 },
     Tier { rtol: [100.0, 1e-6], atol: 1e5, depth: 1e-100, fewest_steps: 101.0 },
     Tier { rtol: [3000.0, 3e-8], atol: 1e6, depth: 1e-140, fewest_steps: 257.0 },
@@ -56,7 +55,7 @@ impl Tier {
 }
 
 /// Solves members as the run does, but tighter.
-pub(super) struct Reference {
+pub(crate) struct Reference {
     engine: Engine,
     /// The run's own, in which differences are measured.
     tolerances: Tolerances,

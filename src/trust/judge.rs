@@ -7,7 +7,7 @@ pub(super) const FLOOR: f64 = 0.01;
 
 /// A reference's results, with what a comparison needs besides.
 #[derive(Default)]
-pub(super) struct Answers {
+pub(crate) struct Answers {
     pub solved: Solved,
     /// By member and column. Empty unless the reference glances at other times.
     pub largest: Vec<f64>,
@@ -30,7 +30,7 @@ impl Answers {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Margin {
+pub(crate) struct Margin {
     /// The values between which any is as good as the one found.
     pub span: [f64; 2],
     pub tolerance: f64,
@@ -38,7 +38,7 @@ pub(super) struct Margin {
 
 /// The largest difference between two solves of a member, and where it is.
 #[derive(Clone, Copy)]
-pub(super) struct Difference {
+pub(crate) struct Difference {
     pub tolerances: f64,
     /// `None` for the time at which an event stopped the member.
     pub output: Option<usize>,
@@ -49,7 +49,7 @@ pub(super) fn time_tolerance(job: &Job, rtol: f64, outcome: &Outcome) -> f64 {
     rtol * length + f64::MIN_POSITIVE
 }
 
-pub(super) struct Judge<'a>(pub &'a Job);
+pub(crate) struct Judge<'a>(pub &'a Job);
 
 impl Judge<'_> {
     /// Between member `i` of `solved` and member `j` of `exact`, which both succeeded.

@@ -2,11 +2,11 @@
 
 use std::collections::HashMap;
 
-use super::setup::Schema;
 use crate::error::{Error, Result, suggestion};
 use crate::formats::{folded, written};
 use crate::limits;
 use crate::pattern::without_initial_mark;
+use crate::setup::Schema;
 use crate::sweep::Factor;
 use crate::table::Values;
 

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use super::setup::Setup;
-use super::survey;
+use super::first_values;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::method::scheme::Stepping;
 use crate::method::{Glm, Method};
 use crate::model::{Jumps, Model};
+use crate::setup::Setup;
 use crate::solver::{AT_OWN_END, Job, Tolerances};
 use crate::text::brief;
 
@@ -26,7 +26,7 @@ fn suits_mebdf(setup: &Setup) -> bool {
 const FOR_CONSTRAINTS: [&str; 4] = ["rodas5p", "mebdf", "bdf", "radau3"];
 
 /// Also true of one of their rungs. A tableau file may have any name, so the coefficients are compared.
-pub(super) fn solves_constraints(method: &Method) -> bool {
+pub(crate) fn solves_constraints(method: &Method) -> bool {
     let known = FOR_CONSTRAINTS.into_iter().filter_map(|name| Method::named(name).ok());
     let is_known =
         |glm: &Glm| known.clone().any(|known| known.glms().iter().any(|rung| rung.tableau == glm.tableau));
@@ -36,8 +36,8 @@ pub(super) fn solves_constraints(method: &Method) -> bool {
     }
 }
 
-/// The method to run, unless a tryout finds a better one. What the user should know about it goes to `warnings`.
-pub(super) fn method(setup: &Setup, warnings: &mut Vec<String>) -> Result<Method> {
+/// The method to run, unless a trial finds a better one. What the user should know about it goes to `warnings`.
+pub(crate) fn method(setup: &Setup, warnings: &mut Vec<String>) -> Result<Method> {
     let options = &setup.options;
     let mut method = match &options.method {
         Some(method) => method.clone(),
@@ -83,16 +83,16 @@ pub(super) fn method(setup: &Setup, warnings: &mut Vec<String>) -> Result<Method
 
 /// Gives the schema its resolutions, for results that were solved elsewhere.
 pub(crate) fn resolve(setup: &Setup) -> Result<()> {
-    adaptive_job(setup, &Method::named("rodas5p")?).map(|job| survey::resolve(setup, &job))
+    adaptive_job(setup, &Method::named("rodas5p")?).map(|job| first_values::give_resolutions(setup, &job))
 }
 
 /// An adaptive job for the setup's model and saves, with every step setting at its default.
-pub(super) fn adaptive_job(setup: &Setup, method: &Method) -> Result<Job> {
+pub(crate) fn adaptive_job(setup: &Setup, method: &Method) -> Result<Job> {
     job_with(setup, method, Jumps::Held, Stepping::Adaptive)
 }
 
 /// The run's own job by `rodas5p`, with an adaptive step.
-pub(super) fn reference_job(setup: &Setup, run: &Job) -> Result<Job> {
+pub(crate) fn reference_job(setup: &Setup, run: &Job) -> Result<Job> {
     let method = Method::named("rodas5p")?;
     if run.is_fixed() {
         return adaptive_job(setup, &method);
@@ -102,20 +102,20 @@ pub(super) fn reference_job(setup: &Setup, run: &Job) -> Result<Job> {
 
 fn job_with(setup: &Setup, method: &Method, jumps: Jumps, stepping: Stepping) -> Result<Job> {
     let model = Arc::new(Model::compile(&setup.definition, jumps)?);
-    let mut atol = setup.options.atol.clone().unwrap_or_else(|| survey::default_atol(setup, &model));
-    atol.resize(model.n_states, atol.iter().copied().reduce(f64::min).unwrap_or(survey::DEFAULT_ATOL));
+    let mut atol = setup.options.atol.clone().unwrap_or_else(|| first_values::default_atol(setup, &model));
+    atol.resize(model.n_states, atol.iter().copied().reduce(f64::min).unwrap_or(first_values::DEFAULT_ATOL));
     let saves = setup
         .schema
         .times
         .iter()
         .map(|&t| if t.is_nan() { AT_OWN_END } else { model.span.elapsed(t) })
         .collect();
-    let end = survey::latest_end(setup, &model);
+    let end = first_values::latest_end(setup, &model);
     let job = Job::new(model, method.scheme(stepping)?, Tolerances { rtol: setup.options.rtol, atol })?;
     Ok(Job { saves, n_observed: setup.schema.most_observed(), end, stepping, ..job })
 }
 
-pub(super) fn job(setup: &Setup, method: &Method) -> Result<Job> {
+pub(crate) fn job(setup: &Setup, method: &Method) -> Result<Job> {
     let options = &setup.options;
     let Some(step) = options.step else {
         let job = adaptive_job(setup, method)?;

@@ -1,0 +1,27 @@
+//! The tolerances that each precision can honour, and the size of job that a kernel can hold.
+
+use crate::limits;
+use crate::solver::{Job, Tolerances, gpu};
+
+/// The tightest relative tolerances that the formats can honour.
+pub(crate) const LEAST_F32_RTOL: f64 = 1e-6;
+pub(crate) const LEAST_F64_RTOL: f64 = 1e-14;
+/// Squared errors in tolerances must fit f32.
+pub(crate) const LEAST_F32_ATOL: f64 = 1e-30;
+
+pub(crate) fn fits_f32(tolerances: &Tolerances) -> bool {
+    tolerances.rtol >= LEAST_F32_RTOL && tolerances.atol.iter().all(|&atol| atol >= LEAST_F32_ATOL)
+}
+
+pub(crate) fn check_size(job: &Job) -> std::result::Result<(), String> {
+    let n_operations = gpu::n_operations(job);
+    if n_operations > limits::GPU_OPERATIONS {
+        let what =
+            if job.scheme.coupling_pattern.len() > 1 { "the coupled system of stages" } else { "the model" };
+        return Err(format!(
+            "{what} is too large for the GPU: {n_operations} operations, with a limit of {}",
+            limits::GPU_OPERATIONS
+        ));
+    }
+    Ok(())
+}

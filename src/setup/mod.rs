@@ -1,0 +1,53 @@
+//! A study with its text understood and its files read, but nothing compiled.
+
+mod observed;
+mod schema;
+
+use std::sync::Arc;
+
+pub(crate) use observed::{Observed, Visit};
+pub(crate) use schema::Schema;
+
+use crate::choice::choices;
+use crate::device::Wish;
+use crate::method::Method;
+use crate::model::Definition;
+
+pub(crate) struct Setup {
+    pub definition: Definition,
+    /// All the states' names, saved or not.
+    pub states: Vec<String>,
+    pub schema: Arc<Schema>,
+    pub options: Options,
+    /// Fewer than the study's members, if only a shard of them is wanted.
+    pub n_to_solve: u64,
+    pub warnings: Vec<String>,
+}
+
+pub(crate) struct Options {
+    /// `None` to have it chosen.
+    pub method: Option<Method>,
+    pub rtol: f64,
+    /// One for each state, or `None` to follow their sizes.
+    pub atol: Option<Vec<f64>>,
+    pub step: Option<f64>,
+    pub first_step: Option<f64>,
+    pub max_step: Option<f64>,
+    pub max_steps: Option<u32>,
+    pub starting_values: Vec<Vec<f64>>,
+    pub wish: Wish,
+    pub audits: bool,
+    pub verify: Verify,
+}
+
+choices! {
+    /// Which members are confirmed by tighter solves.
+    Verify {
+        /// Those that are suspect, or all if the audit finds a bad one.
+        Auto = "auto",
+        /// Every member.
+        All = "all",
+        /// None. The audit only warns.
+        None = "none",
+    }
+}

@@ -1,0 +1,12 @@
+//! Checks results against tighter solves: of a sample before a run, and of the members that need it during one.
+
+mod audit;
+mod judge;
+mod reference;
+mod sample;
+mod verification;
+
+pub(crate) use audit::{Auditor, DOUBTFUL_ERROR};
+pub(crate) use judge::{Answers, Judge};
+pub(crate) use reference::{Reference, TIERS};
+pub(crate) use verification::Verifier;
