@@ -37,6 +37,7 @@ mod engine;
 mod ensemble;
 mod error;
 mod formats;
+mod import;
 mod lanes;
 mod limits;
 mod method;

@@ -3,11 +3,11 @@
 use std::collections::HashSet;
 
 use super::correlation;
-use super::member_table::{Carry, MemberTable, Reader, TextColumn, Variables};
-use super::records::Records;
 use super::{Purpose, Study};
 use crate::error::{Result, suggestion};
 use crate::formats::{Entries, Node, Value};
+use crate::import::member_table::{Carry, MemberTable, Reader, TextColumn, Variables};
+use crate::import::records::Records;
 use crate::limits;
 use crate::model::{AXES, Constants, Outline, Variable, axis, axis_remedy};
 use crate::pattern::{matches, without_initial_mark};

@@ -2,15 +2,11 @@
 
 mod amendments;
 mod correlation;
-mod member_table;
 mod members;
 mod model;
 mod points;
-mod records;
-mod sbml;
 mod signals;
 mod solver;
-mod total_rows;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -20,6 +16,8 @@ use crate::device::Language;
 use crate::ensemble::Ensemble;
 use crate::error::{Error, Result};
 use crate::formats::{Entries, Node, PendingFile, check_distinct, read_text};
+use crate::import::records::Records;
+use crate::import::sbml;
 use crate::limits;
 use crate::method::is_path;
 use crate::model::Outline;
@@ -27,7 +25,6 @@ use crate::results::{Sensitivity, Summary};
 use crate::setup::{Schema, Setup};
 use crate::table::Values;
 use crate::text::Origin;
-use records::Records;
 
 const TABLES: [&str; 15] = [
     "model",

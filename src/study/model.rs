@@ -1,10 +1,11 @@
 //! Reads the tables of a study that define the model and its time span.
 
+use super::Study;
 use super::points::points;
-use super::records::Records;
-use super::{Study, signals};
+use super::signals;
 use crate::error::{Result, suggestion};
 use crate::formats::{Entries, Node, Value};
+use crate::import::records::Records;
 use crate::limits;
 use crate::model::{Assignment, Constants, Definition, Event, Outline, Span, Trigger};
 use crate::pattern::{matches, split};

@@ -6,8 +6,8 @@ use std::collections::{HashMap, HashSet};
 use roxmltree::Document;
 
 use super::structure::{check_children, check_root};
-use super::xml::Element;
 use crate::error::Result;
+use crate::import::xml::Element;
 use crate::model::{is_name, is_reserved_function, is_reserved_name};
 use crate::text::Origin;
 

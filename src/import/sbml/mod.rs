@@ -8,10 +8,10 @@ mod math;
 mod overlay;
 mod structure;
 mod writer;
-mod xml;
 
 use std::path::Path;
 
+use super::xml;
 use crate::error::Result;
 use crate::formats::{Node, extension, read_text};
 use crate::limits;
@@ -19,23 +19,23 @@ use crate::model::is_reserved_name;
 use crate::text::Origin;
 use inventory::Inventory;
 
-pub(super) fn is_sbml(path: &Path) -> bool {
+pub(crate) fn is_sbml(path: &Path) -> bool {
     ["xml", "sbml"].contains(&&extension(path)[..])
 }
 
-pub(super) fn read(path: &Path, warnings: &mut Vec<String>) -> Result<Origin> {
+pub(crate) fn read(path: &Path, warnings: &mut Vec<String>) -> Result<Origin> {
     read_text(path, limits::SBML_BYTES, warnings)
 }
 
 /// The study that `source` amounts to, with no `[time]`.
-pub(super) fn to_toml(source: &Origin) -> Result<String> {
+pub(crate) fn to_toml(source: &Origin) -> Result<String> {
     let document = xml::parse(source)?;
     writer::write(&Inventory::of(source, &document)?, &|_| false)
 }
 
 /// What a study must remember of the model that it was made from.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Remarks {
+pub(crate) struct Remarks {
     /// Each id that is a reserved word, with its name in the study.
     pub renamed: Vec<[String; 2]>,
     /// Each species that is a concentration, with its compartment.
@@ -43,7 +43,7 @@ pub(super) struct Remarks {
 }
 
 /// The model's tables, with those of the user's `study` laid over them.
-pub(super) fn import(
+pub(crate) fn import(
     source: &Origin,
     study: Option<&Node>,
     warnings: &mut Vec<String>,

@@ -3,10 +3,10 @@
 use super::{Dose, Kind, Record};
 use crate::error::{Error, Result, suggestion};
 use crate::formats::{Body, InputTable, Node, Role, folded, is_missing, is_row_heading, without_unit};
+use crate::import::member_table::{Carry, Variables, warn_of_unused};
+use crate::import::total_rows;
 use crate::limits;
 use crate::model::Outline;
-use crate::study::member_table::{Carry, Variables, warn_of_unused};
-use crate::study::total_rows;
 
 pub(super) const HEADINGS: [&str; 10] =
     ["ID", "TIME", "EVID", "AMT", "CMT", "RATE", "II", "ADDL", "DV", "MDV"];

@@ -1,7 +1,7 @@
 //! Refuses a file whose form says more than we read, since that would be run as another model.
 
-use super::xml::Element;
 use crate::error::Result;
+use crate::import::xml::Element;
 
 /// The elements that each may hold, besides `math`, notes and annotations. Those not listed hold no others.
 const CHILDREN: [(&str, &str); 19] = [

@@ -6,8 +6,8 @@ use std::fmt::Write;
 use super::formula::{Binding, Formula};
 use super::inventory::{Flux, Inventory, Kind, Rule, Symbol, references};
 use super::math::{Context, Translator};
-use super::xml::Element;
 use crate::error::Result;
+use crate::import::xml::Element;
 
 const LONGEST_COMMENT: usize = 160;
 

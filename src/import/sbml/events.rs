@@ -6,8 +6,8 @@ use super::formula::Formula;
 use super::inventory::Kind;
 use super::math::Translator;
 use super::writer::{comment, quoted};
-use super::xml::Element;
 use crate::error::Result;
+use crate::import::xml::Element;
 
 /// `firsts` are values to set at the start, before any of the model's own events.
 pub(super) fn write(translator: &Translator, firsts: &[(usize, Formula)]) -> Result<String> {

@@ -16,7 +16,7 @@ use crate::setup::{Observed, Visit};
 use crate::text::{Origin, brief};
 
 pub(crate) struct Records {
-    pub(super) origin: Origin,
+    pub(crate) origin: Origin,
     /// In the order of the file.
     subjects: Vec<Subject>,
     /// By row of the member table.
@@ -53,7 +53,7 @@ struct Dose {
 
 impl Records {
     /// Gives `table` a row for each subject if it has none, and the columns that are constant for each.
-    pub(super) fn read(
+    pub(crate) fn read(
         node: &Node,
         outline: &Outline,
         variables: &Variables,
@@ -88,7 +88,7 @@ impl Records {
         Ok(Self { origin: node.origin.clone(), subjects, subject_of_row })
     }
 
-    pub(super) fn latest_time(&self) -> f64 {
+    pub(crate) fn latest_time(&self) -> f64 {
         self.subjects
             .iter()
             .flat_map(|subject| &subject.records)
@@ -97,7 +97,7 @@ impl Records {
     }
 
     /// `AMT` suggests an amount, while a state from SBML is mostly one of `concentrations`, each with its compartment.
-    pub(super) fn remarks_on(&self, concentrations: &[[String; 2]], outline: &Outline) -> Vec<String> {
+    pub(crate) fn remarks_on(&self, concentrations: &[[String; 2]], outline: &Outline) -> Vec<String> {
         let states: Vec<&str> = outline.states().collect();
         let is_dosed = |name: &str| {
             let mut records = self.subjects.iter().flat_map(|subject| &subject.records);
@@ -111,12 +111,12 @@ impl Records {
         concentrations.iter().filter(|[species, _]| is_dosed(species)).map(remark).collect()
     }
 
-    pub(super) fn regimens(&self, span: Span) -> Result<Regimens> {
+    pub(crate) fn regimens(&self, span: Span) -> Result<Regimens> {
         timeline::regimens(self, span)
     }
 
     /// `columns` are the places of the saved ones among the states and outputs.
-    pub(super) fn observed(&self, outline: &Outline, columns: &[usize]) -> Observed {
+    pub(crate) fn observed(&self, outline: &Outline, columns: &[usize]) -> Observed {
         let n_states = outline.states().count();
         let visit = |record: &Record| {
             let Kind::Observation { value, of } = record.kind else { return None };
@@ -136,7 +136,7 @@ impl Records {
     }
 
     /// As columns that `read` takes. The others are in the member table by now.
-    pub(super) fn to_json(&self, names: &[&str]) -> Value {
+    pub(crate) fn to_json(&self, names: &[&str]) -> Value {
         let mut columns: [Vec<Value>; 9] = Default::default();
         for subject in &self.subjects {
             for &Record { time, ref kind } in &subject.records {

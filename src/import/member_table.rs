@@ -13,7 +13,7 @@ use crate::text::Text;
 pub(crate) type TextColumn = (String, Vec<String>);
 
 #[derive(Default)]
-pub(super) struct MemberTable {
+pub(crate) struct MemberTable {
     /// Zero if there is none.
     pub n_rows: usize,
     pub columns: Vec<(String, Arc<[f64]>)>,
@@ -22,7 +22,7 @@ pub(super) struct MemberTable {
 }
 
 /// The parameters and states that may be varied.
-pub(super) struct Variables<'a> {
+pub(crate) struct Variables<'a> {
     names: Vec<&'a str>,
     /// The search for a header compares hundreds of cells with each.
     folded: Vec<String>,
@@ -51,7 +51,7 @@ impl<'a> Variables<'a> {
 }
 
 /// Which of the columns that the model does not use go into the results.
-pub(super) enum Carry {
+pub(crate) enum Carry {
     All,
     Named(Vec<Text>),
 }
@@ -93,7 +93,7 @@ impl Carry {
 }
 
 /// What a study says about its table's headings.
-pub(super) struct Reader<'a> {
+pub(crate) struct Reader<'a> {
     pub variables: &'a Variables<'a>,
     pub carry: &'a Carry,
     pub label: Option<Text>,

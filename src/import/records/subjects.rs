@@ -6,7 +6,7 @@ use super::Subject;
 use super::rows::{Extra, Sheet};
 use crate::error::Result;
 use crate::formats::{folded, is_missing, written};
-use crate::study::member_table::MemberTable;
+use crate::import::member_table::MemberTable;
 
 /// What two spellings of an ID have in common, since a program may save 7 as 7.0, and R 100000 as 1e+05.
 pub(super) fn key(id: &str) -> String {

@@ -3,8 +3,8 @@
 use std::collections::{BTreeSet, HashMap};
 
 use super::inventory::{Inventory, Kind, Rule};
-use super::xml::Element;
 use crate::error::Result;
+use crate::import::xml::Element;
 use crate::limits;
 
 impl<'a> Inventory<'a> {

@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::formula::{Formula, call, operation};
 use super::inventory::{Inventory, Kind};
-use super::xml::Element;
 use crate::error::Result;
+use crate::import::xml::Element;
 use crate::limits;
 use crate::model::{is_name, is_reserved_name};
 
