@@ -49,27 +49,6 @@ pub enum Values {
 }
 
 impl Values {
-    /// Numbers if all `cells` are written as numbers are. `007` is a name.
-    pub(crate) fn of_cells(cells: &[String]) -> Self {
-        let count = |cell: &String| {
-            cell.parse().ok().filter(|count: &u64| *count < 1 << 63 && count.to_string() == *cell)
-        };
-        let real = |cell: &String| {
-            let is_name =
-                cell.bytes().all(|byte| byte.is_ascii_digit()) && (count(cell).is_none() || cell.len() > 15);
-            if crate::formats::is_missing(cell) {
-                Some(f64::NAN)
-            } else {
-                cell.parse().ok().filter(|x: &f64| x.is_finite() && !is_name)
-            }
-        };
-        let counts = cells.iter().map(count).collect::<Option<_>>().map(Self::Counts);
-        let reals = || cells.iter().map(real).collect::<Option<Vec<_>>>();
-        counts
-            .or_else(|| reals().filter(|reals| reals.iter().any(|x| !x.is_nan())).map(Self::Reals))
-            .unwrap_or_else(|| Self::Texts(cells.to_vec()))
-    }
-
     pub(crate) fn picked(&self, places: impl Iterator<Item = usize>) -> Self {
         match self {
             Self::Counts(counts) => Self::Counts(places.map(|i| counts[i]).collect()),

@@ -3,13 +3,10 @@
 use std::path::Path;
 use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 
-use super::{Gpu, visibility};
+use super::gpu::{F64_FEATURES, Gpu};
+use super::visibility;
 use crate::error::{Error, Result};
 use crate::threads::Owner;
-
-/// The kernels test exponent bits, so f64 is of use only with 64-bit integers.
-pub(super) const F64_FEATURES: wgpu::Features =
-    wgpu::Features::SHADER_F64.union(wgpu::Features::SHADER_INT64);
 
 /// An adapter that can run the kernels.
 #[derive(Clone, Debug, serde::Serialize)]
@@ -177,7 +174,7 @@ impl Device {
 
     pub(crate) fn open_alone(&self) -> Result<Arc<Gpu>> {
         check_unforked()?;
-        Gpu::open(&ENTRIES[self.index].adapter, self).map(Arc::new)
+        Gpu::open(&ENTRIES[self.index].adapter, &self.name, self.has_f64).map(Arc::new)
     }
 }
 

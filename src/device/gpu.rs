@@ -3,10 +3,11 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use super::Device;
-use super::adapter::F64_FEATURES;
 use crate::error::{Error, Result};
 
+/// The kernels test exponent bits, so f64 is of use only with 64-bit integers.
+pub(super) const F64_FEATURES: wgpu::Features =
+    wgpu::Features::SHADER_F64.union(wgpu::Features::SHADER_INT64);
 /// Threads in a workgroup, in every kernel.
 pub(crate) const WORKGROUP_SIZE: usize = 64;
 /// Small buffers share blocks of this size. Larger ones get their own, so halving a batch halves its memory.
@@ -58,9 +59,9 @@ thread_local! {
 }
 
 impl Gpu {
-    pub(super) fn open(adapter: &wgpu::Adapter, info: &Device) -> Result<Self> {
+    pub(super) fn open(adapter: &wgpu::Adapter, name: &str, has_f64: bool) -> Result<Self> {
         let descriptor = wgpu::DeviceDescriptor {
-            required_features: if info.has_f64 { F64_FEATURES } else { wgpu::Features::empty() },
+            required_features: if has_f64 { F64_FEATURES } else { wgpu::Features::empty() },
             required_limits: adapter.limits(),
             memory_hints: wgpu::MemoryHints::Manual {
                 suballocated_device_memory_block_size: BLOCK_BYTES..BLOCK_BYTES,
@@ -68,7 +69,7 @@ impl Gpu {
             ..Default::default()
         };
         let (device, queue) = pollster::block_on(adapter.request_device(&descriptor))
-            .map_err(|error| Error::Device(format!("{} could not be opened: {error}", info.name)))?;
+            .map_err(|error| Error::Device(format!("{name} could not be opened: {error}")))?;
         let lost = Arc::new(OnceLock::new());
         let on_loss = lost.clone();
         device.set_device_lost_callback(move |reason, message| {
@@ -77,7 +78,7 @@ impl Gpu {
         Ok(Self {
             device,
             queue,
-            limits_loops: info.name.contains("llvmpipe"),
+            limits_loops: name.contains("llvmpipe"),
             lost,
             pipelines: Mutex::default(),
             #[cfg(test)]

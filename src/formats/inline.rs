@@ -1,7 +1,7 @@
 //! The cells of a table that stands in the study, as one list for each column.
 
+use super::cells::{Body, Role, is_mark, is_missing};
 use super::document::{Entries, Node, Value};
-use super::input_table::{Body, Role, is_mark, is_missing};
 use super::numbers::written;
 use crate::error::{Error, Result};
 

@@ -2,6 +2,7 @@
 
 mod archive;
 mod binary;
+mod cells;
 mod csv;
 mod decode;
 mod document;
@@ -17,11 +18,12 @@ mod rows;
 mod sheet;
 mod table_file;
 
+pub(crate) use cells::{Body, Role, folded, is_missing, values_of};
 pub(crate) use decode::read_text;
 pub(crate) use document::{Entries, Node, Value};
 pub use file::PendingFile;
 pub(crate) use file::{check_distinct, extension, hold_pipes, is_standard_output};
-pub(crate) use input_table::{Body, InputTable, Role, folded, is_missing, is_row_heading, without_unit};
+pub(crate) use input_table::{InputTable, is_row_heading, without_unit};
 pub(crate) use numbers::written;
 pub(crate) use table_file::TableFile;
 

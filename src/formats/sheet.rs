@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use super::binary;
+use super::cells::{Body, Role, folded, is_mark, is_missing};
 use super::decode::{decode, read_bytes};
 use super::header;
-use super::input_table::{Body, Role, folded, is_mark, is_missing};
 use super::numbers::{DecimalMarks, lenient};
 use super::rows::{Row, is_comment, rows};
 use crate::error::{Error, Result};

@@ -9,7 +9,6 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::outputs::Outputs;
 use crate::error::{Error, Result};
 use crate::results::{Report, Results};
 use crate::setup::Schema;
@@ -42,9 +41,14 @@ pub(super) struct Header {
 }
 
 impl Header {
-    pub fn new(study: serde_json::Value, purpose: Purpose, members: Range<u64>, outputs: &Outputs) -> Self {
-        let n_parts = outputs.shard.map(|[_, n_parts]| n_parts);
-        Self { format: FORMAT, study, purpose, members, has_results: outputs.has_results(), n_parts }
+    pub fn new(
+        study: serde_json::Value,
+        purpose: Purpose,
+        members: Range<u64>,
+        has_results: bool,
+        n_parts: Option<u64>,
+    ) -> Self {
+        Self { format: FORMAT, study, purpose, members, has_results, n_parts }
     }
 
     /// The first table in which the studies differ. Where a part ran, and how it was checked, is none.

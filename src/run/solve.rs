@@ -41,10 +41,11 @@ impl Outputs {
             &study.files(),
         )?;
         let is_stored = self.shard.is_some() || self.checkpoint.is_some();
+        let n_parts = self.shard.map(|[_, n_parts]| n_parts);
         let header = is_stored
             .then(|| study.self_contained())
             .transpose()?
-            .map(|json| Header::new(json, purpose, members.clone(), self));
+            .map(|json| Header::new(json, purpose, members.clone(), self.has_results(), n_parts));
         let open =
             || Sinks::open(self, study, &schema, members.clone(), shard_path.as_deref().zip(header.as_ref()));
         let _pipes = hold_pipes(self.paths());

@@ -15,7 +15,7 @@ use crate::cancel::Cancel;
 use crate::device::Language;
 use crate::ensemble::Ensemble;
 use crate::error::{Error, Result};
-use crate::formats::{Entries, Node, PendingFile, check_distinct, read_text};
+use crate::formats::{Entries, Node, PendingFile, check_distinct, read_text, values_of};
 use crate::import::records::Records;
 use crate::import::sbml;
 use crate::limits;
@@ -23,7 +23,6 @@ use crate::method::is_path;
 use crate::model::Outline;
 use crate::results::{Sensitivity, Summary};
 use crate::setup::{Schema, Setup};
-use crate::table::Values;
 use crate::text::Origin;
 
 const TABLES: [&str; 15] = [
@@ -229,7 +228,7 @@ impl Study {
             measures: outline.measures,
             may_be_missing: outline.may_be_missing,
             labels: members.labels,
-            carried_values: members.carried.iter().map(|(_, cells)| Values::of_cells(cells)).collect(),
+            carried_values: members.carried.iter().map(|(_, cells)| values_of(cells)).collect(),
             carried: members.carried,
             observed,
             sweep: members.sweep,

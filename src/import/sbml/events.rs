@@ -5,7 +5,7 @@ use std::fmt::Write;
 use super::formula::Formula;
 use super::inventory::Kind;
 use super::math::Translator;
-use super::writer::{comment, quoted};
+use super::quoting::{comment, quoted};
 use crate::error::Result;
 use crate::import::xml::Element;
 

@@ -6,6 +6,7 @@ mod formula;
 mod inventory;
 mod math;
 mod overlay;
+mod quoting;
 mod structure;
 mod writer;
 

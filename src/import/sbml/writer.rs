@@ -6,10 +6,9 @@ use std::fmt::Write;
 use super::formula::{Binding, Formula};
 use super::inventory::{Flux, Inventory, Kind, Rule, Symbol, references};
 use super::math::{Context, Translator};
+use super::quoting::{comment, quoted};
 use crate::error::Result;
 use crate::import::xml::Element;
-
-const LONGEST_COMMENT: usize = 160;
 
 /// In the order in which they are written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -31,26 +30,6 @@ struct Writer<'a> {
     late: Vec<usize>,
     /// Those that nothing gives a value, which matters only if they are used.
     unset: Vec<usize>,
-}
-
-/// The model's text on one line, where it can be nothing but a comment.
-pub(super) fn comment(parts: impl IntoIterator<Item = String>) -> String {
-    let joined = parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("; ");
-    let is_plain = |c: char| {
-        !c.is_control()
-            && !c.is_whitespace()
-            && !('\u{202a}'..='\u{202e}').contains(&c)
-            && !('\u{2066}'..='\u{2069}').contains(&c)
-    };
-    let text: String =
-        joined.chars().map(|c| if is_plain(c) { c } else { ' ' }).take(LONGEST_COMMENT).collect();
-    if text.is_empty() { text } else { format!("# {}", text.trim_end()) }
-}
-
-/// As a value of TOML. Formulas hold only checked ids, numbers and operators.
-pub(super) fn quoted(formula: &Formula) -> String {
-    let is_number = formula.text.parse::<f64>().is_ok() && !formula.text.contains(['n', 'N']);
-    if is_number { formula.text.clone() } else { format!("\"{}\"", formula.text) }
 }
 
 /// `is_supplied` tells the names to which the user's study gives a value.

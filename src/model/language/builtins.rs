@@ -2,7 +2,6 @@
 
 use std::f64::consts::PI;
 
-use super::parser::FOLDS;
 use crate::model::graph::{Graph, Id, ONE, ZERO};
 use crate::operation::{Binary, Unary};
 
@@ -81,7 +80,7 @@ pub(super) fn call(graph: &mut Graph, name: &str, arguments: &[Id]) -> Option<Id
         ("pow", &[a, b]) => infix(graph, "^", a, b),
         ("mod", &[a, b]) => graph.modulo(a, b),
         ("min" | "max", &[first, ref rest @ ..]) if !rest.is_empty() => {
-            let op = FOLDS.iter().find(|fold| fold.0 == name)?.1;
+            let op = if name == "min" { Binary::Min } else { Binary::Max };
             rest.iter().fold(first, |a, &b| graph.binary(op, a, b))
         }
         ("if", &[condition, a, b]) => graph.select(condition, a, b),

@@ -4,7 +4,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
 use super::parser::{Expression, Instruction, Name, signature};
-use super::scope::Scope;
 use crate::error::Result;
 use crate::model::definition::Assignment;
 
@@ -60,32 +59,4 @@ fn refuse_recursion(functions: &BTreeMap<Name, Function>) -> Result<()> {
         }
     }
     Ok(())
-}
-
-impl Scope {
-    /// Finds unknown names also in a function that nothing calls.
-    pub(super) fn check_functions(&self) -> Result<()> {
-        for Function { arguments, body } in self.functions.values() {
-            let mut locals: BTreeSet<&Name> = arguments.iter().collect();
-            for (instruction, offset) in &body.code {
-                let checked = match instruction {
-                    Instruction::Range { index, .. } => {
-                        locals.insert(index);
-                        Ok(())
-                    }
-                    Instruction::Name { name, .. }
-                        if !locals.contains(name) && !["t", "pi"].contains(&&**name) =>
-                    {
-                        self.symbol(name, false).map(drop)
-                    }
-                    Instruction::Call { name, .. } if !self.is_function(name) => {
-                        Err(self.not_a_function(name))
-                    }
-                    _ => Ok(()),
-                };
-                checked.map_err(|message| body.text.error_at(*offset, message))?;
-            }
-        }
-        Ok(())
-    }
 }

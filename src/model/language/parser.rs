@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::lexer::{Token, is_name, tokenize};
-use super::measuring::Statistic;
+use super::statistic::Statistic;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::operation::Binary;
@@ -15,7 +15,7 @@ pub(super) type Name = Rc<str>;
 pub(super) const INITIAL: &str = "initial";
 
 /// The functions that run over a range, with what joins their terms.
-pub(super) const FOLDS: [(&str, Binary); 4] =
+const FOLDS: [(&str, Binary); 4] =
     [("sum", Binary::Add), ("prod", Binary::Multiply), ("min", Binary::Min), ("max", Binary::Max)];
 
 #[derive(Clone, Debug)]

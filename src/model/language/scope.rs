@@ -4,9 +4,10 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::rc::Rc;
 
 use super::functions::{self, Function};
-use super::measuring::{self, Measured, STATISTICS};
+use super::measuring::{self, Measured};
 use super::parser::{Expression, Key, Name};
 use super::signals::Signal;
+use super::statistic::STATISTICS;
 use super::symbols::{Instance, Kind, Progress, Symbol};
 use super::{builtins, habits};
 use crate::error::{Result, suggestion};
