@@ -33,8 +33,10 @@ fn surveyed_by(setup: &Setup, model: &Model, evaluator: &Evaluator) -> Vec<f64> 
     let members = spread(setup.schema.sweep.n_members, SURVEYED);
     let varied = setup.schema.sweep.values(members.len(), |i| members[i]);
     evaluator.evaluate(members.len(), |member, input| match input {
-        Input::Varied(i) => varied[member * model.n_varied + i],
-        _ => 0.0,
+        Input::Varied(i) => Some(varied[member * model.n_varied + i]),
+        // No infusion runs yet, and no event has kept a value.
+        Input::Memory(_) | Input::Captured(_) => Some(0.0),
+        _ => None,
     })
 }
 

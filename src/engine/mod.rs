@@ -129,8 +129,8 @@ impl Engine {
     pub fn inputs(&self, varied: &[f64], n_members: usize) -> Vec<f64> {
         let n_varied = self.job.model.n_varied;
         self.prologue.evaluate(n_members, |member, input| match input {
-            Input::Varied(i) => varied[member * n_varied + i],
-            _ => 0.0,
+            Input::Varied(i) => Some(varied[member * n_varied + i]),
+            _ => None,
         })
     }
 
@@ -200,11 +200,14 @@ impl Engine {
         errors: &[f64],
     ) -> Vec<f64> {
         let model = &self.job.model;
-        program.evaluate(solved.outcomes.len(), |member, input| match input {
-            Input::Memory(k) => solved.memory[member * self.job.n_kept + k],
-            Input::Slope(k) => errors[member * model.statistics.is_time.len() + k],
-            Input::Varied(i) => varied[member * model.n_varied + i],
-            _ => model.span.elapsed(solved.outcomes[member].time_reached),
+        program.evaluate(solved.outcomes.len(), |member, input| {
+            Some(match input {
+                Input::Memory(k) => solved.memory[member * self.job.n_kept + k],
+                Input::Error(k) => errors[member * model.statistics.is_time.len() + k],
+                Input::Varied(i) => varied[member * model.n_varied + i],
+                Input::Elapsed => model.span.elapsed(solved.outcomes[member].time_reached),
+                _ => return None,
+            })
         })
     }
 

@@ -36,17 +36,18 @@ pub(crate) fn spectrum(setup: &Setup, cancel: &Cancel) -> Result<Vec<Complex64>>
     let model = Model::compile(&setup.definition, Jumps::Live)?;
     let (n, n_varied) = (model.n_named, model.n_varied);
     let inputs = Evaluator::new(&model, &model.prologue).evaluate(n_members, |member, input| match input {
-        Input::Varied(i) => varied[member * n_varied + i],
-        _ => 0.0,
+        Input::Varied(i) => Some(varied[member * n_varied + i]),
+        _ => None,
     });
-    let jacobians = Evaluator::new(&model, &model.jacobian).evaluate(
-        n_members * saves.len(),
-        |point, input| match input {
-            Input::State(i) => solved.states[point * model.n_states + i],
-            Input::Constant(i) => inputs[point / saves.len() * model.prologue.outputs.len() + i],
-            _ => saves[point % saves.len()],
-        },
-    );
+    let jacobians =
+        Evaluator::new(&model, &model.jacobian).evaluate(n_members * saves.len(), |point, input| {
+            Some(match input {
+                Input::State(i) => solved.states[point * model.n_states + i],
+                Input::Constant(i) => inputs[point / saves.len() * model.prologue.outputs.len() + i],
+                Input::Elapsed => saves[point % saves.len()],
+                _ => return None,
+            })
+        });
     let mut eigenvalues = Vec::new();
     for (entries, state) in
         jacobians.chunks(model.jacobian.outputs.len()).zip(solved.states.chunks(model.n_states))

@@ -262,7 +262,10 @@ proptest! {
         let study = format!("parameters = {{ k = 0.7 }}\nstates = {{ a = 0, b = 0 }}\nequations = {{ a = '{text}', b = 0 }}\ntime = {{ end = 2 }}");
         let model = Model::compile(&setup(&study).definition, Jumps::Live).unwrap();
         let at = |program, point: [f64; 3]| {
-            Evaluator::new(&model, program).evaluate(1, |_, input| if let Input::State(i) = input { point[i] } else { point[2] })
+            Evaluator::new(&model, program).evaluate(1, |_, input| match input {
+                Input::State(i) => Some(point[i]),
+                _ => (input == Input::Elapsed).then_some(point[2]),
+            })
         };
         let (entries, step) = (at(&model.jacobian, point), 1e-6);
         for variable in 0..3 {

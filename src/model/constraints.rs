@@ -84,11 +84,7 @@ impl Constraints {
         let (mut slopes, constraints): (_, Vec<Id>) =
             (rhs.to_vec(), self.states.iter().map(|&i| rhs[i]).collect());
         self.states.iter().for_each(|&i| slopes[i] = ZERO);
-        let drifts = graph.derivative(&constraints, |input| match input {
-            Input::Elapsed => ONE,
-            Input::State(i) => slopes[i],
-            _ => ZERO,
-        });
+        let drifts = graph.along(&constraints, &slopes);
         for (&i, slope) in self.states.iter().zip(self.solve(graph, rhs, drifts)) {
             let slope = graph.finite_or(slope, ZERO);
             slopes[i] = graph.negate(slope);

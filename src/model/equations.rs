@@ -53,7 +53,10 @@ impl Equations {
         let point = |input| match input {
             Input::State(i) => scope.graph.value(start[i]).unwrap_or(f64::NAN),
             Input::Varied(i) => definition.nominal[i],
-            _ => 0.0,
+            Input::Elapsed => 0.0,
+            // The noise of a root is made of these.
+            Input::Epsilon | Input::Rtol | Input::Atol(_) => 0.0,
+            _ => f64::NAN,
         };
         let order = pivoting::order(&scope.graph, &matrix, point).map_err(|idle| {
             let name = &states[unknowns[idle]].name;

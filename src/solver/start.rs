@@ -140,10 +140,13 @@ impl Start {
         let state = |point: usize| {
             &early.states[point / n_conditions * self.accurate.values_per_member() + save(point) * n..][..n]
         };
-        let slopes = self.rhs.evaluate(early.outcomes.len() * n_conditions, |point, input| match input {
-            Input::State(i) => state(point)[i],
-            Input::Constant(i) => inputs[point / n_conditions * width + i],
-            _ => self.accurate.saves[save(point)],
+        let slopes = self.rhs.evaluate(early.outcomes.len() * n_conditions, |point, input| {
+            Some(match input {
+                Input::State(i) => state(point)[i],
+                Input::Constant(i) => inputs[point / n_conditions * width + i],
+                Input::Elapsed => self.accurate.saves[save(point)],
+                _ => return None,
+            })
         });
         let mut histories = Vec::new();
         for (member, inputs) in inputs.chunks(width).enumerate() {

@@ -20,15 +20,18 @@ impl Trajectories<'_> {
         let (model, n_saves, n_members) = (&job.model, job.n_times(), solved.outcomes.len());
         let (n, width) = (model.n_states, inputs.len() / n_members.max(1));
         let evaluator = Evaluator::within(model, program, tolerances);
-        let mut values = evaluator.evaluate(n_members * n_saves, |point, input| match input {
-            Input::State(i) => solved.states[point * n + i],
-            Input::Constant(i) => inputs[point / n_saves * width + i],
-            _ if point % n_saves >= job.saves.len() => job
-                .observation(&inputs[point / n_saves * width..], point % n_saves - job.saves.len())
-                .map_or(0.0, |[time, _]| time),
-            _ if job.saves_at_own_end() => job.saves[point % n_saves]
-                .min(model.span.elapsed(solved.outcomes[point / n_saves].time_reached)),
-            _ => job.saves[point % n_saves],
+        let mut values = evaluator.evaluate(n_members * n_saves, |point, input| {
+            Some(match input {
+                Input::State(i) => solved.states[point * n + i],
+                Input::Constant(i) => inputs[point / n_saves * width + i],
+                Input::Elapsed if point % n_saves >= job.saves.len() => job
+                    .observation(&inputs[point / n_saves * width..], point % n_saves - job.saves.len())
+                    .map_or(0.0, |[time, _]| time),
+                Input::Elapsed if job.saves_at_own_end() => job.saves[point % n_saves]
+                    .min(model.span.elapsed(solved.outcomes[point / n_saves].time_reached)),
+                Input::Elapsed => job.saves[point % n_saves],
+                _ => return None,
+            })
         });
         let rows = values.chunks_mut(program.outputs.len().max(1)).zip(solved.states.chunks(n));
         rows.filter(|(_, states)| states[0].is_nan()).for_each(|(row, _)| row.fill(f64::NAN));

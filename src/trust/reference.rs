@@ -153,13 +153,16 @@ impl Reference {
             return vec![0.0; solved.outcomes.len() * width];
         }
         let subjects = Evaluator::within(model, &model.statistics.subjects, &self.tolerances);
-        let subjects = subjects.evaluate(solved.outcomes.len() * n_saves, |point, input| match input {
-            Input::State(i) => {
-                solved.states[(point / n_saves * job.n_times() + point % n_saves) * model.n_states + i]
-            }
-            Input::Varied(i) => varied[point / n_saves * model.n_varied + i],
-            _ => job.saves[point % n_saves]
-                .min(model.span.elapsed(solved.outcomes[point / n_saves].time_reached)),
+        let subjects = subjects.evaluate(solved.outcomes.len() * n_saves, |point, input| {
+            Some(match input {
+                Input::State(i) => {
+                    solved.states[(point / n_saves * job.n_times() + point % n_saves) * model.n_states + i]
+                }
+                Input::Varied(i) => varied[point / n_saves * model.n_varied + i],
+                Input::Elapsed => job.saves[point % n_saves]
+                    .min(model.span.elapsed(solved.outcomes[point / n_saves].time_reached)),
+                _ => return None,
+            })
         });
         largest_of(&subjects, n_saves, width, width)
     }

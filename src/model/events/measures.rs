@@ -26,7 +26,7 @@ pub(crate) struct Statistics {
     pub plain: Vec<Option<usize>>,
     /// From the statistics, with times as `t`, the varied values and the elapsed time at the end.
     pub measures: Program,
-    /// From the same: how far each measure may be off, if statistic `k` is off by `Slope(k)`.
+    /// From the same: how far each measure may be off, if statistic `k` is off by `Error(k)`.
     pub leeways: Program,
 }
 
@@ -115,7 +115,7 @@ impl Measures {
         let mut leeways = vec![ZERO; formulas.len()];
         for k in 0..self.all.len() {
             let (slopes, error) =
-                (graph.partial(&self.formulas, Input::Memory(k)), graph.input(Input::Slope(k)));
+                (graph.partial(&self.formulas, Input::Memory(k)), graph.input(Input::Error(k)));
             for (leeway, slope) in leeways.iter_mut().zip(slopes) {
                 let size = graph.size(slope);
                 let share = graph.mul(size, error);

@@ -33,10 +33,17 @@ impl Graph {
     /// The time derivatives of `roots` along a path whose states change at the `Slope` inputs.
     pub fn along_path(&mut self, roots: &[Id], n_states: usize) -> Vec<Id> {
         let slopes: Vec<Id> = (0..n_states).map(|i| self.input(Input::Slope(i))).collect();
+        self.along(roots, &slopes)
+    }
+
+    /// The same where they change at `slopes`.
+    pub fn along(&mut self, roots: &[Id], slopes: &[Id]) -> Vec<Id> {
+        use Input::*;
         self.derivative(roots, |input| match input {
-            Input::Elapsed => ONE,
-            Input::State(i) => slopes[i],
-            _ => ZERO,
+            Elapsed => ONE,
+            State(i) => slopes[i],
+            Step | Previous(_) | Slope(_) | Captured(_) | Memory(_) | Varied(_) | Constant(_) | Epsilon
+            | Rtol | Atol(_) | Error(_) => ZERO,
         })
     }
 

@@ -44,6 +44,8 @@ pub(crate) enum Input {
     Rtol,
     /// A state's absolute tolerance.
     Atol(usize),
+    /// How far a statistic may be off. Only programs for the host have one.
+    Error(usize),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -189,13 +191,13 @@ impl Graph {
         let moving = |id: Id| self.uses(id, uses::MOVING);
         let own = match node {
             Node::Input(Input::Elapsed) => uses::TIME,
-            Node::Input(Input::State(_) | Input::Previous(_) | Input::Slope(_) | Input::Captured(_)) => {
-                uses::STATE
-            }
+            Node::Input(
+                Input::State(_) | Input::Previous(_) | Input::Slope(_) | Input::Captured(_) | Input::Error(_),
+            ) => uses::STATE,
             Node::Input(Input::Memory(_) | Input::Step | Input::Epsilon | Input::Rtol | Input::Atol(_)) => {
                 uses::MEMORY
             }
-            Node::Input(_) => uses::VARIED,
+            Node::Input(Input::Varied(_) | Input::Constant(_)) => uses::VARIED,
             Node::Unary(op, a) if op.is_partial() && moving(a) => uses::PARTIAL,
             Node::Binary(Binary::Divide, _, b) if moving(b) => uses::PARTIAL,
             Node::Binary(Binary::Power, ..) => uses::PARTIAL,

@@ -40,9 +40,15 @@ impl Evaluator {
         Self { routine, allocator, inputs, width, data: model.data.clone() }
     }
 
-    /// All outputs for each of `n_points` points, whose inputs are `value(point, input)`.
-    pub fn evaluate(&self, n_points: usize, value: impl Fn(usize, Input) -> f64 + Sync) -> Vec<f64> {
+    /// All outputs for each of `n_points` points, whose inputs are `given(point, input)`. The program must read
+    /// no input that is not given.
+    pub fn evaluate(&self, n_points: usize, given: impl Fn(usize, Input) -> Option<f64> + Sync) -> Vec<f64> {
         const POINTS_PER_TASK: usize = 8192;
+        let value = |point, input| {
+            let value = given(point, input);
+            debug_assert!(value.is_some(), "{input:?} is not given");
+            value.unwrap_or(f64::NAN)
+        };
         let width = self.width;
         let mut results = vec![0.0; n_points * width];
         if width == 0 {

@@ -110,9 +110,12 @@ impl Layout {
             Input::Step => self.step,
             Input::State(i) => self.state + i,
             Input::Previous(i) => self.history + i,
-            Input::Slope(i) | Input::Captured(i) => self.slope + i,
+            Input::Slope(i) => self.slope + i,
             Input::Memory(i) => self.memory + i,
-            Input::Constant(i) | Input::Varied(i) => self.constants + i,
+            Input::Constant(i) => self.constants + i,
+            Input::Varied(_) | Input::Captured(_) | Input::Error(_) => {
+                unreachable!("no solver has {input:?}")
+            }
             Input::Epsilon => return None,
             Input::Rtol => self.rtol,
             Input::Atol(i) => self.rtol + 1 + i,

@@ -115,9 +115,12 @@ impl Writer<'_> {
                 Input::Step => "h".to_owned(),
                 Input::State(i) => format!("y[{i}]"),
                 Input::Previous(i) => format!("history[0][{i}]"),
-                Input::Slope(i) | Input::Captured(i) => format!("slope[{i}]"),
+                Input::Slope(i) => format!("slope[{i}]"),
                 Input::Memory(i) => format!("memory[{i}]"),
-                Input::Constant(i) | Input::Varied(i) => format!("constants[{i}]"),
+                Input::Constant(i) => format!("constants[{i}]"),
+                Input::Varied(_) | Input::Captured(_) | Input::Error(_) => {
+                    unreachable!("no kernel has {input:?}")
+                }
                 Input::Epsilon => "EPSILON".to_owned(),
                 Input::Rtol => "settings.rtol".to_owned(),
                 Input::Atol(i) => format!("settings.atol_{i}"),
