@@ -1,6 +1,6 @@
 // Keeps an adaptive step from jumping the answer in ways that its error estimate cannot see.
 // Twin of `cpu/guards.rs`.
-{% from "macros.wgsl" import statements %}
+{% from "macros.wgsl" import any, statements %}
 
 // Shortens the next step until it cannot pass over a pulse.
 fn heed_pulses() {
@@ -49,6 +49,49 @@ fn note_damping(damps: bool, error: real) {
 }
 {% endif %}
 
+{% if model.chord.outputs %}
+// One end of a bracket around a divisor's zero.
+struct Side {
+    share: real,
+    blend: real,
+    change: real,
+    gains: u32,
+}
+
+// Moves it to `share`, which at least halves its distance.
+fn approach(side: Side, moves: bool, share: real, blend: real, is_defined: bool) -> Side {
+    let change = blend - side.blend;
+    let has_gained = (side.change != 0.0) & (change / side.change > POLE_GAIN);
+    let learns = moves & is_defined;
+    return Side(
+        select(side.share, share, moves),
+        select(side.blend, blend, learns),
+        select(side.change, change, learns),
+        select(side.gains, select(0u, side.gains + 1u, has_gained), learns),
+    );
+}
+
+// Whether the rates grow without bound toward the first zero of a divisor along the step to `y`, or another
+// zero lies further on.
+fn has_pole(t: real, h: real, y: Vector, n_passed: real) -> bool {
+    var low = Side(ZERO, ZERO, ZERO, 0u);
+    var high = Side(ONE, ZERO, ZERO, 0u);
+    var found = false;
+    for (var bisections = 0u; (bisections < POLE_BISECTIONS) & !found; bisections++) {
+        let width = high.share - low.share;
+        let share = 0.5 * (low.share + high.share);
+{{ statements(model.chord) }}
+{% set n_before, blend = model.chord.outputs %}
+        let is_past = {{ n_before }} != 0.0;
+        let is_defined = is_finite({{ blend }}) & !({{ any(model.chord.flags[1:]) }});
+        low = approach(low, !is_past, share, {{ blend }}, is_defined);
+        high = approach(high, is_past, share, {{ blend }}, is_defined);
+        found = (max(low.gains, high.gains) >= POLE_GAINS) | (is_past & ({{ n_before }} < n_passed) & (width > SAME_ZERO));
+    }
+    return found;
+}
+{% endif %}
+
 // Whether the step to `solution` passes a barrier. If not, a state that noise took past zero is put back.
 fn meets_barrier(t: real, h: real, solution: ptr<function, Vector>) -> bool {
     var is_barred = false;
@@ -56,19 +99,25 @@ fn meets_barrier(t: real, h: real, solution: ptr<function, Vector>) -> bool {
     let y = *solution;
     var is_doubtful = false{% for i in states %} | ((history[0][{{ i }}] < 0.0) != (y[{{ i }}] < 0.0)){% endfor %};
     {
-{{ statements(model.poles) }}
-        is_doubtful |= {{ model.poles.outputs[0] }} != 0.0;
+{{ statements(model.doubt) }}
+        is_doubtful |= {{ model.doubt.outputs[0] }} != 0.0;
     }
     if is_doubtful {
 {{ statements(model.barriers) }}
-        *solution = Vector({{ model.barriers.outputs[:-1] | join(", ") }});
-        is_barred = {{ model.barriers.outputs[-1] }} != 0.0;
+        *solution = Vector({{ model.barriers.outputs[:-2] | join(", ") }});
+        is_barred = {{ model.barriers.outputs[-2] }} != 0.0;
 {% if sign_tries %}
         var is_changed = false;
 {% for i in states if model.is_in_loop[i] %}
         is_changed |= (abs(history[0][{{ i }}]) > SIGN_TRIES_FLOOR * settings.atol_{{ i }}) & ((*solution)[{{ i }}] != y[{{ i }}]);
 {% endfor %}
         is_barred |= is_changed & (member.failures < SIGN_TRIES);
+{% endif %}
+{% if model.chord.outputs %}
+        let n_passed = {{ model.barriers.outputs[-1] }};
+        if !is_barred & (n_passed != 0.0) {
+            is_barred = has_pole(t, h, *solution, n_passed);
+        }
 {% endif %}
     }
 {% endif %}

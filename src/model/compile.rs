@@ -123,17 +123,17 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let watched = switches.watched();
     // A window of time is found at its argument's turning point, which must then lie inside it.
     let has_windows = watched.iter().any(|&argument| !graph.uses(argument, uses::STATE));
-    let mut guards: [Vec<Id>; 3] = Default::default();
+    let mut guards: [Vec<Id>; 4] = Default::default();
     if jumps == Jumps::Held {
-        let [poles, barriers] = barriers::compile(&mut graph, &bare_rhs, &is_linear, &algebraic);
+        let [doubt, barriers, chord] = barriers::compile(&mut graph, &bare_rhs, &is_linear, &algebraic);
         let followed = [&bare_rhs[..], &watched, &measures.followed()].concat();
-        guards = [poles, barriers, pulses::compile(&mut graph, &followed, &bare_rhs)];
+        guards = [doubt, barriers, chord, pulses::compile(&mut graph, &followed, &bare_rhs)];
     }
 
     let mut hoister = Hoister::default();
     let [rhs, jacobian, growth, curvature, restart, probe] =
         [rhs, jacobian, growth, curvature, restart, probe].map(|roots| hoister.program(&graph, &roots));
-    let [poles, barriers, stride] = guards.map(|roots| hoister.program(&graph, &roots));
+    let [doubt, barriers, chord, stride] = guards.map(|roots| hoister.program(&graph, &roots));
     let [restart, probe] = [restart, probe].map(|program| Program { is_strict: true, ..program });
     let columns = Columns::compile(&mut graph, &mut hoister, &saved);
     let resolutions: Vec<Id> =
@@ -185,8 +185,9 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         curvature,
         restart,
         probe,
-        poles,
+        doubt,
         barriers,
+        chord,
         stride,
     })
 }

@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 
 use super::graph::{Graph, Id, Input, Memory, ONE, Slot, ZERO};
-use super::guards::poles;
+use super::guards::Poles;
 use crate::limits;
 use crate::operation::{Binary, Unary};
 
@@ -96,19 +96,11 @@ impl Constraints {
     /// the present values and the last that were an improvement.
     pub fn updates(&self, graph: &mut Graph, rhs: &[Id]) -> Vec<Id> {
         let residuals: Vec<Id> = self.states.iter().map(|&i| rhs[i]).collect();
-        let (divisors, conditions): (Vec<Id>, Vec<Id>) =
-            poles(graph, &residuals).into_iter().map(<(Id, Id)>::from).unzip();
-        let before = graph.substitute(&divisors, |input| match input {
+        let at_base = |input| match input {
             Input::State(i) => Some(self.base[self.states.iter().position(|&state| state == i)?].read),
             _ => None,
-        });
-        let has_passed = (0..divisors.len()).fold(ZERO, |any, k| {
-            let sign = graph.sign(before[k]);
-            let product = graph.mul(sign, divisors[k]);
-            let flips = graph.less(product, ZERO);
-            let passes = graph.and(conditions[k], flips);
-            graph.or(any, passes)
-        });
+        };
+        let has_passed = Poles::of(graph, &residuals).n_flipped(graph, [&at_base, &|_| None]);
         [self.solve(graph, rhs, residuals.clone()), residuals, vec![has_passed]].concat()
     }
 

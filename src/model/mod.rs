@@ -105,11 +105,14 @@ pub(crate) struct Model {
     /// located exactly, the `observed` slots after seeing it, and then signs whose changes mark
     /// turning points. Empty if there is nothing to watch.
     pub probe: Program,
-    /// For a step from the `Previous` states: whether it may have passed a pole, or has a root near zero.
-    pub poles: Program,
-    /// For such a step, or one that changes a sign: the states to keep, and whether it must be refused.
-    /// Both are empty where jumps are live.
+    /// For a step from the `Previous` states: whether a divisor changes sign, or a root is near zero.
+    pub doubt: Program,
+    /// For such a step, or one that changes a state's sign: the states to keep, whether it must be refused, and
+    /// how many divisors' zeros it passes. Both are empty where jumps are live.
     pub barriers: Program,
+    /// For the point at a `Share` of the straight line along such a step: how many divisors' zeros lie before it,
+    /// and a blend of the rates there. Empty if no divisor can vanish.
+    pub chord: Program,
     /// How long a step is, as a share of the longest that cannot pass over a pulse. Empty if none can.
     pub stride: Program,
 }
@@ -137,7 +140,14 @@ impl Model {
         let stepping = [&self.rhs, &self.jacobian, &self.curvature, &self.restart, &self.probe];
         stepping
             .into_iter()
-            .chain([&self.growth, &self.poles, &self.barriers, &self.stride, &self.columns.values])
+            .chain([
+                &self.growth,
+                &self.doubt,
+                &self.barriers,
+                &self.chord,
+                &self.stride,
+                &self.columns.values,
+            ])
             .collect()
     }
 

@@ -79,6 +79,10 @@ constants!(REALS: f64 = {
     SIGN_TRIES_FLOOR = 1e-10;
     /// A member is suspect once a state below its tolerance may have grown by e to this power.
     SUSPECT_GROWTH = 4.6;
+    /// Toward a pole, each change of the rates is at least this share of the one before. Smooth ones halve.
+    POLE_GAIN = 0.9;
+    /// Zeros of divisors within this share of a step are one and the same.
+    SAME_ZERO = 1e-6;
     /// The bounds of one cut of a step that could pass over a pulse.
     LEAST_CUT = 0.1;
     MOST_CUT = 0.8;
@@ -110,6 +114,10 @@ constants!(COUNTS: u32 = {
     GAP_TRIES = 3;
     /// Putting a state back upsets a history polynomial, so this many shorter steps are tried first.
     SIGN_TRIES = 2;
+    /// How often a step's chord is halved toward a divisor's zero.
+    POLE_BISECTIONS = 44;
+    /// It is a pole if the rates gain so many times in a row, from one side and in one direction. Rounding does not.
+    POLE_GAINS = 6;
     /// The most cuts of one step that could pass over a pulse.
     PULSE_CUTS = 24;
     /// Each step's interpolant is searched in this many pieces.

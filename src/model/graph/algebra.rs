@@ -143,6 +143,12 @@ impl Graph {
         self.binary(Binary::Divide, a, b)
     }
 
+    /// `a * b + c`.
+    pub fn mul_add(&mut self, a: Id, b: Id, c: Id) -> Id {
+        let product = self.mul(a, b);
+        self.add(product, c)
+    }
+
     pub fn scale(&mut self, factor: f64, a: Id) -> Id {
         let factor = self.number(factor);
         self.mul(factor, a)

@@ -42,8 +42,8 @@ impl Graph {
         self.derivative(roots, |input| match input {
             Elapsed => ONE,
             State(i) => slopes[i],
-            Step | Previous(_) | Slope(_) | Captured(_) | Memory(_) | Varied(_) | Constant(_) | Epsilon
-            | Rtol | Atol(_) | Error(_) => ZERO,
+            Step | Share | Previous(_) | Slope(_) | Captured(_) | Memory(_) | Varied(_) | Constant(_)
+            | Epsilon | Rtol | Atol(_) | Error(_) => ZERO,
         })
     }
 

@@ -26,6 +26,8 @@ pub(crate) enum Input {
     Elapsed,
     /// The length of the step being tried, or searched.
     Step,
+    /// A point of the step being tried, from 0 to 1.
+    Share,
     State(usize),
     /// A state at the start of the step being tried.
     Previous(usize),
@@ -194,9 +196,9 @@ impl Graph {
             Node::Input(
                 Input::State(_) | Input::Previous(_) | Input::Slope(_) | Input::Captured(_) | Input::Error(_),
             ) => uses::STATE,
-            Node::Input(Input::Memory(_) | Input::Step | Input::Epsilon | Input::Rtol | Input::Atol(_)) => {
-                uses::MEMORY
-            }
+            Node::Input(
+                Input::Memory(_) | Input::Step | Input::Share | Input::Epsilon | Input::Rtol | Input::Atol(_),
+            ) => uses::MEMORY,
             Node::Input(Input::Varied(_) | Input::Constant(_)) => uses::VARIED,
             Node::Unary(op, a) if op.is_partial() && moving(a) => uses::PARTIAL,
             Node::Binary(Binary::Divide, _, b) if moving(b) => uses::PARTIAL,

@@ -1,27 +1,23 @@
-//! What no step may pass: zero, for a state whose rate there does not lead across, and any pole.
+//! What no step may pass: zero, for a state whose rate there does not lead across, and a pole.
 //!
 //! The error estimate cannot tell, since the slope beyond may be just what it was before.
 
-use std::collections::BTreeSet;
-
-use crate::model::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
+use super::poles::Poles;
+use crate::model::graph::{Graph, Id, Input, Node, ZERO, uses};
 use crate::operation::{Binary, Unary};
 
 /// A state that noise took past zero is put back at this share of its distance from there.
 const RETREAT: f64 = 0.1;
-/// A step that moves no state by more tolerances than this may pass a pole, which may be only a gap.
-const NEGLIGIBLE: f64 = 1e-4;
-const NEGLIGIBLE_ROUNDINGS: f64 = 64.0;
 /// A step is taken to last at least this many roundings of the time.
 const TICK_ROUNDINGS: f64 = 4.0;
 
-/// The outputs of [`Model::poles`](crate::model::Model::poles) and [`Model::barriers`](crate::model::Model::barriers).
+/// The outputs of the programs `doubt`, `barriers` and `chord` of a [`Model`](crate::model::Model).
 pub(in crate::model) fn compile(
     graph: &mut Graph,
     rhs: &[Id],
     is_linear: &[bool],
     algebraic: &[usize],
-) -> [Vec<Id>; 2] {
+) -> [Vec<Id>; 3] {
     let [before, after] = [Input::Previous, Input::State]
         .map(|input| (0..rhs.len()).map(|i| graph.input(input(i))).collect::<Vec<_>>());
     let [now, length, epsilon] =
@@ -31,14 +27,15 @@ pub(in crate::model) fn compile(
     let reach = graph.binary(Binary::Max, length, tick);
     let step = Step { rhs, is_linear, algebraic, end: graph.add(now, reach), before, after };
     let (kept, jumps_zero, has_root_near) = step.keep_signs(graph);
-    let poles = poles(graph, rhs);
-    let [may_pass, passes] = [&step.after, &kept].map(|states| step.passes(graph, &poles, states));
-    // Beside a true pole, only a step that the clock cannot tell moves so little.
-    let (moves, is_unseen) = (step.moves(graph), graph.less(length, tick));
-    let counts = graph.or(moves, is_unseen);
-    let jumps_pole = graph.and(passes, counts);
-    let is_barred = graph.or(jumps_zero, jumps_pole);
-    [vec![graph.or(may_pass, has_root_near)], [kept, vec![is_barred]].concat()]
+    let poles = Poles::of(graph, rhs);
+    let [may_pass, n_passed] = [&step.after, &kept].map(|states| poles.n_passed(graph, states, step.end));
+    let is_telling = super::poles::is_telling(graph, rhs.len());
+    let n_passed = graph.select(is_telling, n_passed, ZERO);
+    [
+        vec![graph.or(may_pass, has_root_near)],
+        [kept, vec![jumps_zero, n_passed]].concat(),
+        poles.chord(graph, rhs, reach),
+    ]
 }
 
 struct Step<'a> {
@@ -171,77 +168,6 @@ impl Step<'_> {
         let push = graph.finite_or(push, ZERO);
         Some([drains, graph.select(was_below, ZERO, push)])
     }
-
-    /// Whether the step to `states` changes the sign of one of `poles`.
-    fn passes(&self, graph: &mut Graph, poles: &[[Id; 2]], states: &[Id]) -> Id {
-        let values: Vec<Id> = poles.iter().map(|pole| pole[0]).collect();
-        let first = graph.at_state(&values, &self.before);
-        let last = graph.substitute(&values, |input| match input {
-            Input::State(i) => Some(states[i]),
-            _ => (input == Input::Elapsed).then_some(self.end),
-        });
-        (0..poles.len()).fold(ZERO, |any, k| {
-            let sign = graph.sign(first[k]);
-            let product = graph.mul(sign, last[k]);
-            let flips = graph.less(product, ZERO);
-            let passes = graph.and(poles[k][1], flips);
-            graph.or(any, passes)
-        })
-    }
-
-    fn moves(&self, graph: &mut Graph) -> Id {
-        (0..self.rhs.len()).fold(ZERO, |any, i| {
-            let [atol, rtol, epsilon] =
-                [Input::Atol(i), Input::Rtol, Input::Epsilon].map(|input| graph.input(input));
-            let [absolute, relative] = [atol, rtol].map(|tolerance| graph.scale(NEGLIGIBLE, tolerance));
-            let (rounding, size) = (graph.scale(NEGLIGIBLE_ROUNDINGS, epsilon), graph.size(self.before[i]));
-            let share = graph.add(relative, rounding);
-            let (allowed, change) = (graph.mul(share, size), graph.sub(self.after[i], self.before[i]));
-            let (allowed, change) = (graph.add(allowed, absolute), graph.size(change));
-            let moves = graph.less(allowed, change);
-            graph.or(any, moves)
-        })
-    }
-}
-
-/// The values whose zeros are poles of `rhs`, each with the condition under which it counts.
-pub(in crate::model) fn poles(graph: &mut Graph, rhs: &[Id]) -> Vec<[Id; 2]> {
-    let mut poles = BTreeSet::new();
-    for (id, condition) in graph.effective(rhs, |_, _| ONE) {
-        let (above, below) = match graph.node(id) {
-            Node::Binary(Binary::Divide, a, b) => (a, b),
-            Node::Unary(Unary::Tan, a) => (ONE, graph.unary(Unary::Cos, a)),
-            _ => continue,
-        };
-        for factor in vanishing_factors(graph, below) {
-            // As in sin(x)/x, where there is no pole.
-            let vanished = graph.node(factor);
-            if graph.rewrite(&[above], |_, node| (node == vanished).then_some(ZERO))[0] != ZERO {
-                poles.insert([factor, condition]);
-            }
-        }
-    }
-    poles.into_iter().collect()
-}
-
-/// The moving values that change sign where `id` is zero.
-fn vanishing_factors(graph: &Graph, id: Id) -> Vec<Id> {
-    use Unary::{Asin, Asinh, Atan, Atanh, Cbrt, Erf, Expm1, Log1p, Negate, Sinh, Tanh};
-    let (mut open, mut factors) = (BTreeSet::from([id]), Vec::new());
-    while let Some(id) = open.pop_last() {
-        match graph.node(id) {
-            _ if !graph.uses(id, uses::MOVING) => {}
-            Node::Binary(Binary::Multiply, a, b) => open.extend([a, b]),
-            Node::Binary(Binary::Divide | Binary::Power | Binary::Snap, a, _)
-            | Node::Unary(
-                Negate | Expm1 | Log1p | Sinh | Tanh | Atan | Asin | Asinh | Atanh | Cbrt | Erf,
-                a,
-            ) => open.extend([a]),
-            _ if graph.is_never_negative(id) => {}
-            _ => factors.push(id),
-        }
-    }
-    factors
 }
 
 /// The Jacobian's `entries` for a multistep method, whose prediction may lie past a zero at which a root

@@ -2,6 +2,7 @@
 
 pub(in crate::model) mod barriers;
 pub(in crate::model) mod feedback;
+mod poles;
 pub(in crate::model) mod pulses;
 
-pub(in crate::model) use barriers::poles;
+pub(in crate::model) use poles::Poles;

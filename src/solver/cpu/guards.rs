@@ -8,8 +8,36 @@ use super::writer::Writer;
 use crate::lanes::{Lanes, Logic, Mask, Real, splat, vectorised};
 use crate::method::scheme::Source;
 use crate::solver::policy::{
-    ARRIVAL_ROUNDINGS, GROWTH_PIVOT, LEAST_CUT, MOST_CUT, PULSE_CUTS, SIGN_TRIES_FLOOR, SUSPECT_GROWTH,
+    ARRIVAL_ROUNDINGS, GROWTH_PIVOT, LEAST_CUT, MOST_CUT, POLE_BISECTIONS, POLE_GAIN, POLE_GAINS, PULSE_CUTS,
+    SAME_ZERO, SIGN_TRIES_FLOOR, SUSPECT_GROWTH,
 };
+
+/// One end of a bracket around a divisor's zero.
+struct Side {
+    share: Lanes,
+    blend: Lanes,
+    change: Lanes,
+    gains: Lanes,
+}
+
+impl Side {
+    #[inline(always)]
+    fn at(share: f64) -> Self {
+        Self { share: splat(share), blend: Lanes::ZERO, change: Lanes::ZERO, gains: Lanes::ZERO }
+    }
+
+    /// Moves `lanes` to `share`, which at least halves their distance. Returns those that have seen a pole.
+    #[inline(always)]
+    fn approach(&mut self, lanes: Mask, share: Lanes, blend: Lanes) -> Mask {
+        self.share.set(lanes, share);
+        let (lanes, change) = (lanes & blend.is_finite(), blend - self.blend);
+        let has_gained = self.change.is_nonzero() & splat(POLE_GAIN).lt(change / self.change);
+        self.gains.set(lanes, has_gained.select(self.gains + Lanes::ONE, Lanes::ZERO));
+        self.change.set(lanes, change);
+        self.blend.set(lanes, blend);
+        !self.gains.lt(splat(f64::from(POLE_GAINS)))
+    }
+}
 
 impl Plan {
     /// Shortens the next steps until they cannot pass over a pulse.
@@ -52,7 +80,35 @@ impl Plan {
         self.run(&self.barriers, registers);
         let may_try_again = trial.failures.lt(splat(f64::from(self.job.sign_tries())));
         let tries_again = may_try_again & Mask::of_bits(registers[self.at.was_put_back]);
-        lanes & (tries_again | Mask::of_bits(registers[self.at.is_barred]))
+        let is_barred = lanes & (tries_again | Mask::of_bits(registers[self.at.is_barred]));
+        let passes_zero = lanes & !is_barred & registers[self.at.n_passed].is_nonzero();
+        if passes_zero.any() { is_barred | self.has_pole(registers, passes_zero) } else { is_barred }
+    }
+
+    /// Those of `lanes` in which the rates grow without bound toward the first zero of a divisor along the
+    /// step, or in which another zero lies further on.
+    #[inline(never)]
+    fn has_pole(&self, registers: &mut [Lanes], lanes: Mask) -> Mask {
+        vectorised!({
+            let n_passed = registers[self.at.n_passed];
+            let (mut sides, mut has_pole) = ([Side::at(0.0), Side::at(1.0)], Mask::NONE);
+            for _ in 0..POLE_BISECTIONS {
+                let (width, share) =
+                    (sides[1].share - sides[0].share, splat(0.5) * (sides[0].share + sides[1].share));
+                registers[self.at.position] = share;
+                self.run(&self.chord, registers);
+                let [n_before, blend] = [registers[self.at.outputs], registers[self.at.outputs + 1]];
+                let is_past = n_before.is_nonzero();
+                has_pole = has_pole
+                    | sides[0].approach(!is_past, share, blend)
+                    | sides[1].approach(is_past, share, blend)
+                    | (is_past & n_before.lt(n_passed) & splat(SAME_ZERO).lt(width));
+                if !(lanes & !has_pole).any() {
+                    break;
+                }
+            }
+            lanes & has_pole
+        })
     }
 
     /// The error, or NaN where f is undefined at the state argument. No step could start from there.
@@ -92,13 +148,13 @@ impl Writer<'_> {
 
     /// Marks the lanes whose step to the state argument needs the test of barriers.
     pub fn note_doubt(&self) {
-        if self.job.model.poles.outputs.is_empty() {
+        if self.job.model.doubt.outputs.is_empty() {
             return;
         }
         self.code.set(self.at.time, self.load(self.at.start));
         let crosses =
             |i| self.of(Source::History(0), i).is_negative() ^ self.of(Source::Solution, i).is_negative();
-        let may_pass_pole = self.call(&self.job.model.poles).holds(0);
+        let may_pass_pole = self.call(&self.job.model.doubt).holds(0);
         self.code.store(self.at.is_doubtful, (0..self.n).fold(may_pass_pole, |any, i| any | crosses(i)).0);
     }
 }
@@ -110,6 +166,7 @@ pub(super) fn write_barriers(w: &Writer) {
     w.code.set(w.at.time, w.load(w.at.start));
     let mut barriers = w.call(&w.job.model.barriers);
     w.code.store(w.at.is_barred, barriers.holds(w.n).0);
+    w.code.store(w.at.n_passed, barriers.output(w.n + 1));
     let (kept, mut was_put_back) = (Vec::from_iter((0..w.n).map(|i| barriers.output(i))), w.code.never());
     for (i, kept) in kept.into_iter().enumerate() {
         let state = w.of(Source::Solution, i);
@@ -120,6 +177,11 @@ pub(super) fn write_barriers(w: &Writer) {
         w.code.store(w.at.state + i, w.mask(w.at.chosen).select(kept, state));
     }
     w.code.store(w.at.was_put_back, was_put_back.0);
+}
+
+pub(super) fn write_chord(w: &Writer) {
+    w.code.set(w.at.time, w.load(w.at.start));
+    w.call(&w.job.model.chord).store(w.at.outputs);
 }
 
 pub(super) fn write_domain(w: &Writer) {

@@ -1,7 +1,7 @@
 //! A job laid out in registers, with the routines that every stepper needs, once for all threads.
 
 use super::code::{Library, Routine};
-use super::guards::{write_barriers, write_domain};
+use super::guards::{write_barriers, write_chord, write_domain};
 use super::registers::{Allocator, Layout};
 use super::writer::{Planner, Writer};
 use crate::lanes::{Lanes, Logic, Real, splat};
@@ -18,6 +18,7 @@ pub(super) struct Plan {
     varying: Vec<(Coefficient, usize)>,
     pub stride: Routine,
     pub barriers: Routine,
+    pub chord: Routine,
     /// If f is undefined anywhere, and the stepper does not take it at the step's end anyway.
     pub domain: Option<Routine>,
     pub restart: Routine,
@@ -32,7 +33,7 @@ impl Plan {
         let (job, at) = (planner.job, planner.at);
         let model = &job.model;
         let stride = planner.routine(|w| w.call(&model.stride).store(at.outputs));
-        let barriers = planner.routine(write_barriers);
+        let [barriers, chord] = [write_barriers, write_chord].map(|write| planner.routine(write));
         let domain =
             (model.has_boundary() && !job.scheme.is_explicit()).then(|| planner.routine(write_domain));
         let [restart, probe, columns] =
@@ -47,7 +48,21 @@ impl Plan {
         });
         let (allocator, varying) = planner.finish();
         let (job, n) = (job.clone(), model.n_states);
-        Self { job, n, at, allocator, varying, stride, barriers, domain, restart, probe, columns, states }
+        Self {
+            job,
+            n,
+            at,
+            allocator,
+            varying,
+            stride,
+            barriers,
+            chord,
+            domain,
+            restart,
+            probe,
+            columns,
+            states,
+        }
     }
 
     /// A thread's working memory.

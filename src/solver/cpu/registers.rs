@@ -63,9 +63,11 @@ pub(super) struct Layout {
     pub is_doubtful: usize,
     pub is_barred: usize,
     pub was_put_back: usize,
+    /// How many zeros of divisors the step passes.
+    pub n_passed: usize,
     /// The logarithm of the factor by which something below the tolerance may have grown.
     pub growth: usize,
-    /// The outputs of the program that ran last: the restart, the probe, the stride or the columns.
+    /// The outputs of the program that ran last: the restart, the probe, the stride, the chord or the columns.
     pub outputs: usize,
     /// The signs at the left end of the piece being inspected.
     pub signs: usize,
@@ -90,6 +92,7 @@ impl Layout {
             is_doubtful: allocator.take(1),
             is_barred: allocator.take(1),
             was_put_back: allocator.take(1),
+            n_passed: allocator.take(1),
             growth: allocator.take(1),
             front_weight: allocator.take(1),
             state: allocator.take(n),
@@ -108,6 +111,7 @@ impl Layout {
         Some(match input {
             Input::Elapsed => self.time,
             Input::Step => self.step,
+            Input::Share => self.position,
             Input::State(i) => self.state + i,
             Input::Previous(i) => self.history + i,
             Input::Slope(i) => self.slope + i,

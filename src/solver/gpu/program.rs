@@ -27,7 +27,8 @@ pub(super) fn model_context(model: &Model, needs_curvature: bool, precision: Pre
         "rhs": written(&model.rhs),
         "jacobian": written(&model.jacobian),
         "growth": written(&model.growth),
-        "poles": written(&model.poles),
+        "doubt": written(&model.doubt),
+    "chord": written(&model.chord),
         "barriers": written(&model.barriers),
         "columns": written(&model.columns.values),
         "stride": written(&model.stride),
@@ -113,6 +114,7 @@ impl Writer<'_> {
             Node::Input(input) => match input {
                 Input::Elapsed => "t".to_owned(),
                 Input::Step => "h".to_owned(),
+                Input::Share => "share".to_owned(),
                 Input::State(i) => format!("y[{i}]"),
                 Input::Previous(i) => format!("history[0][{i}]"),
                 Input::Slope(i) => format!("slope[{i}]"),
