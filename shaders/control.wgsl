@@ -122,6 +122,10 @@ fn least_step() -> real {
     return LEAST_STEP_ROUNDINGS * EPSILON * member.clock.high;
 }
 
+fn most_crawls() -> u32 {
+    return max(STALLED_STEPS, dispatch.max_steps / STALLED_SHARE);
+}
+
 // `ideal` is the ideal ratio for `error`.
 fn reject(h: real, error: real, ideal: real) {
     member.rejected += 1u;
@@ -138,6 +142,9 @@ fn reject(h: real, error: real, ideal: real) {
         member.status = select(NOT_FINITE, NO_CONVERGENCE, error < UNDEFINED);
     }
 {% else %}
+    if h < CRAWLING * member.clock.high && stands_still() {
+        member.crawls += most_crawls() / STALLED_REJECTIONS;
+    }
     if remaining <= ARRIVAL_ROUNDINGS * EPSILON * member.horizon.high {
         arrive();
     } else {
@@ -157,7 +164,7 @@ fn reject(h: real, error: real, ideal: real) {
 // of the time, but not for long.
 fn check_progress() {
     member.crawls = select(0u, member.crawls + 1u, member.h < CRAWLING * member.clock.high);
-    let has_stalled = (member.crawls > max(STALLED_STEPS, dispatch.max_steps / STALLED_SHARE)) | (member.next_h < LEAST_NORMAL);
+    let has_stalled = (member.crawls > most_crawls()) | (member.next_h < LEAST_NORMAL);
     if member.phase == STEPPING && has_stalled {
         member.status = STEP_TOO_SMALL;
     }

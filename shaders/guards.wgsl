@@ -21,6 +21,15 @@ fn heed_pulses() {
 {% endif %}
 }
 
+// Whether no state is moving by much more than its tolerance in a step.
+fn stands_still() -> bool {
+    var moves = false;
+{% for i in states %}
+    moves |= abs(history[1][{{ i }}]) > STANDING * (settings.atol_{{ i }} + settings.rtol * abs(history[0][{{ i }}]));
+{% endfor %}
+    return !moves;
+}
+
 // Adds up how much states may grow while they are too small for the step control to follow.
 fn note_growth(t: real, h: real, y: Vector) {
 {{ statements(model.growth) }}

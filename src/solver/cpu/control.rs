@@ -74,7 +74,7 @@ pub(super) struct Members {
     /// Rejections since the last settled step.
     pub failures: Lanes,
     pub hasty_restarts: Lanes,
-    /// Steps in a row that have crawled.
+    /// Steps in a row that have crawled. A rejection at a standstill counts for many.
     pub crawls: Lanes,
     /// Infinite after the last.
     pub next_save: Lanes,
@@ -105,6 +105,11 @@ fn code(status: Status) -> Lanes {
 #[inline(always)]
 fn count(n: u32) -> Lanes {
     splat(f64::from(n))
+}
+
+#[inline(always)]
+fn most_crawls(job: &Job) -> u32 {
+    STALLED_STEPS.max(job.max_steps / STALLED_SHARE)
 }
 
 impl Members {
@@ -233,14 +238,23 @@ impl Members {
         );
     }
 
+    #[inline(always)]
+    pub fn is_crawling(&self, h: Lanes) -> Mask {
+        h.lt(splat(CRAWLING) * self.clock.high)
+    }
+
+    /// For the lanes whose step was rejected while they crawled and stood still.
+    #[inline(always)]
+    pub fn note_standstill(&mut self, job: &Job, lanes: Mask) {
+        self.crawls.set(lanes, self.crawls + count(most_crawls(job) / STALLED_REJECTIONS));
+    }
+
     /// Ends members that are out of steps, or that have stalled. A spike may take steps far below a
     /// rounding of the time, but not for long.
     #[inline(always)]
     pub fn check_progress(&mut self, job: &Job, lanes: Mask) {
-        let is_crawling = self.h.lt(splat(CRAWLING) * self.clock.high);
-        self.crawls.set(lanes, is_crawling.select(self.crawls + Lanes::ONE, Lanes::ZERO));
-        let has_stalled = count(STALLED_STEPS.max(job.max_steps / STALLED_SHARE)).lt(self.crawls)
-            | self.next_h.lt(splat(f64::MIN_POSITIVE));
+        self.crawls.set(lanes, self.is_crawling(self.h).select(self.crawls + Lanes::ONE, Lanes::ZERO));
+        let has_stalled = count(most_crawls(job)).lt(self.crawls) | self.next_h.lt(splat(f64::MIN_POSITIVE));
         self.status.set(lanes & self.is_in(STEPPING) & has_stalled, code(Status::StepTooSmall));
         let is_at_end = self.is_in(RESTARTING) & !Lanes::ZERO.lt(self.clock.until(self.end));
         self.status.set(lanes & !self.steps.lt(count(job.max_steps)) & !is_at_end, code(Status::MaxSteps));

@@ -9,7 +9,7 @@ use crate::lanes::{Lanes, Logic, Mask, Real, splat, vectorised};
 use crate::method::scheme::Source;
 use crate::solver::policy::{
     ARRIVAL_ROUNDINGS, GROWTH_PIVOT, LEAST_CUT, MOST_CUT, POLE_BISECTIONS, POLE_GAIN, POLE_GAINS, PULSE_CUTS,
-    SAME_ZERO, SIGN_TRIES_FLOOR, SUSPECT_GROWTH,
+    SAME_ZERO, SIGN_TRIES_FLOOR, STANDING, SUSPECT_GROWTH,
 };
 
 /// One end of a bracket around a divisor's zero.
@@ -60,6 +60,18 @@ impl Plan {
                 members.held.set(is_long, Lanes::ZERO);
             }
         });
+    }
+
+    /// The lanes in which no state is moving by much more than its tolerance in a step.
+    #[inline(always)]
+    pub fn stands_still(&self, registers: &[Lanes]) -> Mask {
+        let (tolerances, mut moves) = (&self.job.tolerances, Mask::NONE);
+        for i in 0..self.n {
+            let (value, rise) = (registers[self.at.history + i], registers[self.at.history + self.n + i]);
+            let tolerance = splat(tolerances.atol[i]) + splat(tolerances.rtol) * value.abs();
+            moves = moves | (splat(STANDING) * tolerance).lt(rise.abs());
+        }
+        !moves
     }
 
     /// A growing mode that passes the error test when damped is below the tolerance.

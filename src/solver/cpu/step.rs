@@ -67,6 +67,10 @@ impl Integrator {
             members.phase.set(is_cut, splat(RESTARTING));
         }
         if rejected.any() {
+            let crawling = rejected & members.is_crawling(trial.h);
+            if crawling.any() {
+                members.note_standstill(job, crawling & self.plan.stands_still(registers));
+            }
             members.reject(job, rejected, trial.h, error, ideal);
             if job.scheme.is_one_step() {
                 // The attempt has spoilt the higher rows, and a save may lie in the last few roundings.
