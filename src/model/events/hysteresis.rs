@@ -1,15 +1,17 @@
 //! Keeps noise from flipping a switch back and forth, and notices an event that cannot re-arm.
 //!
-//! A switch's first flip is always located exactly. While its argument then stays within its noise, only
-//! a clean crossing flips it again.
+//! A flip is located exactly, and the restart then sees whether the true rates lead on across. If they do not,
+//! the flip may have been noise. While the argument then stays within its noise, only a clean crossing flips it again.
 
-use crate::model::graph::{Graph, Id, Input, Memory, ONE, Slot, ZERO};
+use crate::model::graph::{Graph, Id, Input, Memory, Slot, ZERO};
 use crate::operation::Binary;
 
 /// The values of the slot, besides 0 for an argument that has left its noise since the last flip.
 const NEAR: f64 = 1.0;
 /// An event has turned the argument round at its threshold, so it should cross back.
 const TURNED: f64 = 2.0;
+/// The rates confirmed the last flip, so there is no sign of noise.
+const CONFIRMED: f64 = 3.0;
 
 /// Of a switch on the sign of an argument that depends on states.
 #[derive(Clone, Copy)]
@@ -58,8 +60,10 @@ impl Hysteresis {
         let travel = graph.mul(rate, step);
         let travel = graph.size(travel);
         let is_slow = graph.binary(Binary::LessEqual, travel, self.noise);
-        let (was_near, has_turned) = (self.is(graph, NEAR), self.is(graph, TURNED));
-        let stays_near = graph.and(was_near, self.is_near);
+        let [is_noisy, has_turned, is_confirmed] =
+            [NEAR, TURNED, CONFIRMED].map(|value| self.is(graph, value));
+        let was_near = graph.or(is_noisy, is_confirmed);
+        let (stays_near, is_slow) = (graph.and(was_near, self.is_near), graph.and(is_noisy, is_slow));
         // Just after a restart, the interpolant's rounding may put the argument on the side that it is leaving.
         let (falls, rises) = (graph.less(rate, ZERO), graph.less(ZERO, rate));
         let is_returning = graph.select(held, falls, rises);
@@ -67,7 +71,8 @@ impl Hysteresis {
         let is_noise = graph.and(stays_near, is_unclean);
         let (is_real, has_left) = (graph.not(is_noise), graph.not(self.is_near));
         let has_sunk = graph.and(has_turned, has_left);
-        [graph.select(differs, is_real, has_sunk), graph.select(has_turned, self.slot.read, stays_near)]
+        let is_kept = graph.or(has_turned, stays_near);
+        [graph.select(differs, is_real, has_sunk), graph.select(is_kept, self.slot.read, ZERO)]
     }
 
     /// The slot after a restart, and whether the argument has sunk past a threshold at which it was turned.
@@ -89,8 +94,9 @@ impl Hysteresis {
         let turns = [has_flipped, stays, came_in, is_turned]
             .into_iter()
             .fold(has_fired, |all, next| graph.and(all, next));
-        let turned = graph.number(TURNED);
-        let kept = graph.select(has_flipped, ONE, self.slot.read);
+        let [near, turned, confirmed] = [NEAR, TURNED, CONFIRMED].map(|value| graph.number(value));
+        let flipped = graph.select(came_in, confirmed, near);
+        let kept = graph.select(has_flipped, flipped, self.slot.read);
         let slot = graph.select(turns, turned, kept);
         let (had_turned, has_left) = (self.is(graph, TURNED), graph.not(is_near[0]));
         let has_sunk = [is_same, has_left].into_iter().fold(had_turned, |all, next| graph.and(all, next));
