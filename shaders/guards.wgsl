@@ -30,10 +30,11 @@ fn stands_still() -> bool {
     return !moves;
 }
 
-// Adds up how much states may grow while they are too small for the step control to follow.
+// Adds up how much states may grow while they are too small for the step control to follow. A suspect stays one.
 fn note_growth(t: real, h: real, y: Vector) {
 {{ statements(model.growth) }}
-    member.growth += h * {{ model.growth.outputs[0] }};
+    let net = max(member.growth + h * {{ model.growth.outputs[0] }}, ZERO);
+    member.growth = select(net, member.growth, member.growth > SUSPECT_GROWTH);
 }
 
 {% if method.stepper != "explicit" %}

@@ -102,7 +102,8 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     };
     let self_feeding: Vec<_> = (0..pattern.len()).filter(feeds_itself).map(|k| [pattern[k][0], k]).collect();
     let may_regrow = feedback::may_regrow(&mut compiler.graph, &compiler.bare_rhs, &pattern, &self_feeding);
-    let growth = feedback::growth(&mut compiler.graph, &compiler.rhs, &jacobian, &self_feeding);
+    let is_in_loop = feedback::in_loops(&pattern, vec![true; initial.len()]);
+    let growth = feedback::growth(&mut compiler.graph, &compiler.rhs, &jacobian, &self_feeding, &is_in_loop);
     let drift = compiler.graph.partial(&compiler.rhs, Input::Elapsed);
     let is_autonomous = drift.iter().all(|&rate| rate == ZERO);
     let drift = drift.into_iter().map(|rate| compiler.graph.tamed(rate));
@@ -171,7 +172,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         may_regrow,
         may_turn_at_zero,
         is_autonomous,
-        is_in_loop: feedback::in_loops(&pattern, vec![true; initial.len()]),
+        is_in_loop,
         pattern,
         self_feeding,
         observed,

@@ -94,6 +94,7 @@ pub(crate) struct Model {
     /// The Jacobian's nonzeros, then ∂f/∂t.
     pub jacobian: Program,
     /// The fastest rate at which a state feeds itself while it is too small for the step control to follow.
+    /// It is negative while all such states shrink.
     pub growth: Program,
     /// J·slope + ∂f/∂t, which is y'' when the slope is f.
     pub curvature: Program,

@@ -134,11 +134,13 @@ impl Plan {
 }
 
 impl Writer<'_> {
-    /// Adds up how much states may grow while they are too small for the step control to follow.
+    /// Adds up how much states may grow while they are too small for the step control to follow. A suspect stays one.
     pub fn note_growth(&self) {
         let rate = self.call(&self.job.model.growth).output(0);
         if rate.known().is_none() {
-            self.code.store(self.at.growth, self.load(self.at.step).mul_add(rate, self.load(self.at.growth)));
+            let so_far = self.load(self.at.growth);
+            let net = self.load(self.at.step).mul_add(rate, so_far).max(self.number(0.0));
+            self.code.store(self.at.growth, self.number(SUSPECT_GROWTH).lt(so_far).select(so_far, net));
         }
     }
 
