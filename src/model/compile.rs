@@ -127,8 +127,8 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let mut guards: [Vec<Id>; 4] = Default::default();
     if jumps == Jumps::Held {
         let [doubt, barriers, chord] = barriers::compile(&mut graph, &bare_rhs, &is_linear, &algebraic);
-        let followed = [&bare_rhs[..], &watched, &measures.followed()].concat();
-        guards = [doubt, barriers, chord, pulses::compile(&mut graph, &followed, &bare_rhs)];
+        let followed = [&watched[..], &measures.followed()].concat();
+        guards = [doubt, barriers, chord, pulses::compile(&mut graph, &bare_rhs, &followed)];
     }
 
     let mut hoister = Hoister::default();
