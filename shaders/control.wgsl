@@ -23,6 +23,7 @@ struct Member {
     cut: real,
     last_ideal: real,
     last_restart: real,
+    gap: real,
     rate: real,
     rung: u32,
     // The higher of the two rungs of a change that is still to be made, or zero.

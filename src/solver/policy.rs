@@ -88,11 +88,15 @@ constants!(REALS: f64 = {
     /// The bounds of one cut of a step that could pass over a pulse.
     LEAST_CUT = 0.1;
     MOST_CUT = 0.8;
-    /// A restart at which a rate is 0/0 moves on by this many roundings, then by this factor more each
+    /// A restart at which a rate is 0/0 or infinite moves on by this many roundings, then by this factor more each
     /// time, and never by more than this share of a step.
     GAP_ROUNDINGS = 64.0;
     GAP_GROWTH = 1024.0;
     WIDEST_GAP = 1e-4;
+    /// What a state may be moved by in a gap, in tolerances, or may gain there unseen.
+    GAP_NUDGE = 1e-4;
+    /// A state that leaves a gap as a lower power of the time than this has met a pole.
+    LEAST_GAP_ORDER = 0.05;
     /// How closely a turning point is located, in steps. Its value is exact to the square of this.
     TURN_WIDTH = 1e-7;
 });

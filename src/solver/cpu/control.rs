@@ -68,6 +68,8 @@ pub(super) struct Members {
     /// The step that would just have passed last time, or zero.
     pub last_ideal: Lanes,
     pub last_restart: Lanes,
+    /// The time that was skipped to leave a point without finite rates, until the restart beyond it.
+    pub gap: Lanes,
     pub rung: Lanes,
     /// Steps since the step size last changed.
     pub held: Lanes,

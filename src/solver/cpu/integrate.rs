@@ -166,6 +166,7 @@ impl<'a> Worker<'a> {
         for field in [
             &mut m.clock.low,
             &mut m.cut,
+            &mut m.gap,
             &mut m.rung,
             &mut m.hasty_restarts,
             &mut m.crawls,

@@ -39,8 +39,7 @@ impl Plan {
             _ => FRESH,
         };
         let is_finite = |values: &[f64]| values.iter().all(|x| x.is_finite());
-        let is_in_gap =
-            phase == FRESH && !job.is_fixed() && is_finite(state) && slope.iter().any(|x| x.is_nan());
+        let is_in_gap = phase == FRESH && !job.is_fixed() && is_finite(state) && !is_finite(slope);
         let is_hasty = was_cut || is_due == 1.0 || is_in_gap;
         // The search for consistent values has a limit of its own, and leaves the count as it was.
         let continues = if job.model.algebraic.is_empty() {
@@ -52,6 +51,10 @@ impl Plan {
         if is_in_gap && m.hasty_restarts[lane] <= f64::from(GAP_TRIES) {
             return self.leave_gap(registers, m, lane, state, slope);
         }
+        let gap = std::mem::take(&mut m.gap[lane]);
+        let state: Vec<f64> =
+            (0..n).map(|i| self.across_gap(gap, i, [state[i], slope[i], curvature[i]])).collect();
+        let state = &state[..];
         let h = if phase == FRESH {
             self.first_step(now, m.max_step[lane], state, slope, curvature)
         } else {
@@ -80,27 +83,44 @@ impl Plan {
         self.load_rung(registers, lane, 0);
     }
 
-    /// Moves a hair onward from a point at which a rate is 0/0, to restart there. A state with no slope
-    /// keeps its last one.
+    /// Moves a hair onward from a point at which a rate is 0/0 or infinite, to restart there. A state with no
+    /// slope keeps its last one. If time alone is no way out, one with an infinite slope moves a hair too.
     fn leave_gap(&self, registers: &mut [Lanes], m: &mut Members, lane: usize, state: &[f64], slope: &[f64]) {
         let (h, has_stepped) = (m.h[lane], m.steps[lane] > 0.0);
         let share = GAP_ROUNDINGS * f64::EPSILON * GAP_GROWTH.powf(m.hasty_restarts[lane] - 1.0);
         let widest = (WIDEST_GAP * h).max(GAP_ROUNDINGS * f64::EPSILON * m.clock.high[lane]);
-        let hair = (share * h.max(m.clock.high[lane])).min(widest);
+        let (now, is_first) = (m.clock.high[lane], m.hasty_restarts[lane] == 1.0);
+        let is_steep = is_first && slope.iter().any(|x| x.is_infinite());
+        let hair = (share * (if is_steep { f64::EPSILON * h } else { h }).max(now)).min(widest);
         let history = &mut registers[self.at.history..][..self.job.scheme.n_rows * self.n];
         history[if has_stepped { 2 * self.n } else { self.n }..]
             .iter_mut()
             .for_each(|value| value[lane] = 0.0);
         for i in 0..self.n {
             let rise = if slope[i].is_finite() { h * slope[i] } else { history[self.n + i][lane] };
-            (history[i][lane], history[self.n + i][lane]) = (state[i] + rise * (hair / h), rise);
+            let least =
+                GAP_NUDGE * self.job.tolerances.atol[i] + GAP_ROUNDINGS * f64::EPSILON * state[i].abs();
+            let nudge = if slope[i].is_infinite() && !is_first { least.copysign(slope[i]) } else { 0.0 };
+            (history[i][lane], history[self.n + i][lane]) = (state[i] + rise * (hair / h) + nudge, rise);
         }
         let mut only = Mask::NONE;
         only.set(lane, true);
         m.clock.advance(only, splat(hair));
-        m.cut[lane] = 0.0;
+        (m.cut[lane], m.gap[lane]) = (0.0, if is_first { m.clock.high[lane] - now } else { 0.0 });
         // The gap may be a pole, which only another solve can show.
         registers[self.at.growth][lane] = 2.0 * SUSPECT_GROWTH;
+    }
+
+    /// State `i` with what it has gained over a `gap` in time, at whose start its rate may be infinite. The rate is
+    /// taken for a power of the time since then. NaN if that has no integral.
+    fn across_gap(&self, gap: f64, i: usize, [state, slope, curvature]: [f64; 3]) -> f64 {
+        let tolerance = self.job.tolerances.atol[i] + self.job.tolerances.rtol * state.abs();
+        let (gain, order) = (gap * slope, 1.0 + gap * curvature / slope);
+        match gain.abs() > GAP_NUDGE * tolerance && order < 1.0 {
+            true if order > LEAST_GAP_ORDER => state + gain / order,
+            true => f64::NAN,
+            false => state,
+        }
     }
 
     /// A step over which a straight line stays within the tolerance.

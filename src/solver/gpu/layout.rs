@@ -37,7 +37,7 @@ const COUNTS: [&str; 12] = [
 const N_REPORTED: usize = 5;
 
 /// The first three are read back.
-const SCALARS: [&str; 11] = [
+const SCALARS: [&str; 12] = [
     "member.clock.high",
     "member.clock.low",
     "member.growth",
@@ -48,6 +48,7 @@ const SCALARS: [&str; 11] = [
     "member.cut",
     "member.last_ideal",
     "member.last_restart",
+    "member.gap",
     "member.rate",
 ];
 
