@@ -4,6 +4,7 @@ mod actions;
 mod dosing;
 mod extreme_candidates;
 mod hysteresis;
+mod instants;
 mod measures;
 mod queue;
 mod switches;

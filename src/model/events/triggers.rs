@@ -1,5 +1,6 @@
 //! What sets an event off, as a counter that rises: of the times passed, or of a condition from 0 to 1.
 
+use super::instants::widened;
 use crate::error::Result;
 use crate::limits;
 use crate::model::definition::{Event, Span, Trigger};
@@ -96,11 +97,14 @@ fn counters_when(scope: &mut Scope, text: &Text, event: &Event) -> Result<Vec<Co
     }
     if counters.is_empty() || others != ZERO {
         let value = if counters.is_empty() { condition } else { others };
-        check(scope, value)?;
+        let checked = widened(scope, value)[0];
+        check(scope, checked)?;
         let value = if event.is_strict { strictly(scope, value, event)? } else { value };
+        // An instant at the start has not been true before, so it fires.
+        let [value, before] = widened(scope, value);
         let initial = event
             .at_start
-            .map_or(if event.stops { ZERO } else { value }, |fires| if fires { ZERO } else { ONE });
+            .map_or(if event.stops { ZERO } else { before }, |fires| if fires { ZERO } else { ONE });
         counters.push(Counter { value, initial, guard: ONE });
     }
     Ok(counters)

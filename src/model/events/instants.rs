@@ -1,0 +1,105 @@
+//! Turns an equation in time that holds again and again, such as `mod(t, 12) == 0`, into a window of a few
+//! roundings around each of its instants. The solvers land on a window's edges as on any timed switch.
+
+use std::f64::consts::{FRAC_PI_2, TAU};
+
+use crate::model::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
+use crate::model::language::Scope;
+use crate::operation::{Binary, Unary};
+
+/// Half a window's width, in roundings of the times involved.
+const ROUNDINGS: f64 = 32.0;
+/// For the start. It is a normal number in f32 too.
+const LEAST: f64 = 1e-30;
+
+/// `condition` with a window for each such equation, and with false for each.
+pub(super) fn widened(scope: &mut Scope, condition: Id) -> [Id; 2] {
+    let Scope { graph, is_frozen, .. } = scope;
+    [true, false].map(|holds| {
+        graph.rewrite(&[condition], |graph, node| {
+            let Node::Binary(Binary::Equal, a, b) = node else { return None };
+            let moves = |id| matches!(graph.node(id), Node::Input(Input::State(i)) if !is_frozen[i]);
+            (!graph.reachable_values(&[a, b]).into_iter().any(moves)).then_some(())?;
+            let difference = graph.sub(a, b);
+            let window = around_zeros(graph, difference).or_else(|| around_phases(graph, difference))?;
+            Some(if holds { window } else { ZERO })
+        })[0]
+    })
+}
+
+/// The rate of `id`, if it moves in straight lines between jumps.
+fn speed(graph: &mut Graph, id: Id) -> Option<Id> {
+    let rate = graph.partial(&[id], Input::Elapsed)[0];
+    let is_clock = |id| graph.node(id) == Node::Input(Input::Elapsed);
+    let is_curved =
+        graph.reachable_until(&[rate], |id| graph.node(id).is_staircase()).into_iter().any(is_clock);
+    (rate != ZERO && !is_curved).then(|| graph.size(rate))
+}
+
+fn around_zeros(graph: &mut Graph, difference: Id) -> Option<Id> {
+    // What forgives noise around zero would hide the window's edge.
+    let difference = graph.rewrite(&[difference], |_, node| match node {
+        Node::Binary(Binary::Snap, a, _) => Some(a),
+        _ => None,
+    })[0];
+    let own_speed = speed(graph, difference)?;
+    let [now, epsilon] = [Input::Elapsed, Input::Epsilon].map(|input| graph.input(input));
+    let mut reach = now;
+    for id in graph.reachable(&[difference]) {
+        if let Node::Unary(Unary::Floor, argument) = graph.node(id)
+            && let Some(speed) = speed(graph, argument)
+        {
+            let first = graph.substitute(&[argument], |input| (input == Input::Elapsed).then_some(ZERO))[0];
+            let distance = graph.size(first);
+            let offset = graph.div(distance, speed);
+            let offset = graph.finite_or(offset, ZERO);
+            reach = graph.add(reach, offset);
+        }
+    }
+    let (share, least) = (graph.scale(ROUNDINGS, epsilon), graph.number(LEAST));
+    let hair = graph.mul_add(share, reach, least);
+    // All through a window, each floor has the value that it has at the very instant.
+    let difference = graph.rewrite(&[difference], |graph, node| {
+        let Node::Unary(Unary::Floor, argument) = node else { return None };
+        let speed = speed(graph, argument)?;
+        let lead = graph.scale(2.0, speed);
+        let raised = graph.mul_add(lead, hair, argument);
+        Some(graph.unary(Unary::Floor, raised))
+    })[0];
+    let margin = graph.mul(own_speed, hair);
+    let sides =
+        [difference, graph.negate(difference)].map(|side| graph.binary(Binary::LessEqual, side, margin));
+    Some(graph.and(sides[0], sides[1]))
+}
+
+/// For a difference `a sin(phase) + b`, or the like with a cosine.
+fn around_phases(graph: &mut Graph, difference: Id) -> Option<Id> {
+    let (wave, op, phase) =
+        graph.reachable_values(&[difference]).into_iter().find_map(|id| match graph.node(id) {
+            node @ Node::Unary(op @ (Unary::Sin | Unary::Cos), phase) if graph.uses(id, uses::TIME) => {
+                Some((node, op, phase))
+            }
+            _ => None,
+        })?;
+    let unknown = graph.input(Input::Share);
+    let line = graph.rewrite(&[difference], |_, node| (node == wave).then_some(unknown))[0];
+    let slope = graph.partial(&[line], Input::Share)[0];
+    (!graph.uses(line, uses::TIME) && !graph.reachable(&[slope]).contains(&unknown)).then_some(())?;
+    let intercept = graph.substitute(&[line], |input| (input == Input::Share).then_some(ZERO))[0];
+    let ratio = graph.div(intercept, slope);
+    let level = graph.negate(ratio);
+    let (size, level) = (graph.size(level), graph.clamp(level, -1.0, 1.0));
+    let (angle, crest) =
+        (graph.unary(Unary::Acos, level), graph.number(if op == Unary::Sin { FRAC_PI_2 } else { 0.0 }));
+    let mut holds = ZERO;
+    for root in [graph.add(crest, angle), graph.sub(crest, angle)] {
+        let past = graph.sub(phase, root);
+        let turns = graph.scale(1.0 / TAU, past);
+        let whole = graph.unary(Unary::Floor, turns);
+        let part = graph.sub(turns, whole);
+        let window = around_zeros(graph, part)?;
+        holds = graph.or(holds, window);
+    }
+    let is_reached = graph.binary(Binary::LessEqual, size, ONE);
+    Some(graph.and(is_reached, holds))
+}
