@@ -15,12 +15,26 @@ const SETTLED: f64 = 1e-3;
 const STAGNANT: f64 = 1.0;
 /// Where the guess gives no direction, it is moved by this share of its size and of 1, further each time.
 const SHAKE: f64 = 0.1;
+/// An update that shrinks by less than this creeps, as down an exponential, and is stretched twice as far as the last.
+const CREEPING: f64 = 0.75;
+/// A smaller update is no improvement if the residual has grown by more than this.
+const WORSENING: f64 = 100.0;
+/// An update past zero that ends on a pole or outside the domain is tried again at this share of the last value.
+const TOWARD_ZERO: f64 = 0.0625;
+/// After so many tries, the root is taken to lie beyond zero.
+const TRIES_TOWARD_ZERO: f64 = 50.0;
+/// A value that an update would raise by more than this share has not found its order of magnitude.
+const CLIMBING: f64 = 0.1;
 
 pub(super) struct Constraints {
     /// The states, in the order of elimination.
     pub states: Vec<usize>,
     /// The last values that were an improvement, with their residual and the size of their update.
     base: Vec<Slot>,
+    /// By constraint: what a tolerance in the states changed it by there, which is the unit of its residual.
+    units: Vec<Slot>,
+    /// The factor by which the last update was stretched.
+    stretch: Slot,
     residual: Slot,
     size: Slot,
     n_tries: Slot,
@@ -39,10 +53,12 @@ pub(super) struct Search {
 
 impl Constraints {
     pub fn new(graph: &mut Graph, memory: &mut Memory, states: Vec<usize>) -> Self {
-        let (base, none) = (states.iter().map(|_| memory.slot(graph, ZERO)).collect(), graph.number(-1.0));
-        let [residual, size, n_tries, is_stopping] =
-            [none, ZERO, ZERO, ZERO].map(|initial| memory.slot(graph, initial));
-        Self { states, base, residual, size, n_tries, is_stopping }
+        let [base, units] =
+            [ZERO, ONE].map(|initial| states.iter().map(|_| memory.slot(graph, initial)).collect());
+        let none = graph.number(-1.0);
+        let [stretch, residual, size, n_tries, is_stopping] =
+            [ONE, none, ZERO, ZERO, ZERO].map(|initial| memory.slot(graph, initial));
+        Self { states, base, units, stretch, residual, size, n_tries, is_stopping }
     }
 
     /// `x` with `∂g/∂z x = right`, where g are the constraints in `rhs`.
@@ -92,7 +108,7 @@ impl Constraints {
         slopes
     }
 
-    /// Newton's update for each algebraic state, then each one's residual, then whether a pole lies between
+    /// Newton's update for each algebraic state, then each one's residual, then its unit, then whether a pole lies between
     /// the present values and the last that were an improvement.
     pub fn updates(&self, graph: &mut Graph, rhs: &[Id]) -> Vec<Id> {
         let residuals: Vec<Id> = self.states.iter().map(|&i| rhs[i]).collect();
@@ -101,60 +117,108 @@ impl Constraints {
             _ => None,
         };
         let has_passed = Poles::of(graph, &residuals).n_flipped(graph, [&at_base, &|_| None]);
-        [self.solve(graph, rhs, residuals.clone()), residuals, vec![has_passed]].concat()
+        let mut units = vec![ZERO; residuals.len()];
+        for &i in &self.states {
+            let state = graph.input(Input::State(i));
+            let tolerance = graph.tolerance(state);
+            for (unit, entry) in units.iter_mut().zip(graph.partial(&residuals, Input::State(i))) {
+                let size = graph.size(entry);
+                *unit = if entry == ZERO { *unit } else { graph.mul_add(size, tolerance, *unit) };
+            }
+        }
+        [self.solve(graph, rhs, residuals.clone()), residuals, units, vec![has_passed]].concat()
     }
 
-    /// Takes the update if the present values are an improvement, and otherwise goes half the way back. A root
-    /// beyond a pole, such as a negative concentration, is not the one that was meant.
-    pub fn search(&self, graph: &mut Graph, updates: &[Id], n_states: usize) -> Search {
-        let (has_passed_pole, (updates, residuals)) =
-            (updates[updates.len() - 1], updates.split_at(self.states.len()));
+    /// Takes the update if the present values are an improvement, and otherwise goes part of the way back. A root
+    /// beyond a pole, such as a negative concentration, is not the one that was meant. But a divisor's zero to
+    /// which the updates still lead after half of all tries is no pole, since Newton's method shuns those.
+    pub fn search(&self, graph: &mut Graph, found: &[Id], n_states: usize) -> Search {
+        let [updates, residuals, units, has_passed_pole] =
+            [0, 1, 2, 3].map(|part| &found[part * self.states.len()..]);
         let mut states: Vec<Id> = (0..n_states).map(|i| graph.input(Input::State(i))).collect();
-        let (mut size, mut residual) = (ZERO, ZERO);
+        let [mut size, mut residual, mut residual_as_before, mut climbs] = [ZERO; 4];
         for (k, &i) in self.states.iter().enumerate() {
-            let (update, tolerance, own) =
-                (graph.size(updates[k]), graph.tolerance(states[i]), graph.size(residuals[k]));
-            let share = graph.div(update, tolerance);
-            (size, residual) = (graph.add(size, share), graph.add(residual, own));
+            let (tolerance, next) = (graph.tolerance(states[i]), graph.sub(states[i], updates[k]));
+            size = plus_share(graph, size, updates[k], tolerance);
+            residual = plus_share(graph, residual, residuals[k], units[k]);
+            residual_as_before = plus_share(graph, residual_as_before, residuals[k], self.units[k].read);
+            let (factor, least) = (graph.div(next, states[i]), graph.number(1.0 + CLIMBING));
+            let factor = graph.finite_or(factor, ZERO);
+            let is_climbing = graph.less(least, factor);
+            climbs = graph.or(climbs, is_climbing);
         }
-        let [settled, stagnant, limit, none] =
-            [SETTLED, STAGNANT, limits::TRIES as f64, -1.0].map(|x| graph.number(x));
-        let (both, half_size) = (graph.add(size, residual), graph.scale(0.5, self.size.read));
-        let [is_first, has_less_residual, has_less_size, is_negligible, is_small, is_out_of_tries] = [
+        let [settled, stagnant, limit, half_limit, none] =
+            [SETTLED, STAGNANT, limits::TRIES as f64, limits::TRIES as f64 / 2.0, -1.0]
+                .map(|x| graph.number(x));
+        let [half_size, creeping_size] = [0.5, CREEPING].map(|share| graph.scale(share, self.size.read));
+        let (both, worst) = (graph.add(size, residual), graph.scale(WORSENING, self.residual.read));
+        let [is_first, has_less_residual, is_bearable, has_less_size, creeps] = [
             (self.residual.read, ZERO),
-            (residual, self.residual.read),
+            (residual_as_before, self.residual.read),
+            (residual_as_before, worst),
             (size, half_size),
-            (size, settled),
-            (size, stagnant),
-            (limit, self.n_tries.read),
+            (creeping_size, size),
         ]
         .map(|(a, b)| graph.less(a, b));
+        let [is_negligible, is_small, is_out_of_tries, minds_poles] =
+            [(size, settled), (size, stagnant), (limit, self.n_tries.read), (self.n_tries.read, half_limit)]
+                .map(|(a, b)| graph.less(a, b));
+        let is_closer = graph.and(has_less_size, is_bearable);
         let is_better =
-            [has_less_residual, has_less_size].into_iter().fold(is_first, |any, next| graph.or(any, next));
+            [has_less_residual, is_closer].into_iter().fold(is_first, |any, next| graph.or(any, next));
+        let has_passed_pole = graph.and(minds_poles, has_passed_pole[0]);
         let (is_finite, is_astray) =
             (graph.unary(Unary::IsFinite, both), graph.select(is_first, ZERO, has_passed_pole));
         let is_usable = graph.select(is_astray, ZERO, is_finite);
         let advances = graph.and(is_usable, is_better);
-        let (is_settled, is_exact) =
-            (graph.select(advances, is_negligible, is_small), graph.binary(Binary::Equal, residual, ZERO));
+        let is_close = graph.select(climbs, ZERO, is_negligible);
+        let (is_settled, is_exact) = (
+            graph.select(advances, is_close, is_small),
+            graph.binary(Binary::Equal, residual_as_before, ZERO),
+        );
         let is_settled = graph.or(is_settled, is_exact);
         let is_settled = graph.select(is_astray, ZERO, is_settled);
 
-        let n_tries = graph.add(self.n_tries.read, ONE);
+        let (n_tries, doubled) = (graph.add(self.n_tries.read, ONE), graph.scale(2.0, self.stretch.read));
+        let stretches = graph.select(is_first, ZERO, creeps);
+        let stretch = graph.select(stretches, doubled, ONE);
+        let early = graph.number(TRIES_TOWARD_ZERO);
+        let is_early = graph.less(n_tries, early);
+        let shuns_zero = graph.select(is_usable, ZERO, is_early);
         let mut slots = Vec::new();
         for (k, (&i, base)) in self.states.iter().zip(&self.base).enumerate() {
-            let (next, sum) = (graph.sub(states[i], updates[k]), graph.add(states[i], base.read));
-            let (halfway, shaken) = (graph.scale(0.5, sum), shaken(graph, states[i], n_tries, k));
-            let retreat = graph.select(is_first, shaken, halfway);
+            let next = less_product(graph, states[i], stretch, updates[k]);
+            let (back, shaken) =
+                (back(graph, states[i], base.read, shuns_zero), shaken(graph, states[i], n_tries, k));
+            let retreat = graph.select(is_first, shaken, back);
             slots.push((base.index, graph.select(advances, states[i], base.read)));
+            slots.push((self.units[k].index, graph.select(advances, units[k], self.units[k].read)));
             states[i] = graph.select(advances, next, retreat);
         }
-        let best = graph.select(advances, residual, self.residual.read);
+        let (best, half) = (graph.select(advances, residual, self.residual.read), graph.number(0.5));
         slots.push((self.residual.index, graph.select(is_settled, none, best)));
         slots.push((self.size.index, graph.select(advances, size, self.size.read)));
+        slots.push((self.stretch.index, graph.select(advances, stretch, half)));
         slots.push((self.n_tries.index, graph.select(is_settled, ZERO, n_tries)));
         Search { is_settled, gives_up: graph.select(is_settled, ZERO, is_out_of_tries), states, slots }
     }
+}
+
+/// `sum + |value| / unit`.
+fn plus_share(graph: &mut Graph, sum: Id, value: Id, unit: Id) -> Id {
+    let size = graph.size(value);
+    let share = graph.div(size, unit);
+    graph.add(sum, share)
+}
+
+/// Part of the way from a value that was no improvement, back to the `base`.
+fn back(graph: &mut Graph, value: Id, base: Id, shuns_zero: Id) -> Id {
+    let (sum, sign) = (graph.add(value, base), graph.sign(base));
+    let (halfway, small, product) =
+        (graph.scale(0.5, sum), graph.scale(TOWARD_ZERO, base), graph.mul(sign, value));
+    let has_crossed = graph.less(product, ZERO);
+    let stays_before_zero = graph.and(shuns_zero, has_crossed);
+    graph.select(stays_before_zero, small, halfway)
 }
 
 /// `a - b * c`.
