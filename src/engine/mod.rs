@@ -2,6 +2,7 @@
 
 mod capacity;
 mod first_values;
+mod oversight;
 pub(crate) mod planning;
 
 use std::sync::{Arc, OnceLock};
@@ -9,6 +10,7 @@ use std::time::Instant;
 
 pub(crate) use capacity::{LEAST_F32_ATOL, LEAST_F32_RTOL, LEAST_F64_RTOL, check_size, fits_f32};
 pub(crate) use first_values::{DEFAULT_ATOL, give_resolutions, spread, unarmed_events};
+pub(crate) use oversight::{Effort, Oversight};
 
 use crate::cancel::Cancel;
 use crate::device::{Gpu, Precision, Wish};
@@ -135,33 +137,44 @@ impl Engine {
     }
 
     /// The memory of the result holds the finished measures.
-    pub fn solve(&self, varied: &[f64], n_members: usize, cancel: &Cancel) -> Result<Solved> {
-        let solved = self.solve_for_statistics(varied, n_members, cancel)?;
+    pub fn solve(&self, varied: &[f64], n_members: usize, oversight: &Oversight) -> Result<Solved> {
+        let solved = self.solve_for_statistics(varied, n_members, oversight)?;
         Ok(Solved { memory: self.measures(&solved, varied), ..solved })
     }
 
     /// As `solve`, but what an explicit method gives up stays failed.
-    pub fn solve_by_own_method(&self, varied: &[f64], n_members: usize, cancel: &Cancel) -> Result<Solved> {
-        let solved = self
-            .solve_with(varied, n_members, cancel, |inputs| self.integrate_by_own_method(inputs, cancel))?;
+    pub fn solve_by_own_method(
+        &self,
+        varied: &[f64],
+        n_members: usize,
+        oversight: &Oversight,
+    ) -> Result<Solved> {
+        let solved = self.solve_with(varied, n_members, oversight, |inputs| {
+            self.integrate_by_own_method(inputs, oversight)
+        })?;
         Ok(Solved { memory: self.measures(&solved, varied), ..solved })
     }
 
     /// The memory of the result begins with the statistics, with times as `t`.
-    pub fn solve_for_statistics(&self, varied: &[f64], n_members: usize, cancel: &Cancel) -> Result<Solved> {
-        self.solve_with(varied, n_members, cancel, |inputs| self.integrate(inputs, cancel))
+    pub fn solve_for_statistics(
+        &self,
+        varied: &[f64],
+        n_members: usize,
+        oversight: &Oversight,
+    ) -> Result<Solved> {
+        self.solve_with(varied, n_members, oversight, |inputs| self.integrate(inputs, oversight))
     }
 
     fn solve_with(
         &self,
         varied: &[f64],
         n_members: usize,
-        cancel: &Cancel,
+        oversight: &Oversight,
         integrate: impl Fn(&[f64]) -> Result<Solved>,
     ) -> Result<Solved> {
         let inputs = self.inputs(varied, n_members);
         let mut solved = match &self.start {
-            Some(start) => start.solve(&inputs, cancel, integrate)?,
+            Some(start) => start.solve(&inputs, oversight.cancel, integrate)?,
             None => integrate(&inputs)?,
         };
         let model = &self.job.model;
@@ -231,10 +244,10 @@ impl Engine {
         self.job.scheme.is_explicit() && !self.job.is_fixed()
     }
 
-    fn integrate(&self, inputs: &[f64], cancel: &Cancel) -> Result<Solved> {
-        let mut solved = self.integrate_by_own_method(inputs, cancel)?;
+    fn integrate(&self, inputs: &[f64], oversight: &Oversight) -> Result<Solved> {
+        let mut solved = self.integrate_by_own_method(inputs, oversight)?;
         let has_failed = |outcome: &Outcome| self.may_give_up() && !outcome.status.is_success();
-        let implicitly = |inputs: &[f64]| self.implicit()?.integrate(inputs, cancel);
+        let implicitly = |inputs: &[f64]| self.implicit()?.integrate(inputs, oversight);
         solve_again(&mut solved, inputs, has_failed, implicitly, |_, new| new)?;
         Ok(solved)
     }
@@ -248,17 +261,17 @@ impl Engine {
         Ok(self.implicit.get_or_init(|| built.into()))
     }
 
-    fn integrate_by_own_method(&self, inputs: &[f64], cancel: &Cancel) -> Result<Solved> {
+    fn integrate_by_own_method(&self, inputs: &[f64], oversight: &Oversight) -> Result<Solved> {
         if let Some(gpu) = self.gpu.as_ref().filter(|_| self.abandoned.get().is_none()) {
-            match gpu.solve(inputs, cancel) {
-                Ok(solved) => return self.rescue(solved, inputs, cancel),
+            match counted(gpu, inputs, oversight) {
+                Ok(solved) => return self.rescue(solved, inputs, oversight),
                 Err(error) => self.abandon_gpu(error)?,
             }
         }
-        self.cpu.solve(inputs, cancel)
+        counted(&self.cpu, inputs, oversight)
     }
 
-    fn rescue(&self, mut solved: Solved, inputs: &[f64], cancel: &Cancel) -> Result<Solved> {
+    fn rescue(&self, mut solved: Solved, inputs: &[f64], oversight: &Oversight) -> Result<Solved> {
         let is_stiff = |outcome: &Outcome| {
             self.may_give_up() && outcome.status == Status::MaxSteps && !outcome.straggled
         };
@@ -268,9 +281,13 @@ impl Engine {
             rescued: !straggled && new.status.is_success(),
             ..new
         };
-        solve_again(&mut solved, inputs, has_failed, |inputs| self.cpu.solve(inputs, cancel), marked)?;
+        solve_again(&mut solved, inputs, has_failed, |inputs| counted(&self.cpu, inputs, oversight), marked)?;
         Ok(solved)
     }
+}
+
+fn counted(solver: &impl Solver, inputs: &[f64], oversight: &Oversight) -> Result<Solved> {
+    solver.solve(inputs, oversight.cancel).inspect(|solved| oversight.count(&solved.outcomes))
 }
 
 /// Replaces the results of the wanted members. `outcome` makes theirs from the old and the new one.

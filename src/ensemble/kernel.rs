@@ -3,7 +3,7 @@
 use super::placement::{method_trial, precision};
 use crate::cancel::Cancel;
 use crate::device::{Language, Precision};
-use crate::engine::{Engine, check_size, planning};
+use crate::engine::{Effort, Engine, Oversight, check_size, planning};
 use crate::error::{Error, Result};
 use crate::setup::Setup;
 use crate::solver::gpu;
@@ -13,7 +13,8 @@ pub(crate) fn kernel(setup: &Setup, language: Language) -> Result<Vec<u8>> {
     precision::check_rtol(options)?;
     let method = planning::method(setup, &mut Vec::new())?;
     let engine = Engine::on_cpu(planning::job(setup, &method)?, &options.starting_values)?;
-    let (_, engine) = method_trial::choose(setup, method, engine, &Cancel::default())?;
+    let (_, engine) =
+        method_trial::choose(setup, method, engine, &Oversight::new(&Cancel::default(), &Effort::default()))?;
     let precision = match options.wish.precision {
         _ if options.wish.device.is_some() => precision::place(options, &engine.job)?.precision,
         Precision::Auto if language.has_f64() => Precision::F64,

@@ -21,7 +21,7 @@ pub(crate) use spectrum::spectrum;
 
 use crate::cancel::Cancel;
 use crate::device::{Backend, Device, Gpu, Placement, Precision};
-use crate::engine::{Engine, give_resolutions, planning, unarmed_events};
+use crate::engine::{Effort, Engine, Oversight, give_resolutions, planning, unarmed_events};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::results::{Report, Results};
@@ -58,7 +58,8 @@ pub struct Solution {
 
 impl Ensemble {
     pub(crate) fn from_setup(setup: Setup, cancel: &Cancel) -> Result<Self> {
-        let started = Instant::now();
+        let (started, effort) = (Instant::now(), Effort::default());
+        let oversight = Oversight::new(cancel, &effort);
         let (options, mut warnings) = (&setup.options, setup.warnings.clone());
         let method = planning::method(&setup, &mut warnings)?;
         let job = planning::job(&setup, &method)?;
@@ -67,7 +68,7 @@ impl Ensemble {
         give_resolutions(&setup, &job);
         precision::check_rtol(options)?;
         let (method, engine) =
-            method_trial::choose(&setup, method, Engine::on_cpu(job, &options.starting_values)?, cancel)?;
+            method_trial::choose(&setup, method, Engine::on_cpu(job, &options.starting_values)?, &oversight)?;
         let placement = precision::place(options, &engine.job)?;
         let opening = Report {
             version: env!("CARGO_PKG_VERSION").to_owned(),
@@ -89,12 +90,13 @@ impl Ensemble {
         };
         ensemble.settle(&setup, Device::open)?;
         if options.audits {
-            ensemble.audit(&setup)?;
+            ensemble.audit(&setup, &oversight)?;
         } else if ensemble.placement.precision == Precision::F32 {
             ensemble
                 .opening
                 .warn("f32 can be wrong without any member failing, and the audit is off".to_owned());
         }
+        ensemble.opening.add_effort(effort.counts());
         ensemble.opening.setup_seconds = started.elapsed().as_secs_f64();
         Ok(ensemble)
     }
@@ -119,8 +121,8 @@ impl Ensemble {
         self.placement.device.as_ref().map_or(Ok(()), |_| self.engine.attach(opened, offered.precision, wish))
     }
 
-    fn audit(&mut self, setup: &Setup) -> Result<()> {
-        let auditor = Auditor { setup, engine: &self.engine, cancel: &self.cancel };
+    fn audit(&mut self, setup: &Setup, oversight: &Oversight) -> Result<()> {
+        let auditor = Auditor { setup, engine: &self.engine, oversight };
         let audited = auditor.audit()?;
         let audit = audited.audit.clone();
         if !audit.passed && self.placement.precision == Precision::F32 {
@@ -138,7 +140,7 @@ impl Ensemble {
                     .warn(format!("in f32 {}, so the run is done in f64 on the CPU", rounding.finding()));
                 self.placement = Placement::cpu("f32 failed the audit");
                 self.engine.leave_gpu();
-                return self.audit(setup);
+                return self.audit(setup, oversight);
             }
         }
         if !audit.passed && self.verifier.mode == Verify::None {
@@ -265,9 +267,10 @@ impl Ensemble {
         mut sink: impl FnMut(Results) -> Result<()>,
     ) -> Result<Report> {
         self.check_range(&members)?;
-        let (started, mut tally) = (Instant::now(), Report::default());
+        let (started, mut tally, effort) = (Instant::now(), Report::default(), Effort::default());
         let audited = self.audited.lock().unwrap_or_else(PoisonError::into_inner).take();
         let solve = |batch: Range<u64>, cancel: &Cancel| {
+            let oversight = Oversight::new(cancel, &effort);
             let (first, count) = (batch.start, (batch.end - batch.start) as usize);
             let varied = self.schema.sweep.values(count, |i| first + i as u64);
             let widest = (&self.engine, &self.verifier);
@@ -278,9 +281,9 @@ impl Ensemble {
             };
             let mut solved = match &audited {
                 Some(audited) => audited.picked(first as usize..batch.end as usize),
-                None => engine.solve(&varied, count, cancel)?,
+                None => engine.solve(&varied, count, &oversight)?,
             };
-            verifier.confirm(engine, &varied, &mut solved, cancel)?;
+            verifier.confirm(engine, &varied, &mut solved, &oversight)?;
             Ok(Results::of_solved(self.schema.clone(), first, varied, solved))
         };
         let device = self.placement.device.as_ref().filter(|_| self.engine.abandoned_because().is_none());
@@ -300,6 +303,7 @@ impl Ensemble {
             },
         )?;
         tally.check_stragglers();
+        tally.add_effort(effort.counts());
         let mut report = self.report();
         report.merge(Report {
             backend: report.backend,

@@ -4,7 +4,7 @@ use nalgebra::{DMatrix, Schur};
 use num_complex::Complex64;
 
 use crate::cancel::Cancel;
-use crate::engine::{Engine, planning};
+use crate::engine::{Effort, Engine, Oversight, planning};
 use crate::error::{Error, Result};
 use crate::method::Method;
 use crate::model::{Input, Jumps, Model};
@@ -30,7 +30,7 @@ pub(crate) fn spectrum(setup: &Setup, cancel: &Cancel) -> Result<Vec<Complex64>>
         sweep.values(n_members, |i| i as u64 * (sweep.n_members - 1) / (n_members as u64 - 1).max(1));
     let solved =
         Engine::on_cpu(Job { saves: saves.clone(), n_observed: 0, saved: Saved::States, ..job }, &[])?
-            .solve(&varied, n_members, cancel)?;
+            .solve(&varied, n_members, &Oversight::new(cancel, &Effort::default()))?;
 
     // With live conditions the Jacobian needs no memory.
     let model = Model::compile(&setup.definition, Jumps::Live)?;

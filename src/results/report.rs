@@ -42,12 +42,21 @@ pub struct Report {
     /// How many no two solves agreed on. These have not failed.
     #[serde(default)]
     pub unverified: u64,
-    /// Accepted steps, over all members.
+    /// Accepted steps, over the solves whose values the members have.
     pub steps: u64,
     /// Rejected steps.
     pub rejected: u64,
     /// Evaluations of the right-hand side.
     pub rhs_evals: u64,
+    /// Accepted steps of every solve: with those of trials, audits, retries and verification.
+    #[serde(default)]
+    pub total_steps: u64,
+    /// The same for rejected steps.
+    #[serde(default)]
+    pub total_rejected: u64,
+    /// The same for evaluations of the right-hand side.
+    #[serde(default)]
+    pub total_rhs_evals: u64,
     /// The time taken to compile and to audit.
     pub setup_seconds: f64,
     /// The time taken by the members. Writing results overlaps with it.
@@ -190,6 +199,12 @@ impl Report {
         }
     }
 
+    pub(crate) fn add_effort(&mut self, [steps, rejected, rhs_evals]: [u64; 3]) {
+        self.total_steps += steps;
+        self.total_rejected += rejected;
+        self.total_rhs_evals += rhs_evals;
+    }
+
     fn add_failures(&mut self, new: Failures) {
         self.failed += new.count;
         let Some(known) = self.failures.iter_mut().find(|known| known.status == new.status) else {
@@ -219,6 +234,7 @@ impl Report {
         self.steps += other.steps;
         self.rejected += other.rejected;
         self.rhs_evals += other.rhs_evals;
+        self.add_effort([other.total_steps, other.total_rejected, other.total_rhs_evals]);
         self.setup_seconds += other.setup_seconds;
         self.solve_seconds += other.solve_seconds;
         other.failures.into_iter().for_each(|failures| self.add_failures(failures));

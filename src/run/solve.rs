@@ -68,7 +68,11 @@ impl Outputs {
             progress(Progress { done: results.members().end - members.start, total, opening: &opening });
             Ok(())
         })?;
-        earlier.into_iter().for_each(|earlier| report.merge(earlier));
+        if let Some(mut earlier) = earlier {
+            // A checkpoint knows only the solves whose values it holds.
+            earlier.add_effort([earlier.steps, earlier.rejected, earlier.rhs_evals]);
+            report.merge(earlier);
+        }
         let summary = sinks.commit(&report, cancel)?;
         checkpoint.map_or(Ok(()), Checkpoint::remove)?;
         Ok(Written { report, summary })

@@ -6,8 +6,7 @@
 use super::judge::{Answers, Difference, Judge};
 use super::reference::{Reference, TIERS};
 use super::sample::Sample;
-use crate::cancel::Cancel;
-use crate::engine::{Engine, planning};
+use crate::engine::{Engine, Oversight, planning};
 use crate::error::Result;
 use crate::results::Audit;
 use crate::setup::Setup;
@@ -50,7 +49,7 @@ pub(crate) struct Audited {
 pub(crate) struct Auditor<'a> {
     pub setup: &'a Setup,
     pub engine: &'a Engine,
-    pub cancel: &'a Cancel,
+    pub oversight: &'a Oversight<'a>,
 }
 
 impl Auditor<'_> {
@@ -77,7 +76,7 @@ impl Auditor<'_> {
         if !doubtful.is_empty() {
             used = reference(TIERS.len() - 1)?;
             let members: Vec<usize> = doubtful.iter().map(|entry| entry.0).collect();
-            let deep = used.solve(&sample.varied, &members, self.cancel)?;
+            let deep = used.solve(&sample.varied, &members, self.oversight)?;
             let deeper = |(j, (i, error))| (i, difference(&judge, &sample, i, &deep, j).or(error));
             errors.extend(doubtful.into_iter().enumerate().map(deeper));
         }
@@ -88,21 +87,21 @@ impl Auditor<'_> {
 
     /// The sample, the places of the members to audit, and the reference's answers for those.
     fn first_solves(&self, reference: &Reference) -> Result<(Sample, Vec<usize>, Answers)> {
-        let (schema, cancel) = (&self.setup.schema, self.cancel);
+        let (schema, oversight) = (&self.setup.schema, self.oversight);
         if Sample::is_everything(schema) {
             let places: Vec<usize> = (0..schema.sweep.n_members as usize).collect();
             let varied = schema.sweep.values(places.len(), |i| i as u64);
             let (sample, answers) = parallel(|| {
                 rayon::join(
-                    || Sample::of((0..schema.sweep.n_members).collect(), schema, self.engine, cancel),
-                    || reference.solve(&varied, &places, cancel),
+                    || Sample::of((0..schema.sweep.n_members).collect(), schema, self.engine, oversight),
+                    || reference.solve(&varied, &places, oversight),
                 )
             });
             return Ok((sample?, places, answers?));
         }
-        let (sample, mut places) = Sample::scouted(schema, self.engine, cancel)?;
+        let (sample, mut places) = Sample::scouted(schema, self.engine, oversight)?;
         places.retain(|&i| sample.solved.outcomes[i].status.is_success());
-        let answers = reference.solve(&sample.varied, &places, cancel)?;
+        let answers = reference.solve(&sample.varied, &places, oversight)?;
         Ok((sample, places, answers))
     }
 
@@ -110,7 +109,7 @@ impl Auditor<'_> {
     pub fn compare_with_twin(&self, audited: &Audited) -> Result<Audit> {
         let (job, Audited { sample, places, .. }) = (&self.engine.job, audited);
         let twin = self.engine.on_cpu_beside(job.clone(), &self.setup.options.starting_values)?;
-        let answers = Reference::of(twin).solve(&sample.varied, places, self.cancel)?;
+        let answers = Reference::of(twin).solve(&sample.varied, places, self.oversight)?;
         let kept = places.iter().enumerate().filter(|&(_, &i)| sample.solved.outcomes[i].status.is_success());
         let errors: Vec<_> =
             kept.map(|(j, &i)| (i, difference(&Judge(job), sample, i, &answers, j))).collect();

@@ -1,8 +1,7 @@
 //! Tighter solves of a run's members.
 
 use super::judge::{Answers, FLOOR, Margin, time_tolerance};
-use crate::cancel::Cancel;
-use crate::engine::{Engine, LEAST_F64_RTOL};
+use crate::engine::{Engine, LEAST_F64_RTOL, Oversight};
 use crate::error::Result;
 use crate::model::Input;
 use crate::solver::cpu::Evaluator;
@@ -101,19 +100,19 @@ impl Reference {
     }
 
     /// `members` are indices into the rows of `varied`.
-    pub fn solve(&self, varied: &[f64], members: &[usize], cancel: &Cancel) -> Result<Answers> {
+    pub fn solve(&self, varied: &[f64], members: &[usize], oversight: &Oversight) -> Result<Answers> {
         let (n_varied, mut answers) = (self.job().model.n_varied, Answers::default());
         for part in members.chunks((PART_VALUES / self.job().values_per_member().max(1)).max(1)) {
             let varied: Vec<f64> =
                 part.iter().flat_map(|i| &varied[i * n_varied..][..n_varied]).copied().collect();
-            answers.append(self.solve_part(&varied, part.len(), cancel)?);
+            answers.append(self.solve_part(&varied, part.len(), oversight)?);
         }
         Ok(answers)
     }
 
-    fn solve_part(&self, varied: &[f64], n_members: usize, cancel: &Cancel) -> Result<Answers> {
+    fn solve_part(&self, varied: &[f64], n_members: usize, oversight: &Oversight) -> Result<Answers> {
         let (job, model, n_saves) = (self.job(), &self.job().model, self.job().n_times());
-        let solved = self.engine.solve_for_statistics(varied, n_members, cancel)?;
+        let solved = self.engine.solve_for_statistics(varied, n_members, oversight)?;
         let memory = self.engine.measures(&solved, varied);
         let mut answers = Answers { margins: self.margins(&solved, varied, &memory), ..Answers::default() };
         let (mut columns, width) = (None, model.columns.states.len());

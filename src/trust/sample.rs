@@ -2,8 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::cancel::Cancel;
-use crate::engine::{Engine, spread};
+use crate::engine::{Engine, Oversight, spread};
 use crate::error::Result;
 use crate::setup::Schema;
 use crate::solver::{Solved, gpu};
@@ -30,9 +29,9 @@ pub(crate) struct Sample {
 }
 
 impl Sample {
-    pub fn of(members: Vec<u64>, schema: &Schema, engine: &Engine, cancel: &Cancel) -> Result<Self> {
+    pub fn of(members: Vec<u64>, schema: &Schema, engine: &Engine, oversight: &Oversight) -> Result<Self> {
         let varied = schema.sweep.values(members.len(), |i| members[i]);
-        Ok(Self { solved: engine.solve(&varied, members.len(), cancel)?, members, varied })
+        Ok(Self { solved: engine.solve(&varied, members.len(), oversight)?, members, varied })
     }
 
     /// Whether the ensemble is so small that all of it is audited.
@@ -41,13 +40,13 @@ impl Sample {
     }
 
     /// The members that were solved, and the places among them of those to audit.
-    pub fn scouted(schema: &Schema, engine: &Engine, cancel: &Cancel) -> Result<(Self, Vec<usize>)> {
+    pub fn scouted(schema: &Schema, engine: &Engine, oversight: &Oversight) -> Result<(Self, Vec<usize>)> {
         let (n_members, affordable) = (schema.sweep.n_members, affordable(schema));
         let usual = spread(
             n_members,
             (n_members / MEMBERS_PER_SAMPLE).clamp(SAMPLE_SIZES[0], SAMPLE_SIZES[1]).min(affordable),
         );
-        let first = Self::of(usual.clone(), schema, engine, cancel)?;
+        let first = Self::of(usual.clone(), schema, engine, oversight)?;
         let attempts: f64 =
             first.solved.outcomes.iter().map(|o| f64::from(o.steps) + f64::from(o.rejected) + 1.0).sum();
         let cost = attempts / usual.len() as f64 * gpu::n_operations(&engine.job) as f64;
@@ -69,7 +68,7 @@ impl Sample {
         let scouts = spread(n_members, wanted.min((SCOUTING_OPERATIONS / cost) as u64).min(room / 2));
         let others: BTreeSet<u64> =
             chosen.iter().copied().chain(scouts).filter(|member| !usual.contains(member)).collect();
-        let all = first.joined(Self::of(others.into_iter().collect(), schema, engine, cancel)?, schema);
+        let all = first.joined(Self::of(others.into_iter().collect(), schema, engine, oversight)?, schema);
 
         let (n_saved, n_values) = (schema.values_per_member(), engine.job.values_per_member());
         let last: Vec<usize> = (n_saved.saturating_sub(schema.columns.len())..n_saved)

@@ -4,8 +4,7 @@ use std::sync::OnceLock;
 
 use super::judge::Judge;
 use super::reference::{Reference, TIERS};
-use crate::cancel::Cancel;
-use crate::engine::Engine;
+use crate::engine::{Engine, Oversight};
 use crate::error::Result;
 use crate::setup::Verify;
 use crate::solver::{Outcome, Solved, Status};
@@ -32,7 +31,7 @@ impl Verifier {
         engine: &Engine,
         varied: &[f64],
         solved: &mut Solved,
-        cancel: &Cancel,
+        oversight: &Oversight,
     ) -> Result<()> {
         let is_wanted = |outcome: &Outcome| match self.mode {
             Verify::None => false,
@@ -46,7 +45,7 @@ impl Verifier {
         let per_member = 8 * (engine.job.values_per_member() + 32 * engine.job.model.n_states);
         wanted
             .chunks((PART_BYTES / per_member).max(1))
-            .try_for_each(|part| self.refine(engine, varied, part, solved, cancel))
+            .try_for_each(|part| self.refine(engine, varied, part, solved, oversight))
     }
 
     fn refine(
@@ -55,7 +54,7 @@ impl Verifier {
         varied: &[f64],
         members: &[usize],
         solved: &mut Solved,
-        cancel: &Cancel,
+        oversight: &Oversight,
     ) -> Result<()> {
         // Each member that is not settled, and whether the last solve of it failed.
         let mut open: Vec<(usize, bool)> =
@@ -70,7 +69,7 @@ impl Verifier {
                 continue;
             }
             let members: Vec<usize> = due.iter().map(|entry| entry.0).collect();
-            let answers = self.reference(engine, tier)?.solve(varied, &members, cancel)?;
+            let answers = self.reference(engine, tier)?.solve(varied, &members, oversight)?;
             for (j, (i, had_failed)) in due.into_iter().enumerate() {
                 let (old, new) = (solved.outcomes[i], answers.solved.outcomes[j]);
                 if !new.status.is_success() {

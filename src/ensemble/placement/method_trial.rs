@@ -2,9 +2,8 @@
 //!
 //! The members and the counts depend on the study alone, so every run and every shard chooses alike.
 
-use crate::cancel::Cancel;
 use crate::device::Backend;
-use crate::engine::{Engine, check_size, planning, spread};
+use crate::engine::{Engine, Oversight, check_size, planning, spread};
 use crate::error::Result;
 use crate::method::Method;
 use crate::method::scheme::Stepping;
@@ -42,7 +41,7 @@ struct Entry {
 struct Trial<'a> {
     setup: &'a Setup,
     varied: Vec<f64>,
-    cancel: &'a Cancel,
+    oversight: &'a Oversight<'a>,
 }
 
 /// `method` and `engine` are the usual choice, which has no GPU yet.
@@ -50,14 +49,14 @@ pub(in crate::ensemble) fn choose(
     setup: &Setup,
     method: Method,
     engine: Engine,
-    cancel: &Cancel,
+    oversight: &Oversight,
 ) -> Result<(Method, Engine)> {
     let (options, sweep) = (&setup.options, &setup.schema.sweep);
     if options.method.is_some() || options.step.is_some() || sweep.n_members < LEAST_MEMBERS {
         return Ok((method, engine));
     }
     let members = spread(sweep.n_members, TRIED_MEMBERS);
-    let trial = Trial { setup, varied: sweep.values(members.len(), |i| members[i]), cancel };
+    let trial = Trial { setup, varied: sweep.values(members.len(), |i| members[i]), oversight };
     let usual = trial.enter(method.clone(), engine.on_cpu_beside(within(&engine.job, MOST_WORK), &[])?)?;
     if usual.solved.outcomes.iter().any(|outcome| outcome.status == Status::MaxSteps) {
         return Ok((method, engine));
@@ -90,7 +89,7 @@ fn within(job: &Job, work: f64) -> Job {
 
 impl Trial<'_> {
     fn enter(&self, method: Method, engine: Engine) -> Result<Entry> {
-        let solved = engine.solve_by_own_method(&self.varied, TRIED_MEMBERS as usize, self.cancel)?;
+        let solved = engine.solve_by_own_method(&self.varied, TRIED_MEMBERS as usize, self.oversight)?;
         let work = solved.outcomes.iter().map(|outcome| work::spent(&engine.job, outcome)).collect();
         Ok(Entry { method, engine, solved, work })
     }
@@ -127,7 +126,7 @@ impl Trial<'_> {
     fn reference(&self, usual: &Engine) -> Result<Answers> {
         let job = planning::reference_job(self.setup, &usual.job)?;
         let reference = Reference::new(&job, TIERS[0].job(&job), true, |job| usual.on_cpu_beside(job, &[]))?;
-        reference.solve(&self.varied, &Vec::from_iter(0..TRIED_MEMBERS as usize), self.cancel)
+        reference.solve(&self.varied, &Vec::from_iter(0..TRIED_MEMBERS as usize), self.oversight)
     }
 }
 
