@@ -19,7 +19,7 @@ mod restart;
 pub(crate) use columns::Columns;
 pub(crate) use definition::{Assignment, Definition, Event, MeasuredInput, Span, Trigger};
 pub(crate) use events::{Observations, Statistics};
-pub(crate) use graph::{Input, Node, Program};
+pub(crate) use graph::{Assumption, Input, Node, Program};
 pub(crate) use language::{
     AXES, Constants, Outline, Token, Variable, axis, axis_remedy, constant, is_name, is_reserved_function,
     is_reserved_name, tokenize,

@@ -7,7 +7,7 @@ use super::outcome::Solved;
 use crate::cancel::Cancel;
 use crate::error::Result;
 use crate::method::scheme::{Scheme, Stepping};
-use crate::model::Model;
+use crate::model::{Assumption, Model};
 
 /// The error allowed in one step is `atol + rtol * |y|`.
 #[derive(Clone, Debug)]
@@ -64,6 +64,8 @@ pub(crate) struct Job {
     pub saved: Saved,
     /// How many leading memory slots are returned.
     pub n_kept: usize,
+    /// What its guards do without, so that it can judge a solve that relied on that.
+    pub doubted: Option<Assumption>,
 }
 
 impl Job {
@@ -85,6 +87,7 @@ impl Job {
             n_observed: 0,
             saved: Saved::Columns,
             n_kept: model.statistics.is_time.len(),
+            doubted: None,
             model,
             scheme,
         })
@@ -118,6 +121,11 @@ impl Job {
     /// smooth solution it grows, in tolerances, as the fifth root of 1/rtol.
     pub fn front_weight(&self) -> f64 {
         super::policy::FRONT_WEIGHT * self.tolerances.rtol.powf(0.4)
+    }
+
+    /// The values of the model's `Assumes` inputs.
+    pub fn assumptions(&self) -> [f64; 2] {
+        Assumption::ALL.map(|assumption| f64::from(self.doubted != Some(assumption)))
     }
 
     /// After how many failures in a row a state in a loop that noise took past zero is put back.

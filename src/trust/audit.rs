@@ -4,13 +4,13 @@
 //! a run in the wrong precision is caught before it has written anything.
 
 use super::judge::{Answers, Difference, Judge};
-use super::reference::{Reference, TIERS};
+use super::reference::Reference;
 use super::sample::Sample;
+use super::tiers::{DEEP, References, Tiers, Way};
 use crate::engine::{Engine, Oversight, planning};
 use crate::error::Result;
 use crate::results::Audit;
 use crate::setup::Setup;
-use crate::solver::Job;
 use crate::text::brief;
 use crate::threads::parallel;
 
@@ -56,11 +56,9 @@ impl Auditor<'_> {
     pub fn audit(&self) -> Result<Audited> {
         let judge = Judge(&self.engine.job);
         let job = planning::reference_job(self.setup, &self.engine.job)?;
-        let reference = |tier: usize| {
-            Reference::new(&job, TIERS[tier].job(&job), true, |job| self.engine.on_cpu_beside(job, &[]))
-        };
-        let mut used = reference(0)?;
-        let (sample, places, first) = self.first_solves(&used)?;
+        let (engine, references) = (&|job| self.engine.on_cpu_beside(job, &[]), &References::default());
+        let tiers = Tiers { job: &job, engine, first_to_glance: 0, references, oversight: self.oversight };
+        let (sample, places, first) = self.first_solves(&tiers)?;
         let succeeds = |&j: &usize| sample.solved.outcomes[places[j]].status.is_success();
         let (mut errors, mut doubtful) = (Vec::new(), Vec::new());
         for j in (0..places.len()).filter(succeeds) {
@@ -73,20 +71,18 @@ impl Auditor<'_> {
                 error => doubtful.push((places[j], error)),
             }
         }
-        if !doubtful.is_empty() {
-            used = reference(TIERS.len() - 1)?;
-            let members: Vec<usize> = doubtful.iter().map(|entry| entry.0).collect();
-            let deep = used.solve(&sample.varied, &members, self.oversight)?;
-            let deeper = |(j, (i, error))| (i, difference(&judge, &sample, i, &deep, j).or(error));
-            errors.extend(doubtful.into_iter().enumerate().map(deeper));
-        }
-        let audit = self.tally(&sample, &errors, used.job());
+        let rtol = tiers.rtol(if doubtful.is_empty() { 0 } else { DEEP });
+        let members: Vec<usize> = doubtful.iter().map(|entry| entry.0).collect();
+        let deep = tiers.solve(DEEP, &sample.varied, &members)?;
+        let deeper = |(j, (i, error))| (i, difference(&judge, &sample, i, &deep, j).or(error));
+        errors.extend(doubtful.into_iter().enumerate().map(deeper));
+        let audit = self.tally(&sample, &errors, rtol);
         let warning = (!self.engine.job.is_fixed()).then(|| self.swamped(&first)).flatten();
         Ok(Audited { audit, warning, sample, places })
     }
 
     /// The sample, the places of the members to audit, and the reference's answers for those.
-    fn first_solves(&self, reference: &Reference) -> Result<(Sample, Vec<usize>, Answers)> {
+    fn first_solves(&self, tiers: &Tiers) -> Result<(Sample, Vec<usize>, Answers)> {
         let (schema, oversight) = (&self.setup.schema, self.oversight);
         if Sample::is_everything(schema) {
             let places: Vec<usize> = (0..schema.sweep.n_members as usize).collect();
@@ -94,14 +90,17 @@ impl Auditor<'_> {
             let (sample, answers) = parallel(|| {
                 rayon::join(
                     || Sample::of((0..schema.sweep.n_members).collect(), schema, self.engine, oversight),
-                    || reference.solve(&varied, &places, oversight),
+                    || tiers.solve_in(Way::Strict, 0, &varied, &places),
                 )
             });
-            return Ok((sample?, places, answers?));
+            let (sample, mut answers) = (sample?, answers?);
+            tiers
+                .mend(&mut answers, 0, &varied, &places, |i| sample.solved.outcomes[i].status.is_success())?;
+            return Ok((sample, places, answers));
         }
         let (sample, mut places) = Sample::scouted(schema, self.engine, oversight)?;
         places.retain(|&i| sample.solved.outcomes[i].status.is_success());
-        let answers = reference.solve(&sample.varied, &places, oversight)?;
+        let answers = tiers.solve(0, &sample.varied, &places)?;
         Ok((sample, places, answers))
     }
 
@@ -113,11 +112,11 @@ impl Auditor<'_> {
         let kept = places.iter().enumerate().filter(|&(_, &i)| sample.solved.outcomes[i].status.is_success());
         let errors: Vec<_> =
             kept.map(|(j, &i)| (i, difference(&Judge(job), sample, i, &answers, j))).collect();
-        Ok(self.tally(sample, &errors, job))
+        Ok(self.tally(sample, &errors, job.tolerances.rtol))
     }
 
     /// `errors` are by place in the sample, and `None` where the reference failed.
-    fn tally(&self, sample: &Sample, errors: &[(usize, Option<Difference>)], reference: &Job) -> Audit {
+    fn tally(&self, sample: &Sample, errors: &[(usize, Option<Difference>)], reference_rtol: f64) -> Audit {
         let mut found: Vec<(usize, Difference)> =
             errors.iter().filter_map(|&(i, error)| Some((i, error?))).collect();
         found.sort_by(|a, b| a.1.tolerances.total_cmp(&b.1.tolerances));
@@ -129,7 +128,7 @@ impl Auditor<'_> {
         Audit {
             members: found.len() as u64,
             unconfirmed,
-            reference_rtol: reference.tolerances.rtol,
+            reference_rtol,
             median_error: found.get(found.len() / 2).map_or(0.0, |median| median.1.tolerances),
             max_error,
             worst_member: worst.map_or(0, |worst| sample.members[worst.0]),
@@ -160,6 +159,25 @@ impl Auditor<'_> {
             )
         })
     }
+}
+
+/// The answers with which an audit of `engine` would first compare the members.
+pub(crate) fn first_reference(
+    setup: &Setup,
+    engine: &Engine,
+    varied: &[f64],
+    n_members: usize,
+    oversight: &Oversight,
+) -> Result<Answers> {
+    let (job, references) = (&planning::reference_job(setup, &engine.job)?, &References::default());
+    let tiers = Tiers {
+        job,
+        engine: &|job| engine.on_cpu_beside(job, &[]),
+        first_to_glance: 0,
+        references,
+        oversight,
+    };
+    tiers.solve_in(Way::Strict, 0, varied, &Vec::from_iter(0..n_members))
 }
 
 /// `None` if the reference failed.

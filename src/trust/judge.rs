@@ -27,6 +27,20 @@ impl Answers {
         self.leeways.extend(other.leeways);
         self.margins.extend(other.margins);
     }
+
+    /// Replaces member `to` with member `from` of `other`.
+    pub fn copy_member(&mut self, to: usize, other: &Self, from: usize) {
+        fn copy<T: Copy>(target: &mut [T], source: &[T], [to, from, n_members]: [usize; 3]) {
+            let width = source.len() / n_members;
+            target[to * width..][..width].copy_from_slice(&source[from * width..][..width]);
+        }
+        let places = [to, from, other.solved.outcomes.len()];
+        self.solved.copy_member(to, &other.solved, from);
+        copy(&mut self.largest, &other.largest, places);
+        copy(&mut self.largest_states, &other.largest_states, places);
+        copy(&mut self.leeways, &other.leeways, places);
+        copy(&mut self.margins, &other.margins, places);
+    }
 }
 
 #[derive(Clone, Copy)]

@@ -4,9 +4,9 @@ mod audit;
 mod judge;
 mod reference;
 mod sample;
+mod tiers;
 mod verification;
 
-pub(crate) use audit::{Auditor, DOUBTFUL_ERROR};
+pub(crate) use audit::{Auditor, DOUBTFUL_ERROR, first_reference};
 pub(crate) use judge::{Answers, Judge};
-pub(crate) use reference::{Reference, TIERS};
 pub(crate) use verification::Verifier;

@@ -1,57 +1,17 @@
 //! Tighter solves of a run's members.
 
 use super::judge::{Answers, FLOOR, Margin, time_tolerance};
-use crate::engine::{Engine, LEAST_F64_RTOL, Oversight};
+use crate::engine::{Engine, Oversight};
 use crate::error::Result;
 use crate::model::Input;
 use crate::solver::cpu::Evaluator;
 use crate::solver::{Job, Saved, Solved, Tolerances, Trajectories};
 
-/// How much tighter a solve is than the run.
-pub(crate) struct Tier {
-    /// The divisor of `rtol`, and the most that it may then be.
-    rtol: [f64; 2],
-    /// The divisor of `atol`.
-    atol: f64,
-    /// The `atol` of a state that may regrow.
-    depth: f64,
-    /// A tighter tolerance does not shorten the steps where nothing moves. These are primes, so that no
-    /// two solves look at the same times.
-    fewest_steps: f64,
-}
-
-pub(crate) const TIERS: [Tier; 3] = [
-    Tier { rtol: [10.0, 1e-5], atol: 1e4, depth: f64::MAX, fewest_steps: 37.0 },
-    Tier { rtol: [100.0, 1e-6], atol: 1e5, depth: 1e-100, fewest_steps: 101.0 },
-    Tier { rtol: [3000.0, 3e-8], atol: 1e6, depth: 1e-140, fewest_steps: 257.0 },
-];
-/// Errors are squared after division by the tolerance.
-const LEAST_ATOL: f64 = 1e-150;
-/// A tighter solve may take this many times `max_steps`.
-const STEP_ALLOWANCE: u32 = 8;
 /// So many saved states are held at once.
 const PART_VALUES: usize = 8 << 20;
 /// The times at which a state's largest value is sought: so many spread evenly, and so many decades at the start.
 const EVEN_GLANCES: u32 = 16;
 const EARLY_GLANCES: i32 = 6;
-
-impl Tier {
-    pub fn job(&self, job: &Job) -> Job {
-        let atol = |(i, &atol): (usize, &f64)| match job.model.may_regrow[i] {
-            // Rounding in its constraint may allow no less, and its error follows that of the others.
-            _ if job.model.algebraic.contains(&i) => atol,
-            may_regrow => (atol / self.atol).min(if may_regrow { self.depth } else { atol }).max(LEAST_ATOL),
-        };
-        Job {
-            tolerances: Tolerances {
-                rtol: (job.tolerances.rtol / self.rtol[0]).clamp(LEAST_F64_RTOL, self.rtol[1]),
-                atol: job.tolerances.atol.iter().enumerate().map(atol).collect(),
-            },
-            max_steps: job.max_steps.saturating_mul(STEP_ALLOWANCE),
-            ..job.clone().with_steps_within(1.0 / self.fewest_steps)
-        }
-    }
-}
 
 /// Solves members as the run does, but tighter.
 pub(crate) struct Reference {

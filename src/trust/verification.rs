@@ -1,28 +1,44 @@
 //! Confirms members one by one, by solving them ever tighter until two solves agree.
 
-use std::sync::OnceLock;
-
-use super::judge::Judge;
-use super::reference::{Reference, TIERS};
+use super::judge::{Answers, Judge};
+use super::tiers::{DEEP, References, Tiers, Way};
 use crate::engine::{Engine, Oversight};
 use crate::error::Result;
 use crate::setup::Verify;
-use crate::solver::{Outcome, Solved, Status};
+use crate::solver::{Job, Outcome, Solved, Status};
 
 /// Two solves agree within this many tolerances. The tighter one is kept, and is far closer.
 const AGREEMENT: f64 = 30.0;
+/// Solves are converging while each difference is below this share of the one before.
+const CONVERGING: f64 = 0.5;
+/// Or while they differ by less than this share of the values themselves, which chaos exceeds.
+const UNSATURATED: f64 = 0.01;
+/// Two failures are the same if their times differ by less than this share.
+const SAME_FAILURE: f64 = 1e-3;
+/// Below this `rtol`, rounding may fail a sound member.
+const FRAGILE_RTOL: f64 = 1e-12;
 /// The members of one batch are verified in parts whose results take about this much.
 const PART_BYTES: usize = 64 << 20;
 
 pub(crate) struct Verifier {
     pub mode: Verify,
-    /// Each is built when a member first needs it.
-    tiers: [OnceLock<Reference>; TIERS.len()],
+    references: References,
+}
+
+/// A member that is not settled.
+#[derive(Clone, Copy)]
+struct Case {
+    member: usize,
+    next_tier: usize,
+    /// Whether the last solve of it failed.
+    has_failed: bool,
+    /// Between the last two that succeeded.
+    difference: f64,
 }
 
 impl Verifier {
     pub fn new(mode: Verify) -> Self {
-        Self { mode, tiers: Default::default() }
+        Self { mode, references: References::default() }
     }
 
     /// Replaces the results of the members that need it with confirmed ones.
@@ -42,74 +58,97 @@ impl Verifier {
         };
         let wanted: Vec<usize> =
             (0..solved.outcomes.len()).filter(|&i| is_wanted(&solved.outcomes[i])).collect();
-        let per_member = 8 * (engine.job.values_per_member() + 32 * engine.job.model.n_states);
+        let (job, references) = (&engine.job, &self.references);
+        let tiers =
+            Tiers { job, engine: &|job| engine.beside(job), first_to_glance: DEEP, references, oversight };
+        let per_member = 8 * (job.values_per_member() + 32 * job.model.n_states);
         wanted
             .chunks((PART_BYTES / per_member).max(1))
-            .try_for_each(|part| self.refine(engine, varied, part, solved, oversight))
+            .try_for_each(|part| settle(&tiers, varied, part, solved))
     }
+}
 
-    fn refine(
-        &self,
-        engine: &Engine,
-        varied: &[f64],
-        members: &[usize],
-        solved: &mut Solved,
-        oversight: &Oversight,
-    ) -> Result<()> {
-        // Each member that is not settled, and whether the last solve of it failed.
-        let mut open: Vec<(usize, bool)> =
-            members.iter().map(|&i| (i, !solved.outcomes[i].status.is_success())).collect();
-        for tier in 0..TIERS.len() {
-            // The first tier is not deep enough to follow a state that grows from nothing.
-            let waits =
-                |&(i, has_failed): &(usize, bool)| tier == 0 && !has_failed && solved.outcomes[i].is_suspect;
-            let due: Vec<(usize, bool)>;
-            (open, due) = open.into_iter().partition(waits);
-            if due.is_empty() {
-                continue;
-            }
-            let members: Vec<usize> = due.iter().map(|entry| entry.0).collect();
-            let answers = self.reference(engine, tier)?.solve(varied, &members, oversight)?;
-            for (j, (i, had_failed)) in due.into_iter().enumerate() {
-                let (old, new) = (solved.outcomes[i], answers.solved.outcomes[j]);
-                if !new.status.is_success() {
-                    let is_confirmed =
-                        had_failed && !(old.status.is_success() && new.status == Status::MaxSteps);
-                    if is_confirmed && old.status.is_success() {
-                        solved.copy_member(i, &answers.solved, j);
-                    }
-                    if new.status == Status::MaxSteps && old.status.is_success() {
-                        solved.outcomes[i].status = Status::Unverified;
-                    } else if !is_confirmed {
-                        open.push((i, true));
-                    }
-                    continue;
-                }
-                let error = old
-                    .status
-                    .is_success()
-                    .then(|| Judge(&engine.job).difference(solved, i, &answers, j).tolerances);
-                solved.copy_member(i, &answers.solved, j);
-                let outcome = &mut solved.outcomes[i];
-                (outcome.rescued, outcome.straggled) =
-                    (old.rescued || new.rescued, old.straggled || new.straggled);
-                outcome.error = error.filter(|&error| error <= AGREEMENT && !(tier == 0 && new.is_suspect));
-                open.extend(outcome.error.is_none().then_some((i, false)));
-            }
+fn settle(tiers: &Tiers, varied: &[f64], members: &[usize], solved: &mut Solved) -> Result<()> {
+    let (succeeded, failed): (Vec<usize>, Vec<usize>) =
+        members.iter().partition(|&&i| solved.outcomes[i].status.is_success());
+    let case =
+        |member, next_tier, has_failed| Case { member, next_tier, has_failed, difference: f64::INFINITY };
+    // The first tier is not deep enough to follow a state that grows from nothing.
+    let mut open: Vec<Case> =
+        succeeded.into_iter().map(|i| case(i, usize::from(solved.outcomes[i].is_suspect), false)).collect();
+    let appeals = tiers.solve_in(Way::Appeal, 0, varied, &failed)?;
+    for (j, i) in failed.into_iter().enumerate() {
+        let (old, new) = (solved.outcomes[i], appeals.solved.outcomes[j]);
+        if new.status.is_success() {
+            adopt(solved, i, &appeals, j);
+            open.push(case(i, 1, false));
+        } else if !is_same_failure(tiers.job, &old, &new) {
+            open.push(case(i, 1, true));
         }
-        open.into_iter().for_each(|(i, _)| solved.outcomes[i].status = Status::Unverified);
-        Ok(())
     }
-
-    fn reference(&self, engine: &Engine, tier: usize) -> Result<&Reference> {
-        if let Some(built) = self.tiers[tier].get() {
-            return Ok(built);
+    for tier in 0.. {
+        let due: Vec<Case>;
+        (due, open) = open.into_iter().partition(|case| case.next_tier == tier);
+        let members: Vec<usize> = due.iter().map(|case| case.member).collect();
+        let mut answers = tiers.solve_in(Way::Strict, tier, varied, &members)?;
+        tiers.mend(&mut answers, tier, varied, &members, |i| solved.outcomes[i].status.is_success())?;
+        open.extend(
+            due.into_iter().enumerate().filter_map(|(j, case)| case.hear(tiers, solved, &answers, j)),
+        );
+        if open.is_empty() {
+            break;
         }
-        // Only the last is lenient with a value that happens to be near zero, since that costs saves.
-        let built =
-            Reference::new(&engine.job, TIERS[tier].job(&engine.job), tier + 1 == TIERS.len(), |job| {
-                engine.beside(job)
-            })?;
-        Ok(self.tiers[tier].get_or_init(|| built))
+    }
+    Ok(())
+}
+
+fn is_same_failure(job: &Job, a: &Outcome, b: &Outcome) -> bool {
+    let [first, second] = [a, b].map(|outcome| job.model.span.elapsed(outcome.time_reached));
+    b.status == Status::MaxSteps || (first - second).abs() <= SAME_FAILURE * first.max(second)
+}
+
+fn adopt(solved: &mut Solved, i: usize, answers: &Answers, j: usize) {
+    let old = solved.outcomes[i];
+    solved.copy_member(i, &answers.solved, j);
+    solved.outcomes[i].rescued |= old.rescued;
+    solved.outcomes[i].straggled |= old.straggled;
+}
+
+impl Case {
+    /// Takes in member `j` of the `answers` of its next tier. `None` if that settles it.
+    fn hear(self, tiers: &Tiers, solved: &mut Solved, answers: &Answers, j: usize) -> Option<Self> {
+        let (i, tier, new) = (self.member, self.next_tier, answers.solved.outcomes[j]);
+        let has_values = solved.outcomes[i].status.is_success();
+        let mut next = tiers.after(tier).map(|next_tier| Self {
+            next_tier,
+            has_failed: !new.status.is_success(),
+            ..self
+        });
+        if new.status.is_success() {
+            let difference = if has_values {
+                Judge(tiers.job).difference(solved, i, answers, j).tolerances
+            } else {
+                f64::INFINITY
+            };
+            adopt(solved, i, answers, j);
+            if difference <= AGREEMENT && !(tier == 0 && new.is_suspect) {
+                solved.outcomes[i].error = Some(difference);
+                return None;
+            }
+            let is_converging = difference < CONVERGING * self.difference
+                || difference * tiers.job.tolerances.rtol < UNSATURATED;
+            next = next.filter(|_| tier < DEEP || is_converging).map(|next| Self { difference, ..next });
+        } else if !has_values {
+            return None;
+        } else if new.status == Status::MaxSteps || tier > DEEP || tiers.rtol(tier) < FRAGILE_RTOL {
+            next = None;
+        } else if self.has_failed {
+            adopt(solved, i, answers, j);
+            return None;
+        }
+        if next.is_none() {
+            solved.outcomes[i].status = Status::Unverified;
+        }
+        next
     }
 }

@@ -9,7 +9,7 @@ use crate::method::Method;
 use crate::method::scheme::Stepping;
 use crate::setup::Setup;
 use crate::solver::{Job, Outcome, Solved, Status, work};
-use crate::trust::{Answers, DOUBTFUL_ERROR, Judge, Reference, TIERS};
+use crate::trust::{Answers, DOUBTFUL_ERROR, Judge, first_reference};
 
 const TRIED_MEMBERS: u64 = 8;
 /// With fewer members, or less work in all, trying would cost more than it could save.
@@ -71,7 +71,7 @@ pub(in crate::ensemble) fn choose(
     if rivals.is_empty() {
         return Ok((method, engine));
     }
-    let exact = trial.reference(&usual.engine)?;
+    let exact = first_reference(setup, &usual.engine, &trial.varied, members.len(), oversight)?;
     let to_beat = MARGIN * usual.cost(&exact);
     let costs = rivals.into_iter().map(|rival| (rival.cost(&exact), rival));
     let Some((_, best)) = costs.filter(|&(cost, _)| cost < to_beat).min_by(|a, b| a.0.total_cmp(&b.0)) else {
@@ -121,12 +121,6 @@ impl Trial<'_> {
         let [own, to_beat] = [&rival, usual].map(|entry| entry.work.iter().sum::<f64>());
         let has_solved = rival.solved.outcomes != usual.solved.outcomes;
         Ok((has_solved && own < ALLOWANCE * to_beat).then_some(rival))
-    }
-
-    fn reference(&self, usual: &Engine) -> Result<Answers> {
-        let job = planning::reference_job(self.setup, &usual.job)?;
-        let reference = Reference::new(&job, TIERS[0].job(&job), true, |job| usual.on_cpu_beside(job, &[]))?;
-        reference.solve(&self.varied, &Vec::from_iter(0..TRIED_MEMBERS as usize), self.oversight)
     }
 }
 

@@ -54,8 +54,8 @@ impl Hysteresis {
     }
 
     /// Whether the member must restart, and the slot after this point. `differs` says whether the
-    /// argument's sign is not the `held` one.
-    pub fn watch(self, graph: &mut Graph, differs: Id, held: Id, rate: Id) -> [Id; 2] {
+    /// argument's sign is not the `held` one, and `is_quiet` whether a slow flip may be taken for noise.
+    pub fn watch(self, graph: &mut Graph, [differs, held, is_quiet]: [Id; 3], rate: Id) -> [Id; 2] {
         let step = graph.input(Input::Step);
         let travel = graph.mul(rate, step);
         let travel = graph.size(travel);
@@ -63,6 +63,7 @@ impl Hysteresis {
         let [is_noisy, has_turned, is_confirmed] =
             [NEAR, TURNED, CONFIRMED].map(|value| self.is(graph, value));
         let was_near = graph.or(is_noisy, is_confirmed);
+        let is_noisy = graph.and(is_quiet, is_noisy);
         let (stays_near, is_slow) = (graph.and(was_near, self.is_near), graph.and(is_noisy, is_slow));
         // Just after a restart, the interpolant's rounding may put the argument on the side that it is leaving.
         let (falls, rises) = (graph.less(rate, ZERO), graph.less(ZERO, rate));

@@ -7,7 +7,7 @@ use std::collections::HashMap;
 
 use super::hysteresis::Hysteresis;
 use crate::limits;
-use crate::model::graph::{Graph, Id, Input, Memory, Node, ONE, Slot, ZERO, uses};
+use crate::model::graph::{Assumption, Graph, Id, Input, Memory, Node, ONE, Slot, ZERO, uses};
 use crate::operation::{Binary, Unary};
 
 /// How many roundings past its time a switch is evaluated, so that landing on it always flips it.
@@ -32,6 +32,8 @@ struct Switch {
     rate: Option<Id>,
     slot: Slot,
     hysteresis: Option<Hysteresis>,
+    /// If not, it only makes kinks, at which noise can do no harm.
+    is_jump: bool,
 }
 
 #[derive(Default)]
@@ -76,7 +78,9 @@ impl Switches {
             match node {
                 Node::Binary(op @ (Binary::Less | Binary::LessEqual), a, b) => {
                     let difference = graph.sub(a, b);
-                    Some(self.switch_for(graph, memory, Staircase::Sign(op), difference).slot.read)
+                    let switch = self.switch_for(graph, memory, Staircase::Sign(op), difference);
+                    switch.is_jump = true;
+                    Some(switch.slot.read)
                 }
                 // On the flat side of a kink, the step control cannot see the other side coming.
                 Node::Binary(op @ (Binary::Min | Binary::Max), a, b) => {
@@ -111,15 +115,15 @@ impl Switches {
         memory: &mut Memory,
         staircase: Staircase,
         argument: Id,
-    ) -> &Switch {
+    ) -> &mut Switch {
         let index = *self.index.entry((staircase, argument)).or_insert_with(|| {
             let (rate, slot) = (constant_rate(graph, argument), memory.slot(graph, ZERO));
             let is_noisy = matches!(staircase, Staircase::Sign(_)) && graph.uses(argument, uses::STATE);
             let hysteresis = is_noisy.then(|| Hysteresis::new(graph, memory, argument));
-            self.all.push(Switch { staircase, argument, rate, slot, hysteresis });
+            self.all.push(Switch { staircase, argument, rate, slot, hysteresis, is_jump: false });
             self.all.len() - 1
         });
-        &self.all[index]
+        &mut self.all[index]
     }
 
     /// Those that noise could flip, with the slots of their held values.
@@ -177,8 +181,10 @@ impl Switches {
             let same = graph.binary(Binary::Equal, value, switch.slot.read);
             let mut differs = graph.not(same);
             if let Some(hysteresis) = switch.hysteresis {
+                let is_quiet =
+                    if switch.is_jump { graph.input(Input::Assumes(Assumption::QuietSwitches)) } else { ONE };
                 let slot;
-                [differs, slot] = hysteresis.watch(graph, differs, switch.slot.read, rate);
+                [differs, slot] = hysteresis.watch(graph, [differs, switch.slot.read, is_quiet], rate);
                 updates.push((hysteresis.slot.index, slot));
             }
             flipped = graph.or(flipped, differs);

@@ -46,8 +46,23 @@ pub(crate) enum Input {
     Rtol,
     /// A state's absolute tolerance.
     Atol(usize),
+    /// 1, or 0 in a solve that doubts it.
+    Assumes(Assumption),
     /// How far a statistic may be off. Only programs for the host have one.
     Error(usize),
+}
+
+/// What a guard takes for granted where it changes an answer, and does not merely shorten a step.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Assumption {
+    /// A jump that slowly flips back within its noise has not really flipped.
+    QuietSwitches,
+    /// A state crosses zero only where its rate there leads across.
+    KeptSigns,
+}
+
+impl Assumption {
+    pub const ALL: [Self; 2] = [Self::QuietSwitches, Self::KeptSigns];
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -197,7 +212,13 @@ impl Graph {
                 Input::State(_) | Input::Previous(_) | Input::Slope(_) | Input::Captured(_) | Input::Error(_),
             ) => uses::STATE,
             Node::Input(
-                Input::Memory(_) | Input::Step | Input::Share | Input::Epsilon | Input::Rtol | Input::Atol(_),
+                Input::Memory(_)
+                | Input::Step
+                | Input::Share
+                | Input::Epsilon
+                | Input::Rtol
+                | Input::Atol(_)
+                | Input::Assumes(_),
             ) => uses::MEMORY,
             Node::Input(Input::Varied(_) | Input::Constant(_)) => uses::VARIED,
             Node::Unary(op, a) if op.is_partial() && moving(a) => uses::PARTIAL,

@@ -3,7 +3,7 @@
 //! The error estimate cannot tell, since the slope beyond may be just what it was before.
 
 use super::poles::Poles;
-use crate::model::graph::{Graph, Id, Input, Node, ZERO, uses};
+use crate::model::graph::{Assumption, Graph, Id, Input, Node, ZERO, uses};
 use crate::operation::{Binary, Unary};
 
 /// A state that noise took past zero is put back at this share of its distance from there.
@@ -27,6 +27,10 @@ pub(in crate::model) fn compile(
     let reach = graph.binary(Binary::Max, length, tick);
     let step = Step { rhs, is_linear, algebraic, end: graph.add(now, reach), before, after };
     let (kept, jumps_zero, has_root_near) = step.keep_signs(graph);
+    let keeps_signs = graph.input(Input::Assumes(Assumption::KeptSigns));
+    let kept: Vec<Id> =
+        kept.iter().zip(&step.after).map(|(&kept, &after)| graph.select(keeps_signs, kept, after)).collect();
+    let jumps_zero = graph.and(keeps_signs, jumps_zero);
     let poles = Poles::of(graph, rhs);
     let [may_pass, n_passed] = [&step.after, &kept].map(|states| poles.n_passed(graph, states, step.end));
     let is_telling = super::poles::is_telling(graph, rhs.len());

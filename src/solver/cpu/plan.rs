@@ -72,6 +72,9 @@ impl Plan {
             registers[self.at.rtol + k] = splat(tolerance);
         }
         registers[self.at.front_weight] = splat(self.job.front_weight());
+        for (k, assumes) in self.job.assumptions().into_iter().enumerate() {
+            registers[self.at.assumes + k] = splat(assumes);
+        }
         registers
     }
 

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use crate::lanes::Lanes;
-use crate::model::{Input, Model};
+use crate::model::{Assumption, Input, Model};
 
 /// Hands out offsets while a job is being planned, and holds the registers' first contents.
 #[derive(Clone, Default)]
@@ -46,6 +46,8 @@ pub(super) struct Layout {
     /// Then each state's atol.
     pub rtol: usize,
     pub front_weight: usize,
+    /// By [`Assumption`].
+    pub assumes: usize,
     /// The history's rows, one after another.
     pub history: usize,
     /// Of the trial, whose length is `step`.
@@ -95,6 +97,7 @@ impl Layout {
             n_passed: allocator.take(1),
             growth: allocator.take(1),
             front_weight: allocator.take(1),
+            assumes: allocator.take(Assumption::ALL.len()),
             state: allocator.take(n),
             slope: allocator.take(n),
             history: allocator.take(n_rows * n),
@@ -121,6 +124,7 @@ impl Layout {
                 unreachable!("no solver has {input:?}")
             }
             Input::Epsilon => return None,
+            Input::Assumes(assumption) => self.assumes + assumption as usize,
             Input::Rtol => self.rtol,
             Input::Atol(i) => self.rtol + 1 + i,
         })

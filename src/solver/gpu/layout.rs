@@ -117,6 +117,7 @@ impl Layout {
         ];
         let mut settings: Vec<(String, f64)> = named.map(|(name, value)| (name.to_owned(), value)).into();
         settings.extend(job.tolerances.atol.iter().enumerate().map(|(i, &atol)| (format!("atol_{i}"), atol)));
+        settings.extend(job.assumptions().into_iter().enumerate().map(|(k, x)| (format!("assumes_{k}"), x)));
         let coefficients = &scheme.coefficients;
         let all = 0..coefficients.by_rung.len();
         let uploaded = all.clone().filter(|_| !scheme.is_one_step());

@@ -124,6 +124,7 @@ impl Writer<'_> {
                     unreachable!("no kernel has {input:?}")
                 }
                 Input::Epsilon => "EPSILON".to_owned(),
+                Input::Assumes(assumption) => format!("settings.assumes_{}", assumption as usize),
                 Input::Rtol => "settings.rtol".to_owned(),
                 Input::Atol(i) => format!("settings.atol_{i}"),
             },

@@ -1,0 +1,165 @@
+//! The ever tighter solves of a job, each with what to try where it fails.
+//!
+//! A failure may be the solve's own: its tolerance may be below the model's rounding, or a guard may be mistaken.
+//! So before it counts against a member, solves without those weaknesses have their say.
+
+use std::sync::OnceLock;
+
+use super::judge::Answers;
+use super::reference::Reference;
+use crate::engine::{Engine, LEAST_F64_RTOL, Oversight};
+use crate::error::Result;
+use crate::model::Assumption;
+use crate::solver::{Job, Status, Tolerances};
+
+/// How much tighter a solve is than the run.
+struct Tier {
+    /// The divisor of `rtol`, and the most that it may then be.
+    rtol: [f64; 2],
+    /// The divisor of `atol`.
+    atol: f64,
+    /// The `atol` of a state that may regrow.
+    depth: f64,
+    /// A tighter tolerance does not shorten the steps where nothing moves. These are primes, so that no
+    /// two solves look at the same times.
+    fewest_steps: f64,
+}
+
+const TIERS: [Tier; 6] = [
+    Tier { rtol: [10.0, 1e-5], atol: 1e4, depth: f64::MAX, fewest_steps: 37.0 },
+    Tier { rtol: [100.0, 1e-6], atol: 1e5, depth: 1e-100, fewest_steps: 101.0 },
+    Tier { rtol: [3000.0, 3e-8], atol: 1e6, depth: 1e-140, fewest_steps: 257.0 },
+    Tier { rtol: [1e5, 1e-9], atol: 1e8, depth: 1e-140, fewest_steps: 401.0 },
+    Tier { rtol: [3e6, 3e-11], atol: 1e10, depth: 1e-140, fewest_steps: 563.0 },
+    Tier { rtol: [1e8, 1e-12], atol: 1e12, depth: 1e-140, fewest_steps: 769.0 },
+];
+/// The first tier that is as deep as any. Those after it are for members that are still converging.
+pub(super) const DEEP: usize = 2;
+/// Errors are squared after division by the tolerance.
+const LEAST_ATOL: f64 = 1e-150;
+/// The divisor of the `atol` of a state that may regrow, in a shallow solve.
+const SHALLOW_DEPTH: f64 = 1e12;
+/// A tighter solve may take this many times `max_steps`.
+const STEP_ALLOWANCE: u32 = 8;
+
+/// The forms of a tier's solve.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Way {
+    /// It takes no flip of a jump for noise.
+    Strict,
+    /// With the run's own guards, and short of the depths at which rounding stops a solve.
+    Shallow,
+    /// At the run's own `atol`, and any state may cross zero.
+    Lenient,
+    /// For a member that has failed: as tight as the strict form, and any state may cross zero.
+    Appeal,
+}
+
+impl Tier {
+    fn rtol(&self, job: &Job) -> f64 {
+        (job.tolerances.rtol / self.rtol[0]).clamp(LEAST_F64_RTOL, self.rtol[1])
+    }
+
+    fn job(&self, job: &Job, way: Way) -> Job {
+        let atol = |(i, &atol): (usize, &f64)| {
+            let is_algebraic = job.model.algebraic.contains(&i);
+            let tight = match way {
+                Way::Lenient => atol,
+                // Rounding in its constraint may allow no less.
+                Way::Shallow | Way::Appeal if is_algebraic => atol,
+                _ if is_algebraic || !job.model.may_regrow[i] => atol / self.atol,
+                Way::Shallow => atol / SHALLOW_DEPTH,
+                Way::Strict | Way::Appeal => (atol / self.atol).min(self.depth),
+            };
+            tight.max(LEAST_ATOL)
+        };
+        let atol = job.tolerances.atol.iter().enumerate().map(atol).collect();
+        Job {
+            tolerances: Tolerances { rtol: self.rtol(job), atol },
+            max_steps: job.max_steps.saturating_mul(STEP_ALLOWANCE),
+            doubted: match way {
+                Way::Strict => Some(Assumption::QuietSwitches),
+                Way::Shallow => None,
+                Way::Lenient | Way::Appeal => Some(Assumption::KeptSigns),
+            },
+            ..job.clone().with_steps_within(1.0 / self.fewest_steps)
+        }
+    }
+}
+
+/// By tier and way. Each is built when a member first needs it.
+#[derive(Default)]
+pub(crate) struct References([[OnceLock<Box<Reference>>; 4]; TIERS.len()]);
+
+pub(crate) struct Tiers<'a> {
+    /// What is made tighter.
+    pub job: &'a Job,
+    /// Puts a job on a back end.
+    pub engine: &'a (dyn Fn(Job) -> Result<Engine> + Sync),
+    /// The first tier that looks for the states' largest values, which costs saves.
+    pub first_to_glance: usize,
+    pub references: &'a References,
+    pub oversight: &'a Oversight<'a>,
+}
+
+impl Tiers<'_> {
+    /// The tier after this one, if there is one that can tell more.
+    pub fn after(&self, tier: usize) -> Option<usize> {
+        let is_tighter = |next: &Tier| next.rtol(self.job) < TIERS[tier].rtol(self.job);
+        (tier < DEEP || TIERS.get(tier + 1).is_some_and(is_tighter)).then_some(tier + 1)
+    }
+
+    pub fn rtol(&self, tier: usize) -> f64 {
+        TIERS[tier].rtol(self.job)
+    }
+
+    /// `members` are indices into the rows of `varied`.
+    pub fn solve(&self, tier: usize, varied: &[f64], members: &[usize]) -> Result<Answers> {
+        let mut answers = self.solve_in(Way::Strict, tier, varied, members)?;
+        self.mend(&mut answers, tier, varied, members, |_| true)?;
+        Ok(answers)
+    }
+
+    /// Tries the other ways for those of the `members` that are wanted, and whose strict `answers` are failures.
+    pub fn mend(
+        &self,
+        answers: &mut Answers,
+        tier: usize,
+        varied: &[f64],
+        members: &[usize],
+        is_wanted: impl Fn(usize) -> bool,
+    ) -> Result<()> {
+        let has_failed = |j: usize| !answers.solved.outcomes[j].status.is_success();
+        let mut open: Vec<usize> =
+            (0..members.len()).filter(|&j| has_failed(j) && is_wanted(members[j])).collect();
+        for way in [Way::Shallow, Way::Lenient] {
+            let rows: Vec<usize> = open.iter().map(|&j| members[j]).collect();
+            let others = self.solve_in(way, tier, varied, &rows)?;
+            for (k, j) in std::mem::take(&mut open).into_iter().enumerate() {
+                match others.solved.outcomes[k] {
+                    // It may have missed the very growth that ended the deeper solve.
+                    outcome if outcome.status.is_success() && outcome.is_suspect => {}
+                    outcome if outcome.status.is_success() => answers.copy_member(j, &others, k),
+                    // Its steps were not spent on depth.
+                    outcome if outcome.status == Status::MaxSteps => {}
+                    _ => open.push(j),
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub fn solve_in(&self, way: Way, tier: usize, varied: &[f64], members: &[usize]) -> Result<Answers> {
+        let place = &self.references.0[tier][way as usize];
+        let reference = match place.get() {
+            _ if members.is_empty() => return Ok(Answers::default()),
+            Some(built) => built,
+            None => {
+                let job = TIERS[tier].job(self.job, way);
+                let built = Reference::new(self.job, job, tier >= self.first_to_glance, self.engine)?;
+                place.get_or_init(|| built.into())
+            }
+        };
+        reference.solve(varied, members, self.oversight)
+    }
+}
