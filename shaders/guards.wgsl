@@ -25,7 +25,7 @@ fn heed_pulses() {
 fn stands_still() -> bool {
     var moves = false;
 {% for i in states %}
-    moves |= abs(history[1][{{ i }}]) > STANDING * (settings.atol_{{ i }} + settings.rtol * abs(history[0][{{ i }}]));
+    moves |= abs(history[1][{{ i }}]) > STANDING * (settings.atol_{{ i }} + rtol_{{ i }}() * abs(history[0][{{ i }}]));
 {% endfor %}
     return !moves;
 }

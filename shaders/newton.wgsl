@@ -21,7 +21,7 @@ fn judge(newton: ptr<function, Newton>, size: real) {
     newton.iteration += 1u;
     let rate = select(max(size / newton.previous_size, LEAST_RATE), member.rate, is_first);
     let is_contracting = rate < DIVERGENT_RATE;
-    let noise = NOISE_ROUNDINGS * EPSILON / settings.rtol;
+    let noise = NOISE_ROUNDINGS * EPSILON / settings.least_rtol;
     var has_converged = size < noise * noise;
     var has_failed = is_undefined | !is_finite(size);
 {% if is_fixed %}

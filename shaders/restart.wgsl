@@ -6,7 +6,7 @@ fn first_step(now: real, fresh: Restarted) -> real {
     var speed = ZERO;
     var bend = ZERO;
 {% for i in states %}
-    let weight_{{ i }} = 1.0 / (settings.atol_{{ i }} + settings.rtol * abs(fresh.state[{{ i }}]));
+    let weight_{{ i }} = 1.0 / (settings.atol_{{ i }} + rtol_{{ i }}() * abs(fresh.state[{{ i }}]));
     speed = max(speed, abs(fresh.slope[{{ i }}]) * weight_{{ i }});
     bend = max(bend, abs(fresh.curvature[{{ i }}]) * weight_{{ i }});
 {% endfor %}
@@ -28,10 +28,10 @@ fn nudge(atol: real, state: real, slope: real, is_first: bool) -> real {
 
 // A state with what it has gained over the gap in time, at whose start its rate may be infinite. The rate is
 // taken for a power of the time since then. Infinite if that has no integral.
-fn across_gap(atol: real, state: real, slope: real, curvature: real) -> real {
+fn across_gap(atol: real, rtol: real, state: real, slope: real, curvature: real) -> real {
     let gain = member.gap * slope;
     let order = 1.0 + member.gap * curvature / slope;
-    let counts = (abs(gain) > GAP_NUDGE * (atol + settings.rtol * abs(state))) & (order < 1.0);
+    let counts = (abs(gain) > GAP_NUDGE * (atol + rtol * abs(state))) & (order < 1.0);
     return select(state, select(infinity(), state + gain / order, order > LEAST_GAP_ORDER), counts);
 }
 
@@ -78,7 +78,7 @@ fn restart() {
         return;
     }
     if member.gap > 0.0 {
-        fresh.state = {{ each("across_gap(settings.atol_#, fresh.state[#], fresh.slope[#], fresh.curvature[#])") }};
+        fresh.state = {{ each("across_gap(settings.atol_#, rtol_#(), fresh.state[#], fresh.slope[#], fresh.curvature[#])") }};
         has_no_state |= !all_finite(fresh.state);
         member.gap = ZERO;
     }

@@ -51,7 +51,7 @@ fn attempt(t: real, h: real, ratio: real) -> real {
         rows[{{ loop.index }}][{{ i }}] = {{ entry(row, i) }};
         jump {{ "+=" if loop.index is odd else "-=" }} {{ loop.index }}.0 * rows[{{ loop.index }}][{{ i }}];
 {% endfor %}
-        let weight = weight_of(settings.atol_{{ i }}, history[0][{{ i }}], solution[{{ i }}]);
+        let weight = weight_of(settings.atol_{{ i }}, rtol_{{ i }}(), history[0][{{ i }}], solution[{{ i }}]);
         error += squared(weight * {{ entry(method.error, i) }});
         kink += squared(weight * jump);
         front += squared(weight * rows[{{ method.dense | length }}][{{ i }}]);

@@ -17,13 +17,18 @@ fn squared(x: real) -> real {
     return x * x;
 }
 
-fn weight_of(atol: real, a: real, b: real) -> real {
-    return 1.0 / (atol + settings.rtol * max(abs(a), abs(b)));
+// Few states have an rtol of their own, and the rest share one register.
+{% for i in states %}
+fn rtol_{{ i }}() -> real { return settings.rtol{{ "_" ~ i if ("rtol_" ~ i) in layout.settings }}; }
+{% endfor %}
+
+fn weight_of(atol: real, rtol: real, a: real, b: real) -> real {
+    return 1.0 / (atol + rtol * max(abs(a), abs(b)));
 }
 
 // Sets the weights from the larger of the current solution and `other`.
 fn weigh(other: Vector) {
-    weights = {{ each("weight_of(settings.atol_#, history[0][#], other[#])") }};
+    weights = {{ each("weight_of(settings.atol_#, rtol_#(), history[0][#], other[#])") }};
 }
 
 // The squared Euclidean norm, in tolerances. Unlike a mean it is not diluted by quiet states,

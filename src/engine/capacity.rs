@@ -10,7 +10,7 @@ pub(crate) const LEAST_F64_RTOL: f64 = 1e-14;
 pub(crate) const LEAST_F32_ATOL: f64 = 1e-30;
 
 pub(crate) fn fits_f32(tolerances: &Tolerances) -> bool {
-    tolerances.rtol >= LEAST_F32_RTOL && tolerances.atol.iter().all(|&atol| atol >= LEAST_F32_ATOL)
+    tolerances.least_rtol() >= LEAST_F32_RTOL && tolerances.atol.iter().all(|&atol| atol >= LEAST_F32_ATOL)
 }
 
 pub(crate) fn check_size(job: &Job) -> std::result::Result<(), String> {

@@ -111,7 +111,7 @@ fn job_with(setup: &Setup, method: &Method, jumps: Jumps, stepping: Stepping) ->
         .map(|&t| if t.is_nan() { AT_OWN_END } else { model.span.elapsed(t) })
         .collect();
     let end = first_values::latest_end(setup, &model);
-    let job = Job::new(model, method.scheme(stepping)?, Tolerances { rtol: setup.options.rtol, atol })?;
+    let job = Job::new(model, method.scheme(stepping)?, Tolerances::new(setup.options.rtol, atol))?;
     Ok(Job { saves, n_observed: setup.schema.most_observed(), end, stepping, ..job })
 }
 

@@ -55,7 +55,7 @@ impl Equations {
             Input::Varied(i) => definition.nominal[i],
             Input::Elapsed => 0.0,
             // The noise of a root is made of these.
-            Input::Epsilon | Input::Rtol | Input::Atol(_) => 0.0,
+            Input::Epsilon | Input::Rtol(_) | Input::Atol(_) => 0.0,
             _ => f64::NAN,
         };
         let order = pivoting::order(&scope.graph, &matrix, point).map_err(|idle| {

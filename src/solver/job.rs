@@ -15,14 +15,36 @@ pub(crate) struct Tolerances {
     pub rtol: f64,
     /// One for each of the model's states.
     pub atol: Vec<f64>,
+    /// Likewise: the share of `rtol` that it gets, which is 1 unless it moves little beside its size.
+    pub shares: Vec<f64>,
 }
 
 impl Tolerances {
+    pub fn new(rtol: f64, atol: Vec<f64>) -> Self {
+        Self { rtol, shares: vec![1.0; atol.len()], atol }
+    }
+
+    pub fn rtol_of(&self, state: usize) -> f64 {
+        /// A few roundings.
+        const LEAST: f64 = 2e-15;
+        (self.rtol * self.shares[state]).max(self.rtol.min(LEAST))
+    }
+
+    pub fn least_rtol(&self) -> f64 {
+        (0..self.shares.len()).map(|i| self.rtol_of(i)).fold(self.rtol, f64::min)
+    }
+
+    /// The error allowed in a state that has this value.
+    pub fn of(&self, state: usize, value: f64) -> f64 {
+        self.atol[state] + self.rtol_of(state) * value.abs()
+    }
+
     /// The same proportions at another `rtol`.
     pub fn at(&self, rtol: f64) -> Self {
         Self {
             rtol,
             atol: self.atol.iter().map(|atol| (atol * rtol / self.rtol).max(f64::MIN_POSITIVE)).collect(),
+            shares: self.shares.clone(),
         }
     }
 }

@@ -68,7 +68,7 @@ pub(crate) struct Judge<'a>(pub &'a Job);
 impl Judge<'_> {
     /// Between member `i` of `solved` and member `j` of `exact`, which both succeeded.
     pub fn difference(&self, solved: &Solved, i: usize, exact: &Answers, j: usize) -> Difference {
-        let (job, Tolerances { rtol, atol }) = (self.0, &self.0.tolerances);
+        let (job, Tolerances { rtol, atol, .. }) = (self.0, &self.0.tolerances);
         let (n, n_values, n_measures) =
             (job.n_saved(), job.values_per_member(), job.model.statistics.plain.len());
         let [values, exact_values] =

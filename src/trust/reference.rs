@@ -128,7 +128,7 @@ impl Reference {
 
     /// By member and measure.
     fn margins(&self, solved: &Solved, varied: &[f64], measures: &[f64]) -> Vec<Margin> {
-        let (job, Tolerances { rtol, atol }) = (self.job(), &self.tolerances);
+        let (job, Tolerances { rtol, atol, .. }) = (self.job(), &self.tolerances);
         let (statistics, largest) = (&job.model.statistics, self.largest_subjects(solved, varied));
         // A statistic has no tolerance of its own, and may be made of any state.
         let (loosest, width) = (atol.iter().copied().fold(0.0, f64::max), statistics.is_time.len());

@@ -75,7 +75,7 @@ impl Tier {
         };
         let atol = job.tolerances.atol.iter().enumerate().map(atol).collect();
         Job {
-            tolerances: Tolerances { rtol: self.rtol(job), atol },
+            tolerances: Tolerances { rtol: self.rtol(job), atol, ..job.tolerances.clone() },
             max_steps: job.max_steps.saturating_mul(STEP_ALLOWANCE),
             doubted: match way {
                 Way::Strict => Some(Assumption::QuietSwitches),

@@ -43,7 +43,7 @@ impl Graph {
             Elapsed => ONE,
             State(i) => slopes[i],
             Step | Share | Previous(_) | Slope(_) | Captured(_) | Memory(_) | Varied(_) | Constant(_)
-            | Epsilon | Rtol | Atol(_) | Assumes(_) | Error(_) => ZERO,
+            | Epsilon | Rtol(_) | Atol(_) | Assumes(_) | Error(_) => ZERO,
         })
     }
 

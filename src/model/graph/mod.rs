@@ -43,8 +43,8 @@ pub(crate) enum Input {
     Constant(usize),
     /// The working precision's machine epsilon.
     Epsilon,
-    Rtol,
-    /// A state's absolute tolerance.
+    /// A state's relative and absolute tolerance.
+    Rtol(usize),
     Atol(usize),
     /// 1, or 0 in a solve that doubts it.
     Assumes(Assumption),
@@ -216,7 +216,7 @@ impl Graph {
                 | Input::Step
                 | Input::Share
                 | Input::Epsilon
-                | Input::Rtol
+                | Input::Rtol(_)
                 | Input::Atol(_)
                 | Input::Assumes(_),
             ) => uses::MEMORY,

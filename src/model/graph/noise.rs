@@ -46,7 +46,7 @@ impl Graph {
     fn noise_from_operands(&mut self, id: Id) -> Id {
         let terms = match self.node(id) {
             Node::Input(Input::State(i)) => {
-                let [atol, rtol] = [Input::Atol(i), Input::Rtol].map(|input| self.input(input));
+                let [atol, rtol] = [Input::Atol(i), Input::Rtol(i)].map(|input| self.input(input));
                 let relative = self.weighted(id, rtol);
                 let tolerance = self.add(atol, relative);
                 return self.scale(TOLERANCES, tolerance);

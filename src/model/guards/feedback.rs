@@ -20,8 +20,9 @@ pub(in crate::model) fn growth(
     is_in_loop: &[bool],
 ) -> Id {
     self_feeding.iter().fold(graph.number(NO_RATE), |fastest, &[i, entry]| {
-        let [before, state, rtol, atol] = [Input::Previous(i), Input::State(i), Input::Rtol, Input::Atol(i)]
-            .map(|input| graph.input(input));
+        let [before, state, rtol, atol] =
+            [Input::Previous(i), Input::State(i), Input::Rtol(i), Input::Atol(i)]
+                .map(|input| graph.input(input));
         let (mut rate, size) = (jacobian[entry], graph.size(before));
         if graph.may_be_positive_if_inputs_are(rate) {
             // Below `atol` no error exceeds the state itself, so such errors are gone when it gets there.

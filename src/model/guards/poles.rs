@@ -84,7 +84,7 @@ impl Poles {
         let (mut states, mut rates, mut scales) = (Vec::new(), Vec::new(), Vec::new());
         for (i, &rate) in rhs.iter().enumerate() {
             let [before, after, atol, rtol] =
-                [Input::Previous(i), Input::State(i), Input::Atol(i), Input::Rtol]
+                [Input::Previous(i), Input::State(i), Input::Atol(i), Input::Rtol(i)]
                     .map(|input| graph.input(input));
             let change = graph.sub(after, before);
             states.push(graph.mul_add(share, change, before));
@@ -120,8 +120,9 @@ pub(super) fn is_telling(graph: &mut Graph, n_states: usize) -> Id {
         [Input::Elapsed, Input::Step, Input::Epsilon].map(|input| graph.input(input));
     let short = graph.scale(CLOSING_IN, now);
     (0..n_states).fold(graph.less(length, short), |any, i| {
-        let [before, after, atol, rtol] = [Input::Previous(i), Input::State(i), Input::Atol(i), Input::Rtol]
-            .map(|input| graph.input(input));
+        let [before, after, atol, rtol] =
+            [Input::Previous(i), Input::State(i), Input::Atol(i), Input::Rtol(i)]
+                .map(|input| graph.input(input));
         let [absolute, relative] = [atol, rtol].map(|tolerance| graph.scale(NEGLIGIBLE, tolerance));
         let (rounding, size) = (graph.scale(NEGLIGIBLE_ROUNDINGS, epsilon), graph.size(before));
         let (share, change) = (graph.add(relative, rounding), graph.sub(after, before));

@@ -86,7 +86,7 @@ fn weights(graph: &mut Graph, bounds: &Bounds, rhs: &[Id], watched: &[Id]) -> BT
     };
     for (i, &rate) in rhs.iter().enumerate() {
         let [step, state, rtol, atol] =
-            [Input::Step, Input::State(i), Input::Rtol, Input::Atol(i)].map(|input| graph.input(input));
+            [Input::Step, Input::State(i), Input::Rtol(i), Input::Atol(i)].map(|input| graph.input(input));
         let size = graph.size(state);
         let tolerance = graph.mul_add(rtol, size, atol);
         let faint = graph.scale(FAINT, tolerance);

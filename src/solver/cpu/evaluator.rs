@@ -23,7 +23,7 @@ pub(crate) struct Evaluator {
 impl Evaluator {
     /// With tolerances of zero.
     pub fn new(model: &Model, program: &Program) -> Self {
-        Self::within(model, program, &Tolerances { rtol: 0.0, atol: vec![0.0; model.n_states] })
+        Self::within(model, program, &Tolerances::new(0.0, vec![0.0; model.n_states]))
     }
 
     pub fn within(model: &Model, program: &Program, tolerances: &Tolerances) -> Self {
@@ -31,7 +31,7 @@ impl Evaluator {
         let (width, first) = (program.outputs.len(), allocator.take(program.outputs.len()));
         let input = |input| match input {
             Input::Epsilon => code.number(f64::EPSILON),
-            Input::Rtol => code.number(tolerances.rtol),
+            Input::Rtol(i) => code.number(tolerances.rtol_of(i)),
             Input::Atol(i) => code.number(tolerances.atol[i]),
             _ => code.load(inputs.push_mut((input, allocator.take(1))).1),
         };

@@ -76,7 +76,7 @@ impl GeneralLinear {
     pub fn attempt(&self, plan: &Plan, registers: &mut [Lanes], trial: &Trial) -> Attempted {
         let at = &plan.at;
         registers[at.top_row] = trial.top_row;
-        let mut newton = Newton::new(&plan.job, self.newton_tolerance, registers[self.rate], trial);
+        let mut newton = Newton::new(plan, self.newton_tolerance, registers[self.rate], trial);
         for block in &self.blocks {
             plan.run(&block.enter, registers);
             if block.factors {

@@ -68,7 +68,7 @@ impl Plan {
         let (tolerances, mut moves) = (&self.job.tolerances, Mask::NONE);
         for i in 0..self.n {
             let (value, rise) = (registers[self.at.history + i], registers[self.at.history + self.n + i]);
-            let tolerance = splat(tolerances.atol[i]) + splat(tolerances.rtol) * value.abs();
+            let tolerance = splat(tolerances.atol[i]) + splat(tolerances.rtol_of(i)) * value.abs();
             moves = moves | (splat(STANDING) * tolerance).lt(rise.abs());
         }
         !moves

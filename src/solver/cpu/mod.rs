@@ -57,7 +57,7 @@ impl CpuSolver {
             return Self::new(job);
         }
         let mut integrator = self.0.clone();
-        integrator.plan.job = job;
+        (integrator.plan.least_rtol, integrator.plan.job) = (job.tolerances.least_rtol(), job);
         Self(integrator)
     }
 }

@@ -3,8 +3,8 @@
 //! Sizes and rates are squared, and sizes are in tolerances.
 
 use super::control::Trial;
+use super::plan::Plan;
 use crate::lanes::{Lanes, Logic, Mask, Real, splat};
-use crate::solver::Job;
 use crate::solver::policy::*;
 
 pub(super) struct Newton {
@@ -25,11 +25,11 @@ pub(super) struct Newton {
 
 impl Newton {
     #[inline(always)]
-    pub fn new(job: &Job, tolerance: f64, rate: Lanes, trial: &Trial) -> Self {
+    pub fn new(plan: &Plan, tolerance: f64, rate: Lanes, trial: &Trial) -> Self {
         Self {
-            is_fixed: job.is_fixed(),
+            is_fixed: plan.job.is_fixed(),
             tolerance: tolerance * tolerance,
-            noise: (NOISE_ROUNDINGS * f64::EPSILON / job.tolerances.rtol).powi(2),
+            noise: (NOISE_ROUNDINGS * f64::EPSILON / plan.least_rtol).powi(2),
             measures_rate: false,
             previous_size: Lanes::ZERO,
             iteration: 0,

@@ -13,6 +13,8 @@ use crate::solver::{Job, Saved};
 pub(super) struct Plan {
     pub job: Job,
     pub n: usize,
+    /// That of the job's tolerances, which every attempt needs.
+    pub least_rtol: f64,
     pub at: Layout,
     allocator: Allocator,
     varying: Vec<(Coefficient, usize)>,
@@ -49,6 +51,7 @@ impl Plan {
         let (allocator, varying) = planner.finish();
         let (job, n) = (job.clone(), model.n_states);
         Self {
+            least_rtol: job.tolerances.least_rtol(),
             job,
             n,
             at,
@@ -68,8 +71,9 @@ impl Plan {
     /// A thread's working memory.
     pub fn registers(&self) -> Vec<Lanes> {
         let (mut registers, tolerances) = (self.allocator.registers(), &self.job.tolerances);
-        for (k, &tolerance) in [tolerances.rtol].iter().chain(&tolerances.atol).enumerate() {
-            registers[self.at.rtol + k] = splat(tolerance);
+        for i in 0..self.n {
+            registers[self.at.rtol + i] = splat(tolerances.rtol_of(i));
+            registers[self.at.atol + i] = splat(tolerances.atol[i]);
         }
         registers[self.at.front_weight] = splat(self.job.front_weight());
         for (k, assumes) in self.job.assumptions().into_iter().enumerate() {

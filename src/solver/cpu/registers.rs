@@ -43,8 +43,8 @@ pub(super) struct Layout {
     /// The memory follows directly, as it does in a member's inputs.
     pub constants: usize,
     pub memory: usize,
-    /// Then each state's atol.
     pub rtol: usize,
+    pub atol: usize,
     pub front_weight: usize,
     /// By [`Assumption`].
     pub assumes: usize,
@@ -101,7 +101,8 @@ impl Layout {
             state: allocator.take(n),
             slope: allocator.take(n),
             history: allocator.take(n_rows * n),
-            rtol: allocator.take(1 + n),
+            rtol: allocator.take(n),
+            atol: allocator.take(n),
             constants: allocator.take(model.n_constants),
             memory: allocator.take(model.n_memory),
             outputs: allocator.take(n_outputs),
@@ -125,8 +126,8 @@ impl Layout {
             }
             Input::Epsilon => return None,
             Input::Assumes(assumption) => self.assumes + assumption as usize,
-            Input::Rtol => self.rtol,
-            Input::Atol(i) => self.rtol + 1 + i,
+            Input::Rtol(i) => self.rtol + i,
+            Input::Atol(i) => self.atol + i,
         })
     }
 }

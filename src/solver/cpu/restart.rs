@@ -114,7 +114,7 @@ impl Plan {
     /// State `i` with what it has gained over a `gap` in time, at whose start its rate may be infinite. The rate is
     /// taken for a power of the time since then. NaN if that has no integral.
     fn across_gap(&self, gap: f64, i: usize, [state, slope, curvature]: [f64; 3]) -> f64 {
-        let tolerance = self.job.tolerances.atol[i] + self.job.tolerances.rtol * state.abs();
+        let tolerance = self.job.tolerances.of(i, state);
         let (gain, order) = (gap * slope, 1.0 + gap * curvature / slope);
         match gain.abs() > GAP_NUDGE * tolerance && order < 1.0 {
             true if order > LEAST_GAP_ORDER => state + gain / order,
@@ -131,7 +131,7 @@ impl Plan {
         }
         let (mut speed, mut bend) = (0.0f64, 0.0f64);
         for i in 0..self.n {
-            let tolerance = job.tolerances.atol[i] + job.tolerances.rtol * state[i].abs();
+            let tolerance = job.tolerances.of(i, state[i]);
             speed = speed.max(slope[i].abs() / tolerance);
             bend = bend.max(curvature[i].abs() / tolerance);
         }

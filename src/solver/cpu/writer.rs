@@ -89,7 +89,7 @@ impl Writer<'_> {
     }
 
     pub fn atol(&self, i: usize) -> Value<'_> {
-        self.load(self.at.rtol + 1 + i)
+        self.load(self.at.atol + i)
     }
 
     pub fn register(&self, source: Source, i: usize) -> usize {
@@ -149,7 +149,7 @@ impl Writer<'_> {
     /// The reciprocal tolerance of state `i`, from the larger of its current value and `other`.
     pub fn weight<'a>(&'a self, i: usize, other: Value<'a>) -> Value<'a> {
         let size = self.of(Source::History(0), i).abs().max(other.abs());
-        self.number(1.0) / size.mul_add(self.load(self.at.rtol), self.atol(i))
+        self.number(1.0) / size.mul_add(self.load(self.at.rtol + i), self.atol(i))
     }
 }
 

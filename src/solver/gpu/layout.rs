@@ -103,6 +103,7 @@ impl Layout {
         let named = [
             ("patience", patience / f64::from(REVIEW_ATTEMPTS)),
             ("rtol", job.tolerances.rtol),
+            ("least_rtol", job.tolerances.least_rtol()),
             ("front_weight", job.front_weight()),
             ("first_step", job.first_step),
             ("max_step", job.max_step.min(largest)),
@@ -118,6 +119,8 @@ impl Layout {
         let mut settings: Vec<(String, f64)> = named.map(|(name, value)| (name.to_owned(), value)).into();
         settings.extend(job.tolerances.atol.iter().enumerate().map(|(i, &atol)| (format!("atol_{i}"), atol)));
         settings.extend(job.assumptions().into_iter().enumerate().map(|(k, x)| (format!("assumes_{k}"), x)));
+        let own_rtols = (0..model.n_states).filter(|&i| job.tolerances.shares[i] < 1.0);
+        settings.extend(own_rtols.map(|i| (format!("rtol_{i}"), job.tolerances.rtol_of(i))));
         let coefficients = &scheme.coefficients;
         let all = 0..coefficients.by_rung.len();
         let uploaded = all.clone().filter(|_| !scheme.is_one_step());

@@ -125,7 +125,7 @@ impl Writer<'_> {
                 }
                 Input::Epsilon => "EPSILON".to_owned(),
                 Input::Assumes(assumption) => format!("settings.assumes_{}", assumption as usize),
-                Input::Rtol => "settings.rtol".to_owned(),
+                Input::Rtol(i) => format!("rtol_{i}()"),
                 Input::Atol(i) => format!("settings.atol_{i}"),
             },
             Node::Unary(op, a) => match op {
