@@ -82,6 +82,14 @@ impl Engine {
         Ok(engine)
     }
 
+    /// As `beside`, but a GPU that was given up stays so.
+    pub fn replace_job(&mut self, job: Job) -> Result<()> {
+        let engine = self.beside(job)?;
+        self.abandoned.take().into_iter().for_each(|reason| drop(engine.abandoned.set(reason)));
+        *self = engine;
+        Ok(())
+    }
+
     /// The part of the job that the back end does: all of it, or what follows a fixed step's start.
     pub fn stepped_job(&self) -> &Job {
         self.start.as_ref().map_or(&self.job, |start| &start.rest)

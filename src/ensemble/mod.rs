@@ -1,5 +1,6 @@
 //! Runs a study's members in batches, with rescue, audit, verification and cancellation.
 
+mod auditing;
 mod batches;
 mod kernel;
 mod placement;
@@ -25,9 +26,9 @@ use crate::engine::{Effort, Engine, Oversight, give_resolutions, planning, unarm
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::results::{Report, Results};
-use crate::setup::{Schema, Setup, Verify};
+use crate::setup::{Schema, Setup};
 use crate::solver::Solved;
-use crate::trust::{Auditor, DOUBTFUL_ERROR, Verifier};
+use crate::trust::Verifier;
 
 /// A study, compiled and audited, whose members can be solved in any ranges and any number of times.
 /// [`Study::compile`](crate::Study::compile) makes one.
@@ -65,7 +66,6 @@ impl Ensemble {
         let job = planning::job(&setup, &method)?;
         warnings.extend(job.model.warnings.iter().cloned());
         warnings.extend(unarmed_events(&setup, &job.model));
-        give_resolutions(&setup, &job);
         precision::check_rtol(options)?;
         let (method, engine) =
             method_trial::choose(&setup, method, Engine::on_cpu(job, &options.starting_values)?, &oversight)?;
@@ -96,6 +96,7 @@ impl Ensemble {
                 .opening
                 .warn("f32 can be wrong without any member failing, and the audit is off".to_owned());
         }
+        give_resolutions(&setup, &ensemble.engine.job);
         ensemble.opening.add_effort(effort.counts());
         ensemble.opening.setup_seconds = started.elapsed().as_secs_f64();
         Ok(ensemble)
@@ -119,45 +120,6 @@ impl Ensemble {
             Ok(gpu)
         });
         self.placement.device.as_ref().map_or(Ok(()), |_| self.engine.attach(opened, offered.precision, wish))
-    }
-
-    fn audit(&mut self, setup: &Setup, oversight: &Oversight) -> Result<()> {
-        let auditor = Auditor { setup, engine: &self.engine, oversight };
-        let audited = auditor.audit()?;
-        let audit = audited.audit.clone();
-        if !audit.passed && self.placement.precision == Precision::F32 {
-            let rounding =
-                if self.engine.job.is_fixed() { auditor.compare_with_twin(&audited)? } else { audit.clone() };
-            if !rounding.passed && setup.options.wish.precision == Precision::F32 {
-                let remedy = "use precision f64, or tolerances that f32 can meet";
-                return Err(Error::Untrustworthy(format!(
-                    "f32 is not accurate enough for this study: {}; {remedy}",
-                    rounding.finding()
-                )));
-            } else if !rounding.passed {
-                // f32 was only chosen because no device has f64.
-                self.opening
-                    .warn(format!("in f32 {}, so the run is done in f64 on the CPU", rounding.finding()));
-                self.placement = Placement::cpu("f32 failed the audit");
-                self.engine.leave_gpu();
-                return self.audit(setup, oversight);
-            }
-        }
-        if !audit.passed && self.verifier.mode == Verify::None {
-            let remedy = if self.engine.job.is_fixed() {
-                "use a smaller step"
-            } else {
-                "tighten rtol and atol, or verify them"
-            };
-            self.opening.warn(format!("{}; other members may be as far off, so {remedy}", audit.finding()));
-        } else if self.verifier.mode == Verify::Auto && (!audit.passed || audit.max_error > DOUBTFUL_ERROR) {
-            self.verifier.mode = Verify::All;
-        }
-        audited.warning.into_iter().for_each(|warning| self.opening.warn(warning));
-        let is_everything = audited.sample.members.len() as u64 == self.n_members();
-        self.audited = is_everything.then_some(audited.sample.solved).into();
-        self.opening.audit = Some(audit);
-        Ok(())
     }
 
     /// The number of members.

@@ -15,7 +15,7 @@ use crate::text::brief;
 use crate::threads::parallel;
 
 /// In tolerances. Local errors add up, so tens are normal for any solver.
-const LARGE_ERROR: f64 = 100.0;
+pub(super) const LARGE_ERROR: f64 = 100.0;
 /// A member that differs by more than this from the first reference is put to the deepest. If it still
 /// does, other members are likely to be past the large error.
 pub(crate) const DOUBTFUL_ERROR: f64 = 50.0;
@@ -46,19 +46,79 @@ pub(crate) struct Audited {
     places: Vec<usize>,
 }
 
+#[derive(Clone, Copy)]
 pub(crate) struct Auditor<'a> {
     pub setup: &'a Setup,
     pub engine: &'a Engine,
     pub oversight: &'a Oversight<'a>,
 }
 
+/// A sample, and the first reference's answers for the members at some of its places.
+pub(crate) struct Examination {
+    pub(super) sample: Sample,
+    pub(super) places: Vec<usize>,
+    pub(super) first: Answers,
+}
+
+impl Examination {
+    /// The places, here and in the sample, of the members that succeeded in both solves.
+    pub(super) fn compared(&self) -> impl Iterator<Item = (usize, usize)> {
+        let succeeds = |&(j, i): &(usize, usize)| {
+            self.first.solved.outcomes[j].status.is_success()
+                && self.sample.solved.outcomes[i].status.is_success()
+        };
+        self.places.iter().copied().enumerate().filter(succeeds)
+    }
+}
+
 impl Auditor<'_> {
-    pub fn audit(&self) -> Result<Audited> {
-        let judge = Judge(&self.engine.job);
-        let job = planning::reference_job(self.setup, &self.engine.job)?;
+    fn with_tiers<T>(&self, work: impl FnOnce(&Tiers) -> Result<T>) -> Result<T> {
+        let job = &planning::reference_job(self.setup, &self.engine.job)?;
         let (engine, references) = (&|job| self.engine.on_cpu_beside(job, &[]), &References::default());
-        let tiers = Tiers { job: &job, engine, first_to_glance: 0, references, oversight: self.oversight };
-        let (sample, places, first) = self.first_solves(&tiers)?;
+        work(&Tiers { job, engine, first_to_glance: 0, references, oversight: self.oversight })
+    }
+
+    pub fn examine(&self) -> Result<Examination> {
+        let (schema, oversight) = (&self.setup.schema, self.oversight);
+        if Sample::is_everything(schema) {
+            return self.examine_all((0..schema.sweep.n_members).collect());
+        }
+        let (sample, mut places) = Sample::scouted(schema, self.engine, oversight)?;
+        places.retain(|&i| sample.solved.outcomes[i].status.is_success());
+        let first = self.with_tiers(|tiers| tiers.solve(0, &sample.varied, &places))?;
+        Ok(Examination { sample, places, first })
+    }
+
+    /// Of the members that another engine has solved with success.
+    pub fn examine_again(&self, earlier: &Examination) -> Result<Examination> {
+        let Examination { sample, places, .. } = earlier;
+        let succeeded = places.iter().filter(|&&i| sample.solved.outcomes[i].status.is_success());
+        self.examine_all(succeeded.map(|&i| sample.members[i]).collect())
+    }
+
+    fn examine_all(&self, members: Vec<u64>) -> Result<Examination> {
+        let (schema, places) = (&self.setup.schema, Vec::from_iter(0..members.len()));
+        let varied = schema.sweep.values(members.len(), |i| members[i]);
+        self.with_tiers(|tiers| {
+            let (sample, first) = parallel(|| {
+                rayon::join(
+                    || Sample::of(members, schema, self.engine, self.oversight),
+                    || tiers.solve_in(Way::Strict, 0, &varied, &places),
+                )
+            });
+            let (sample, mut first) = (sample?, first?);
+            tiers.mend(&mut first, 0, &varied, &places, |i| sample.solved.outcomes[i].status.is_success())?;
+            Ok(Examination { sample, places, first })
+        })
+    }
+
+    /// The answers with which an audit would first compare the members that have these values.
+    pub fn first_answers(&self, varied: &[f64], n_members: usize) -> Result<Answers> {
+        self.with_tiers(|tiers| tiers.solve_in(Way::Strict, 0, varied, &Vec::from_iter(0..n_members)))
+    }
+
+    pub fn conclude(&self, Examination { sample, places, first }: Examination) -> Result<Audited> {
+        let judge = Judge(&self.engine.job);
         let succeeds = |&j: &usize| sample.solved.outcomes[places[j]].status.is_success();
         let (mut errors, mut doubtful) = (Vec::new(), Vec::new());
         for j in (0..places.len()).filter(succeeds) {
@@ -71,37 +131,15 @@ impl Auditor<'_> {
                 error => doubtful.push((places[j], error)),
             }
         }
-        let rtol = tiers.rtol(if doubtful.is_empty() { 0 } else { DEEP });
+        let tier = if doubtful.is_empty() { 0 } else { DEEP };
         let members: Vec<usize> = doubtful.iter().map(|entry| entry.0).collect();
-        let deep = tiers.solve(DEEP, &sample.varied, &members)?;
+        let (rtol, deep) =
+            self.with_tiers(|tiers| Ok((tiers.rtol(tier), tiers.solve(tier, &sample.varied, &members)?)))?;
         let deeper = |(j, (i, error))| (i, difference(&judge, &sample, i, &deep, j).or(error));
         errors.extend(doubtful.into_iter().enumerate().map(deeper));
         let audit = self.tally(&sample, &errors, rtol);
         let warning = (!self.engine.job.is_fixed()).then(|| self.swamped(&first)).flatten();
         Ok(Audited { audit, warning, sample, places })
-    }
-
-    /// The sample, the places of the members to audit, and the reference's answers for those.
-    fn first_solves(&self, tiers: &Tiers) -> Result<(Sample, Vec<usize>, Answers)> {
-        let (schema, oversight) = (&self.setup.schema, self.oversight);
-        if Sample::is_everything(schema) {
-            let places: Vec<usize> = (0..schema.sweep.n_members as usize).collect();
-            let varied = schema.sweep.values(places.len(), |i| i as u64);
-            let (sample, answers) = parallel(|| {
-                rayon::join(
-                    || Sample::of((0..schema.sweep.n_members).collect(), schema, self.engine, oversight),
-                    || tiers.solve_in(Way::Strict, 0, &varied, &places),
-                )
-            });
-            let (sample, mut answers) = (sample?, answers?);
-            tiers
-                .mend(&mut answers, 0, &varied, &places, |i| sample.solved.outcomes[i].status.is_success())?;
-            return Ok((sample, places, answers));
-        }
-        let (sample, mut places) = Sample::scouted(schema, self.engine, oversight)?;
-        places.retain(|&i| sample.solved.outcomes[i].status.is_success());
-        let answers = tiers.solve(0, &sample.varied, &places)?;
-        Ok((sample, places, answers))
     }
 
     /// Compares with the same method in f64, which tells rounding apart from a fixed step's own error.
@@ -142,7 +180,8 @@ impl Auditor<'_> {
         const LISTED: usize = 5;
         let (names, atol) = (&self.setup.states, &self.engine.job.tolerances.atol);
         let largest = |i: usize| {
-            answers.largest_states.iter().skip(i).step_by(names.len()).copied().fold(0.0, f64::max)
+            let extents = answers.extents.iter().skip(i).step_by(atol.len());
+            extents.map(|extent| extent.largest).fold(0.0, f64::max)
         };
         let (swamped, clear): (Vec<usize>, Vec<usize>) =
             (0..names.len()).filter(|&i| largest(i) > 0.0).partition(|&i| largest(i) < SWAMPED * atol[i]);
@@ -159,25 +198,6 @@ impl Auditor<'_> {
             )
         })
     }
-}
-
-/// The answers with which an audit of `engine` would first compare the members.
-pub(crate) fn first_reference(
-    setup: &Setup,
-    engine: &Engine,
-    varied: &[f64],
-    n_members: usize,
-    oversight: &Oversight,
-) -> Result<Answers> {
-    let (job, references) = (&planning::reference_job(setup, &engine.job)?, &References::default());
-    let tiers = Tiers {
-        job,
-        engine: &|job| engine.on_cpu_beside(job, &[]),
-        first_to_glance: 0,
-        references,
-        oversight,
-    };
-    tiers.solve_in(Way::Strict, 0, varied, &Vec::from_iter(0..n_members))
 }
 
 /// `None` if the reference failed.

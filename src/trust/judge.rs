@@ -4,6 +4,10 @@ use crate::solver::{Job, Outcome, Solved, Status, Tolerances};
 
 /// No value counts as smaller than this share of the largest that its state or measure has.
 pub(super) const FLOOR: f64 = 0.01;
+/// A value is as accurate as it looks if its `atol` is below this share of `rtol` times its size.
+pub(super) const FINE_SHARE: f64 = 0.1;
+/// Nobody looks at anything smaller. It fits f32.
+pub(super) const LEAST_FINE: f64 = 1e-30;
 
 /// A reference's results, with what a comparison needs besides.
 #[derive(Default)]
@@ -11,10 +15,12 @@ pub(crate) struct Answers {
     pub solved: Solved,
     /// By member and column. Empty unless the reference glances at other times.
     pub largest: Vec<f64>,
-    /// The same by state.
-    pub largest_states: Vec<f64>,
+    /// By member and state, likewise.
+    pub extents: Vec<Extent>,
     /// For each saved value, in the place of `atol`. Empty if all columns are states.
     pub leeways: Vec<f64>,
+    /// The same for an `atol` of zero, where the reference glances.
+    pub relative_leeways: Vec<f64>,
     /// By member and measure.
     pub margins: Vec<Margin>,
 }
@@ -23,8 +29,9 @@ impl Answers {
     pub fn append(&mut self, other: Self) {
         self.solved.append(other.solved);
         self.largest.extend(other.largest);
-        self.largest_states.extend(other.largest_states);
+        self.extents.extend(other.extents);
         self.leeways.extend(other.leeways);
+        self.relative_leeways.extend(other.relative_leeways);
         self.margins.extend(other.margins);
     }
 
@@ -37,8 +44,9 @@ impl Answers {
         let places = [to, from, other.solved.outcomes.len()];
         self.solved.copy_member(to, &other.solved, from);
         copy(&mut self.largest, &other.largest, places);
-        copy(&mut self.largest_states, &other.largest_states, places);
+        copy(&mut self.extents, &other.extents, places);
         copy(&mut self.leeways, &other.leeways, places);
+        copy(&mut self.relative_leeways, &other.relative_leeways, places);
         copy(&mut self.margins, &other.margins, places);
     }
 }
@@ -47,7 +55,18 @@ impl Answers {
 pub(crate) struct Margin {
     /// The values between which any is as good as the one found.
     pub span: [f64; 2],
-    pub tolerance: f64,
+    /// In the run's tolerances, and in those of a run whose `atol` plays no part.
+    pub tolerances: [f64; 2],
+}
+
+/// The sizes that one member's state takes.
+#[derive(Clone, Copy)]
+pub(crate) struct Extent {
+    pub largest: f64,
+    /// But for zero and the very start. Infinite if there is none.
+    pub least: f64,
+    /// From its lowest value to its highest.
+    pub range: f64,
 }
 
 /// The largest difference between two solves of a member, and where it is.
@@ -68,47 +87,74 @@ pub(crate) struct Judge<'a>(pub &'a Job);
 impl Judge<'_> {
     /// Between member `i` of `solved` and member `j` of `exact`, which both succeeded.
     pub fn difference(&self, solved: &Solved, i: usize, exact: &Answers, j: usize) -> Difference {
+        let [outcome, exact_outcome] = [solved.outcomes[i], exact.solved.outcomes[j]];
+        let is_stopped = [outcome, exact_outcome].iter().any(|outcome| outcome.status == Status::Stopped);
+        let delay = if is_stopped { (outcome.time_reached - exact_outcome.time_reached).abs() } else { 0.0 };
+        let mut worst = Difference {
+            tolerances: (delay / time_tolerance(self.0, self.0.tolerances.rtol, &exact_outcome))
+                .min(f64::MAX),
+            output: None,
+        };
+        self.compare((solved, i), (exact, j), |_, output, [tolerances, _]| {
+            if tolerances > worst.tolerances || (tolerances == worst.tolerances && worst.output.is_none()) {
+                worst = Difference { tolerances, output: Some(output) };
+            }
+        });
+        worst
+    }
+
+    /// By column and then by measure: the largest difference in the run's tolerances, and in those that the
+    /// values look to have. `exact` must have glanced.
+    pub(super) fn by_result(&self, solved: &Solved, i: usize, exact: &Answers, j: usize) -> Vec<[f64; 2]> {
+        let mut worst = vec![[0.0f64; 2]; self.0.n_saved() + self.0.model.statistics.plain.len()];
+        self.compare((solved, i), (exact, j), |result, _, errors| {
+            worst[result] = [0, 1].map(|k| worst[result][k].max(errors[k]));
+        });
+        worst
+    }
+
+    /// Tells `note` each value's column or measure, its place among the outputs, and those two differences.
+    #[inline(always)]
+    fn compare(
+        &self,
+        (solved, i): (&Solved, usize),
+        (exact, j): (&Answers, usize),
+        mut note: impl FnMut(usize, usize, [f64; 2]),
+    ) {
         let (job, Tolerances { rtol, atol, .. }) = (self.0, &self.0.tolerances);
         let (n, n_values, n_measures) =
             (job.n_saved(), job.values_per_member(), job.model.statistics.plain.len());
         let [values, exact_values] =
             [(solved, i), (&exact.solved, j)].map(|(solved, i)| &solved.states[i * n_values..][..n_values]);
-        let [outcome, exact_outcome] = [solved.outcomes[i], exact.solved.outcomes[j]];
-        let is_stopped = [outcome, exact_outcome].iter().any(|outcome| outcome.status == Status::Stopped);
-        let delay = if is_stopped { (outcome.time_reached - exact_outcome.time_reached).abs() } else { 0.0 };
-        let mut worst = Difference {
-            tolerances: (delay / time_tolerance(job, *rtol, &exact_outcome)).min(f64::MAX),
-            output: None,
-        };
-        let mut note = |output: usize, value: f64, exact: f64, tolerance: f64| {
+        let errors = |value: f64, exact: f64, tolerances: [f64; 2]| {
             let is_same = value == exact || (value.is_nan() && exact.is_nan());
             // `min` also turns the NaN of a value that only one side has into the largest error.
-            let tolerances = if is_same { 0.0 } else { ((value - exact).abs() / tolerance).min(f64::MAX) };
-            if tolerances > worst.tolerances || (tolerances == worst.tolerances && worst.output.is_none()) {
-                worst = Difference { tolerances, output: Some(output) };
-            }
+            tolerances.map(
+                |tolerance| if is_same { 0.0 } else { ((value - exact).abs() / tolerance).min(f64::MAX) },
+            )
         };
         for (column, state) in job.model.columns.states.iter().enumerate() {
             let (outputs, glanced) = (|| (column..n_values).step_by(n), exact.largest.get(j * n + column));
-            let floor =
-                FLOOR * outputs().map(|k| exact_values[k].abs()).fold(*glanced.unwrap_or(&0.0), f64::max);
+            let sizes = outputs().map(|k| exact_values[k].abs()).filter(|size| size.is_finite());
+            let largest = sizes.fold(*glanced.unwrap_or(&0.0), f64::max);
+            let fine = (FINE_SHARE * rtol * largest).max(LEAST_FINE);
             for k in outputs() {
                 let leeway =
-                    exact.leeways.get(j * n_values + k).map_or(0.0, |leeway| leeway.max(f64::MIN_POSITIVE));
-                note(
-                    k,
-                    values[k],
-                    exact_values[k],
-                    state.map_or(leeway, |i| atol[i]) + rtol * exact_values[k].abs().max(floor),
-                );
+                    |leeways: &[f64]| leeways.get(j * n_values + k).map_or(0.0, |x| x.max(f64::MIN_POSITIVE));
+                let (absolute, relative) = match *state {
+                    Some(i) => (atol[i], 0.0),
+                    None => (leeway(&exact.leeways), leeway(&exact.relative_leeways)),
+                };
+                let own = rtol * exact_values[k].abs().max(FLOOR * largest);
+                let tolerances = [absolute + own, absolute.min(relative + fine) + own];
+                note(column, k, errors(values[k], exact_values[k], tolerances));
             }
         }
         for k in 0..n_measures {
             let (value, found) = (solved.memory[i * n_measures + k], exact.solved.memory[j * n_measures + k]);
-            let Margin { span: [from, to], tolerance } = exact.margins[j * n_measures + k];
+            let Margin { span: [from, to], tolerances } = exact.margins[j * n_measures + k];
             let nearest = if value.is_nan() || found.is_nan() { found } else { value.max(from).min(to) };
-            note(n_values + k, value, nearest, tolerance);
+            note(n + k, n_values + k, errors(value, nearest, tolerances));
         }
-        worst
     }
 }

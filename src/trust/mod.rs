@@ -3,10 +3,12 @@
 mod audit;
 mod judge;
 mod reference;
+mod refinement;
 mod sample;
 mod tiers;
 mod verification;
 
-pub(crate) use audit::{Auditor, DOUBTFUL_ERROR, first_reference};
+pub(crate) use audit::{Auditor, DOUBTFUL_ERROR, Examination};
 pub(crate) use judge::{Answers, Judge};
+pub(crate) use refinement::Refinement;
 pub(crate) use verification::Verifier;

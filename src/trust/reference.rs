@@ -1,6 +1,6 @@
 //! Tighter solves of a run's members.
 
-use super::judge::{Answers, FLOOR, Margin, time_tolerance};
+use super::judge::{Answers, Extent, FLOOR, LEAST_FINE, Margin, time_tolerance};
 use crate::engine::{Engine, Oversight};
 use crate::error::Result;
 use crate::model::Input;
@@ -12,6 +12,8 @@ const PART_VALUES: usize = 8 << 20;
 /// The times at which a state's largest value is sought: so many spread evenly, and so many decades at the start.
 const EVEN_GLANCES: u32 = 16;
 const EARLY_GLANCES: i32 = 6;
+/// Before this share of the span, a state may still be rising from zero.
+const EARLY_SHARE: f64 = 0.02;
 
 /// Solves members as the run does, but tighter.
 pub(crate) struct Reference {
@@ -32,7 +34,7 @@ impl Reference {
     ) -> Result<Self> {
         let places = glances.then(|| {
             let even = (0..=EVEN_GLANCES).map(|i| (f64::from(i) * 0.618_033_988_749_895).fract());
-            let shares = even.chain((1..=EARLY_GLANCES).map(|decade| 0.1f64.powi(decade)));
+            let shares = even.chain([1.0]).chain((1..=EARLY_GLANCES).map(|decade| 0.1f64.powi(decade)));
             let wanted = job.saves.clone();
             job.saves.extend(shares.map(|share| share * job.end));
             job.saves.sort_by(f64::total_cmp);
@@ -81,18 +83,46 @@ impl Reference {
                 Trajectories { job, inputs: &self.engine.inputs(varied, n_members), solved: &solved };
             let values = trajectories.evaluate(&model.columns.values, &job.tolerances);
             if self.places.is_some() {
-                answers.largest = largest_of(&values, n_saves, width, width);
-                answers.largest_states = largest_of(&solved.states, n_saves, model.n_states, model.n_named);
+                answers.largest = largest_of(&values, n_saves, width);
+                answers.extents = self.extents(&solved);
             }
             if model.columns.states.contains(&None) {
-                answers.leeways = self
-                    .at_runs_saves(trajectories.evaluate(&model.columns.leeways, &self.tolerances), width);
+                let leeways = |tolerances| {
+                    self.at_runs_saves(trajectories.evaluate(&model.columns.leeways, tolerances), width)
+                };
+                let relative = Tolerances { atol: vec![0.0; model.n_states], ..self.tolerances.clone() };
+                answers.leeways = leeways(&self.tolerances);
+                answers.relative_leeways = self.places.as_ref().map_or(Vec::new(), |_| leeways(&relative));
             }
             columns = Some(self.at_runs_saves(values, width));
         }
         answers.solved =
             Solved { states: columns.unwrap_or(solved.states), memory, outcomes: solved.outcomes };
         Ok(answers)
+    }
+
+    /// By member and state.
+    fn extents(&self, solved: &Solved) -> Vec<Extent> {
+        let (job, n) = (self.job(), self.job().model.n_states);
+        let mut counts: Vec<bool> = job.saves.iter().map(|&time| time > EARLY_SHARE * job.end).collect();
+        counts.resize(job.n_times(), true);
+        self.places.iter().flatten().for_each(|&place| counts[place] = true);
+        let extent = |rows: &[f64], i: usize| {
+            let [mut low, mut high, mut least] = [f64::INFINITY, f64::NEG_INFINITY, f64::INFINITY];
+            for (&value, &counts) in
+                rows[i..].iter().step_by(n).zip(&counts).filter(|pair| pair.0.is_finite())
+            {
+                (low, high) = (low.min(value), high.max(value));
+                least = if counts && value != 0.0 { least.min(value.abs()) } else { least };
+            }
+            Extent { largest: high.max(-low).max(0.0), least, range: (high - low).max(0.0) }
+        };
+        solved
+            .states
+            .chunks(job.n_times() * n)
+            .flat_map(|rows| (0..n).map(move |i| (rows, i)))
+            .map(|(rows, i)| extent(rows, i))
+            .collect()
     }
 
     fn at_runs_saves(&self, values: Vec<f64>, width: usize) -> Vec<f64> {
@@ -123,7 +153,7 @@ impl Reference {
                 _ => return None,
             })
         });
-        largest_of(&subjects, n_saves, width, width)
+        largest_of(&subjects, n_saves, width)
     }
 
     /// By member and measure.
@@ -138,38 +168,44 @@ impl Reference {
             let plateau = statistics.plateaus[k].filter(|slots| slots[1] < kept.len());
             let [from, to] =
                 plateau.map_or([kept[k]; 2], |slots| slots.map(|slot| job.model.span.time(kept[slot])));
-            let tolerance = if statistics.is_time[k] {
-                time_tolerance(job, *rtol, &solved.outcomes[member])
+            let tolerances = if statistics.is_time[k] {
+                [time_tolerance(job, *rtol, &solved.outcomes[member]); 2]
             } else {
-                loosest + rtol * kept[k].abs().max(FLOOR * largest[place])
+                [loosest + rtol * kept[k].abs().max(FLOOR * largest[place]), rtol * kept[k].abs()]
             };
-            Margin { span: [kept[k].min(from).min(to), kept[k].max(from).max(to)], tolerance }
+            Margin { span: [kept[k].min(from).min(to), kept[k].max(from).max(to)], tolerances }
         };
         let of_statistics: Vec<Margin> = (0..solved.outcomes.len() * width).map(of_statistic).collect();
-        let errors: Vec<f64> =
-            of_statistics.iter().map(|margin| margin.tolerance + (margin.span[1] - margin.span[0])).collect();
-        let leeways = self.engine.of_statistics(
-            &Evaluator::new(&job.model, &statistics.leeways),
-            solved,
-            varied,
-            &errors,
-        );
-        let of_measure =
-            |(place, &value): (usize, &f64)| match statistics.plain[place % statistics.plain.len()] {
-                Some(k) => of_statistics[place / statistics.plain.len() * width + k],
-                None => Margin {
-                    span: [value; 2],
-                    tolerance: leeways[place] + rtol * value.abs() + f64::MIN_POSITIVE,
-                },
-            };
+        let program = Evaluator::new(&job.model, &statistics.leeways);
+        let leeways = [0, 1].map(|kind| {
+            let error = |margin: &Margin| margin.tolerances[kind] + (margin.span[1] - margin.span[0]);
+            self.engine.of_statistics(
+                &program,
+                solved,
+                varied,
+                &Vec::from_iter(of_statistics.iter().map(error)),
+            )
+        });
+        let of_measure = |(place, &value): (usize, &f64)| {
+            let Margin { span, tolerances: [usual, fine] } =
+                match statistics.plain[place % statistics.plain.len()] {
+                    Some(k) => of_statistics[place / statistics.plain.len() * width + k],
+                    None => Margin {
+                        span: [value; 2],
+                        tolerances: [0, 1]
+                            .map(|kind| leeways[kind][place] + rtol * value.abs() + f64::MIN_POSITIVE),
+                    },
+                };
+            Margin { span, tolerances: [usual, usual.min(fine + LEAST_FINE)] }
+        };
         measures.iter().enumerate().map(of_measure).collect()
     }
 }
 
-/// For each member's `n_saves` rows of `width` values: the largest size in each of the first `count` columns.
-fn largest_of(values: &[f64], n_saves: usize, width: usize, count: usize) -> Vec<f64> {
+/// For each member's `n_saves` rows of `width` values: the largest size in each column.
+fn largest_of(values: &[f64], n_saves: usize, width: usize) -> Vec<f64> {
     let most = |rows: &[f64], i: usize| {
         rows[i..].iter().step_by(width).map(|x| x.abs()).filter(|size| size.is_finite()).fold(0.0, f64::max)
     };
-    values.chunks((n_saves * width).max(1)).flat_map(|rows| (0..count).map(move |i| most(rows, i))).collect()
+    values.chunks((n_saves * width).max(1)).flat_map(|rows| (0..width).map(move |i| most(rows, i))).collect()
 }

@@ -9,7 +9,7 @@ use crate::method::Method;
 use crate::method::scheme::Stepping;
 use crate::setup::Setup;
 use crate::solver::{Job, Outcome, Solved, Status, work};
-use crate::trust::{Answers, DOUBTFUL_ERROR, Judge, first_reference};
+use crate::trust::{Answers, Auditor, DOUBTFUL_ERROR, Judge};
 
 const TRIED_MEMBERS: u64 = 8;
 /// With fewer members, or less work in all, trying would cost more than it could save.
@@ -71,7 +71,8 @@ pub(in crate::ensemble) fn choose(
     if rivals.is_empty() {
         return Ok((method, engine));
     }
-    let exact = first_reference(setup, &usual.engine, &trial.varied, members.len(), oversight)?;
+    let exact =
+        Auditor { setup, engine: &usual.engine, oversight }.first_answers(&trial.varied, members.len())?;
     let to_beat = MARGIN * usual.cost(&exact);
     let costs = rivals.into_iter().map(|rival| (rival.cost(&exact), rival));
     let Some((_, best)) = costs.filter(|&(cost, _)| cost < to_beat).min_by(|a, b| a.0.total_cmp(&b.0)) else {

@@ -16,6 +16,20 @@ pub(crate) struct Program {
 }
 
 impl Program {
+    /// The states that some of its outputs read.
+    pub fn states_read(&self, outputs: impl IntoIterator<Item = usize>) -> Vec<usize> {
+        let (mut is_needed, mut states) = (vec![false; self.nodes.len()], Vec::new());
+        outputs.into_iter().for_each(|k| is_needed[self.outputs[k]] = true);
+        for (id, &node) in self.nodes.iter().enumerate().rev() {
+            match node {
+                _ if !is_needed[id] => {}
+                Node::Input(Input::State(i)) => states.push(i),
+                _ => node.operands().for_each(|operand| is_needed[operand] = true),
+            }
+        }
+        states
+    }
+
     /// An elementary function counts for about the arithmetic inside it.
     pub fn n_operations(&self) -> usize {
         let cost = |node: &Node| match node {

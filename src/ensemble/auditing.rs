@@ -1,0 +1,85 @@
+//! Acts on the audit: by other tolerances, another machine, verification or a warning.
+
+use super::Ensemble;
+use crate::device::{Placement, Precision};
+use crate::engine::{Oversight, fits_f32};
+use crate::error::{Error, Result};
+use crate::setup::{Setup, Verify};
+use crate::solver::Job;
+use crate::trust::{Auditor, DOUBTFUL_ERROR, Examination, Refinement};
+
+impl Ensemble {
+    pub(super) fn audit(&mut self, setup: &Setup, oversight: &Oversight) -> Result<()> {
+        let examination = self.examine(setup, oversight)?;
+        let auditor = Auditor { setup, engine: &self.engine, oversight };
+        let audited = auditor.conclude(examination)?;
+        let audit = audited.audit.clone();
+        if !audit.passed && self.placement.precision == Precision::F32 {
+            let rounding =
+                if self.engine.job.is_fixed() { auditor.compare_with_twin(&audited)? } else { audit.clone() };
+            if !rounding.passed && setup.options.wish.precision == Precision::F32 {
+                let remedy = "use precision f64, or tolerances that f32 can meet";
+                return Err(Error::Untrustworthy(format!(
+                    "f32 is not accurate enough for this study: {}; {remedy}",
+                    rounding.finding()
+                )));
+            } else if !rounding.passed {
+                // f32 was only chosen because no device has f64.
+                self.opening
+                    .warn(format!("in f32 {}, so the run is done in f64 on the CPU", rounding.finding()));
+                self.placement = Placement::cpu("f32 failed the audit");
+                self.engine.leave_gpu();
+                return self.audit(setup, oversight);
+            }
+        }
+        if !audit.passed && self.verifier.mode == Verify::None {
+            let remedy = if self.engine.job.is_fixed() {
+                "use a smaller step"
+            } else {
+                "tighten rtol and atol, or verify them"
+            };
+            self.opening.warn(format!("{}; other members may be as far off, so {remedy}", audit.finding()));
+        } else if self.verifier.mode == Verify::Auto && (!audit.passed || audit.max_error > DOUBTFUL_ERROR) {
+            self.verifier.mode = Verify::All;
+        }
+        audited.warning.into_iter().for_each(|warning| self.opening.warn(warning));
+        let is_everything = audited.sample.members.len() as u64 == self.n_members();
+        self.audited = is_everything.then_some(audited.sample.solved).into();
+        self.opening.audit = Some(audit);
+        Ok(())
+    }
+
+    /// Solves the sample, and moves to the tolerances that its results need, unless the user has chosen those.
+    fn examine(&mut self, setup: &Setup, oversight: &Oversight) -> Result<Examination> {
+        let auditor = Auditor { setup, engine: &self.engine, oversight };
+        let examination = auditor.examine()?;
+        let Refinement { better, spoilt: [spoilt, still_spoilt] } = auditor.refine(&examination)?;
+        let is_f32 = self.placement.precision == Precision::F32;
+        let better = better.filter(|better| setup.options.atol.is_none() && (!is_f32 || fits_f32(&better.0)));
+        let Some((tolerances, on_cpu)) = better else {
+            self.warn_of_spoilt(&spoilt);
+            return Ok(examination);
+        };
+        self.warn_of_spoilt(&still_spoilt);
+        let is_on_cpu = self.placement.device.is_none() || self.engine.abandoned_because().is_some();
+        self.engine.replace_job(Job { tolerances, ..self.engine.job.clone() })?;
+        if is_on_cpu {
+            Ok(on_cpu)
+        } else {
+            Auditor { setup, engine: &self.engine, oversight }.examine_again(&examination)
+        }
+    }
+
+    fn warn_of_spoilt(&mut self, names: &[String]) {
+        const LISTED: usize = 5;
+        let list: Vec<String> = names.iter().take(LISTED).map(|name| format!("`{name}`")).collect();
+        let more = if names.len() > LISTED { " and more" } else { "" };
+        if !names.is_empty() {
+            self.opening.warn(format!(
+                "atol spoils {}{more}: the audit found errors far above rtol there, from states that are near or \
+                 below their atol; give those states a smaller one",
+                list.join(", ")
+            ));
+        }
+    }
+}
