@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use super::compile::Compiler;
 use super::events::{Firing, Passage};
 use super::graph::{Graph, Id, Input, Node, ZERO};
+use crate::operation::Binary;
 
 /// Why a restart fails. The numbers are those of the statuses that report them.
 pub(crate) enum Fault {
@@ -154,6 +155,7 @@ impl Compiler {
             Input::Slope(i) => curvature[i],
             _ => ZERO,
         });
+        let refreshed = with_memory(graph, &arguments, &before.memory);
         let nearness = noisy.iter().map(|(_, hysteresis)| hysteresis.is_near).collect();
         let found = with_memory(graph, &[nearness, rates, accelerations].concat(), &before.memory);
         let found = with_slopes(graph, &found, &before.slopes);
@@ -166,6 +168,7 @@ impl Compiler {
                 value: before.memory[slot.index],
                 final_value: after.memory[slot.index],
                 has_fired: fired_by_slot.get(&slot.index).copied().unwrap_or(ZERO),
+                is_continuous: graph.binary(Binary::Equal, arguments[k], refreshed[k]),
                 is_near: [earlier[0], later[0]],
                 rates: [earlier[1], later[1], later[2]],
             };

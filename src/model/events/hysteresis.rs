@@ -10,7 +10,7 @@ use crate::operation::Binary;
 const NEAR: f64 = 1.0;
 /// An event has turned the argument round at its threshold, so it should cross back.
 const TURNED: f64 = 2.0;
-/// The rates confirmed the last flip, so there is no sign of noise.
+/// The last flip was a jump, or the rates confirmed it, so there is no sign of noise.
 const CONFIRMED: f64 = 3.0;
 
 /// Of a switch on the sign of an argument that depends on states.
@@ -31,6 +31,8 @@ pub(in crate::model) struct Passage {
     pub final_value: Id,
     /// Whether an event that depends on the switch fired.
     pub has_fired: Id,
+    /// Whether the argument is as it was before the restart, so that no other switch has made it jump.
+    pub is_continuous: Id,
     /// `is_near` before and after the events.
     pub is_near: [Id; 2],
     /// The argument's rate before and after them, and its acceleration after.
@@ -78,7 +80,7 @@ impl Hysteresis {
 
     /// The slot after a restart, and whether the argument has sunk past a threshold at which it was turned.
     pub fn refresh(self, graph: &mut Graph, passage: &Passage) -> [Id; 2] {
-        let Passage { was, value, final_value, has_fired, is_near, rates } = *passage;
+        let Passage { was, value, final_value, has_fired, is_continuous, is_near, rates } = *passage;
         let now = graph.input(Input::Elapsed);
         let [is_same, stays] = [was, final_value].map(|other| graph.binary(Binary::Equal, value, other));
         let (has_begun, differs) = (graph.less(ZERO, now), graph.not(is_same));
@@ -96,7 +98,8 @@ impl Hysteresis {
             .into_iter()
             .fold(has_fired, |all, next| graph.and(all, next));
         let [near, turned, confirmed] = [NEAR, TURNED, CONFIRMED].map(|value| graph.number(value));
-        let flipped = graph.select(came_in, confirmed, near);
+        let is_doubtful = graph.select(came_in, ZERO, is_continuous);
+        let flipped = graph.select(is_doubtful, near, confirmed);
         let kept = graph.select(has_flipped, flipped, self.slot.read);
         let slot = graph.select(turns, turned, kept);
         let (had_turned, has_left) = (self.is(graph, TURNED), graph.not(is_near[0]));
