@@ -272,7 +272,7 @@ impl Compiler {
         }
         for (column, rows) in rows_by_column.into_iter().enumerate() {
             let roots: Vec<Id> = rows.iter().map(|&row| self.rhs[row]).collect();
-            let rates = self.graph.partial(&roots, Input::State(column));
+            let rates = self.graph.partial_above_rounding(&roots, column);
             for (row, rate) in rows.into_iter().zip(rates).filter(|&(_, rate)| rate != ZERO) {
                 pattern.push([row, column]);
                 entries.push(self.graph.tamed(rate));

@@ -8,6 +8,33 @@ use crate::operation::{Binary, Unary};
 impl Graph {
     /// The rates of change of `roots` when each input changes at `rate(input)`.
     pub fn derivative(&mut self, roots: &[Id], rate: impl Fn(Input) -> Id) -> Vec<Id> {
+        self.derivative_with(roots, rate, None)
+    }
+
+    /// As `partial` by a state, but a quotient adds nothing where it is so near 0/0 that its slope is only rounding.
+    pub fn partial_above_rounding(&mut self, roots: &[Id], state: usize) -> Vec<Id> {
+        let value = self.input(Input::State(state));
+        self.derivative_with(
+            roots,
+            |input| if input == Input::State(state) { ONE } else { ZERO },
+            Some(value),
+        )
+    }
+
+    /// `slope` is that of `quotient = _ / divisor`, by a `state` whose last digit moves the divisor too.
+    fn above_rounding(&mut self, slope: Id, [quotient, divisor, divisor_slope, state]: [Id; 4]) -> Id {
+        const ROUNDINGS: f64 = 16.0;
+        let (epsilon, reciprocal) = (self.input(Input::Epsilon), self.div(ONE, divisor));
+        let (steepness, share) = (self.mul(divisor_slope, reciprocal), self.scale(ROUNDINGS, epsilon));
+        let rounding = [state, steepness, quotient, steepness]
+            .into_iter()
+            .fold(share, |product, x| self.mul(product, x));
+        let [size, rounding] = [slope, rounding].map(|x| self.size(x));
+        let is_lost = self.less(size, rounding);
+        self.select(is_lost, ZERO, slope)
+    }
+
+    fn derivative_with(&mut self, roots: &[Id], rate: impl Fn(Input) -> Id, rounded: Option<Id>) -> Vec<Id> {
         let mut rates = Images::of(self.reachable_values(roots));
         while let Some(id) = rates.next_id() {
             let image = match self.node(id) {
@@ -16,6 +43,13 @@ impl Graph {
                 Node::Unary(op, a) => {
                     let slope = self.unary_slope(op, a, id);
                     self.mul(slope, rates.get(a))
+                }
+                Node::Binary(Binary::Divide, a, b)
+                    if let Some(state) = rounded
+                        && [a, b].into_iter().all(|x| rates.get(x) != ZERO && self.may_cancel(x)) =>
+                {
+                    let slope = self.binary_rate(Binary::Divide, [a, b], [rates.get(a), rates.get(b)], id);
+                    self.above_rounding(slope, [id, b, rates.get(b), state])
                 }
                 Node::Binary(op, a, b) => self.binary_rate(op, [a, b], [rates.get(a), rates.get(b)], id),
                 Node::Select(condition, a, b) => self.select(condition, rates.get(a), rates.get(b)),

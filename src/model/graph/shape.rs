@@ -22,6 +22,11 @@ impl Graph {
         !self.keeps_sign(id, -1.0, true, DEPTH)
     }
 
+    /// Whether `id` may be zero although no input is.
+    pub(super) fn may_cancel(&self, id: Id) -> bool {
+        [1.0, -1.0].into_iter().all(|sign| !self.keeps_sign(id, sign, true, DEPTH))
+    }
+
     fn keeps_sign(&self, id: Id, sign: f64, inputs_are_positive: bool, depth: u32) -> bool {
         let keeps = |id, sign| depth > 0 && self.keeps_sign(id, sign, inputs_are_positive, depth - 1);
         match self.node(id) {
