@@ -32,6 +32,7 @@ struct Member {
     failures: u32,
     hasty_restarts: u32,
     crawls: u32,
+    standstills: u32,
     n_saved: u32,
     n_observed: u32,
     steps: u32,
@@ -123,10 +124,6 @@ fn least_step() -> real {
     return LEAST_STEP_ROUNDINGS * EPSILON * member.clock.high;
 }
 
-fn most_crawls() -> u32 {
-    return max(STALLED_STEPS, dispatch.max_steps / STALLED_SHARE);
-}
-
 // `ideal` is the ideal ratio for `error`.
 fn reject(h: real, error: real, ideal: real) {
     member.rejected += 1u;
@@ -143,9 +140,6 @@ fn reject(h: real, error: real, ideal: real) {
         member.status = select(NOT_FINITE, NO_CONVERGENCE, error < UNDEFINED);
     }
 {% else %}
-    if h < CRAWLING * member.clock.high && stands_still() {
-        member.crawls += most_crawls() / STALLED_REJECTIONS;
-    }
     if remaining <= ARRIVAL_ROUNDINGS * EPSILON * member.horizon.high {
         arrive();
     } else {
@@ -165,12 +159,21 @@ fn reject(h: real, error: real, ideal: real) {
 // of the time, but not for long.
 fn check_progress() {
     member.crawls = select(0u, member.crawls + 1u, member.h < CRAWLING * member.clock.high);
-    let has_stalled = (member.crawls > most_crawls()) | (member.next_h < LEAST_NORMAL);
+    let has_stalled = (member.crawls > max(STALLED_STEPS, dispatch.max_steps / STALLED_SHARE)) | (member.next_h < LEAST_NORMAL);
     if member.phase == STEPPING && has_stalled {
         member.status = STEP_TOO_SMALL;
     }
     if member.steps >= dispatch.max_steps && !(member.phase == RESTARTING && until(member.clock, end_time()) <= 0.0) {
         member.status = MAX_STEPS;
+    }
+}
+
+// After an attempt of length `h`. It `counts` where it was rejected, unless to follow growth.
+fn note_standstill(h: real, counts: bool) {
+    let added = select(0u, select(1u, CRAWLING_REJECTIONS, h < CRAWLING * member.clock.high), counts);
+    member.standstills = select(0u, member.standstills + added, (h < SHORT * member.clock.high) && stands_still());
+    if counts & (member.status == RUNNING) & (member.standstills > STALLED_REJECTIONS) {
+        member.status = STEP_TOO_SMALL;
     }
 }
 

@@ -2,6 +2,9 @@
 // Twin of `cpu/guards.rs`.
 {% from "macros.wgsl" import any, statements %}
 
+// Whether the last attempt would have damped a growing mode.
+var<private> was_damped: bool;
+
 // Shortens the next step until it cannot pass over a pulse.
 fn heed_pulses() {
 {% if model.stride.outputs %}
@@ -55,6 +58,7 @@ fn damps_growth(lu: Factors, diagonal: real, change: Vector) -> bool {
 
 // A growing mode that passes the error test when damped is below the tolerance.
 fn note_damping(damps: bool, error: real) {
+    was_damped = damps;
     member.growth = select(member.growth, 2.0 * SUSPECT_GROWTH, damps & passes(error));
 }
 {% endif %}
@@ -126,7 +130,7 @@ fn meets_barrier(t: real, h: real, solution: ptr<function, Vector>) -> bool {
 {% if model.chord.outputs %}
         let n_passed = {{ model.barriers.outputs[-1] }};
         if !is_barred & (n_passed != 0.0) {
-            is_barred = has_pole(t, h, *solution, n_passed);
+            is_barred = member.standstills >= WARY_REJECTIONS || has_pole(t, h, *solution, n_passed);
         }
 {% endif %}
     }

@@ -121,6 +121,9 @@ fn take_step() {
         reject(h, error, ideal);
         rung -= u32(member.failures >= REJECTIONS_PER_ORDER && rung > 0u);
     }
+{% if not is_fixed %}
+    note_standstill(h, !passes(error) & !was_damped);
+{% endif %}
 {% if method.ladder %}
     shift(rung);
 {% endif %}

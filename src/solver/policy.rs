@@ -40,6 +40,8 @@ constants!(REALS: f64 = {
     BLOW_UP_SHARE = 0.01;
     /// A step below this share of the elapsed time crawls.
     CRAWLING = 1e-9;
+    /// And one below this share is short.
+    SHORT = 1e-6;
     /// A state stands still if a step moves it by fewer tolerances than this.
     STANDING = 10.0;
     /// A restart is hasty if it comes within this fraction of the elapsed time, or of a step.
@@ -117,8 +119,12 @@ constants!(COUNTS: u32 = {
     /// A member has stalled once it has crawled for this many steps, and for one in so many of `max_steps`.
     STALLED_STEPS = 10_000;
     STALLED_SHARE = 100;
-    /// Or once so many steps have been rejected while it crawled and its states stood still.
-    STALLED_REJECTIONS = 24;
+    /// Or once so many short steps have been rejected, with no step between that was long or moved a state.
+    STALLED_REJECTIONS = 200;
+    /// One that crawls counts for so many.
+    CRAWLING_REJECTIONS = 8;
+    /// After so many, no step passes a divisor's zero, since it may be too short to measure the rates along it.
+    WARY_REJECTIONS = 24;
     GAP_TRIES = 3;
     /// Putting a state back upsets a history polynomial, so this many shorter steps are tried first.
     SIGN_TRIES = 2;

@@ -30,6 +30,7 @@ pub(super) struct Trial {
     pub lands: Mask,
     pub top_row: Lanes,
     pub failures: Lanes,
+    pub standstills: Lanes,
 }
 
 pub(super) struct Attempted {
@@ -76,8 +77,10 @@ pub(super) struct Members {
     /// Rejections since the last settled step.
     pub failures: Lanes,
     pub hasty_restarts: Lanes,
-    /// Steps in a row that have crawled. A rejection at a standstill counts for many.
+    /// Steps in a row that have crawled.
     pub crawls: Lanes,
+    /// Rejections since the last step that was long or moved a state.
+    pub standstills: Lanes,
     /// Infinite after the last.
     pub next_save: Lanes,
     /// If that is an observation before a dose: the cursor at which it is due. Zero otherwise.
@@ -109,11 +112,6 @@ fn count(n: u32) -> Lanes {
     splat(f64::from(n))
 }
 
-#[inline(always)]
-fn most_crawls(job: &Job) -> u32 {
-    STALLED_STEPS.max(job.max_steps / STALLED_SHARE)
-}
-
 impl Members {
     #[inline(always)]
     pub fn is_in(&self, phase: f64) -> Mask {
@@ -134,6 +132,7 @@ impl Members {
             ratio,
             lands,
             failures: self.failures,
+            standstills: self.standstills,
             top_row: splat(first_top as f64) + self.rung,
         }
     }
@@ -241,14 +240,24 @@ impl Members {
     }
 
     #[inline(always)]
-    pub fn is_crawling(&self, h: Lanes) -> Mask {
+    fn is_crawling(&self, h: Lanes) -> Mask {
         h.lt(splat(CRAWLING) * self.clock.high)
     }
 
-    /// For the lanes whose step was rejected while they crawled and stood still.
     #[inline(always)]
-    pub fn note_standstill(&mut self, job: &Job, lanes: Mask) {
-        self.crawls.set(lanes, self.crawls + count(most_crawls(job) / STALLED_REJECTIONS));
+    pub fn is_short(&self, h: Lanes) -> Mask {
+        h.lt(splat(SHORT) * self.clock.high)
+    }
+
+    /// After an attempt of length `h`. It `counts` where it was rejected, unless to follow growth.
+    #[inline(always)]
+    pub fn note_standstill(&mut self, h: Lanes, stands_still: Mask, counts: Mask) {
+        let added =
+            counts.select(self.is_crawling(h).select(count(CRAWLING_REJECTIONS), Lanes::ONE), Lanes::ZERO);
+        self.standstills = (self.is_short(h) & stands_still).select(self.standstills + added, Lanes::ZERO);
+        let has_stalled =
+            counts & self.status.eq(splat(RUNNING)) & count(STALLED_REJECTIONS).lt(self.standstills);
+        self.status.set(has_stalled, code(Status::StepTooSmall));
     }
 
     /// Ends members that are out of steps, or that have stalled. A spike may take steps far below a
@@ -256,7 +265,8 @@ impl Members {
     #[inline(always)]
     pub fn check_progress(&mut self, job: &Job, lanes: Mask) {
         self.crawls.set(lanes, self.is_crawling(self.h).select(self.crawls + Lanes::ONE, Lanes::ZERO));
-        let has_stalled = count(most_crawls(job)).lt(self.crawls) | self.next_h.lt(splat(f64::MIN_POSITIVE));
+        let has_stalled = count(STALLED_STEPS.max(job.max_steps / STALLED_SHARE)).lt(self.crawls)
+            | self.next_h.lt(splat(f64::MIN_POSITIVE));
         self.status.set(lanes & self.is_in(STEPPING) & has_stalled, code(Status::StepTooSmall));
         let is_at_end = self.is_in(RESTARTING) & !Lanes::ZERO.lt(self.clock.until(self.end));
         self.status.set(lanes & !self.steps.lt(count(job.max_steps)) & !is_at_end, code(Status::MaxSteps));

@@ -9,7 +9,7 @@ use crate::lanes::{Lanes, Logic, Mask, Real, splat, vectorised};
 use crate::method::scheme::Source;
 use crate::solver::policy::{
     ARRIVAL_ROUNDINGS, GROWTH_PIVOT, LEAST_CUT, MOST_CUT, POLE_BISECTIONS, POLE_GAIN, POLE_GAINS, PULSE_CUTS,
-    SAME_ZERO, SIGN_TRIES_FLOOR, STANDING, SUSPECT_GROWTH,
+    SAME_ZERO, SIGN_TRIES_FLOOR, STANDING, SUSPECT_GROWTH, WARY_REJECTIONS,
 };
 
 /// One end of a bracket around a divisor's zero.
@@ -94,7 +94,9 @@ impl Plan {
         let tries_again = may_try_again & Mask::of_bits(registers[self.at.was_put_back]);
         let is_barred = lanes & (tries_again | Mask::of_bits(registers[self.at.is_barred]));
         let passes_zero = lanes & !is_barred & registers[self.at.n_passed].is_nonzero();
-        if passes_zero.any() { is_barred | self.has_pole(registers, passes_zero) } else { is_barred }
+        let is_barred = is_barred | (passes_zero & splat(f64::from(WARY_REJECTIONS)).le(trial.standstills));
+        let is_open = passes_zero & !is_barred;
+        if is_open.any() { is_barred | self.has_pole(registers, is_open) } else { is_barred }
     }
 
     /// Those of `lanes` in which the rates grow without bound toward the first zero of a divisor along the

@@ -170,6 +170,7 @@ impl<'a> Worker<'a> {
             &mut m.rung,
             &mut m.hasty_restarts,
             &mut m.crawls,
+            &mut m.standstills,
             &mut m.steps,
             &mut m.rejected,
             &mut m.rhs_evals,

@@ -67,10 +67,6 @@ impl Integrator {
             members.phase.set(is_cut, splat(RESTARTING));
         }
         if rejected.any() {
-            let crawling = rejected & members.is_crawling(trial.h);
-            if crawling.any() {
-                members.note_standstill(job, crawling & self.plan.stands_still(registers));
-            }
             members.reject(job, rejected, trial.h, error, ideal);
             if job.scheme.is_one_step() {
                 // The attempt has spoilt the higher rows, and a save may lie in the last few roundings.
@@ -96,6 +92,12 @@ impl Integrator {
             members.adapt(job, accepted, ideal, Lanes::ZERO);
         }
         members.check_progress(job, accepted);
+        if !job.is_fixed()
+            && ((rejected & members.is_short(trial.h)) | members.standstills.is_nonzero()).any()
+        {
+            let counts = rejected & !Mask::of_bits(registers[self.plan.at.damps]);
+            members.note_standstill(trial.h, trial.is_active & self.plan.stands_still(registers), counts);
+        }
         if let (Stepper::Explicit(stepper), false) = (&self.stepper, job.is_fixed()) {
             stepper.heed_stiffness(registers, members, accepted);
         }

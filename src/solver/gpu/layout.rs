@@ -20,7 +20,7 @@ const STRAGGLER_SHARE: f64 = 16.0;
 pub(super) const QUEUE_HEAD: usize = 3;
 
 /// The first [`N_REPORTED`] are read back, and with them the count of observations where there are any.
-const COUNTS: [&str; 12] = [
+const COUNTS: [&str; 13] = [
     "member.status",
     "member.steps",
     "member.rejected",
@@ -33,6 +33,7 @@ const COUNTS: [&str; 12] = [
     "member.failures",
     "member.hasty_restarts",
     "member.crawls",
+    "member.standstills",
 ];
 const N_REPORTED: usize = 5;
 
