@@ -3,7 +3,7 @@
 //! The error estimate cannot tell, since the slope beyond may be just what it was before.
 
 use super::poles::Poles;
-use crate::model::graph::{Assumption, Graph, Id, Input, Node, ZERO, uses};
+use crate::model::graph::{Assumption, Graph, Id, Input, Node, ONE, ZERO, uses};
 use crate::operation::{Binary, Unary};
 
 /// A state that noise took past zero is put back at this share of its distance from there.
@@ -86,7 +86,7 @@ impl Step<'_> {
             }
             let retreat = self.retreat(graph, i, crossings[i][0]);
             let state = graph.select(is_barred, retreat, self.after[i]);
-            let Some([drains, push]) = self.under_root(graph, i) else {
+            let Some([drains, push, side]) = self.under_root(graph, i) else {
                 kept.push(state);
                 continue;
             };
@@ -94,12 +94,13 @@ impl Step<'_> {
             let (is_dry, may_empty) =
                 (graph.and(drains, is_near), graph.select(crossings[i][1], is_barred, is_left));
             let (empties, least) = (graph.and(is_dry, may_empty), graph.binary(Binary::Min, push, atol));
-            let is_behind = graph.less(state, least);
+            let [progress, lifted] = [state, least].map(|x| graph.mul(side, x));
+            let is_behind = graph.less(progress, least);
             let [is_pushed, is_trapped] = [ZERO, atol].map(|bound| graph.less(bound, push));
             let lags = [is_near, is_behind].into_iter().fold(is_pushed, |all, next| graph.and(all, next));
             let is_trapped = graph.and(lags, is_trapped);
             has_jumped = graph.or(has_jumped, is_trapped);
-            let lifted = graph.select(lags, least, state);
+            let lifted = graph.select(lags, lifted, state);
             kept.push(graph.select(empties, ZERO, lifted));
             let acts = graph.or(empties, is_pushed);
             let needs_care = graph.and(acts, is_near);
@@ -145,8 +146,9 @@ impl Step<'_> {
     }
 
     /// For a state under a root in its own rate, whose slope at zero is too steep to step by. Whether it is
-    /// consumed and not fed, and so reaches zero in a finite time; and how far it is at least pushed up.
-    fn under_root(&self, graph: &mut Graph, i: usize) -> Option<[Id; 2]> {
+    /// consumed and not fed, and so reaches zero in a finite time; how far it is at least pushed away from
+    /// there; and the sign of the side that it is on.
+    fn under_root(&self, graph: &mut Graph, i: usize) -> Option<[Id; 3]> {
         let radicand = |id| match graph.node(id) {
             Node::Unary(Unary::Sqrt | Unary::Cbrt, a) | Node::Binary(Binary::Power, a, _) => Some(a),
             _ => None,
@@ -155,22 +157,23 @@ impl Step<'_> {
             graph.reachable_values(&[self.rhs[i]]).into_iter().filter_map(radicand).collect();
         graph.reachable_values(&radicands).contains(&self.after[i]).then_some(())?;
         (!self.algebraic.contains(&i)).then_some(())?;
-        let epsilon = graph.input(Input::Epsilon);
-        let tiny = graph.mul(epsilon, epsilon);
-        let values = [ZERO, tiny, graph.scale(2.0, tiny)];
-        let [empty, single, double] = values.map(|value| self.rate_with(graph, i, value, &self.after));
+        let [epsilon, atol, length] =
+            [Input::Epsilon, Input::Atol(i), Input::Step].map(|input| graph.input(input));
+        let (was_below, minus_one) = (graph.less(self.before[i], ZERO), graph.number(-1.0));
+        let (side, tiny) = (graph.select(was_below, minus_one, ONE), graph.mul(epsilon, epsilon));
+        let [empty, single, double, rate] = [ZERO, tiny, graph.scale(2.0, tiny), atol].map(|distance| {
+            let value = graph.mul(side, distance);
+            let rate = self.rate_with(graph, i, value, &self.after);
+            graph.mul(side, rate)
+        });
         let nearly_double = graph.scale(1.99, single);
         let [is_sublinear, is_consumed] =
             [(nearly_double, double), (single, ZERO)].map(|(a, b)| graph.less(a, b));
         let rests = graph.binary(Binary::Equal, ZERO, empty);
         let drains = [is_consumed, is_sublinear].into_iter().fold(rests, |all, next| graph.and(all, next));
-        let [atol, length] = [Input::Atol(i), Input::Step].map(|input| graph.input(input));
-        let (rate, was_below) =
-            (self.rate_with(graph, i, atol, &self.after), graph.less(self.before[i], ZERO));
         let (rate, share) = (graph.binary(Binary::Min, rate, empty), graph.scale(RETREAT, length));
         let push = graph.mul(share, rate);
-        let push = graph.finite_or(push, ZERO);
-        Some([drains, graph.select(was_below, ZERO, push)])
+        Some([drains, graph.finite_or(push, ZERO), side])
     }
 }
 
