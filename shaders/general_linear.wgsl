@@ -1,6 +1,6 @@
 // One attempt at a general linear step. Twin of `cpu/general_linear.rs`.
 // `src/method/scheme/rung.rs` explains the form: each stage's unknown is its defect.
-{% from "macros.wgsl" import each, entry, combine, row_at %}
+{% from "macros.wgsl" import each, entry, combine, row_at, statements %}
 
 {# The unknown in slot `s` of block `b`, for the defects so far. #}
 {% macro unknown(b, s) -%}
@@ -27,6 +27,12 @@ Coupling({% for slot in block.slots %}{% for weight in slot.coupling %}h * {{ we
     var correction_{{ loop.index0 }} = {{ combine(row) }};
 {% endfor %}
 {%- endmacro %}
+
+// The polynomial of a state that rests at zero or at a level is made flat, or it would predict it across again.
+fn rests(level: real, tolerance: real, before: real, free: real, kept: real) -> bool {
+    let was_put_back = ((free < level) != (kept < level)) | (kept == level);
+    return was_put_back & (abs(before - level) <= tolerance);
+}
 
 // Moves the history on if the step passes.
 fn attempt(t: real, h: real, ratio: real) -> real {
@@ -148,6 +154,7 @@ fn attempt(t: real, h: real, ratio: real) -> real {
     // corrections, since a branch would keep the old history alive beside the new.
     let is_kept = passes(error);
     let length = as_real(is_kept);
+{{ statements(model.levels) }}
 {% if method.ladder %}
     let row_below = top_row() - 1u;
     let top_in_below = real(top_row() * row_below / 2u);
@@ -169,9 +176,12 @@ fn attempt(t: real, h: real, ratio: real) -> real {
         history[{{ pass }}][{{ i }}] = row_{{ pass }}_{{ pass + 1 }} + {{ entry(method.spread[pass], i) }};
 {% endfor %}
 {% if model.may_turn_at_zero %}
-        // The polynomial of a state that rests at zero is levelled, or it would predict it across again.
-        let was_put_back = ((history[0][{{ i }}] < 0.0) != (solution[{{ i }}] < 0.0)) | (solution[{{ i }}] == 0.0);
-        let settles = is_kept & was_put_back & (abs(row_0_0) <= settings.atol_{{ i }});
+        let settles = is_kept & (rests(ZERO, settings.atol_{{ i }}, row_0_0, history[0][{{ i }}], solution[{{ i }}])
+{% for k in range(model.levelled | length) if model.levelled[k] == i %}
+{% set level = model.levels.outputs[k] %}
+            | rests({{ level }}, settings.atol_{{ i }} + rtol_{{ i }}() * abs({{ level }}), row_0_0, history[0][{{ i }}], solution[{{ i }}])
+{% endfor %}
+        );
 {% for m in range(1, n_rows) %}
         history[{{ m }}][{{ i }}] = select(history[{{ m }}][{{ i }}], ZERO, settles);
 {% endfor %}

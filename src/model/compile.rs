@@ -6,7 +6,7 @@ use super::definition::Definition;
 use super::equations::Equations;
 use super::events::{Dosing, Events, Measures, Observations, Switches};
 use super::graph::{Graph, Hoister, Id, Input, Memory, Node, ONE, Program, ZERO, uses, whole_program};
-use super::guards::{barriers, feedback, pulses};
+use super::guards::{barriers, feedback, levels, pulses};
 use super::language::{Kind, Scope, too_large};
 use super::regimens::Regimens;
 use super::{Jumps, Model};
@@ -111,8 +111,13 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     jacobian.push(growth);
     let may_turn_at_zero =
         jumps == Jumps::Held && compiler.rhs.iter().any(|&f| compiler.graph.uses(f, uses::PARTIAL));
+    let levels = if jumps == Jumps::Held {
+        levels::find(&mut compiler.graph, &compiler.bare_rhs, &algebraic)
+    } else {
+        Vec::new()
+    };
     if may_turn_at_zero {
-        jacobian = barriers::on_near_side(&mut compiler.graph, &jacobian, initial.len());
+        jacobian = levels::on_near_side(&mut compiler.graph, &jacobian, initial.len(), &levels);
     }
     let growth = jacobian.split_off(jacobian.len() - 1);
     let curvature = compiler.graph.along_path(&compiler.rhs, initial.len());
@@ -126,7 +131,8 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let has_windows = watched.iter().any(|&argument| !graph.uses(argument, uses::STATE));
     let mut guards: [Vec<Id>; 4] = Default::default();
     if jumps == Jumps::Held {
-        let [doubt, barriers, chord] = barriers::compile(&mut graph, &bare_rhs, &is_linear, &algebraic);
+        let [doubt, barriers, chord] =
+            barriers::compile(&mut graph, &bare_rhs, &is_linear, &algebraic, &levels);
         let followed = [&watched[..], &measures.followed()].concat();
         guards = [doubt, barriers, chord, pulses::compile(&mut graph, &bare_rhs, &followed)];
     }
@@ -135,6 +141,8 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let [rhs, jacobian, growth, curvature, restart, probe] =
         [rhs, jacobian, growth, curvature, restart, probe].map(|roots| hoister.program(&graph, &roots));
     let [doubt, barriers, chord, stride] = guards.map(|roots| hoister.program(&graph, &roots));
+    let (levelled, levels): (Vec<usize>, Vec<Id>) = levels.into_iter().unzip();
+    let levels = hoister.program(&graph, &levels);
     let [restart, probe] = [restart, probe].map(|program| Program { is_strict: true, ..program });
     let columns = Columns::compile(&mut graph, &mut hoister, &saved);
     let resolutions: Vec<Id> =
@@ -189,6 +197,8 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         doubt,
         barriers,
         chord,
+        levels,
+        levelled,
         stride,
     })
 }

@@ -114,6 +114,9 @@ pub(crate) struct Model {
     /// For the point at a `Share` of the straight line along such a step: how many divisors' zeros lie before it,
     /// and a blend of the rates there. Empty if no divisor can vanish.
     pub chord: Program,
+    /// The values besides zero that a state may be unable to cross, and the state of each.
+    pub levels: Program,
+    pub levelled: Vec<usize>,
     /// How long a step is, as a share of the longest that cannot pass over a pulse. Empty if none can.
     pub stride: Program,
 }

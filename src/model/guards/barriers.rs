@@ -1,4 +1,4 @@
-//! What no step may pass: zero, for a state whose rate there does not lead across, and a pole.
+//! What no step may pass: zero or a level, for a state whose rate there does not lead across, and a pole.
 //!
 //! The error estimate cannot tell, since the slope beyond may be just what it was before.
 
@@ -17,6 +17,7 @@ pub(in crate::model) fn compile(
     rhs: &[Id],
     is_linear: &[bool],
     algebraic: &[usize],
+    levels: &[(usize, Id)],
 ) -> [Vec<Id>; 3] {
     let [before, after] = [Input::Previous, Input::State]
         .map(|input| (0..rhs.len()).map(|i| graph.input(input(i))).collect::<Vec<_>>());
@@ -25,8 +26,31 @@ pub(in crate::model) fn compile(
     let rounding = graph.mul(epsilon, now);
     let tick = graph.scale(TICK_ROUNDINGS, rounding);
     let reach = graph.binary(Binary::Max, length, tick);
-    let step = Step { rhs, is_linear, algebraic, end: graph.add(now, reach), before, after };
-    let (kept, jumps_zero, has_root_near) = step.keep_signs(graph);
+    let origins = (0..rhs.len()).map(|i| (!algebraic.contains(&i)).then_some(ZERO)).collect();
+    let step = Step { rhs, is_linear, origins, end: graph.add(now, reach), before, after };
+    let (mut kept, mut jumps_zero, mut is_doubtful) = step.keep_signs(graph);
+    let mut levels = levels.to_vec();
+    while !levels.is_empty() {
+        let mut origins = vec![None; rhs.len()];
+        levels.retain(|&(i, level)| *origins[i].get_or_insert(level) != level);
+        let [before, after] = [&step.before, &kept].map(|states| {
+            states.iter().zip(&origins).map(|(&y, origin)| graph.sub(y, origin.unwrap_or(ZERO))).collect()
+        });
+        let from_levels = Step { origins, before, after, ..step };
+        let (distances, jumps, _) = from_levels.keep_signs(graph);
+        jumps_zero = graph.or(jumps_zero, jumps);
+        for (i, &origin) in from_levels.origins.iter().enumerate() {
+            let Some(level) = origin else { continue };
+            let (is_same, moved) = (
+                graph.binary(Binary::Equal, distances[i], from_levels.after[i]),
+                graph.add(level, distances[i]),
+            );
+            kept[i] = graph.select(is_same, kept[i], moved);
+            let [was_below, is_below] = [step.before[i], step.after[i]].map(|y| graph.less(y, level));
+            let stays = graph.binary(Binary::Equal, was_below, is_below);
+            is_doubtful = graph.select(stays, is_doubtful, ONE);
+        }
+    }
     let keeps_signs = graph.input(Input::Assumes(Assumption::KeptSigns));
     let kept: Vec<Id> =
         kept.iter().zip(&step.after).map(|(&kept, &after)| graph.select(keeps_signs, kept, after)).collect();
@@ -36,7 +60,7 @@ pub(in crate::model) fn compile(
     let is_telling = super::poles::is_telling(graph, rhs.len());
     let n_passed = graph.select(is_telling, n_passed, ZERO);
     [
-        vec![graph.or(may_pass, has_root_near)],
+        vec![graph.or(may_pass, is_doubtful)],
         [kept, vec![jumps_zero, n_passed]].concat(),
         poles.chord(graph, rhs, reach),
     ]
@@ -46,8 +70,9 @@ struct Step<'a> {
     rhs: &'a [Id],
     /// By state: whether its rate is linear in the states, so that the error estimate sees a jump.
     is_linear: &'a [bool],
-    /// These go where their constraints take them.
-    algebraic: &'a [usize],
+    /// By state: the value that it may not be able to cross, from which `before` and `after` are measured.
+    /// An algebraic state has none, and goes where its constraint takes it.
+    origins: Vec<Option<Id>>,
     end: Id,
     before: Vec<Id>,
     after: Vec<Id>,
@@ -64,7 +89,7 @@ impl Step<'_> {
             states.clone().map(|i| graph.select(crossings[i][1], ZERO, self.after[i])).collect();
         let (mut has_leader, mut opposed) = (ZERO, Vec::new());
         for (i, &[falls, crosses]) in crossings.iter().enumerate() {
-            let rate = self.rate_with(graph, i, ZERO, &clamped);
+            let rate = if crosses == ZERO { ZERO } else { self.rate_with(graph, i, ZERO, &clamped) };
             let negated = graph.negate(rate);
             let across = graph.select(falls, negated, rate);
             let (goes, stays) = (graph.less(ZERO, across), graph.binary(Binary::LessEqual, across, ZERO));
@@ -76,7 +101,7 @@ impl Step<'_> {
         for (i, (is_opposed, may_follow)) in opposed.into_iter().enumerate() {
             let mut is_barred =
                 if may_follow { graph.select(has_leader, ZERO, is_opposed) } else { is_opposed };
-            let (size, atol) = (graph.size(self.after[i]), graph.input(Input::Atol(i)));
+            let (size, atol) = (graph.size(self.after[i]), self.tolerance(graph, i));
             let is_far = graph.less(atol, size);
             if may_follow && self.is_linear[i] {
                 is_barred = graph.select(is_far, ZERO, is_barred);
@@ -109,9 +134,16 @@ impl Step<'_> {
         (kept, has_jumped, has_root_near)
     }
 
+    /// The error allowed in state `i` at its origin.
+    fn tolerance(&self, graph: &mut Graph, i: usize) -> Id {
+        let [rtol, atol] = [Input::Rtol(i), Input::Atol(i)].map(|input| graph.input(input));
+        let size = graph.size(self.origins[i].unwrap_or(ZERO));
+        graph.mul_add(rtol, size, atol)
+    }
+
     /// Whether state `i` ends below zero, and whether it has changed sides. Zero counts as above.
     fn crossing(&self, graph: &mut Graph, i: usize) -> [Id; 2] {
-        if self.rhs[i] == ZERO || self.algebraic.contains(&i) {
+        if self.rhs[i] == ZERO || self.origins[i].is_none() {
             return [ZERO; 2];
         }
         let [was_below, is_below] = [self.before[i], self.after[i]].map(|y| graph.less(y, ZERO));
@@ -123,7 +155,9 @@ impl Step<'_> {
     fn rate_with(&self, graph: &mut Graph, i: usize, value: Id, others: &[Id]) -> Id {
         let is_nan = |graph: &Graph, id| graph.value(id).is_some_and(f64::is_nan);
         graph.rewrite(&[self.rhs[i]], |graph, node| match node {
-            Node::Input(Input::State(j)) => Some(if j == i { value } else { others[j] }),
+            Node::Input(Input::State(j)) => {
+                Some(graph.add(self.origins[j].unwrap_or(ZERO), if j == i { value } else { others[j] }))
+            }
             Node::Input(Input::Elapsed) => Some(self.end),
             // A zero factor must not hide that the rate has no value.
             Node::Binary(Binary::Divide, _, ZERO) => Some(graph.number(f64::NAN)),
@@ -137,7 +171,9 @@ impl Step<'_> {
     fn retreat(&self, graph: &mut Graph, i: usize, falls: Id) -> Id {
         let [from, to] = [self.before[i], self.after[i]].map(|y| graph.size(y));
         let (epsilon, five) = (graph.input(Input::Epsilon), graph.number(5.0));
-        let least = graph.binary(Binary::Power, epsilon, five);
+        let (least, origin) =
+            (graph.binary(Binary::Power, epsilon, five), graph.size(self.origins[i].unwrap_or(ZERO)));
+        let least = graph.mul_add(epsilon, origin, least);
         let [nearer, floor] = [to, least].map(|size| graph.binary(Binary::Min, from, size));
         let share = graph.scale(RETREAT, nearer);
         let size = graph.binary(Binary::Max, share, floor);
@@ -149,6 +185,7 @@ impl Step<'_> {
     /// consumed and not fed, and so reaches zero in a finite time; how far it is at least pushed away from
     /// there; and the sign of the side that it is on.
     fn under_root(&self, graph: &mut Graph, i: usize) -> Option<[Id; 3]> {
+        (self.origins[i] == Some(ZERO)).then_some(())?;
         let radicand = |id| match graph.node(id) {
             Node::Unary(Unary::Sqrt | Unary::Cbrt, a) | Node::Binary(Binary::Power, a, _) => Some(a),
             _ => None,
@@ -156,7 +193,6 @@ impl Step<'_> {
         let radicands: Vec<Id> =
             graph.reachable_values(&[self.rhs[i]]).into_iter().filter_map(radicand).collect();
         graph.reachable_values(&radicands).contains(&self.after[i]).then_some(())?;
-        (!self.algebraic.contains(&i)).then_some(())?;
         let [epsilon, atol, length] =
             [Input::Epsilon, Input::Atol(i), Input::Step].map(|input| graph.input(input));
         let (was_below, minus_one) = (graph.less(self.before[i], ZERO), graph.number(-1.0));
@@ -175,17 +211,4 @@ impl Step<'_> {
         let push = graph.mul(share, rate);
         Some([drains, graph.finite_or(push, ZERO), side])
     }
-}
-
-/// The Jacobian's `entries` for a multistep method, whose prediction may lie past a zero at which a root
-/// or a saturating rate turns. There they are taken at the state before.
-pub(in crate::model) fn on_near_side(graph: &mut Graph, entries: &[Id], n_states: usize) -> Vec<Id> {
-    let near = |i| {
-        let [before, now] = [Input::Previous(i), Input::State(i)].map(|input| graph.input(input));
-        let [was_below, is_below] = [before, now].map(|y| graph.less(y, ZERO));
-        let stays = graph.binary(Binary::Equal, was_below, is_below);
-        graph.select(stays, now, before)
-    };
-    let states: Vec<Id> = (0..n_states).map(near).collect();
-    graph.at_state(entries, &states)
 }

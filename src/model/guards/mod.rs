@@ -2,6 +2,7 @@
 
 pub(in crate::model) mod barriers;
 pub(in crate::model) mod feedback;
+pub(in crate::model) mod levels;
 mod poles;
 pub(in crate::model) mod pulses;
 

@@ -133,7 +133,7 @@ pub(super) fn is_telling(graph: &mut Graph, n_states: usize) -> Id {
 }
 
 /// The moving values that change sign where `id` is zero.
-fn vanishing_factors(graph: &Graph, id: Id) -> Vec<Id> {
+pub(super) fn vanishing_factors(graph: &Graph, id: Id) -> Vec<Id> {
     use Unary::{Asin, Asinh, Atan, Atanh, Cbrt, Erf, Expm1, Log1p, Negate, Sinh, Tanh};
     let (mut open, mut factors) = (BTreeSet::from([id]), Vec::new());
     while let Some(id) = open.pop_last() {

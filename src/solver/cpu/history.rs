@@ -31,7 +31,7 @@ pub(super) fn rescale_and_sample(w: &Writer, method: &GeneralLinear) {
 }
 
 /// Moves the polynomial of state `i` one step on, and corrects it. Returns the lanes in which it is levelled,
-/// because the state rests at zero and would be predicted across again.
+/// because the state rests at zero or at a level, and would be predicted across again.
 pub(super) fn advance<'a>(w: &'a Writer, method: &GeneralLinear, i: usize) -> Truth<'a> {
     let (accepted, zero) = (w.mask(w.at.chosen), w.number(0.0));
     // A rejected lane takes a step of length zero, with no corrections.
@@ -50,8 +50,16 @@ pub(super) fn advance<'a>(w: &'a Writer, method: &GeneralLinear, i: usize) -> Tr
     if !w.job.is_fixed() {
         let kept = w.of(Source::Solution, i);
         if w.job.model.may_turn_at_zero {
-            let was_put_back = (rows[0].is_negative() ^ kept.is_negative()) | kept.eq(zero);
-            settles = accepted & was_put_back & !w.atol(i).lt(before.abs());
+            let (model, mut levels) = (&w.job.model, w.call(&w.job.model.levels));
+            let own = (0..model.levelled.len()).filter(|&k| model.levelled[k] == i).map(|k| levels.output(k));
+            for level in [None].into_iter().chain(own.map(Some)) {
+                let [free, kept, before] =
+                    [rows[0], kept, before].map(|y| level.map_or(y, |level| y - level));
+                let tolerance =
+                    level.map_or(w.atol(i), |level| level.abs().mul_add(w.load(w.at.rtol + i), w.atol(i)));
+                let was_put_back = (free.is_negative() ^ kept.is_negative()) | kept.eq(zero);
+                settles = settles | (accepted & was_put_back & !tolerance.lt(before.abs()));
+            }
         }
         rows[0] = accepted.select(kept, before);
     }
