@@ -6,7 +6,7 @@ use super::definition::Definition;
 use super::equations::Equations;
 use super::events::{Dosing, Events, Measures, Observations, Switches};
 use super::graph::{Graph, Hoister, Id, Input, Memory, Node, ONE, Program, ZERO, uses, whole_program};
-use super::guards::{barriers, feedback, levels, pulses};
+use super::guards::{barriers, feedback, levels, pulses, roots};
 use super::language::{Kind, Scope, too_large};
 use super::regimens::Regimens;
 use super::{Jumps, Model};
@@ -262,9 +262,14 @@ impl Compiler {
         }
         let counters = held.split_off(self.rhs.len());
         self.bare_rhs.clone_from(&held);
-        for (f, held) in self.rhs.iter_mut().zip(held) {
+        let steppable = roots::with_secants(graph, &held);
+        for ((f, held), steppable) in self.rhs.iter_mut().zip(held).zip(steppable) {
             // A branch may be undefined past its condition, where a step has to look to find it.
-            *f = if held != *f && graph.uses(held, uses::PARTIAL) { graph.finite_or(held, *f) } else { held };
+            *f = if held != *f && graph.uses(held, uses::PARTIAL) {
+                graph.finite_or(steppable, *f)
+            } else {
+                steppable
+            };
         }
         Ok(counters)
     }

@@ -120,11 +120,11 @@ constants!(COUNTS: u32 = {
     STALLED_STEPS = 10_000;
     STALLED_SHARE = 100;
     /// Or once so many short steps have been rejected, with no step between that was long or moved a state.
-    STALLED_REJECTIONS = 200;
+    STALLED_REJECTIONS = 1600;
     /// One that crawls counts for so many.
-    CRAWLING_REJECTIONS = 8;
+    CRAWLING_REJECTIONS = 64;
     /// After so many, no step passes a divisor's zero, since it may be too short to measure the rates along it.
-    WARY_REJECTIONS = 24;
+    WARY_REJECTIONS = 192;
     GAP_TRIES = 3;
     /// Putting a state back upsets a history polynomial, so this many shorter steps are tried first.
     SIGN_TRIES = 2;

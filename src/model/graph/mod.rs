@@ -276,6 +276,18 @@ impl Graph {
         roots.iter().map(|&root| rebuilt.get(root)).collect()
     }
 
+    /// As `rewrite`, but `replacement` sees each node as it was.
+    pub fn replace(&mut self, roots: &[Id], replacement: impl Fn(Node) -> Option<Id>) -> Vec<Id> {
+        let mut rebuilt = Images::of(self.reachable(roots));
+        while let Some(id) = rebuilt.next_id() {
+            let node = self.nodes[id];
+            let image =
+                replacement(node).unwrap_or_else(|| self.build(node.map(|operand| rebuilt.get(operand))));
+            rebuilt.push(image);
+        }
+        roots.iter().map(|&root| rebuilt.get(root)).collect()
+    }
+
     /// `roots` with `states` in the place of the state inputs.
     pub fn at_state(&mut self, roots: &[Id], states: &[Id]) -> Vec<Id> {
         self.substitute(roots, |input| if let Input::State(i) = input { Some(states[i]) } else { None })

@@ -8,6 +8,8 @@ use crate::operation::{Binary, Unary};
 
 /// A state that noise took past zero is put back at this share of its distance from there.
 const RETREAT: f64 = 0.1;
+/// A root is told from a straight line at this many roundings from a level.
+const TINY_ROUNDINGS: f64 = 4096.0;
 /// A step is taken to last at least this many roundings of the time.
 const TICK_ROUNDINGS: f64 = 4.0;
 
@@ -37,8 +39,8 @@ pub(in crate::model) fn compile(
             states.iter().zip(&origins).map(|(&y, origin)| graph.sub(y, origin.unwrap_or(ZERO))).collect()
         });
         let from_levels = Step { origins, before, after, ..step };
-        let (distances, jumps, _) = from_levels.keep_signs(graph);
-        jumps_zero = graph.or(jumps_zero, jumps);
+        let (distances, jumps, has_root_near) = from_levels.keep_signs(graph);
+        (jumps_zero, is_doubtful) = (graph.or(jumps_zero, jumps), graph.or(is_doubtful, has_root_near));
         for (i, &origin) in from_levels.origins.iter().enumerate() {
             let Some(level) = origin else { continue };
             let (is_same, moved) = (
@@ -185,18 +187,20 @@ impl Step<'_> {
     /// consumed and not fed, and so reaches zero in a finite time; how far it is at least pushed away from
     /// there; and the sign of the side that it is on.
     fn under_root(&self, graph: &mut Graph, i: usize) -> Option<[Id; 3]> {
-        (self.origins[i] == Some(ZERO)).then_some(())?;
+        let (origin, state) = (self.origins[i]?, graph.input(Input::State(i)));
         let radicand = |id| match graph.node(id) {
             Node::Unary(Unary::Sqrt | Unary::Cbrt, a) | Node::Binary(Binary::Power, a, _) => Some(a),
             _ => None,
         };
         let radicands: Vec<Id> =
             graph.reachable_values(&[self.rhs[i]]).into_iter().filter_map(radicand).collect();
-        graph.reachable_values(&radicands).contains(&self.after[i]).then_some(())?;
-        let [epsilon, atol, length] =
-            [Input::Epsilon, Input::Atol(i), Input::Step].map(|input| graph.input(input));
+        graph.reachable_values(&radicands).contains(&state).then_some(())?;
+        let [epsilon, length] = [Input::Epsilon, Input::Step].map(|input| graph.input(input));
+        let (atol, size) = (self.tolerance(graph, i), graph.size(origin));
+        let roundings = graph.scale(TINY_ROUNDINGS, size);
+        let reach = graph.add(epsilon, roundings);
         let (was_below, minus_one) = (graph.less(self.before[i], ZERO), graph.number(-1.0));
-        let (side, tiny) = (graph.select(was_below, minus_one, ONE), graph.mul(epsilon, epsilon));
+        let (side, tiny) = (graph.select(was_below, minus_one, ONE), graph.mul(epsilon, reach));
         let [empty, single, double, rate] = [ZERO, tiny, graph.scale(2.0, tiny), atol].map(|distance| {
             let value = graph.mul(side, distance);
             let rate = self.rate_with(graph, i, value, &self.after);

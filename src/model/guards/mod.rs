@@ -5,5 +5,6 @@ pub(in crate::model) mod feedback;
 pub(in crate::model) mod levels;
 mod poles;
 pub(in crate::model) mod pulses;
+pub(in crate::model) mod roots;
 
 pub(in crate::model) use poles::Poles;
