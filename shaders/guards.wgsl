@@ -91,14 +91,15 @@ fn has_pole(t: real, h: real, y: Vector, n_passed: real) -> bool {
     var low = Side(ZERO, ZERO, ZERO, 0u);
     var high = Side(ONE, ZERO, ZERO, 0u);
     var found = false;
-    for (var bisections = 0u; (bisections < POLE_BISECTIONS) & !found; bisections++) {
+    for (var trips = select(POLE_RUN_UP, 0u, h < SHORT * t); (trips < POLE_RUN_UP + POLE_BISECTIONS) & !found; trips++) {
         let width = high.share - low.share;
-        let share = 0.5 * (low.share + high.share);
+        let runs_up = trips < POLE_RUN_UP;
+        let share = select(0.5 * (low.share + high.share), -real((4u << POLE_RUN_UP) >> min(trips, POLE_RUN_UP)), runs_up);
 {{ statements(model.chord) }}
 {% set n_before, blend = model.chord.outputs %}
-        let is_past = {{ n_before }} != 0.0;
+        let is_past = !runs_up & ({{ n_before }} != 0.0);
         let is_defined = is_finite({{ blend }}) & !({{ any(model.chord.flags[1:]) }});
-        low = approach(low, !is_past, share, {{ blend }}, is_defined);
+        low = approach(low, !is_past, max(share, ZERO), {{ blend }}, is_defined);
         high = approach(high, is_past, share, {{ blend }}, is_defined);
         found = (max(low.gains, high.gains) >= POLE_GAINS) | (is_past & ({{ n_before }} < n_passed) & (width > SAME_ZERO));
     }

@@ -130,6 +130,9 @@ constants!(COUNTS: u32 = {
     SIGN_TRIES = 2;
     /// How often a step's chord is halved toward a divisor's zero.
     POLE_BISECTIONS = 44;
+    /// Along a short step the divisor may take too few values to tell. So the zero is first approached from
+    /// behind the step's start, in so many halvings down to 8 steps.
+    POLE_RUN_UP = 10;
     /// It is a pole if the rates gain so many times in a row, from one side and in one direction. Rounding does not.
     POLE_GAINS = 6;
     /// The most cuts of one step that could pass over a pulse.

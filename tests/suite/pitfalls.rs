@@ -119,7 +119,9 @@ fn a_negative_state_keeps_its_sign_too() {
 
 #[test]
 fn a_true_pole_or_a_true_way_out_of_the_domain_is_flagged() {
-    for equation in ["-1/y", "1/(1.3 - t)", "tan(t)", "sqrt(y) - 3", "log(1 - t)"] {
+    for equation in
+        ["-1/y", "1/(1.3 - t)", "tan(t)", "1/(2 - t^2)", "1/cos(3*t)", "sqrt(y) - 3", "log(1 - t)"]
+    {
         for options in ways("cpu") {
             assert_eq!(
                 solve(&scalar(equation, 1.0, 2.0, ""), &options).report.failed,

@@ -8,8 +8,8 @@ use super::writer::Writer;
 use crate::lanes::{Lanes, Logic, Mask, Real, splat, vectorised};
 use crate::method::scheme::Source;
 use crate::solver::policy::{
-    ARRIVAL_ROUNDINGS, GROWTH_PIVOT, LEAST_CUT, MOST_CUT, POLE_BISECTIONS, POLE_GAIN, POLE_GAINS, PULSE_CUTS,
-    SAME_ZERO, SIGN_TRIES_FLOOR, STANDING, SUSPECT_GROWTH, WARY_REJECTIONS,
+    ARRIVAL_ROUNDINGS, GROWTH_PIVOT, LEAST_CUT, MOST_CUT, POLE_BISECTIONS, POLE_GAIN, POLE_GAINS,
+    POLE_RUN_UP, PULSE_CUTS, SAME_ZERO, SHORT, SIGN_TRIES_FLOOR, STANDING, SUSPECT_GROWTH, WARY_REJECTIONS,
 };
 
 /// One end of a bracket around a divisor's zero.
@@ -96,16 +96,23 @@ impl Plan {
         let passes_zero = lanes & !is_barred & registers[self.at.n_passed].is_nonzero();
         let is_barred = is_barred | (passes_zero & splat(f64::from(WARY_REJECTIONS)).le(trial.standstills));
         let is_open = passes_zero & !is_barred;
-        if is_open.any() { is_barred | self.has_pole(registers, is_open) } else { is_barred }
+        if is_open.any() { is_barred | self.has_pole(registers, is_open, trial) } else { is_barred }
     }
 
     /// Those of `lanes` in which the rates grow without bound toward the first zero of a divisor along the
     /// step, or in which another zero lies further on.
     #[inline(never)]
-    fn has_pole(&self, registers: &mut [Lanes], lanes: Mask) -> Mask {
+    fn has_pole(&self, registers: &mut [Lanes], lanes: Mask, trial: &Trial) -> Mask {
         vectorised!({
             let n_passed = registers[self.at.n_passed];
             let (mut sides, mut has_pole) = ([Side::at(0.0), Side::at(1.0)], Mask::NONE);
+            let is_short = lanes & trial.h.lt(splat(SHORT) * trial.t);
+            for halvings_left in (0..POLE_RUN_UP).rev().filter(|_| is_short.any()) {
+                registers[self.at.position] = splat(-f64::from(8u32 << halvings_left));
+                self.run(&self.chord, registers);
+                has_pole =
+                    has_pole | sides[0].approach(is_short, Lanes::ZERO, registers[self.at.outputs + 1]);
+            }
             for _ in 0..POLE_BISECTIONS {
                 let (width, share) =
                     (sides[1].share - sides[0].share, splat(0.5) * (sides[0].share + sides[1].share));

@@ -99,7 +99,11 @@ pub(super) fn steps_within_loop_limit(job: &Job) -> u32 {
         + 2;
     let bisections = if job.model.is_inspected() { visits * BISECTIONS } else { 0 };
     let cuts = if job.model.stride.outputs.is_empty() { 0 } else { policy::PULSE_CUTS + 1 };
-    let chord = if job.model.chord.outputs.is_empty() { 0 } else { policy::POLE_BISECTIONS + 1 };
+    let chord = if job.model.chord.outputs.is_empty() {
+        0
+    } else {
+        policy::POLE_RUN_UP + policy::POLE_BISECTIONS + 1
+    };
     LOOP_TRIPS / (4 + SAVES_PER_TRIP + newton + bisections + cuts + chord)
 }
 
