@@ -33,6 +33,14 @@ fn stands_still() -> bool {
     return !moves;
 }
 
+// Ends a member that would only follow a blow-up on to overflow.
+fn check_blow_up() {
+    let is_huge = false{% for i in states %} | (abs(history[0][{{ i }}]) > BLOWN_UP){% endfor %};
+    if is_huge & (BLOWN_UP * member.h < member.clock.high) & (member.phase == STEPPING) {
+        member.status = STEP_TOO_SMALL;
+    }
+}
+
 // Adds up how much states may grow while they are too small for the step control to follow. A suspect stays one.
 fn note_growth(t: real, h: real, y: Vector) {
 {{ statements(model.growth) }}

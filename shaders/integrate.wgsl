@@ -113,6 +113,7 @@ fn take_step() {
 {% endif %}
         adapt(ideal, best);
 {% endif %}
+        check_blow_up();
         check_progress();
 {% if method.stepper == "explicit" and not is_fixed %}
         heed_stiffness();

@@ -42,6 +42,9 @@ constants!(REALS: f64 = {
     CRAWLING = 1e-9;
     /// And one below this share is short.
     SHORT = 1e-6;
+    /// A member has blown up once a state is above this, and its step below the elapsed time over this. A spike may
+    /// be either, but not both.
+    BLOWN_UP = 1e30;
     /// A state stands still if a step moves it by fewer tolerances than this.
     STANDING = 10.0;
     /// A restart is hasty if it comes within this fraction of the elapsed time, or of a step.

@@ -267,9 +267,14 @@ impl Members {
         self.crawls.set(lanes, self.is_crawling(self.h).select(self.crawls + Lanes::ONE, Lanes::ZERO));
         let has_stalled = count(STALLED_STEPS.max(job.max_steps / STALLED_SHARE)).lt(self.crawls)
             | self.next_h.lt(splat(f64::MIN_POSITIVE));
-        self.status.set(lanes & self.is_in(STEPPING) & has_stalled, code(Status::StepTooSmall));
+        self.give_up(lanes & has_stalled);
         let is_at_end = self.is_in(RESTARTING) & !Lanes::ZERO.lt(self.clock.until(self.end));
         self.status.set(lanes & !self.steps.lt(count(job.max_steps)) & !is_at_end, code(Status::MaxSteps));
+    }
+
+    #[inline(always)]
+    pub fn give_up(&mut self, lanes: Mask) {
+        self.status.set(lanes & self.is_in(STEPPING), code(Status::StepTooSmall));
     }
 
     /// The lanes that must restart or end before any further step.

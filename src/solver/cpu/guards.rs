@@ -8,7 +8,7 @@ use super::writer::Writer;
 use crate::lanes::{Lanes, Logic, Mask, Real, splat, vectorised};
 use crate::method::scheme::Source;
 use crate::solver::policy::{
-    ARRIVAL_ROUNDINGS, GROWTH_PIVOT, LEAST_CUT, MOST_CUT, POLE_BISECTIONS, POLE_GAIN, POLE_GAINS,
+    ARRIVAL_ROUNDINGS, BLOWN_UP, GROWTH_PIVOT, LEAST_CUT, MOST_CUT, POLE_BISECTIONS, POLE_GAIN, POLE_GAINS,
     POLE_RUN_UP, PULSE_CUTS, SAME_ZERO, SHORT, SIGN_TRIES_FLOOR, STANDING, SUSPECT_GROWTH, WARY_REJECTIONS,
 };
 
@@ -72,6 +72,17 @@ impl Plan {
             moves = moves | (splat(STANDING) * tolerance).lt(rise.abs());
         }
         !moves
+    }
+
+    /// Ends those of `lanes` that would only follow a blow-up on to overflow.
+    #[inline(always)]
+    pub fn check_blow_up(&self, registers: &[Lanes], members: &mut Members, lanes: Mask) {
+        let is_frozen = lanes & (splat(BLOWN_UP) * members.h).lt(members.clock.high);
+        if is_frozen.any() {
+            let states = &registers[self.at.history..][..self.n];
+            let is_huge = states.iter().fold(Mask::NONE, |any, y| any | splat(BLOWN_UP).lt(y.abs()));
+            members.give_up(is_frozen & is_huge);
+        }
     }
 
     /// A growing mode that passes the error test when damped is below the tolerance.

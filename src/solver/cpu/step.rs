@@ -91,6 +91,7 @@ impl Integrator {
         } else if !job.is_fixed() {
             members.adapt(job, accepted, ideal, Lanes::ZERO);
         }
+        self.plan.check_blow_up(registers, members, accepted);
         members.check_progress(job, accepted);
         if !job.is_fixed()
             && ((rejected & members.is_short(trial.h)) | members.standstills.is_nonzero()).any()
