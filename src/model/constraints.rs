@@ -164,8 +164,12 @@ impl Constraints {
             [(size, settled), (size, stagnant), (limit, self.n_tries.read), (self.n_tries.read, half_limit)]
                 .map(|(a, b)| graph.less(a, b));
         let is_closer = graph.and(has_less_size, is_bearable);
-        let is_better =
-            [has_less_residual, is_closer].into_iter().fold(is_first, |any, next| graph.or(any, next));
+        // Far from the root, the residual may be flat to the last digit.
+        let is_level = graph.binary(Binary::Equal, residual_as_before, self.residual.read);
+        let is_on_plateau = graph.select(is_small, ZERO, is_level);
+        let is_better = [has_less_residual, is_closer, is_on_plateau]
+            .into_iter()
+            .fold(is_first, |any, next| graph.or(any, next));
         let has_passed_pole = graph.and(minds_poles, has_passed_pole[0]);
         let (is_finite, is_astray) =
             (graph.unary(Unary::IsFinite, both), graph.select(is_first, ZERO, has_passed_pole));
