@@ -9,7 +9,7 @@ use super::graph::{Graph, Hoister, Id, Input, Memory, Node, ONE, Program, ZERO, 
 use super::guards::{barriers, feedback, levels, pulses, roots};
 use super::language::{Kind, Scope, too_large};
 use super::regimens::Regimens;
-use super::{Jumps, Model};
+use super::{Jumps, Model, clocks};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::operation::{Binary, Unary};
@@ -32,7 +32,13 @@ pub(super) struct Compiler {
 pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let mut scope = Scope::of(definition)?;
     let mut memory = Memory::default();
-    let Equations { mut initial, mut rhs, algebraic } = Equations::compile(&mut scope, definition)?;
+    let mut equations = Equations::compile(&mut scope, definition)?;
+    let clocks = clocks::find(&mut scope, definition, &equations)?;
+    if jumps == Jumps::Held && !clocks.is_empty() {
+        scope = scope.with_values(definition, &clocks)?;
+        equations = Equations::compile(&mut scope, definition)?;
+    }
+    let Equations { mut initial, mut rhs, algebraic } = equations;
     let n_named = rhs.len();
     scope.is_frozen = rhs.iter().map(|&f| f == ZERO).collect();
     let targets = definition.regimens.iter().flat_map(|(_, regimens)| &regimens.targets);

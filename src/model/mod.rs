@@ -3,6 +3,7 @@
 //! All that is particular to a model, its events and measures included, ends up in these programs.
 //! The solvers only decide when to call them.
 
+mod clocks;
 mod columns;
 mod compile;
 mod constraints;

@@ -106,7 +106,18 @@ impl Scope {
     }
 
     pub fn of(definition: &Definition) -> Result<Self> {
-        let mut scope = Self::fixed(definition)?;
+        Self::fixed(definition)?.set_moving(definition, &[])
+    }
+
+    /// A new one, in which some states stand for other values of this one's graph.
+    pub fn with_values(mut self, definition: &Definition, values: &[(usize, Id)]) -> Result<Self> {
+        // This graph began as the new one would, so it holds all that the new one names.
+        self.graph.data.clear();
+        Self { graph: self.graph, ..Self::fixed(definition)? }.set_moving(definition, values)
+    }
+
+    fn set_moving(self, definition: &Definition, values: &[(usize, Id)]) -> Result<Self> {
+        let mut scope = self;
         for parameter in scope.defined(Kind::Parameter)? {
             scope.require_fixed(parameter.value, &parameter.text, &format!("`{}`", parameter.name))?;
         }
@@ -119,6 +130,7 @@ impl Scope {
             scope.elements[place].value = Progress::Done(scope.graph.input(Input::State(i)));
             scope.state_indices.insert(scope.elements[place].instance.name.clone(), i);
         }
+        values.iter().for_each(|&(i, value)| scope.elements[scope.states[i]].value = Progress::Done(value));
         for (input, place) in definition.inputs.iter().zip(scope.elements_of(Kind::Input)?) {
             let signal = Signal::new(&mut scope.graph, input);
             scope.signals.insert(input.name.text[..].into(), signal);
