@@ -52,9 +52,16 @@ impl Ensemble {
     /// Solves the sample, and moves to the tolerances that its results need, unless the user has chosen those.
     fn examine(&mut self, setup: &Setup, oversight: &Oversight) -> Result<Examination> {
         let auditor = Auditor { setup, engine: &self.engine, oversight };
-        let examination = auditor.examine()?;
-        let Refinement { better, spoilt: [spoilt, still_spoilt] } = auditor.refine(&examination)?;
+        let mut examination = auditor.examine()?;
         let is_f32 = self.placement.precision == Precision::F32;
+        if let Some(tolerances) =
+            auditor.follow_narrow_states(&examination)?.filter(|finer| !is_f32 || fits_f32(finer))
+        {
+            self.engine.replace_job(Job { tolerances, ..self.engine.job.clone() })?;
+            examination = Auditor { setup, engine: &self.engine, oversight }.examine()?;
+        }
+        let auditor = Auditor { setup, engine: &self.engine, oversight };
+        let Refinement { better, spoilt: [spoilt, still_spoilt] } = auditor.refine(&examination)?;
         let better = better.filter(|better| setup.options.atol.is_none() && (!is_f32 || fits_f32(&better.0)));
         let Some((tolerances, on_cpu)) = better else {
             self.warn_of_spoilt(&spoilt);

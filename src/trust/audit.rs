@@ -96,7 +96,7 @@ impl Auditor<'_> {
         self.examine_all(succeeded.map(|&i| sample.members[i]).collect())
     }
 
-    fn examine_all(&self, members: Vec<u64>) -> Result<Examination> {
+    pub(super) fn examine_all(&self, members: Vec<u64>) -> Result<Examination> {
         let (schema, places) = (&self.setup.schema, Vec::from_iter(0..members.len()));
         let varied = schema.sweep.values(members.len(), |i| members[i]);
         self.with_tiers(|tiers| {
@@ -117,7 +117,9 @@ impl Auditor<'_> {
         self.with_tiers(|tiers| tiers.solve_in(Way::Strict, 0, varied, &Vec::from_iter(0..n_members)))
     }
 
-    pub fn conclude(&self, Examination { sample, places, first }: Examination) -> Result<Audited> {
+    pub fn conclude(&self, examination: Examination) -> Result<Audited> {
+        let is_doubted = self.setup.options.atol.is_some() || examination.has_flaws(&self.engine.job);
+        let Examination { sample, places, first } = examination;
         let judge = Judge(&self.engine.job);
         let succeeds = |&j: &usize| sample.solved.outcomes[places[j]].status.is_success();
         let (mut errors, mut doubtful) = (Vec::new(), Vec::new());
@@ -138,7 +140,7 @@ impl Auditor<'_> {
         let deeper = |(j, (i, error))| (i, difference(&judge, &sample, i, &deep, j).or(error));
         errors.extend(doubtful.into_iter().enumerate().map(deeper));
         let audit = self.tally(&sample, &errors, rtol);
-        let warning = (!self.engine.job.is_fixed()).then(|| self.swamped(&first)).flatten();
+        let warning = (is_doubted && !self.engine.job.is_fixed()).then(|| self.swamped(&first)).flatten();
         Ok(Audited { audit, warning, sample, places })
     }
 

@@ -2,6 +2,7 @@
 
 mod audit;
 mod judge;
+mod narrow;
 mod reference;
 mod refinement;
 mod sample;

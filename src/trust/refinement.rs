@@ -4,6 +4,7 @@
 
 use super::audit::{Auditor, DOUBTFUL_ERROR, Examination, LARGE_ERROR};
 use super::judge::{Extent, FINE_SHARE, Judge, LEAST_FINE};
+use super::narrow::NARROW;
 use crate::error::Result;
 use crate::solver::{Job, Tolerances};
 
@@ -15,8 +16,6 @@ const STEP_ALLOWANCE: [u32; 2] = [10, 4000];
 /// A state that is below its `atol` may be far below, so each round looks deeper by this and by all the rounds before.
 const DEEPER: f64 = 1e-4;
 const LEAST_ATOL: f64 = 1e-140;
-/// A state that moves by less than this share of its size is measured against how far it moves.
-const NARROW: f64 = 1e-3;
 /// An error is put down to `atol` if it is this many times larger where that plays no part.
 const DUE_TO_ATOL: f64 = 3.0;
 
@@ -84,15 +83,12 @@ impl Auditor<'_> {
         let (run, mut attempt) = (&self.engine.job, Attempt::default());
         let mut to_beat = IMPROVEMENT * worst(&counted(found));
         let mut next = self.called_for(&run.tolerances, first, &counted(found));
-        let most_steps =
-            first.compared().map(|(_, i)| first.sample.solved.outcomes[i].steps).max().unwrap_or(0);
-        let max_steps =
-            most_steps.saturating_mul(STEP_ALLOWANCE[0]).saturating_add(STEP_ALLOWANCE[1]).min(run.max_steps);
         for _ in 0..ROUNDS {
             let Some(tolerances) = next.take() else { return Ok(attempt) };
-            let engine = &self
-                .engine
-                .on_cpu_beside(Job { tolerances: tolerances.clone(), max_steps, ..run.clone() }, &[])?;
+            let engine = &self.engine.on_cpu_beside(
+                first.within_allowance(Job { tolerances: tolerances.clone(), ..run.clone() }),
+                &[],
+            )?;
             let again = Auditor { engine, ..*self }.examine_again(first)?;
             if again.compared().count() < first.compared().count()
                 || again.sample.solved.outcomes.iter().any(|outcome| !outcome.status.is_success())
@@ -141,15 +137,25 @@ impl Auditor<'_> {
             }
         }
         if flaws.iter().any(|flaw| flaw.errors[0] > DOUBTFUL_ERROR) {
-            for &[_, i] in model.pattern.iter().filter(|[state, feeder]| state != feeder) {
-                let travel = |(j, _)| extents(j)[i].range / extents(j)[i].largest;
-                let widest = examination.compared().map(travel).fold(0.0, f64::max);
-                if widest > 0.0 && widest < NARROW {
-                    next.shares[i] = next.shares[i].min(decade_of(widest));
-                }
-            }
+            let feeders =
+                model.pattern.iter().filter(|[state, feeder]| state != feeder).map(|entry| entry[1]);
+            next.shares = examination.shares(tolerances, feeders, NARROW);
         }
         (next.atol != tolerances.atol || next.shares != tolerances.shares).then_some(next)
+    }
+}
+
+impl Examination {
+    /// `job` with no more steps than new tolerances may cost.
+    pub(super) fn within_allowance(&self, job: Job) -> Job {
+        let most = self.compared().map(|(_, i)| self.sample.solved.outcomes[i].steps).max().unwrap_or(0);
+        let allowed = most.saturating_mul(STEP_ALLOWANCE[0]).saturating_add(STEP_ALLOWANCE[1]);
+        Job { max_steps: allowed.min(job.max_steps), ..job }
+    }
+
+    /// Whether some result is less accurate than it looks.
+    pub(super) fn has_flaws(&self, job: &Job) -> bool {
+        !flaws(job, self).is_empty()
     }
 }
 
@@ -168,6 +174,6 @@ fn flaws(job: &Job, examination: &Examination) -> Vec<Flaw> {
 }
 
 /// The nearest power of ten, so that a back end's rounding hardly ever changes a tolerance.
-fn decade_of(x: f64) -> f64 {
+pub(super) fn decade_of(x: f64) -> f64 {
     libm::exp10(x.log10().round())
 }
