@@ -27,10 +27,10 @@ fn check_case(name: &str, backend: &str) {
         for claim in claims.iter().filter(|claim| !(is_flagged && claim.starts_with("flagged"))) {
             assert!(!is_flagged && report.rescued == 0, "{method}: {report:?}");
             match claim.trim_start_matches("flagged, or ").split(' ').collect::<Vec<_>>()[..] {
+                ["flagged"] => panic!("{method}: it was not flagged"),
                 ["succeeds"] => {}
-                ["no", "warning"] => {
-                    assert!(report.warnings.is_empty() && report.audit.as_ref().unwrap().passed, "{report:?}")
-                }
+                ["no", "warning"] => assert!(report.warnings.is_empty(), "{report:?}"),
+                ["audit", "passes"] => assert!(report.audit.as_ref().unwrap().passed, "{report:?}"),
                 ["steps", "<=", most] => {
                     assert!(report.steps <= most.parse::<u64>().unwrap() * report.members, "{report:?}")
                 }
@@ -53,20 +53,23 @@ macro_rules! cases {
 }
 
 cases! {
-    alarm_at_a_zero clean_crossing_chatters falls_through_floor fast_spike flag_equality gap_jumped
-    growth_from_below_atol guarded_root_chatters lands_on_zero_over_zero mod_below_zero pole_jumped
-    power_of_decayed_state power_of_noise relaxes_to_zero_over_zero rest_on_a_kink save_inside_a_front
-    smooth_doses_skipped states_below_atol stop_at_domain_edge windows_skipped
+    alarm_at_a_zero clean_crossing_chatters conversion_completes exponential_constraint falls_through_floor
+    fast_spike flag_equality flow_reverses gap_jumped gate_time_constant growth_from_below_atol
+    guarded_root_chatters infinite_first_rate lands_on_zero_over_zero log_of_small_state mod_below_zero
+    nested_divisor neuron_unverified periodic_equality pole_jumped pole_that_cancels pole_without_effect
+    power_of_decayed_state power_of_noise relaxes_to_zero_over_zero rest_on_a_kink rest_on_a_log_mean
+    save_inside_a_front settled_loop smooth_doses_skipped stall_at_pole states_below_atol
+    stop_at_domain_edge switch_on_a_clock tanh_switch_fails trace_state wave_switched_off windows_skipped
 }
 
 /// The CPU also tries a method with coupled stages.
-fn ways(backend: &str) -> Vec<String> {
+pub fn ways(backend: &str) -> Vec<String> {
     let methods = STEPPERS.into_iter().chain((backend == "cpu").then_some("radau3"));
     methods.map(|method| format!("backend={backend} method={method} audit=false")).collect()
 }
 
 #[track_caller]
-fn check_values(study: &Study, backend: &str, expected: &[f64], tolerance: f64) {
+pub fn check_values(study: &Study, backend: &str, expected: &[f64], tolerance: f64) {
     for options in ways(backend) {
         println!("{options}");
         assert_close(&states(study, &options), expected, tolerance);
@@ -74,7 +77,7 @@ fn check_values(study: &Study, backend: &str, expected: &[f64], tolerance: f64) 
 }
 
 #[track_caller]
-fn check_status(study: &Study, backend: &str, expected: Status, most_steps: u64) {
+pub fn check_status(study: &Study, backend: &str, expected: Status, most_steps: u64) {
     for options in ways(backend) {
         let solution = try_solve(study, &options).unwrap();
         assert_eq!(statuses(&solution), [expected], "{options}");
@@ -82,7 +85,7 @@ fn check_status(study: &Study, backend: &str, expected: Status, most_steps: u64)
     }
 }
 
-fn study(states: &str, equations: &str, time: &str, more: &str) -> Study {
+pub fn study(states: &str, equations: &str, time: &str, more: &str) -> Study {
     Study::from_toml(&format!(
         "states = {{ {states} }}\nequations = {{ {equations} }}\ntime = {{ {time} }}\n{more}"
     ))
