@@ -171,6 +171,24 @@ fn checkpoints_of_format_1_still_resume() {
     }
 }
 
+/// x = cos(k) for k = 0 to 255, with every member verified. The second release wrote these.
+#[test]
+fn shards_and_checkpoints_of_format_2_still_open() {
+    let (workspace, mean) = (Workspace::new(), (0..256).map(|k| f64::from(k).cos()).sum::<f64>() / 256.0);
+    workspace.shell(&format!("cp {}-* .", in_repository("tests/data/format2").display()));
+    let run = "run format2-study.toml --checkpoint";
+    for command in [
+        "merge format2-results.shard format2-summary.shard".to_owned(),
+        format!("{run} format2-summary.checkpoint"),
+        format!("{run} format2-results.checkpoint --out all.npz"),
+    ] {
+        let finished = workspace.expect(0, &format!("{command} --summary -"));
+        assert_close(&csv_reals(&finished.out, "mean"), &[mean], 1e-3);
+        assert_mentions(&finished.messages, &["256 verified"]);
+        assert_eq!(finished.messages.contains("resuming after"), command.starts_with(run));
+    }
+}
+
 #[test]
 fn a_pattern_may_match_all_that_the_parts_wrote() {
     let workspace = Workspace::of(&scalar_text(
