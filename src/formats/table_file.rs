@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 use super::csv;
 use super::file::{self, PendingFile, extension, is_standard_output};
 use super::npz;
+#[cfg(feature = "parquet")]
 use super::parquet;
 use super::{Metadata, TableFormat};
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::table::Table;
-#[cfg(feature = "parquet")]
 
 /// The version of the keys and columns in NPZ and Parquet files.
 const FORMAT_VERSION: u32 = 1;
