@@ -16,6 +16,8 @@ mod language;
 mod pivoting;
 mod regimens;
 mod restart;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use columns::Columns;
 pub(crate) use definition::{Assignment, Definition, Event, MeasuredInput, Span, Trigger};
