@@ -96,10 +96,14 @@ impl Study {
         py.detach(|| self.0.kernel(language.parse()?)).map_err(exception)
     }
 
-    fn compile(&self, py: Python<'_>) -> PyResult<Ensemble> {
+    #[pyo3(signature = (progress=None))]
+    fn compile(&self, py: Python<'_>, progress: Progress) -> PyResult<Ensemble> {
         let (study, cancel) = (self.0.clone(), Cancel::default());
         let token = cancel.clone();
-        let ensemble = supervise(py, &cancel, None, move |_| study.compile_with(&token))?;
+        let ensemble = supervise(py, &cancel, progress, move |counter| {
+            counter.set(0, study.n_members()?);
+            study.compile_with(&token)
+        })?;
         Ok(Ensemble { ensemble: Arc::new(ensemble), cancel })
     }
 

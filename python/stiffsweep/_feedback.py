@@ -37,16 +37,17 @@ def progress_callback(progress: bool | Callback | None) -> Iterator[Callback | N
     if not (is_watched if progress is None else progress):
         yield None
         return
-    show_from = time.monotonic() + (QUIET_SECONDS if progress is None else 0.0)
+    started = time.monotonic()
+    show_from = started + (QUIET_SECONDS if progress is None else 0.0)
     has_shown = False
 
     def show(done: int, total: int) -> None:
         nonlocal has_shown
         if time.monotonic() >= show_from:
             has_shown = True
-            print(
-                f"\r{done:,} of {total:,} members ({done / total:.0%})", end="", file=sys.stderr, flush=True
-            )
+            waited = time.monotonic() - started
+            stage = f"{done:,} of {total:,} members ({done / total:.0%})" if done else f"auditing, {waited:.0f} s"
+            print(f"\r{stage}", end="", file=sys.stderr, flush=True)
 
     try:
         yield show

@@ -92,7 +92,7 @@ class Study:
         snapshot = study.snapshot()
         with progress_callback(progress) as callback:
             if client is None:
-                ensemble = study.compile()
+                ensemble = study.compile(callback)
                 parts = [ensemble.solve(0, ensemble.n_members, callback)]
             else:
                 parts = _cluster.solve(client, study, callback)
@@ -120,7 +120,7 @@ class Study:
         summary.table(quantiles)
         with progress_callback(progress) as callback:
             if client is None:
-                ensemble = study.compile()
+                ensemble = study.compile(callback)
                 summary, report = ensemble.summarize(summary, 0, ensemble.n_members, callback)
             else:
                 state, report = _cluster.summarize(client, study, by, callback)

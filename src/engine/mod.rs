@@ -2,6 +2,7 @@
 
 mod capacity;
 mod first_values;
+mod journal;
 mod oversight;
 pub(crate) mod planning;
 
@@ -10,6 +11,7 @@ use std::time::Instant;
 
 pub(crate) use capacity::{LEAST_F32_ATOL, LEAST_F32_RTOL, LEAST_F64_RTOL, check_size, fits_f32};
 pub(crate) use first_values::{DEFAULT_ATOL, give_resolutions, spread, unarmed_events};
+pub(crate) use journal::Journal;
 pub(crate) use oversight::{Effort, Oversight};
 
 use crate::cancel::Cancel;
@@ -271,12 +273,12 @@ impl Engine {
 
     fn integrate_by_own_method(&self, inputs: &[f64], oversight: &Oversight) -> Result<Solved> {
         if let Some(gpu) = self.gpu.as_ref().filter(|_| self.abandoned.get().is_none()) {
-            match counted(gpu, inputs, oversight) {
+            match oversight.solve(gpu, self.stepped_job(), inputs) {
                 Ok(solved) => return self.rescue(solved, inputs, oversight),
                 Err(error) => self.abandon_gpu(error)?,
             }
         }
-        counted(&self.cpu, inputs, oversight)
+        oversight.solve(&self.cpu, self.stepped_job(), inputs)
     }
 
     fn rescue(&self, mut solved: Solved, inputs: &[f64], oversight: &Oversight) -> Result<Solved> {
@@ -289,13 +291,15 @@ impl Engine {
             rescued: !straggled && new.status.is_success(),
             ..new
         };
-        solve_again(&mut solved, inputs, has_failed, |inputs| counted(&self.cpu, inputs, oversight), marked)?;
+        solve_again(
+            &mut solved,
+            inputs,
+            has_failed,
+            |inputs| oversight.solve(&self.cpu, self.stepped_job(), inputs),
+            marked,
+        )?;
         Ok(solved)
     }
-}
-
-fn counted(solver: &impl Solver, inputs: &[f64], oversight: &Oversight) -> Result<Solved> {
-    solver.solve(inputs, oversight.cancel).inspect(|solved| oversight.count(&solved.outcomes))
 }
 
 /// Replaces the results of the wanted members. `outcome` makes theirs from the old and the new one.

@@ -1,13 +1,16 @@
-//! What accompanies every solve: a way to stop it, and the count of its work.
+//! What accompanies every solve: a way to stop it, the count of its work, and during set-up a journal.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use super::journal::{Journal, recalled_or};
 use crate::cancel::Cancel;
-use crate::solver::Outcome;
+use crate::error::Result;
+use crate::solver::{Job, Outcome, Solved, Solver};
 
 pub(crate) struct Oversight<'a> {
     pub cancel: &'a Cancel,
     effort: &'a Effort,
+    journal: Option<&'a dyn Journal>,
 }
 
 /// Accepted steps, rejected steps and evaluations of f, over any number of solves.
@@ -18,18 +21,37 @@ impl Effort {
     pub fn counts(&self) -> [u64; 3] {
         self.0.each_ref().map(|count| count.load(Relaxed))
     }
-}
 
-impl<'a> Oversight<'a> {
-    pub fn new(cancel: &'a Cancel, effort: &'a Effort) -> Self {
-        Self { cancel, effort }
-    }
-
-    pub(super) fn count(&self, outcomes: &[Outcome]) {
-        for (k, total) in self.effort.0.iter().enumerate() {
+    fn add(&self, outcomes: &[Outcome]) {
+        for (k, total) in self.0.iter().enumerate() {
             let count =
                 |outcome: &Outcome| u64::from([outcome.steps, outcome.rejected, outcome.rhs_evals][k]);
             total.fetch_add(outcomes.iter().map(count).sum(), Relaxed);
         }
+    }
+}
+
+impl<'a> Oversight<'a> {
+    pub fn new(cancel: &'a Cancel, effort: &'a Effort) -> Self {
+        Self { cancel, effort, journal: None }
+    }
+
+    pub fn with_journal(self, journal: Option<&'a dyn Journal>) -> Self {
+        Self { journal, ..self }
+    }
+
+    /// `job` is the solver's own.
+    pub(super) fn solve(&self, solver: &impl Solver, job: &Job, inputs: &[f64]) -> Result<Solved> {
+        let mut solved = Solved::default();
+        if let Some(journal) = self.journal {
+            let place = solver.place();
+            for part in inputs.chunks(solver.least_batch() * job.input_width()) {
+                solved.append(recalled_or(journal, (job, &place), part, || solver.solve(part, self.cancel))?);
+            }
+        } else {
+            solved = solver.solve(inputs, self.cancel)?;
+        }
+        self.effort.add(&solved.outcomes);
+        Ok(solved)
     }
 }

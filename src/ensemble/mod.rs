@@ -22,7 +22,7 @@ pub(crate) use spectrum::spectrum;
 
 use crate::cancel::Cancel;
 use crate::device::{Backend, Device, Gpu, Placement, Precision};
-use crate::engine::{Effort, Engine, Oversight, give_resolutions, planning, unarmed_events};
+use crate::engine::{Effort, Engine, Journal, Oversight, give_resolutions, planning, unarmed_events};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::results::{Report, Results};
@@ -59,8 +59,12 @@ pub struct Solution {
 
 impl Ensemble {
     pub(crate) fn from_setup(setup: Setup, cancel: &Cancel) -> Result<Self> {
+        Self::with_journal(setup, cancel, None)
+    }
+
+    pub(crate) fn with_journal(setup: Setup, cancel: &Cancel, journal: Option<&dyn Journal>) -> Result<Self> {
         let (started, effort) = (Instant::now(), Effort::default());
-        let oversight = Oversight::new(cancel, &effort);
+        let oversight = Oversight::new(cancel, &effort).with_journal(journal);
         let (options, mut warnings) = (&setup.options, setup.warnings.clone());
         let method = planning::method(&setup, &mut warnings)?;
         let job = planning::job(&setup, &method)?;

@@ -297,3 +297,33 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_set_up_repeats_no_solve_that_its_journal_holds() {
+    #[derive(Default)]
+    struct Memory(Mutex<std::collections::HashMap<u64, Vec<u8>>>);
+
+    impl Journal for Memory {
+        fn recall(&self, key: u64) -> Option<Vec<u8>> {
+            self.0.lock().unwrap().get(&key).cloned()
+        }
+
+        fn keep(&self, key: u64, entry: Vec<u8>) -> Result<()> {
+            self.0.lock().unwrap().insert(key, entry);
+            Ok(())
+        }
+    }
+
+    let (journal, model) = (Memory::default(), "states.y = 0\nequations.y = 'cos(3e5*t)'\ntime.end = 1");
+    let run = |rtol: f64| {
+        let (cancel, text) = (
+            Cancel::default(),
+            format!("{model}\nsolver = {{ backend = 'cpu', verify = 'none', rtol = {rtol} }}"),
+        );
+        let ensemble = Ensemble::with_journal(setup(&text), &cancel, Some(&journal)).unwrap();
+        (ensemble.solve().unwrap().results.into_states(), cancel.solves_begun())
+    };
+    let (first, again, other) = (run(1e-3), run(1e-3), run(2e-3));
+    assert!(first.1 >= 2 && other.1 >= 1, "{first:?} {other:?}");
+    assert_eq!(again, (first.0, 0));
+}

@@ -2,9 +2,10 @@
 //!
 //! After `MAGIC` come frames of a kind byte, a little-endian u64 length, the payload and its CRC-32.
 //! The first is a header. Then come batches of results, or one summary. A report closes the file.
+//! In a checkpoint, the solves of the set-up follow the header.
 
 use std::fs::File;
-use std::io::{BufReader, Read, Write};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -17,11 +18,12 @@ use crate::study::Purpose;
 
 const MAGIC: &[u8] = b"stiffsweep shard\n";
 /// Version 2 adds the verified members' errors and the observations to the end of a batch, the plot data to the end of a summary, and
-/// the statuses from `unverified` on.
-const FORMAT: u32 = 2;
+/// the statuses from `unverified` on. Version 3 adds the solves of the set-up.
+const FORMAT: u32 = 3;
 pub(super) const EXTENSION: &str = "shard";
 
 const HEADER: u8 = b'H';
+const SOLVE: u8 = b'P';
 const RESULTS: u8 = b'R';
 const SUMMARY: u8 = b'S';
 const REPORT: u8 = b'E';
@@ -96,6 +98,10 @@ pub(super) fn write_header(sink: &mut impl Write, header: &Header) -> std::io::R
     write_frame(sink, HEADER, &serde_json::to_vec(header)?)
 }
 
+pub(super) fn write_solve(sink: &mut impl Write, key: u64, entry: &[u8]) -> std::io::Result<()> {
+    write_frame(sink, SOLVE, &[&key.to_le_bytes(), entry].concat())
+}
+
 pub(super) fn write_results(sink: &mut impl Write, results: &Results) -> std::io::Result<()> {
     write_frame(sink, RESULTS, &encode_results(results))
 }
@@ -132,6 +138,10 @@ struct Frames {
 }
 
 impl Frames {
+    fn next_kind(&mut self) -> Option<u8> {
+        self.file.fill_buf().ok()?.first().copied()
+    }
+
     /// `None` at the end of the file, or at a frame that is cut short or damaged.
     fn next(&mut self) -> Option<(u8, Vec<u8>)> {
         let (mut head, mut payload, mut checksum) = ([0; 9], Vec::new(), [0; 4]);
@@ -173,6 +183,19 @@ impl Reader {
 
     pub fn damaged(&self) -> Error {
         Error::input(format!("{} is damaged or incomplete; run that part again", self.path.display()))
+    }
+
+    /// Whether results or a summary come next.
+    pub fn is_at_members(&mut self) -> bool {
+        matches!(self.frames.next_kind(), Some(RESULTS | SUMMARY))
+    }
+
+    /// The next frame's key and entry, if that is a whole solve of the set-up.
+    pub fn next_solve(&mut self) -> Option<(u64, Vec<u8>)> {
+        self.frames.next_kind().filter(|&kind| kind == SOLVE)?;
+        let payload = self.frames.next()?.1;
+        let (key, entry) = payload.split_first_chunk()?;
+        Some((u64::from_le_bytes(*key), entry.to_vec()))
     }
 
     /// The next whole frame. Results must begin at member `next`.

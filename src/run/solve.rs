@@ -1,10 +1,11 @@
 //! Solves a study into its files.
 
-use super::checkpoint::Checkpoint;
+use super::checkpoint::{Checkpoint, Preamble};
 use super::outputs::{Outputs, Written};
 use super::shard::Header;
 use super::sinks::Sinks;
 use crate::cancel::Cancel;
+use crate::engine::Journal;
 use crate::ensemble::Ensemble;
 use crate::error::{Error, Result};
 use crate::formats::{check_distinct, hold_pipes};
@@ -49,16 +50,20 @@ impl Outputs {
         let open =
             || Sinks::open(self, study, &schema, members.clone(), shard_path.as_deref().zip(header.as_ref()));
         let _pipes = hold_pipes(self.paths());
-        // A bad path should be found before a long compilation, during which no file should exist.
+        // A bad path should be found before a long compilation, during which no output should exist.
         drop(open()?);
-        let ensemble = Ensemble::from_setup(Setup { n_to_solve: total, ..setup }, cancel)?;
+        let preamble = self.checkpoint.as_ref().zip(header.clone());
+        let preamble = preamble.map(|(path, header)| Preamble::open(path, header)).transpose()?;
+        let journal = preamble.as_ref().map(|preamble| preamble as &dyn Journal);
+        let ensemble = Ensemble::with_journal(Setup { n_to_solve: total, ..setup }, cancel, journal)
+            .inspect_err(|error| {
+                if matches!(error, Error::Input { .. } | Error::Untrustworthy(_)) {
+                    preamble.iter().for_each(Preamble::discard);
+                }
+            })?;
         let (mut sinks, opening) = (open()?, ensemble.report());
 
-        let resumed = self
-            .checkpoint
-            .as_ref()
-            .zip(header.clone())
-            .map(|(path, header)| Checkpoint::resume(path, header, &opening, &mut sinks));
+        let resumed = preamble.map(|preamble| preamble.resume(&opening, &mut sinks));
         let (mut checkpoint, earlier) = resumed.transpose()?.unzip();
         let done = earlier.as_ref().map_or(0, |earlier| earlier.members);
         progress(Progress { done, total, opening: &opening });

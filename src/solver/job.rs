@@ -131,6 +131,30 @@ impl Job {
         Self { max_step, step_share: self.step_share.min(share), ..self }
     }
 
+    /// All in which two jobs of one model can differ.
+    pub fn settings(&self) -> String {
+        let Self {
+            model: _,
+            elimination: _,
+            scheme,
+            stepping,
+            tolerances,
+            first_step,
+            max_step,
+            step_share,
+            max_steps,
+            history_at,
+            end,
+            saves,
+            n_observed,
+            saved,
+            n_kept,
+            doubted,
+        } = self;
+        let steps = (scheme, stepping, tolerances, first_step, max_step, step_share, max_steps, doubted);
+        format!("{steps:?} {:?}", (history_at, end, saves, n_observed, saved, n_kept))
+    }
+
     pub fn saves_at_own_end(&self) -> bool {
         self.saves.last() == Some(&AT_OWN_END)
     }
@@ -221,4 +245,10 @@ fn plan_elimination(model: &Model, scheme: &Scheme) -> Result<Arc<Elimination>> 
 pub(crate) trait Solver: Send + Sync {
     /// `inputs` holds [`Job::input_width`] numbers for each member.
     fn solve(&self, inputs: &[f64], cancel: &Cancel) -> Result<Solved>;
+
+    /// The machine and the precision, on which the results' last digits depend.
+    fn place(&self) -> String;
+
+    /// Fewer members would leave the machine idle for much of the time.
+    fn least_batch(&self) -> usize;
 }

@@ -142,6 +142,28 @@ fn a_killed_run_resumes_to_the_same_files() {
     }
 }
 
+/// So few members are all solved by the audit, so the whole run is set-up.
+#[test]
+fn an_interrupted_set_up_resumes_and_counts_in_the_closing_line() {
+    let workspace = Workspace::of(&scalar_text("cos(3e4*t)", 0.0, 1.0, "vary.y = 'linspace(0, 1, 32)'"));
+    let run =
+        "run study.toml --backend cpu --threads 1 --checkpoint progress --out all.csv --report report.json";
+    let closing = workspace.expect(0, run).messages;
+    let seconds: f64 =
+        closing.split("member(s) in ").nth(1).unwrap().split(' ').next().unwrap().parse().unwrap();
+    assert!(seconds + 1e-3 >= workspace.json("report.json")["setup_seconds"].as_f64().unwrap(), "{closing}");
+    let undisturbed = workspace.read("all.csv");
+
+    let mut child = workspace.start(&format!("exec stiffsweep {run} 2>/dev/null"));
+    let has_progress = || workspace.path("progress").metadata().is_ok_and(|found| found.len() > 700);
+    assert_eq!(child.wait_until(has_progress), None, "the run ended before it could be interrupted");
+    workspace.shell(&format!("kill -INT {}", child.id()));
+    assert_eq!(child.wait(), 130);
+    assert_mentions(&workspace.expect(1, &format!("{run} --rtol 1e-5")).messages, &["differs in [solver]"]);
+    assert!(!workspace.expect(0, run).messages.contains("resuming after"));
+    assert!(workspace.read("all.csv") == undisturbed && !workspace.path("progress").exists());
+}
+
 /// y' = -k y for k = 1 to 4, up to t = 1. These files must open in every later release.
 #[test]
 fn shards_of_format_1_still_merge() {
@@ -171,10 +193,11 @@ fn checkpoints_of_format_1_still_resume() {
     }
 }
 
-/// x = cos(k) for k = 0 to 255, with every member verified. The second release wrote these.
+/// x = cos(k/4) for k = 0 to 2099, with every member verified. The second release wrote these.
 #[test]
 fn shards_and_checkpoints_of_format_2_still_open() {
-    let (workspace, mean) = (Workspace::new(), (0..256).map(|k| f64::from(k).cos()).sum::<f64>() / 256.0);
+    let (workspace, mean) =
+        (Workspace::new(), (0..2100).map(|k| (f64::from(k) / 4.0).cos()).sum::<f64>() / 2100.0);
     workspace.shell(&format!("cp {}-* .", in_repository("tests/data/format2").display()));
     let run = "run format2-study.toml --checkpoint";
     for command in [
@@ -184,7 +207,7 @@ fn shards_and_checkpoints_of_format_2_still_open() {
     ] {
         let finished = workspace.expect(0, &format!("{command} --summary -"));
         assert_close(&csv_reals(&finished.out, "mean"), &[mean], 1e-3);
-        assert_mentions(&finished.messages, &["256 verified"]);
+        assert_mentions(&finished.messages, &["2100 verified"]);
         assert_eq!(finished.messages.contains("resuming after"), command.starts_with(run));
     }
 }

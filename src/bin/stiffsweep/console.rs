@@ -2,11 +2,11 @@
 
 use std::fmt::Display;
 use std::io::Write;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use clap::CommandFactory;
-use indicatif::{ProgressBar, ProgressStyle};
-use stiffsweep::{PendingFile, Report, Result, Verify};
+use indicatif::{ProgressBar, ProgressState, ProgressStyle};
+use stiffsweep::{Cancel, PendingFile, Report, Result, Verify};
 
 /// Unlike `print!`, this does not panic on a closed pipe.
 pub fn print(text: &str) -> Result<()> {
@@ -62,16 +62,26 @@ pub fn short(x: f64) -> String {
 /// Tells the user about one run as it goes. The bar shows only on a terminal.
 pub struct Narrator {
     bar: ProgressBar,
+    started: Instant,
     /// `None` until the run has been introduced.
     n_warned: Option<usize>,
 }
 
 impl Narrator {
-    pub fn new() -> Self {
-        let bar =
-            ProgressBar::no_length().with_style(ProgressStyle::default_spinner()).with_message("compiling");
+    /// Until the run begins, it shows the solves that the work under `cancel` makes to prepare it.
+    pub fn new(cancel: &Cancel) -> Self {
+        let cancel = cancel.clone();
+        let stage = move |_: &ProgressState, line: &mut dyn std::fmt::Write| {
+            let _ = match cancel.solves_begun() {
+                0 => write!(line, "compiling"),
+                count => write!(line, "trying methods and auditing: {count} solve(s) begun"),
+            };
+        };
+        let style = ProgressStyle::with_template("{spinner} {stage}, {elapsed}");
+        let style = style.unwrap_or_else(|_| ProgressStyle::default_spinner()).with_key("stage", stage);
+        let bar = ProgressBar::no_length().with_style(style);
         bar.enable_steady_tick(Duration::from_millis(120));
-        Self { bar, n_warned: None }
+        Self { bar, started: Instant::now(), n_warned: None }
     }
 
     pub fn advance(&self, done: u64, total: u64) {
@@ -127,7 +137,11 @@ impl Narrator {
             .filter(|count| count.0 > 0)
             .map(|(count, what)| format!(", {count} {what}"))
             .collect();
-        note(format_args!("{} member(s) in {:.3} s{details}", report.members, report.solve_seconds));
+        note(format_args!(
+            "{} member(s) in {:.3} s{details}",
+            report.members,
+            self.started.elapsed().as_secs_f64()
+        ));
         report.failures.iter().for_each(warn);
     }
 }

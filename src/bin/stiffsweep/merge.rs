@@ -21,8 +21,9 @@ pub struct Merge {
 impl Merge {
     pub fn execute(self, cancel: &Cancel) -> Result<u64> {
         let wants_digest = self.output.wants_digest();
+        let narrator = Narrator::new(cancel);
         let written = self.output.outputs().merge(&self.parts, cancel)?;
-        Narrator::new().conclude(&written.report);
+        narrator.conclude(&written.report);
         if wants_digest {
             crate::digest::print_summary(&written)?;
         }

@@ -42,6 +42,7 @@ fn shard(text: &str) -> std::result::Result<[u64; 2], String> {
 
 impl Run {
     pub fn execute(self, cancel: &Cancel) -> Result<u64> {
+        let (mut narrator, mut is_first) = (Narrator::new(cancel), true);
         let mut study = self.study.load()?;
         for (key, value) in [("design", self.design), ("table", self.table)] {
             value.map(|value| study.option(key, value)).transpose()?;
@@ -49,7 +50,6 @@ impl Run {
         let wants_digest = self.output.wants_digest();
         let mut outputs = self.output.outputs();
         (outputs.shard, outputs.checkpoint) = (self.shard, self.checkpoint);
-        let (mut narrator, mut is_first) = (Narrator::new(), true);
         let written = outputs.run(&study, cancel, |progress| {
             narrator.introduce(progress.opening);
             if std::mem::take(&mut is_first) && progress.done > 0 {

@@ -31,11 +31,11 @@ pub struct Sensitivity {
 
 impl Sensitivity {
     pub fn execute(self, cancel: &Cancel) -> Result<()> {
+        let narrator = Narrator::new(cancel);
         let study = self.study.load()?;
         let mut outputs = SensitivityOutputs::default();
         (outputs.indices, outputs.plot, outputs.show, outputs.report) =
             (self.out, self.plot, self.show, self.report);
-        let narrator = Narrator::new();
         let sensitivity = outputs.run(&study, cancel, |done, total| narrator.advance(done, total))?;
         narrator.conclude(sensitivity.report());
         if outputs.indices.is_some()

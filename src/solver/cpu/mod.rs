@@ -63,6 +63,14 @@ impl CpuSolver {
 }
 
 impl Solver for CpuSolver {
+    fn place(&self) -> String {
+        "cpu".to_owned()
+    }
+
+    fn least_batch(&self) -> usize {
+        2 * LANES * rayon::current_num_threads()
+    }
+
     fn solve(&self, inputs: &[f64], cancel: &Cancel) -> Result<Solved> {
         let job = &self.0.plan.job;
         let n_members = inputs.len() / job.input_width();
@@ -83,6 +91,7 @@ impl Solver for CpuSolver {
         let take = || {
             let taken: Vec<Task> =
                 tasks.lock().unwrap_or_else(PoisonError::into_inner).by_ref().take(LANES).collect();
+            cancel.count_solves(taken.len());
             (!taken.is_empty()).then_some(taken)
         };
         let n_workers = rayon::current_num_threads().min(n_members.div_ceil(LANES));

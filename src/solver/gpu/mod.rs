@@ -170,12 +170,21 @@ impl GpuSolver {
 }
 
 impl Solver for GpuSolver {
+    fn place(&self) -> String {
+        format!("gpu in {}", self.precision)
+    }
+
+    fn least_batch(&self) -> usize {
+        1 << 14
+    }
+
     fn solve(&self, mut inputs: &[f64], cancel: &Cancel) -> Result<Solved> {
         let (width, mut solved) = (self.job.input_width(), Solved::default());
         while !inputs.is_empty() {
             let affordable = locked(&self.allowance).threads_for(SHORTEST_SLICE);
             let n_members = (inputs.len() / width).min(self.capacity.load(Relaxed)).min(affordable);
             let (part, rest) = inputs.split_at(n_members * width);
+            cancel.count_solves(n_members);
             match self.solve_at_once(part, cancel) {
                 Err(Fault::OutOfMemory) if n_members > 1 => self.shrink_to(n_members / 2),
                 result => {
