@@ -83,7 +83,7 @@ on_both! {
     fn a_model_undefined_past_the_end(backend) {
         for method in ["rodas5p", "mebdf", "hbdf3"] {
             let study = scalar("sqrt(1 - t)", 0.0, 1.0, "");
-            assert_close(&states(&study, &format!("backend={backend} method={method}")), &[2.0 / 3.0], 2e-5);
+            assert_within(&states(&study, &format!("backend={backend} method={method}")), &[2.0 / 3.0], 2e-5);
         }
         let study = scalar("(1 - t)^3.5", 0.0, 1.0, "");
         assert_close(&states(&study, &format!("backend={backend} method=mebdf3 step=0.01")), &[1.0 / 4.5], 1e-6);
@@ -169,7 +169,7 @@ fn a_tolerance_beyond_the_precision_is_refused_with_the_remedy() {
 #[test]
 fn f32_that_the_audit_finds_wrong_is_redone_in_f64() {
     let workspace = Workspace::of(
-        "states = { x = 1e4, y = 0 }\nequations = { x = 1e-4, y = '1e4*(x - 1e4)' }\ntime = { end = 1 }",
+        "states = { x = 1e4, y = 0 }\nequations = { x = '1e-8*x', y = '1e4*(x - 1e4)' }\ntime = { end = 1 }",
     );
     let devices = workspace.shell("WGPU_BACKEND=gl stiffsweep devices").out;
     if !skipping::runs_with("an OpenGL adapter", devices.contains(" gl ")) {
@@ -192,4 +192,19 @@ fn f32_that_the_audit_finds_wrong_is_redone_in_f64() {
         (&workspace.json("report.json")["precision"], &workspace.json("report.json")["rescued"]),
         (&"f32".into(), &0.into())
     );
+}
+
+/// The twins round differently, which moves a few steps, and for a ladder a few changes of order.
+#[test]
+fn the_twins_take_about_the_same_steps() {
+    for (name, method) in
+        PROBLEMS[..6].iter().flat_map(|name| STEPPERS.map(|method| (name, method))).filter(|_| has_gpu())
+    {
+        let [cpu, gpu] = ["cpu", "gpu"]
+            .map(|backend| Problem::named(name).run(1e-6, &format!("backend={backend} method={method}")).1);
+        assert!(
+            cpu.abs_diff(gpu) <= 2 + cpu / if method == "mebdf" { 10 } else { 50 },
+            "{name} {method}: {cpu} and {gpu} steps"
+        );
+    }
 }

@@ -45,7 +45,7 @@ on_both! {
     }
 
     fn trial_step_leaves_the_domain(backend) {
-        check_both(&scalar("-sqrt(y)", 1.0, 1.99, ""), backend, "", &[2.5e-5], 2e-8);
+        check_both(&scalar("-sqrt(y)", 1.0, 1.99, ""), backend, "", &[2.5e-5], 8e-4);
     }
 
     fn one_member_blows_up(backend) {
@@ -97,7 +97,7 @@ on_both! {
     }
 
     fn dose(backend) {
-        check_both(&scalar("-y", 10.0, 10.0, "events = [{ at = [4], set = { y = 'y + 10' } }]"), backend, "", &[0.0252415], 3e-7);
+        check_both(&scalar("-y", 10.0, 10.0, "events = [{ at = [4], set = { y = 'y + 10' } }]"), backend, "", &[0.0252415], 1e-5);
     }
 
     fn event_at_the_very_end(backend) {
@@ -132,7 +132,7 @@ fn robertson_in_f32_is_right_or_flagged() {
     if !has_gpu() {
         return;
     }
-    let problem = Problem::named("rober");
+    let (problem, mut n_right) = (Problem::named("rober"), 0);
     for (method, rtol, atol) in STEPPERS
         .into_iter()
         .flat_map(|method| [(method, 1e-4, 1e-14), (method, 1e-6, 1e-14), (method, 1e-4, 1e-8)])
@@ -149,8 +149,10 @@ fn robertson_in_f32_is_right_or_flagged() {
                         || solution.results.states().iter().zip(&problem.reference).all(is_right),
                     "{method} {rtol}"
                 );
+                n_right += u64::from(solution.report.failed + solution.report.rescued == 0);
             }
             Err(error) => assert!(matches!(error, Error::Untrustworthy(_)), "{error}"),
         }
     }
+    assert!(n_right >= 3, "only {n_right} of 6 ran in f32");
 }

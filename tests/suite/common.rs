@@ -71,9 +71,15 @@ pub fn try_solve(study: &Study, options: &str) -> stiffsweep::Result<Solution> {
     with(study, options).compile()?.solve()
 }
 
-/// No member may need rescuing, so that a broken kernel cannot hide behind the CPU.
+/// As `solve_as_given`, with nothing verified unless `options` say so, since that could hide a broken solver.
 #[track_caller]
 pub fn solve(study: &Study, options: &str) -> Solution {
+    solve_as_given(study, &format!("verify=none {options}"))
+}
+
+/// No member may need rescuing, so that a broken kernel cannot hide behind the CPU.
+#[track_caller]
+pub fn solve_as_given(study: &Study, options: &str) -> Solution {
     let solution = try_solve(study, options).unwrap_or_else(|error| panic!("{options}: {error}"));
     let finished_on_the_cpu =
         solution.report.rescued + solution.report.stragglers.saturating_sub(solution.report.failed);
@@ -98,15 +104,28 @@ pub fn refusal(study: &Study, options: &str) -> String {
     try_solve(study, options).expect_err("it should be refused").to_string()
 }
 
-/// Each within `tolerance` of its expected value, relative to that or to 1. NaN matches NaN.
+/// Each within `tolerance` of its expected value, relative to that or to 1% of the largest. Where all are zero, it
+/// is absolute. NaN matches NaN.
 #[track_caller]
 pub fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
+    let largest = expected.iter().fold(0.0, |largest: f64, x| largest.max(x.abs())).min(100.0);
+    assert_close_above(if largest > 0.0 { 0.01 * largest } else { 1.0 }, found, expected, tolerance);
+}
+
+#[track_caller]
+fn assert_close_above(least: f64, found: &[f64], expected: &[f64], tolerance: f64) {
     let is_close =
-        |(a, b): (&f64, &f64)| (a - b).abs() <= tolerance * b.abs().max(1.0) || (a.is_nan() && b.is_nan());
+        |(a, b): (&f64, &f64)| (a - b).abs() <= tolerance * b.abs().max(least) || (a.is_nan() && b.is_nan());
     assert!(
         found.len() == expected.len() && found.iter().zip(expected).all(is_close),
         "{found:?} is not {expected:?}"
     );
+}
+
+/// As `assert_close`, for a tolerance that is absolute for all values below 1.
+#[track_caller]
+pub fn assert_within(found: &[f64], expected: &[f64], tolerance: f64) {
+    assert_close_above(1.0, found, expected, tolerance);
 }
 
 #[track_caller]

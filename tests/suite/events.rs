@@ -67,13 +67,13 @@ on_both! {
     }
 
     fn a_tank_empties_and_stays_empty(backend) {
-        assert_close(&states(&scalar("if(y > 0, -sqrt(y), 0)", 1.0, 5.0, ""), &format!("backend={backend} save=values(1,5)")), &[0.25, 0.0], 1e-6);
+        assert_within(&states(&scalar("if(y > 0, -sqrt(y), 0)", 1.0, 5.0, ""), &format!("backend={backend} save=values(1,5)")), &[0.25, 0.0], 1e-6);
     }
 
     fn a_ball_bounces(backend) {
         for method in ["rodas5p", "mebdf", "radau3", "hbdf2"] {
             // It lands at t = 1 and 2, and is then at the top of a flight of 0.5.
-            assert_close(&states(&ball(0.5, 2.25), &format!("backend={backend} method={method}")), &[0.0625, 0.0], 2e-5);
+            assert_within(&states(&ball(0.5, 2.25), &format!("backend={backend} method={method}")), &[0.0625, 0.0], 2e-5);
         }
     }
 

@@ -61,7 +61,7 @@ on_both! {
         );
         let results = solve(&study, &format!("backend={backend}")).results;
         assert_close(results.states(), &[0.0, 0.0, 3f64.sin(), 0.5, 6f64.sin(), 1.0], 1e-14);
-        assert_close(results.measures(), &[1.0, (1.0 - 6f64.cos()) / 3.0], 1e-6);
+        assert_within(results.measures(), &[1.0, (1.0 - 6f64.cos()) / 3.0], 1e-6);
     }
 
     fn each_member_ends_at_its_own_time(backend) {

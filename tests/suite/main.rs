@@ -11,6 +11,8 @@ mod explicit;
 mod expressions;
 mod faults;
 mod groups;
+mod guards;
+mod invariance;
 mod language;
 mod limits;
 mod manual;

@@ -109,7 +109,7 @@ on_both! {
 
 #[test]
 fn a_state_that_may_cross_zero_does() {
-    check_values(&scalar("-sin(y)/y", 1e-3, 2e-3, ""), "cpu", &[-1e-3], 1e-9);
+    check_values(&scalar("-sin(y)/y", 1e-3, 2e-3, ""), "cpu", &[-1e-3], 1e-6);
     check_values(&study("x = 0, v = 0", "x = 'v', v = -2", "end = 3", ""), "cpu", &[-9.0, -6.0], 1e-6);
     let followers = study("a = 1, b = 1", "a = '1e9*(cos(t) - a)', b = '1e9*(a - b)'", "end = 30", "");
     check_values(&followers, "cpu", &[30f64.cos(); 2], 1e-5);

@@ -112,7 +112,7 @@ on_both! {
             let found = ["count", "mean", "std", "min", "q05", "q50", "q97.5", "max"].map(|name| reals(&table, name)[0]);
             let quantile = |p: f64| (2.0 * p - 3.0).exp();
             assert_close(&found, &[32768.0, mean, std, quantile(0.0), quantile(0.05), quantile(0.5), quantile(0.975), quantile(1.0)], tolerance);
-            assert_close(&reals(&table, "sem"), &[if design == "random" { std / 32768f64.sqrt() } else { f64::NAN }], 1e-5);
+            assert_within(&reals(&table, "sem"), &[if design == "random" { std / 32768f64.sqrt() } else { f64::NAN }], 1e-5);
         }
     }
 }
@@ -142,7 +142,7 @@ fn quantiles_keep_the_stated_bound_in_any_order() {
         );
         let found: Vec<f64> =
             table.columns[7..108].iter().map(|column| reals(&table, &column.name)[0]).collect();
-        assert_close(&found, &probabilities, bound);
+        assert_within(&found, &probabilities, bound);
     }
 }
 

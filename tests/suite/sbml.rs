@@ -234,7 +234,7 @@ fn fold_varies_each_match_about_its_own_value() {
         let mut logs: Vec<f64> =
             results.varied().iter().skip(k).step_by(2).map(|x| (x / value).log2()).collect();
         logs.sort_by(f64::total_cmp);
-        assert_close(&[logs[0], logs[256], logs[512], logs[1023]], &[-1.0, -0.5, 0.0, 1.0], 2e-3);
+        assert_within(&[logs[0], logs[256], logs[512], logs[1023]], &[-1.0, -0.5, 0.0, 1.0], 2e-3);
     }
     assert_mentions(&refusal(study.vary("k3", "fold(2)").unwrap(), ""), &["not 0"]);
 }

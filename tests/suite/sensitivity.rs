@@ -17,7 +17,7 @@ on_both! {
         let [first, second, joint] = parts.map(|part| part / parts.iter().sum::<f64>());
         let table = found.table();
         for (column, exact) in [("S1", [first, second, 0.0].repeat(2)), ("ST", [first + joint, second, joint].repeat(2))] {
-            assert_close(&reals(&table, column), &exact, 0.01);
+            assert_within(&reals(&table, column), &exact, 0.01);
             let (low, high) = (reals(&table, &format!("{column}_low")), reals(&table, &format!("{column}_high")));
             assert!((0..6).all(|i| low[i] <= exact[i] && exact[i] <= high[i] && high[i] - low[i] < 0.06), "{low:?} {high:?}");
         }

@@ -43,7 +43,7 @@ fn other_properties_have_their_known_values() {
     let of = |name: &str| named(name).stability().unwrap();
     let constants =
         ["bdf3", "ebdf2", "endf4", "hbdf1", "hbdf2", "radau3"].map(|name| of(name).error_constant.abs());
-    assert_close(&constants, &[0.25, 0.2726, 0.0678, 1.0 / 24.0, 0.139287, 1.0 / 7200.0], 5e-5);
+    assert_within(&constants, &[0.25, 0.2726, 0.0678, 1.0 / 24.0, 0.139287, 1.0 / 7200.0], 5e-5);
     assert_close(&[of("bdf3").error_constant], &[-0.25], 1e-15);
     let radii =
         ["pmebdf7", "fpmebdf6", "pmebdf8r", "abdf4", "aebdf1", "mebdf8"].map(|name| of(name).rho_infinity);

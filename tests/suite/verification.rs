@@ -33,19 +33,19 @@ on_both! {
     fn only_suspect_members_are_verified_while_the_audit_passes(backend) {
         for method in STEPPERS {
             let rare = trough("values(1, 2, 60, 150)");
-            let solution = solve(&rare, &format!("backend={backend} method={method}"));
+            let solution = solve_as_given(&rare, &format!("backend={backend} method={method}"));
             assert_close(solution.results.states(), &[1.0; 4], 1e-4);
             assert_eq!((solution.report.unverified, solution.report.warnings.len()), (0, 0));
         }
         let sound = scalar("y*(1 - y)", 0.5, 1.0, "vary = { y = [0.5, 1e-30] }");
-        let outcomes = solve(&sound, &format!("backend={backend} end=6")).results.outcomes().to_vec();
+        let outcomes = solve_as_given(&sound, &format!("backend={backend} end=6")).results.outcomes().to_vec();
         assert!(outcomes[0].error.is_none() && outcomes[1].error.is_some(), "{outcomes:?}");
     }
 
     fn a_state_that_others_feed_is_not_suspect(backend) {
         let fed = scalar("10*y + 50*t^49*exp(10*t)", 0.0, 1.0, "solver = { atol = 1e-10 }");
         for method in ["rodas5p", "dop853"] {
-            let results = solve(&fed, &format!("backend={backend} method={method}")).results;
+            let results = solve_as_given(&fed, &format!("backend={backend} method={method}")).results;
             assert_close(results.states(), &[10f64.exp()], 1e-4);
             assert_eq!(results.outcomes()[0].error, None, "{method}");
         }
@@ -68,10 +68,10 @@ fn the_audit_finds_one_unusual_member_and_has_all_corrected() {
     let mut study = oscillator("solver = { backend = 'cpu', method = 'bdf4' }");
     study.vary_by_member("w", &frequencies).unwrap();
     let error = |solution: &stiffsweep::Solution| (solution.results.trajectory(437)[0] - 1000f64.sin()).abs();
-    let warned = solve(&study, "verify=none");
+    let warned = solve_as_given(&study, "verify=none");
     assert_mentions(&warned.report.warnings.concat(), &["the audit found", "member 437"]);
     assert!(error(&warned) > 1e-4 && warned.report.verified == 0);
-    let corrected = solve(&study, "");
+    let corrected = solve_as_given(&study, "");
     assert!(
         error(&corrected) < error(&warned) / 100.0 && corrected.report.verified >= 999,
         "{:?}",
@@ -86,7 +86,7 @@ fn growth_through_another_state_is_followed_from_any_depth() {
                 equations = { a = '(g - 500)*a + 500*b', b = '(g - 500)*b + 500*a' }";
     for method in STEPPERS {
         assert_close(
-            &states(&Study::from_toml(text).unwrap(), &format!("backend=cpu method={method}")),
+            &states(&Study::from_toml(text).unwrap(), &format!("backend=cpu method={method} verify=auto")),
             &[0.5; 2],
             1e-4,
         );
@@ -122,7 +122,7 @@ fn shards_keep_errors_and_the_exit_status_of_verify_all() {
 #[test]
 fn a_true_failure_stays_one() {
     assert_eq!(
-        statuses(&solve(&scalar("y^2", 1.0, 2.0, ""), "backend=cpu verify=all")),
+        statuses(&solve_as_given(&scalar("y^2", 1.0, 2.0, ""), "backend=cpu verify=all")),
         [Status::StepTooSmall]
     );
 }
@@ -133,8 +133,11 @@ fn a_plateau_or_a_measure_at_zero_raises_no_alarm() {
     let zero = oscillator("measures = { last = 'final(x)', area = 'integral(x)' }");
     for (study, end) in [(plateau, "200"), (zero, "2*pi")] {
         for method in STEPPERS {
-            let report =
-                solve(&study, &format!("backend=cpu method={method} end={end} rtol=1e-7 verify=all")).report;
+            let report = solve_as_given(
+                &study,
+                &format!("backend=cpu method={method} end={end} rtol=1e-7 verify=all"),
+            )
+            .report;
             assert!(report.verified == 1 && report.warnings.is_empty(), "{method}: {report:?}");
             assert!(method != "rodas5p" || report.audit.unwrap().passed);
         }

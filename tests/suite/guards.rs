@@ -1,0 +1,137 @@
+//! The guards go by evidence: each stops what it is for, cheaply, and leaves sound models of the same look alone.
+
+use std::f64::consts::PI;
+
+use stiffsweep::{Status, Study};
+
+use crate::common::*;
+use crate::pitfalls::{check_status, check_values, study, ways};
+
+on_both! {
+    fn a_divisors_zero_without_a_pole_is_passed(backend) {
+        // Each integrand is smooth at x = 0, and odd or known there.
+        let integrands = "x = 1, a = '1/sin(x) - 1/x', b = '1/(1 + 4/x)', c = '(x^2 + x)/x', d = 'max(x - 0.5, 0)/x'";
+        let expected = [1.0, 0.0, 2.0 - 4.0 * (5f64 / 3.0).ln(), 2.0, 0.5 - 0.5 * 2f64.ln()];
+        check_values(&study("x = -1, a = 0, b = 0, c = 0, d = 0", integrands, "end = 2", ""), backend, &expected, 2e-5);
+    }
+
+    fn a_true_pole_is_flagged_soon_and_its_retries_are_counted(backend) {
+        for (states, equations) in [
+            ("y = 1", "y = 'y^2'"),
+            ("y = 1", "y = '-1/y'"),
+            ("x = -1, y = 0", "x = 1, y = '1/(1 + 0.5/x)'"),
+            ("h = 0.5, x = 1", "h = '0.3 + 0.01*x', x = '1 - x*h/(1 - h)'"),
+        ] {
+            for method in STEPPERS {
+                let study = study(states, equations, "end = 2", "");
+                let report = try_solve(&study, &format!("backend={backend} method={method}")).unwrap().report;
+                let (own, total) = (report.steps + report.rejected, report.total_steps + report.total_rejected);
+                let most = if method == "mebdf" { 6000 } else { 1500 };
+                assert!(report.failed == 1 && own < most && (own + 1..5 * most).contains(&total), "{equations}: {report:?}");
+            }
+        }
+    }
+
+    fn a_switch_on_a_large_state_flips_each_time(backend) {
+        let equations = "clock = 1, open = 'if(sin(pi*(clock - 1e9)) > 0.5, 1, 0)', count = 'mod(clock, 10) >= 7'";
+        let study = study("clock = 1e9, open = 0, count = 0", equations, "end = 60, columns = ['open', 'count']", "");
+        check_values(&study, backend, &[20.0, 18.0], 1e-5);
+    }
+
+    fn a_signed_root_crosses_zero(backend) {
+        // The forcing makes sin(t) the solution.
+        for root in ["sign(y)*sqrt(abs(y))", "if(y < 0, -sqrt(-y), sqrt(y))", "sign(y)*abs(y)^0.5"] {
+            let equation = format!("cos(t + 1) + 5*({} - {root})", root.replace('y', "sin(t + 1)"));
+            check_values(&scalar(&equation, 1f64.sin(), 9.0, ""), backend, &[10f64.sin()], 1e-5);
+        }
+    }
+
+    fn an_integrable_infinite_rate_starts_a_run(backend) {
+        let study = study("a = 0, b = 1, c = 1", "a = '1/sqrt(t)', b = '-0.4*t^-0.6*b', c = '-log(t)'", "end = 4", "");
+        check_values(&study, backend, &[4.0, (-(4f64.powf(0.4))).exp(), 5.0 - 4.0 * 4f64.ln()], 2e-5);
+        check_status(&scalar("1/t", 0.0, 1.0, ""), backend, Status::NotFinite, 0);
+    }
+
+    fn an_equation_in_time_fires_in_any_periodic_form(backend) {
+        for (when, count) in [
+            ("mod(t, 12) == 0", 4.0),
+            ("mod(t - 0.3, 0.7) == 0", 72.0),
+            ("t/12 == floor(t/12)", 4.0),
+            ("mod(t, 24) == 8 and t > 10", 1.0),
+            ("sin(pi*t/7) == 0", 7.0),
+            ("mod(t, 12) == 13", 0.0),
+        ] {
+            let event = format!("events = [{{ when = '{when}', at_start = false, set = {{ y = 'y + 1' }} }}]");
+            check_values(&scalar("0", 0.0, 50.2, &event), backend, &[count], 0.0);
+        }
+    }
+
+    fn an_output_gets_the_atol_that_it_needs(backend) {
+        let decay = scalar("-y", 1.0, 60.0, "outputs = { decades = 'log10(y)' }\nmeasures = { last = 'final(1e26*y)' }");
+        for method in STEPPERS {
+            let solution = solve(&decay, &format!("backend={backend} method={method}"));
+            assert_close(&solution.results.states()[1..], &[-60.0 / 10f64.ln()], 1e-4);
+            assert_close(solution.results.measures(), &[1e26 * (-60f64).exp()], 1e-3);
+            assert_eq!(solution.report.warnings, [""; 0]);
+        }
+    }
+}
+
+#[test]
+fn a_given_atol_that_spoils_an_output_is_named_and_a_harmless_one_is_not() {
+    let decay = scalar("-y", 1.0, 60.0, "outputs = { decades = 'log10(y)', twice = '2*y' }");
+    let warnings = |options| solve(&decay, options).report.warnings.concat();
+    assert_mentions(&warnings("backend=cpu atol=1e-9"), &["atol spoils `decades`:"]);
+    assert_eq!(warnings("backend=cpu atol=1e-40"), "");
+    assert_eq!(warnings("backend=cpu atol=1e-9 end=3"), "");
+}
+
+#[test]
+fn a_rate_that_vanishes_at_a_level_rests_there() {
+    for (equation, start, level) in [("40*(1 - y)^1.5", 0.0, 1.0), ("-3*sqrt(y - 2)", 5.0, 2.0)] {
+        check_values(&scalar(equation, start, 1e3, ""), "cpu", &[level], 1e-5);
+        check_status(&scalar(equation, start, 1e3, ""), "cpu", Status::Ok, 600);
+    }
+    check_values(&scalar("1 + (1 - y)^2", 0.0, PI / 2.0, ""), "cpu", &[2.0], 1e-5);
+}
+
+#[test]
+fn a_wave_limits_steps_only_while_it_adds_something() {
+    for wave in ["1e-20*sin(1000*t)", "if(y > 5, cos(1000*t), 0)", "min(y - 0.5, 0)*sin(1000*t)^2"] {
+        check_status(&scalar(&format!("1 - y + {wave}"), 2.0, 1e4, ""), "cpu", Status::Ok, 300);
+    }
+    check_values(&scalar("(t > 50)*sin(100*t)^2", 0.0, 50.0 + PI, ""), "cpu", &[PI / 2.0], 1e-4);
+}
+
+#[test]
+fn a_stable_loop_with_a_positive_diagonal_is_not_suspect() {
+    let spiral = study("x = 1, y = 0", "x = 'x - 5*y', y = '5*x - 3*y'", "end = 300", "");
+    for options in ways("cpu") {
+        let report = solve(&spiral, &options.replace("audit=false", "verify=auto")).report;
+        assert!(report.failed + report.unverified == 0 && report.steps < 2500, "{options}: {report:?}");
+    }
+}
+
+#[test]
+fn exponential_constraints_are_met_from_a_poor_guess_and_after_a_switch() {
+    // Butler and Volmer's current is a hyperbolic sine.
+    let electrode = |guess: f64| {
+        format!(
+            "states = {{ q = 0, eta = {guess:?} }}\nequations = {{ q = 'eta' }}\ntime = {{ end = 2 }}\n\
+             constraints = {{ eta = '1e-9*(exp(19*eta) - exp(-19*eta)) - if(t < 1, 50, -2)' }}"
+        )
+    };
+    let [first, second] = [50.0, -2.0].map(|current: f64| (current / 2e-9).asinh() / 19.0);
+    for guess in [0.0, -5.0, 20.0] {
+        check_values(&Study::from_toml(&electrode(guess)).unwrap(), "cpu", &[first + second, second], 1e-5);
+    }
+    let water = "states = { x = 0, H = 1 }\nequations = { x = 1 }\ntime = { end = 2, columns = ['pH'] }\n\
+                 constraints = { H = 'H - 1e-14/H - if(t < 1, 1e-2, -1e-3)' }\noutputs = { pH = '-log10(H)' }";
+    for method in STEPPERS {
+        assert_close(
+            &states(&Study::from_toml(water).unwrap(), &format!("backend=cpu method={method}")),
+            &[11.0],
+            1e-5,
+        );
+    }
+}
