@@ -6,11 +6,12 @@
 use super::judge::{Answers, Difference, Judge};
 use super::reference::Reference;
 use super::sample::Sample;
-use super::tiers::{DEEP, References, Tiers, Way};
+use super::tiers::{DEEP, References, STEP_ALLOWANCE, Tiers, Way};
 use crate::engine::{Engine, Oversight, planning};
 use crate::error::Result;
 use crate::results::Audit;
 use crate::setup::Setup;
+use crate::solver::Job;
 use crate::text::brief;
 use crate::threads::parallel;
 
@@ -19,6 +20,9 @@ pub(super) const LARGE_ERROR: f64 = 100.0;
 /// A member that differs by more than this from the first reference is put to the deepest. If it still
 /// does, other members are likely to be past the large error.
 pub(crate) const DOUBTFUL_ERROR: f64 = 50.0;
+/// The deepest reference may take this many times the run's steps, and so many more. Where rounding makes it crawl,
+/// the first one's finding stands.
+const DEEP_ALLOWANCE: [u32; 2] = [30, 100_000];
 /// An absolute tolerance swamps a state that stays below this many times it.
 const SWAMPED: f64 = 10.0;
 
@@ -135,8 +139,13 @@ impl Auditor<'_> {
         }
         let tier = if doubtful.is_empty() { 0 } else { DEEP };
         let members: Vec<usize> = doubtful.iter().map(|entry| entry.0).collect();
-        let (rtol, deep) =
-            self.with_tiers(|tiers| Ok((tiers.rtol(tier), tiers.solve(tier, &sample.varied, &members)?)))?;
+        let most_steps = members.iter().map(|&i| sample.solved.outcomes[i].steps).max().unwrap_or(0);
+        let (rtol, deep) = self.with_tiers(|tiers| {
+            let allowed = most_steps.saturating_mul(DEEP_ALLOWANCE[0]).saturating_add(DEEP_ALLOWANCE[1]);
+            let max_steps = tiers.job.max_steps.min(allowed / STEP_ALLOWANCE);
+            let tiers = Tiers { job: &Job { max_steps, ..tiers.job.clone() }, ..*tiers };
+            Ok((tiers.rtol(tier), tiers.solve(tier, &sample.varied, &members)?))
+        })?;
         let deeper = |(j, (i, error))| (i, difference(&judge, &sample, i, &deep, j).or(error));
         errors.extend(doubtful.into_iter().enumerate().map(deeper));
         let audit = self.tally(&sample, &errors, rtol);

@@ -37,22 +37,27 @@ const TIERS: [Tier; 6] = [
 pub(super) const DEEP: usize = 2;
 /// Errors are squared after division by the tolerance.
 const LEAST_ATOL: f64 = 1e-150;
-/// The divisor of the `atol` of a state that may regrow, in a shallow solve.
+/// The divisors of the `atol` of a state that may regrow, in a shallow solve and in a modest one.
 const SHALLOW_DEPTH: f64 = 1e12;
+const MODEST_DEPTH: f64 = 1e4;
 /// A tighter solve may take this many times `max_steps`.
-const STEP_ALLOWANCE: u32 = 8;
+pub(super) const STEP_ALLOWANCE: u32 = 8;
 
 /// The forms of a tier's solve.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Way {
     /// It takes no flip of a jump for noise.
     Strict,
-    /// With the run's own guards, and short of the depths at which rounding stops a solve.
+    /// With the run's own guards, and no deeper than the first tier.
+    Modest,
+    /// Deep enough to follow most growth, but short of the depths at which rounding stops a solve.
     Shallow,
     /// At the run's own `atol`, and any state may cross zero.
     Lenient,
     /// For a member that has failed: as tight as the strict form, and any state may cross zero.
     Appeal,
+    /// The strict form, for a member whose appeal has failed elsewhere.
+    Retrial,
 }
 
 impl Tier {
@@ -66,20 +71,24 @@ impl Tier {
             let tight = match way {
                 Way::Lenient => atol,
                 // Rounding in its constraint may allow no less.
-                Way::Shallow | Way::Appeal if is_algebraic => atol,
+                Way::Shallow | Way::Modest | Way::Appeal if is_algebraic => atol,
+                Way::Modest => atol / MODEST_DEPTH,
                 _ if is_algebraic || !job.model.may_regrow[i] => atol / self.atol,
                 Way::Shallow => atol / SHALLOW_DEPTH,
-                Way::Strict | Way::Appeal => (atol / self.atol).min(self.depth),
+                Way::Strict | Way::Appeal | Way::Retrial => (atol / self.atol).min(self.depth),
             };
             tight.max(LEAST_ATOL)
         };
         let atol = job.tolerances.atol.iter().enumerate().map(atol).collect();
+        // These often crawl, and more steps would also delay the verdict that they have stalled.
+        let allowance =
+            if matches!(way, Way::Shallow | Way::Appeal | Way::Retrial) { 1 } else { STEP_ALLOWANCE };
         Job {
             tolerances: Tolerances { rtol: self.rtol(job), atol, ..job.tolerances.clone() },
-            max_steps: job.max_steps.saturating_mul(STEP_ALLOWANCE),
+            max_steps: job.max_steps.saturating_mul(allowance),
             doubted: match way {
-                Way::Strict => Some(Assumption::QuietSwitches),
-                Way::Shallow => None,
+                Way::Strict | Way::Retrial => Some(Assumption::QuietSwitches),
+                Way::Shallow | Way::Modest => None,
                 Way::Lenient | Way::Appeal => Some(Assumption::KeptSigns),
             },
             ..job.clone().with_steps_within(1.0 / self.fewest_steps)
@@ -89,7 +98,7 @@ impl Tier {
 
 /// By tier and way. Each is built when a member first needs it.
 #[derive(Default)]
-pub(crate) struct References([[OnceLock<Box<Reference>>; 4]; TIERS.len()]);
+pub(crate) struct References([[OnceLock<Box<Reference>>; 6]; TIERS.len()]);
 
 pub(crate) struct Tiers<'a> {
     /// What is made tighter.
@@ -130,23 +139,26 @@ impl Tiers<'_> {
         is_wanted: impl Fn(usize) -> bool,
     ) -> Result<()> {
         let has_failed = |j: usize| !answers.solved.outcomes[j].status.is_success();
-        let mut open: Vec<usize> =
-            (0..members.len()).filter(|&j| has_failed(j) && is_wanted(members[j])).collect();
-        for way in [Way::Shallow, Way::Lenient] {
-            let rows: Vec<usize> = open.iter().map(|&j| members[j]).collect();
-            let others = self.solve_in(way, tier, varied, &rows)?;
-            for (k, j) in std::mem::take(&mut open).into_iter().enumerate() {
+        let open = Vec::from_iter((0..members.len()).filter(|&j| has_failed(j) && is_wanted(members[j])));
+        // It returns those that are suspect, and those that fail for another cause than their number of steps.
+        let mut attempt = |way, open: Vec<usize>| -> Result<[Vec<usize>; 2]> {
+            let others =
+                self.solve_in(way, tier, varied, &Vec::from_iter(open.iter().map(|&j| members[j])))?;
+            let [mut suspect, mut failed] = [Vec::new(), Vec::new()];
+            for (k, j) in open.into_iter().enumerate() {
                 match others.solved.outcomes[k] {
                     // It may have missed the very growth that ended the deeper solve.
-                    outcome if outcome.status.is_success() && outcome.is_suspect => {}
+                    outcome if outcome.status.is_success() && outcome.is_suspect => suspect.push(j),
                     outcome if outcome.status.is_success() => answers.copy_member(j, &others, k),
-                    // Its steps were not spent on depth.
                     outcome if outcome.status == Status::MaxSteps => {}
-                    _ => open.push(j),
+                    _ => failed.push(j),
                 }
             }
-        }
-        Ok(())
+            Ok([suspect, failed])
+        };
+        let [suspect, failed] = attempt(Way::Modest, open)?;
+        attempt(Way::Shallow, suspect)?;
+        attempt(Way::Lenient, failed).map(drop)
     }
 
     pub fn solve_in(&self, way: Way, tier: usize, varied: &[f64], members: &[usize]) -> Result<Answers> {

@@ -69,29 +69,29 @@ impl Verifier {
 }
 
 fn settle(tiers: &Tiers, varied: &[f64], members: &[usize], solved: &mut Solved) -> Result<()> {
-    let (succeeded, failed): (Vec<usize>, Vec<usize>) =
+    let (succeeded, mut failed): (Vec<usize>, Vec<usize>) =
         members.iter().partition(|&&i| solved.outcomes[i].status.is_success());
-    let case =
-        |member, next_tier, has_failed| Case { member, next_tier, has_failed, difference: f64::INFINITY };
+    let case = |member, next_tier| Case { member, next_tier, has_failed: false, difference: f64::INFINITY };
     // The first tier is not deep enough to follow a state that grows from nothing.
     let mut open: Vec<Case> =
-        succeeded.into_iter().map(|i| case(i, usize::from(solved.outcomes[i].is_suspect), false)).collect();
-    let appeals = tiers.solve_in(Way::Appeal, 0, varied, &failed)?;
-    for (j, i) in failed.into_iter().enumerate() {
-        let (old, new) = (solved.outcomes[i], appeals.solved.outcomes[j]);
-        if new.status.is_success() {
-            adopt(solved, i, &appeals, j);
-            open.push(case(i, 1, false));
-        } else if !is_same_failure(tiers.job, &old, &new) {
-            open.push(case(i, 1, true));
+        succeeded.into_iter().map(|i| case(i, usize::from(solved.outcomes[i].is_suspect))).collect();
+    for (tier, way) in [Way::Appeal, Way::Retrial].into_iter().enumerate() {
+        let appeals = tiers.solve_in(way, tier, varied, &failed)?;
+        for (j, i) in std::mem::take(&mut failed).into_iter().enumerate() {
+            let (old, new) = (solved.outcomes[i], appeals.solved.outcomes[j]);
+            if new.status.is_success() {
+                adopt(solved, i, &appeals, j);
+                open.push(case(i, tier + 1));
+            } else if !is_same_failure(tiers.job, &old, &new) {
+                failed.push(i);
+            }
         }
     }
     for tier in 0.. {
         let due: Vec<Case>;
         (due, open) = open.into_iter().partition(|case| case.next_tier == tier);
         let members: Vec<usize> = due.iter().map(|case| case.member).collect();
-        let mut answers = tiers.solve_in(Way::Strict, tier, varied, &members)?;
-        tiers.mend(&mut answers, tier, varied, &members, |i| solved.outcomes[i].status.is_success())?;
+        let answers = tiers.solve(tier, varied, &members)?;
         open.extend(
             due.into_iter().enumerate().filter_map(|(j, case)| case.hear(tiers, solved, &answers, j)),
         );
@@ -118,18 +118,13 @@ impl Case {
     /// Takes in member `j` of the `answers` of its next tier. `None` if that settles it.
     fn hear(self, tiers: &Tiers, solved: &mut Solved, answers: &Answers, j: usize) -> Option<Self> {
         let (i, tier, new) = (self.member, self.next_tier, answers.solved.outcomes[j]);
-        let has_values = solved.outcomes[i].status.is_success();
         let mut next = tiers.after(tier).map(|next_tier| Self {
             next_tier,
             has_failed: !new.status.is_success(),
             ..self
         });
         if new.status.is_success() {
-            let difference = if has_values {
-                Judge(tiers.job).difference(solved, i, answers, j).tolerances
-            } else {
-                f64::INFINITY
-            };
+            let difference = Judge(tiers.job).difference(solved, i, answers, j).tolerances;
             adopt(solved, i, answers, j);
             if difference <= AGREEMENT && !(tier == 0 && new.is_suspect) {
                 solved.outcomes[i].error = Some(difference);
@@ -138,8 +133,6 @@ impl Case {
             let is_converging = difference < CONVERGING * self.difference
                 || difference * tiers.job.tolerances.rtol < UNSATURATED;
             next = next.filter(|_| tier < DEEP || is_converging).map(|next| Self { difference, ..next });
-        } else if !has_values {
-            return None;
         } else if new.status == Status::MaxSteps || tier > DEEP || tiers.rtol(tier) < FRAGILE_RTOL {
             next = None;
         } else if self.has_failed {
