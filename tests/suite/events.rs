@@ -77,6 +77,16 @@ on_both! {
         }
     }
 
+    fn a_ball_never_falls_through_its_floor(backend) {
+        let study = Study::load(in_repository("tests/cases/falls-through-floor.toml")).unwrap();
+        for method in ["rodas5p", "mebdf", "bdf"] {
+            for rtol in [1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8] {
+                let options = format!("backend={backend} method={method} rtol={rtol} audit=false");
+                assert_eq!(statuses(&solve(&study, &options)), [Status::Chatter], "{options}");
+            }
+        }
+    }
+
     fn endless_events_end_as_chatter(backend) {
         let solution = solve(&ball(0.5, 4.0), &format!("backend={backend}"));
         assert_eq!(statuses(&solution), [Status::Chatter]);

@@ -12,6 +12,8 @@ const NEAR: f64 = 1.0;
 const TURNED: f64 = 2.0;
 /// The last flip was a jump, or the rates confirmed it, so there is no sign of noise.
 const CONFIRMED: f64 = 3.0;
+/// It was turned and has crossed back. If the event fires again so near, the bounce was too small to resolve.
+const BOUNCED: f64 = 4.0;
 
 /// Of a switch on the sign of an argument that depends on states.
 #[derive(Clone, Copy)]
@@ -62,8 +64,9 @@ impl Hysteresis {
         let travel = graph.mul(rate, step);
         let travel = graph.size(travel);
         let is_slow = graph.binary(Binary::LessEqual, travel, self.noise);
-        let [is_noisy, has_turned, is_confirmed] =
-            [NEAR, TURNED, CONFIRMED].map(|value| self.is(graph, value));
+        let [is_noisy, has_turned] = [NEAR, TURNED].map(|value| self.is(graph, value));
+        let confirmed = graph.number(CONFIRMED);
+        let is_confirmed = graph.binary(Binary::LessEqual, confirmed, self.slot.read);
         let was_near = graph.or(is_noisy, is_confirmed);
         let is_noisy = graph.and(is_quiet, is_noisy);
         let (stays_near, is_slow) = (graph.and(was_near, self.is_near), graph.and(is_noisy, is_slow));
@@ -94,15 +97,20 @@ impl Hysteresis {
                 .map(|(a, b)| graph.less(a, b));
         let is_halted = graph.binary(Binary::Equal, inward_after, ZERO);
         let is_turned = graph.select(is_halted, is_pressed, goes_out);
-        let turns = [has_flipped, stays, came_in, is_turned]
-            .into_iter()
-            .fold(has_fired, |all, next| graph.and(all, next));
-        let [near, turned, confirmed] = [NEAR, TURNED, CONFIRMED].map(|value| graph.number(value));
+        let [had_turned, had_bounced] = [TURNED, BOUNCED].map(|value| self.is(graph, value));
+        let [is_turned, falls_back] =
+            [(came_in, is_turned), (had_bounced, is_continuous)].map(|(a, b)| graph.and(a, b));
+        let must_return = graph.or(is_turned, falls_back);
+        let turns =
+            [has_flipped, stays, must_return].into_iter().fold(has_fired, |all, next| graph.and(all, next));
+        let [near, turned, confirmed, bounced] =
+            [NEAR, TURNED, CONFIRMED, BOUNCED].map(|value| graph.number(value));
         let is_doubtful = graph.select(came_in, ZERO, is_continuous);
         let flipped = graph.select(is_doubtful, near, confirmed);
+        let flipped = graph.select(had_turned, bounced, flipped);
         let kept = graph.select(has_flipped, flipped, self.slot.read);
         let slot = graph.select(turns, turned, kept);
-        let (had_turned, has_left) = (self.is(graph, TURNED), graph.not(is_near[0]));
+        let has_left = graph.not(is_near[0]);
         let has_sunk = [is_same, has_left].into_iter().fold(had_turned, |all, next| graph.and(all, next));
         [graph.select(is_near[1], slot, ZERO), has_sunk]
     }
