@@ -87,7 +87,7 @@ on_both! {
         assert_close(&states(&ligand, &format!("backend={backend} columns=free")), &[free(0.1), free(0.01)], 1e-8);
         let titration = constrained(["A = 1e-2, H = 1", "A = -1e-2", "H = 'H - 1e-14/H - A'"], 2.0, "");
         for method in METHODS {
-            assert_close(&states(&titration, &format!("backend={backend} method={method} columns=H")), &[1e-12], 1e-2);
+            assert_close(&states(&titration, &format!("backend={backend} method={method} atol=1e-20 columns=H")), &[1e-12], 1e-4);
         }
     }
 
