@@ -5,7 +5,7 @@ use super::constraints::Constraints;
 use super::definition::Definition;
 use super::equations::Equations;
 use super::events::{Dosing, Events, Measures, Observations, Switches};
-use super::graph::{Graph, Hoister, Id, Input, Memory, Node, ONE, Program, ZERO, uses, whole_program};
+use super::graph::{Graph, Hoister, Id, Input, Memory, Node, ONE, Program, Users, ZERO, uses, whole_program};
 use super::guards::{barriers, feedback, levels, pulses, roots};
 use super::language::{Kind, Scope, too_large};
 use super::regimens::Regimens;
@@ -283,18 +283,10 @@ impl Compiler {
     /// The rows and columns of the structural nonzeros, and their values.
     fn jacobian(&mut self) -> Result<(Vec<[usize; 2]>, Vec<Id>)> {
         let (mut pattern, mut entries) = (Vec::new(), Vec::new());
-        let mut rows_by_column = vec![Vec::new(); self.rhs.len()];
-        for (row, &f) in self.rhs.iter().enumerate() {
-            for id in self.graph.reachable_values(&[f]) {
-                if let Node::Input(Input::State(column)) = self.graph.node(id) {
-                    rows_by_column[column].push(row);
-                }
-            }
-        }
-        for (column, rows) in rows_by_column.into_iter().enumerate() {
-            let roots: Vec<Id> = rows.iter().map(|&row| self.rhs[row]).collect();
-            let rates = self.graph.partial_above_rounding(&roots, column);
-            for (row, rate) in rows.into_iter().zip(rates).filter(|&(_, rate)| rate != ZERO) {
+        let users = Users::toward(&self.graph, &self.rhs);
+        for column in 0..self.rhs.len() {
+            let rates = self.graph.partial_above_rounding(&self.rhs, &users, column);
+            for (row, rate) in rates.into_iter().enumerate().filter(|&(_, rate)| rate != ZERO) {
                 pattern.push([row, column]);
                 entries.push(self.graph.tamed(rate));
             }

@@ -49,6 +49,7 @@ refusals! {
     powers: scalar_text(&format!("y{}", "^y".repeat(100_000)), 1.0, 1.0, ""), "" => "nested more than 100";
     nested_lists: decay(&format!("vary = {{ y = {}1{} }}", "[".repeat(100_000), "]".repeat(100_000))), "" => "study.toml:4";
     operations: scalar_text(&format!("y{}", "*y+1".repeat(600_000)), 1.0, 1.0, ""), "" => "limit of 1000000 operations";
+    dense_derivatives: include_str!("../inputs/dense300.toml"), "" => "limit of 1000000 operations";
     coupled_stages: all_coupled(200), "--method cbbdf6" => "per factorisation";
     points: decay("vary = { y = 'linspace(0, 1, 1e12)' }"), "" => "limit of 10000000";
     saved_values: system(20, |_| "1".to_owned(), "").replace("end = 1", "end = 1, save = 'linspace(0, 1, 1e6)'"), "" => "multiplied by states";

@@ -2,19 +2,21 @@
 
 use std::f64::consts::{FRAC_2_SQRT_PI, LOG2_E, LOG10_E, PI};
 
-use super::{Graph, Id, Images, Input, Node, ONE, ZERO, uses};
+use super::{Graph, Id, Images, Input, Node, ONE, Users, ZERO, uses};
 use crate::operation::{Binary, Unary};
 
 impl Graph {
     /// The rates of change of `roots` when each input changes at `rate(input)`.
     pub fn derivative(&mut self, roots: &[Id], rate: impl Fn(Input) -> Id) -> Vec<Id> {
-        self.derivative_with(roots, rate, None)
+        self.derivative_with(self.reachable_values(roots), roots, rate, None)
     }
 
     /// As `partial` by a state, but a quotient adds nothing where it is so near 0/0 that its slope is only rounding.
-    pub fn partial_above_rounding(&mut self, roots: &[Id], state: usize) -> Vec<Id> {
+    /// `users` lead to the roots.
+    pub fn partial_above_rounding(&mut self, roots: &[Id], users: &Users, state: usize) -> Vec<Id> {
         let value = self.input(Input::State(state));
         self.derivative_with(
+            users.reached_from(value),
             roots,
             |input| if input == Input::State(state) { ONE } else { ZERO },
             Some(value),
@@ -34,8 +36,15 @@ impl Graph {
         self.select(is_lost, ZERO, slope)
     }
 
-    fn derivative_with(&mut self, roots: &[Id], rate: impl Fn(Input) -> Id, rounded: Option<Id>) -> Vec<Id> {
-        let mut rates = Images::of(self.reachable_values(roots));
+    /// `moving` are ascending, and hold every node whose rate may not be zero.
+    fn derivative_with(
+        &mut self,
+        moving: Vec<Id>,
+        roots: &[Id],
+        rate: impl Fn(Input) -> Id,
+        rounded: Option<Id>,
+    ) -> Vec<Id> {
+        let mut rates = Images::of(moving);
         while let Some(id) = rates.next_id() {
             let image = match self.node(id) {
                 Node::Input(input) => rate(input),

@@ -9,6 +9,7 @@ mod memory;
 mod noise;
 mod program;
 mod shape;
+mod users;
 
 use std::collections::{BinaryHeap, HashMap};
 
@@ -17,6 +18,7 @@ pub(in crate::model) use bounds::{Bounds, LEAST, Range};
 pub(in crate::model) use memory::{Memory, Slot};
 pub(crate) use program::Program;
 pub(in crate::model) use program::{Hoister, whole_program};
+pub(in crate::model) use users::Users;
 
 pub(crate) type Id = usize;
 
