@@ -43,3 +43,8 @@ fn new_pool() -> &'static ThreadPool {
     let pool = ThreadPoolBuilder::new().num_threads(rayon::current_num_threads()).build();
     Box::leak(Box::new(pool.expect("threads can be started")))
 }
+
+/// How many threads `parallel` has. Asking rayon starts them, which a fork must know of.
+pub(crate) fn count() -> usize {
+    parallel(rayon::current_num_threads)
+}

@@ -39,7 +39,7 @@ pub(super) struct Pace {
 impl Pace {
     /// The first batch is one member for each lane, so it ends as soon as any could.
     pub fn new(device: Option<&Device>, bytes_per_member: usize) -> Self {
-        let n_threads = rayon::current_num_threads();
+        let n_threads = crate::threads::count();
         let (width, n_bytes) = match device {
             None => (n_threads * LANES, BATCH_BYTES),
             Some(device) if !device.is_hardware => (n_threads * WORKGROUP_SIZE, BATCH_BYTES),
@@ -154,7 +154,7 @@ mod tests {
 
     #[test]
     fn costly_members_come_in_small_batches_and_cheap_ones_in_large() {
-        let width = rayon::current_num_threads() * LANES;
+        let width = crate::threads::count() * LANES;
         let costly = sizes(Pace::new(None, 100), width, 5.0);
         assert_eq!((costly[0], costly[11], costly.iter().max()), (width, width, Some(&(WIDENING * width))));
         assert_eq!(sizes(Pace::new(None, 100), width, 1e-6)[5], BATCH_BYTES / 100);

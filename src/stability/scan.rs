@@ -197,7 +197,7 @@ impl Scanner<'_> {
             Precision::Auto => Ok(Precision::F32),
         };
         let n_pairs: usize = self.factors.factors.iter().map(|factor| factor.degree().pow(2)).sum();
-        let is_small = n_points * n_pairs < LEAST_GPU_PAIRS * rayon::current_num_threads();
+        let is_small = n_points * n_pairs < LEAST_GPU_PAIRS * crate::threads::count();
         let placement = if is_small && self.wish.allows_cpu() && self.wish.backend == Backend::Auto {
             Placement::cpu("the grid is small")
         } else {

@@ -52,7 +52,7 @@ impl Race<'_> {
         }
         let start = START_SECONDS + START_SECONDS_PER_OPERATION * gpu::n_operations(&self.engine.job) as f64;
         let count = ((n_members / MEMBERS_PER_PILOT) as usize)
-            .max(LANES * rayon::current_num_threads())
+            .max(LANES * crate::threads::count())
             .min(self.widest(None));
         let share = count as f64 / n_members as f64;
         match self.time(self.engine, count, &self.cancel.within(start * share)) {
@@ -89,8 +89,7 @@ impl Race<'_> {
     /// In members a second.
     fn best_rate(&self, racer: &Engine, device: Option<&Device>, enough: f64) -> Result<f64> {
         let (widest, long_enough) = (self.widest(device), HEAT_SECONDS[usize::from(device.is_some())]);
-        let mut count =
-            device.map_or(LANES * rayon::current_num_threads(), |_| LEAST_GPU_THREADS).min(widest);
+        let mut count = device.map_or(LANES * crate::threads::count(), |_| LEAST_GPU_THREADS).min(widest);
         if device.is_some() {
             // A driver may finish compiling at the first dispatch.
             self.time(racer, 1, self.cancel)?;

@@ -68,7 +68,7 @@ impl Solver for CpuSolver {
     }
 
     fn least_batch(&self) -> usize {
-        2 * LANES * rayon::current_num_threads()
+        2 * LANES * crate::threads::count()
     }
 
     fn solve(&self, inputs: &[f64], cancel: &Cancel) -> Result<Solved> {
@@ -94,7 +94,7 @@ impl Solver for CpuSolver {
             cancel.count_solves(taken.len());
             (!taken.is_empty()).then_some(taken)
         };
-        let n_workers = rayon::current_num_threads().min(n_members.div_ceil(LANES));
+        let n_workers = crate::threads::count().min(n_members.div_ceil(LANES));
         parallel(|| {
             (0..n_workers)
                 .into_par_iter()
