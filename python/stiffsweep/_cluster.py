@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 import threading
 from collections.abc import Callable, Sequence
@@ -28,7 +29,7 @@ _compiling = threading.Lock()
 @lru_cache(maxsize=4)
 def _cached(make: Callable[[_native.Study], Any], study_json: str, device: str | None) -> Any:
     study = _native.Study.from_json(study_json)
-    if device is not None:
+    if device is not None and json.loads(study_json).get("solver", {}).get("backend") != "cpu":
         study.option("device", device)
     return make(study)
 

@@ -71,6 +71,7 @@ def test_each_worker_takes_its_own_device(decay, client):
     client.run(lambda: os.environ.update(STIFFSWEEP_DEVICE="nonesuch"))
     with pytest.raises(stiffsweep.DeviceError, match="nonesuch"):
         decay.run(client=client)
+    assert decay.run(client=client, backend="cpu").report["backend"] == "cpu"
 
 
 def test_sobol_indices_on_a_cluster_are_ishigamis_and_the_local_ones(client):

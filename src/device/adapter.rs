@@ -45,9 +45,9 @@ static ENTRIES: LazyLock<Vec<Entry>> = LazyLock::new(|| {
     let mut adapters = with_opengl(on(wgpu::Backends::PRIMARY), may_have_gpu(), is_hardware, || {
         on(wgpu::Backends::SECONDARY)
     });
-    if let Ok(list) = std::env::var(visibility::VARIABLE) {
+    if let Some((_, vendor, list)) = visibility::restriction() {
         let infos: Vec<_> = adapters.iter().map(wgpu::Adapter::get_info).collect();
-        let mut is_visible = visibility::visible(&infos, &list, visibility::uuid_at).into_iter();
+        let mut is_visible = visibility::visible(&infos, (vendor, &list), visibility::uuid_at).into_iter();
         adapters.retain(|_| is_visible.next() == Some(true));
     }
     adapters.sort_by_key(|adapter| {
@@ -125,7 +125,7 @@ fn adapters_on(backends: wgpu::Backends, flags: wgpu::InstanceFlags) -> Vec<wgpu
 }
 
 /// The adapters that can run the kernels, best first. The environment variable `WGPU_BACKEND`
-/// restricts them to one graphics API, and `CUDA_VISIBLE_DEVICES` to some cards.
+/// restricts them to one graphics API, and `CUDA_VISIBLE_DEVICES` or its like to some cards.
 pub fn devices() -> Vec<Device> {
     ENTRIES.iter().map(|entry| entry.device.clone()).collect()
 }
@@ -168,6 +168,10 @@ impl Device {
         let mut opened = entry.opened.lock().unwrap_or_else(PoisonError::into_inner);
         match &*opened {
             Some(gpu) if !gpu.is_lost() => Ok(gpu.clone()),
+            // Its adapter holds the one DirectX device that the process can have, and would hand that out again.
+            Some(_) if entry.adapter.get_info().backend == wgpu::Backend::Dx12 => Err(Error::Device(
+                format!("{} was lost, and DirectX gives it back only to a new process", self.name),
+            )),
             _ => Ok(opened.insert(self.open_alone()?).clone()),
         }
     }

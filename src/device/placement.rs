@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::adapter::find;
-use super::visibility::VARIABLE;
+use super::visibility::restriction;
 use super::{ALLOWED_ROUNDINGS, Backend, Device, Gpu, Precision};
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
@@ -73,8 +73,7 @@ impl Wish {
                 Err(reason) => obstacle = obstacle.or(Some(reason)),
             }
         }
-        let hint =
-            if std::env::var_os(VARIABLE).is_some() { format!(" within {VARIABLE}") } else { String::new() };
+        let hint = restriction().map(|(name, ..)| format!(" within {name}")).unwrap_or_default();
         if self.allows_cpu() {
             return Ok(Placement::cpu(&obstacle.unwrap_or(format!("no hardware GPU was found{hint}"))));
         }

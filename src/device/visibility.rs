@@ -1,9 +1,22 @@
-//! `CUDA_VISIBLE_DEVICES`, by which a scheduler gives a job its cards. Graphics drivers ignore it.
+//! The variables by which a scheduler gives a job its cards. Graphics drivers ignore them.
 
 use wgpu::{AdapterInfo, DeviceType};
 
-pub(super) const VARIABLE: &str = "CUDA_VISIBLE_DEVICES";
 const NVIDIA: u32 = 0x10de;
+const AMD: u32 = 0x1002;
+const INTEL: u32 = 0x8086;
+/// Each with the vendor whose cards it counts. Slurm may set them all to one list, so only the first that is set counts.
+const VARIABLES: [(&str, u32); 4] = [
+    ("CUDA_VISIBLE_DEVICES", NVIDIA),
+    ("ROCR_VISIBLE_DEVICES", AMD),
+    ("HIP_VISIBLE_DEVICES", AMD),
+    ("ZE_AFFINITY_MASK", INTEL),
+];
+
+/// The variable that counts, its vendor and its value.
+pub(super) fn restriction() -> Option<(&'static str, u32, String)> {
+    VARIABLES.into_iter().find_map(|(name, vendor)| Some((name, vendor, std::env::var(name).ok()?)))
+}
 
 /// The UUID of the NVIDIA card at that PCI address, on Linux.
 pub(super) fn uuid_at(address: &str) -> Option<String> {
@@ -13,19 +26,19 @@ pub(super) fn uuid_at(address: &str) -> Option<String> {
 }
 
 /// Which of `adapters` may be used. `list` has indices or the starts of UUIDs, and ends at the first entry
-/// that names no card, as in CUDA. Indices count NVIDIA's cards in PCI order, or all GPUs if there are none.
+/// that names no card, as in CUDA. Indices count the vendor's cards in PCI order, or all GPUs if there are none.
 pub(super) fn visible(
     adapters: &[AdapterInfo],
-    list: &str,
+    (vendor, list): (u32, &str),
     uuid_at: impl Fn(&str) -> Option<String>,
 ) -> Vec<bool> {
-    let has_nvidia = adapters.iter().any(|adapter| adapter.vendor == NVIDIA);
+    let has_vendor = adapters.iter().any(|adapter| adapter.vendor == vendor);
     let is_listed = |index: usize| {
         // Windows has each card twice, once for each API.
         let is_counted = |other: &AdapterInfo| {
             other.backend == adapters[index].backend
                 && other.device_type != DeviceType::Cpu
-                && (other.vendor == NVIDIA || !has_nvidia)
+                && (other.vendor == vendor || !has_vendor)
         };
         let mut cards: Vec<usize> = (0..adapters.len()).filter(|&i| is_counted(&adapters[i])).collect();
         cards.sort_by_key(|&i| {
@@ -63,7 +76,8 @@ mod tests {
             adapter(0, DeviceType::Cpu, ""),
         ];
         let seen = |adapters: &[AdapterInfo], list| {
-            let visible = visible(adapters, list, |address| Some(format!("GPU-{}ab-cd", &address[5..7])));
+            let visible =
+                visible(adapters, (NVIDIA, list), |address| Some(format!("GPU-{}ab-cd", &address[5..7])));
             (0..adapters.len()).filter(|&i| visible[i]).collect::<Vec<_>>()
         };
         let cases: [(_, &[usize]); 7] = [
@@ -79,5 +93,8 @@ mod tests {
             assert_eq!(seen(&adapters, list), expected, "{list:?}");
         }
         assert_eq!((seen(&adapters[..1], "0"), seen(&adapters[..1], "")), (vec![0], vec![]));
+        let mixed =
+            [adapters[0].clone(), adapters[1].clone(), adapter(AMD, DeviceType::DiscreteGpu, "0000:c1:00.0")];
+        assert_eq!(visible(&mixed, (AMD, "0"), |_| None), [false, false, true]);
     }
 }
