@@ -89,6 +89,10 @@ impl PendingFile {
         if existing.as_ref().is_some_and(|metadata| metadata.permissions().readonly()) {
             return Err(std::io::Error::new(std::io::ErrorKind::PermissionDenied, "the file is read-only"));
         }
+        // Windows refuses this, and the final renaming, while a spreadsheet has the file open.
+        if existing.is_some() && cfg!(windows) {
+            File::options().write(true).open(path)?;
+        }
         let target = resolved(path);
         // The usual permissions, not a temporary file's private ones.
         let temporary = tempfile::Builder::new()
@@ -134,12 +138,35 @@ impl PendingFile {
                 handle.sync_data().map_err(|error| file.error(error))?;
             }
         }
-        files.into_iter().try_for_each(|file| match file.sink.into_parts().0 {
-            Sink::Temporary { name, target, .. } => {
-                name.persist(target).map_err(|error| Error::file(&file.path, error.error))
-            }
+        let rename = |file: Self| match file.sink.into_parts().0 {
+            Sink::Temporary { name, target, .. } => name
+                .persist(&target)
+                .map_err(|refusal| Error::file(&file.path, keep_beside(refusal, &target))),
             Sink::Stream(_) => Ok(()),
-        })
+        };
+        // One that cannot get its name must not lose the others theirs.
+        Vec::from_iter(files.into_iter().map(rename)).into_iter().collect()
+    }
+}
+
+/// Gives a finished file a spare name, so that a run is not lost, and returns the error that says so.
+fn keep_beside(refusal: tempfile::PathPersistError, target: &Path) -> std::io::Error {
+    let spare =
+        |k: u32| target.with_extension(format!("{k}.{}", target.extension().unwrap_or_default().display()));
+    let kept = (1..100)
+        .map(spare)
+        .find(|spare| !spare.exists())
+        .filter(|spare| std::fs::rename(&refusal.path, spare).is_ok());
+    match kept {
+        Some(spare) => std::io::Error::new(
+            refusal.error.kind(),
+            format!(
+                "{}; it may be open in another program, and the new file is {}",
+                refusal.error,
+                spare.display()
+            ),
+        ),
+        None => refusal.error,
     }
 }
 
@@ -163,5 +190,25 @@ impl Write for PendingFile {
 
     fn flush(&mut self) -> std::io::Result<()> {
         self.sink.flush()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_file_that_cannot_get_its_name_is_kept_under_another() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = |name: &str| folder.path().join(name);
+        let files =
+            ["a.csv", "b.csv"].map(|name| PendingFile::containing(path(name), name.as_bytes()).unwrap());
+        std::fs::create_dir(path("a.csv")).unwrap();
+        let message = PendingFile::commit_all(files).unwrap_err().to_string();
+        assert!(message.contains("a.1.csv"), "{message}");
+        assert_eq!(
+            ["a.1.csv", "b.csv"].map(|name| std::fs::read_to_string(path(name)).unwrap()),
+            ["a.csv", "b.csv"]
+        );
     }
 }
