@@ -9,6 +9,7 @@ use statrs::function::gamma::{gamma_lr, gamma_ur, ln_gamma};
 const MOST_ITERATIONS: usize = 200;
 /// Below this a lower tail is the first term of its series. The library rounds smaller arguments to zero.
 const TINY: f64 = 1e-14;
+const SMALL: f64 = 1e-7;
 
 /// The point at which the distribution function is `u`. `tails` gives the lower and the upper one, and
 /// `spread` is about a standard deviation.
@@ -58,6 +59,8 @@ pub(super) fn beta_quantile([a, b]: [f64; 2], u: f64) -> f64 {
             let log_lower = a * log_of(y) - log_scale - a.ln();
             [log_lower.exp(), -log_lower.exp_m1()]
         }
+        // There `1 - x` has lost the digits of x, and with them those of the upper tail.
+        x if x < SMALL => [beta_reg(a, b, x), 1.0 - beta_reg(a, b, x)],
         x => [beta_reg(a, b, x), beta_reg(b, a, 1.0 - x)],
     };
     let tails = |y: f64| {
@@ -82,6 +85,7 @@ mod tests {
             let cases = [
                 (gamma_quantile(1.0, u), -(-u).ln_1p()),
                 (beta_quantile([0.1, 1.0], u), u.powi(10)),
+                (beta_quantile([0.02, 1.0], u.max(0.55)), u.max(0.55).powi(50)),
                 (beta_quantile([1.0, 300.0], u), -((-u).ln_1p() / 300.0).exp_m1()),
                 (beta_quantile([0.5, 0.5], u), (std::f64::consts::FRAC_PI_2 * u).sin().powi(2)),
             ];
