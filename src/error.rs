@@ -75,20 +75,26 @@ impl fmt::Display for Place {
     }
 }
 
+/// The known name that `name` may be a slip for. One letter is no slip for another.
+pub(crate) fn nearest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let lowered = |name: &str| name.to_lowercase().chars().take(64).collect::<String>();
+    let own = lowered(name);
+    let scored = |other: &'a str| {
+        let lower = lowered(other);
+        let distance = strsim::osa_distance(&own, &lower);
+        let shares_a_letter = own.chars().any(|c| c.is_alphabetic() && lower.contains(c));
+        (shares_a_letter && distance <= own.chars().count().div_ceil(3)).then_some((distance, other))
+    };
+    known.into_iter().filter_map(scored).min_by_key(|&(distance, _)| distance).map(|(_, other)| other)
+}
+
 /// The end of a message about an unknown name: the nearest known one, or all of a few.
 pub(crate) fn suggestion<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     const LISTED: usize = 12;
     let known: Vec<&str> = known.into_iter().collect();
-    let lower: String = name.to_lowercase().chars().take(64).collect();
-    let distance = |other: &str| {
-        let other: String = other.to_lowercase().chars().take(64).collect();
-        strsim::osa_distance(&lower, &other)
-    };
-    match known.iter().min_by_key(|other| distance(other)) {
-        Some(nearest) if distance(nearest) <= lower.chars().count().div_ceil(3) => {
-            format!("; did you mean `{nearest}`?")
-        }
-        Some(_) if known.len() <= LISTED => format!("; expected one of: {}", known.join(", ")),
-        _ => String::new(),
+    match nearest(name, known.iter().copied()) {
+        Some(nearest) => format!("; did you mean `{nearest}`?"),
+        None if (1..=LISTED).contains(&known.len()) => format!("; expected one of: {}", known.join(", ")),
+        None => String::new(),
     }
 }
