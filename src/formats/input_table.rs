@@ -33,6 +33,22 @@ pub(crate) fn without_unit(heading: &str) -> &str {
     opening.filter(is_unit).map_or(heading, |at| heading[..at].trim_end())
 }
 
+/// Whether what follows a name in `heading` is a factor or a logarithm, as in `k (x1e-3)` or `V (log10)`.
+fn has_scale(heading: &str) -> bool {
+    const WORDS: [&str; 8] = ["log", "ln", "lg", "logit", "thousand", "thousands", "million", "millions"];
+    let note = folded(&heading[without_unit(heading).len()..]).replace(' ', "");
+    let is_exponent = |at: usize| {
+        note[..at].ends_with(|c: char| c.is_ascii_digit())
+            && note[at + 1..].trim_start_matches(['-', '+', '−']).starts_with(|c: char| c.is_ascii_digit())
+    };
+    let spaced = folded(&heading[without_unit(heading).len()..]);
+    spaced.split(|c: char| !c.is_alphabetic()).any(|word| WORDS.contains(&word))
+        || ["10^", "10*", "10⁻", "10-", "10²", "10³", "10⁶", "x10", "×10", "*10", "000"]
+            .iter()
+            .any(|mark| note.contains(mark))
+        || note.match_indices('e').any(|(at, _)| is_exponent(at))
+}
+
 /// Whether `heading` is what pandas, R or we give to the rows' numbers or names.
 pub(crate) fn is_row_heading(heading: &str) -> bool {
     let heading = folded(heading);
@@ -78,6 +94,13 @@ impl<'a> InputTable<'a> {
 
     /// `roles` has one entry per heading. There is at least one row.
     pub fn read(&self, roles: &[Role], warnings: &mut Vec<String>) -> Result<Body> {
+        let scaled =
+            self.headings.iter().zip(roles).filter(|(heading, role)| role.is_numeric() && has_scale(heading));
+        warnings.extend(scaled.map(|(heading, _)| {
+            format!(
+                "the scale in the heading `{heading}` is not applied; its numbers are taken as they stand"
+            )
+        }));
         match self.form {
             Form::File(ref sheet) => sheet.read(roles, warnings),
             Form::Inline(node, entries) => inline::read(node, entries, roles, self.has_expressions),

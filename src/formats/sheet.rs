@@ -1,8 +1,8 @@
 //! The cells of a table in a file.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use super::binary;
+use super::binary::{self, Converted};
 use super::cells::{Body, Role, folded, is_mark, is_missing};
 use super::decode::{decode, read_bytes};
 use super::header;
@@ -18,20 +18,38 @@ pub(super) struct Sheet {
     header_line: usize,
     /// Whether it was converted from a format that has no comments of its own.
     is_converted: bool,
+    foreign_types: Vec<Option<&'static str>>,
     pub headings: Vec<String>,
 }
 
 impl Sheet {
     pub fn open(path: &Path, is_known: impl Fn(&str) -> bool, warnings: &mut Vec<String>) -> Result<Self> {
         let bytes = binary::unzipped(path, read_bytes(path, limits::TABLE_BYTES)?)?;
-        let converted = binary::as_csv(path, &bytes, warnings)?;
-        let is_converted = converted.is_some();
-        let (origin, delimiters) = match converted {
-            Some(text) => (Origin::start_of_file(path, text), &b","[..]),
-            None => (decode(path, &bytes, warnings)?, &header::DELIMITERS[..]),
+        let fits = |text: &str| {
+            let origin = Origin::start_of("", text);
+            header::find(&origin, b",", &is_known).is_ok_and(|(_, header)| {
+                let mut below = rows(text, header.offset, b',').skip(1).take(2).flat_map(|row| row.cells);
+                header.cells.iter().any(|cell| is_known(cell)) && below.any(|cell| lenient(&cell).is_some())
+            })
         };
-        let (delimiter, header) = header::find(&origin, delimiters, is_known)?;
-        Ok(Self { delimiter, header_line: header.offset, is_converted, headings: header.cells, origin })
+        let converted = binary::convert(path, &bytes, &fits, warnings)?;
+        let is_converted = converted.is_some();
+        let (origin, delimiters, foreign_types) = match converted {
+            Some(Converted { text, foreign_types, part }) => {
+                let name = PathBuf::from(format!("{}{part}", path.display()));
+                (Origin::start_of_file(&name, text), &b","[..], foreign_types)
+            }
+            None => (decode(path, &bytes, warnings)?, &header::DELIMITERS[..], Vec::new()),
+        };
+        let (delimiter, header) = header::find(&origin, delimiters, &is_known)?;
+        Ok(Self {
+            delimiter,
+            header_line: header.offset,
+            is_converted,
+            foreign_types,
+            headings: header.cells,
+            origin,
+        })
     }
 
     pub fn header_error(&self, column: usize, message: &str) -> Error {
@@ -105,6 +123,13 @@ impl Sheet {
 
     pub fn read(&self, roles: &[Role], warnings: &mut Vec<String>) -> Result<Body> {
         let numeric: Vec<usize> = (0..roles.len()).filter(|&i| roles[i].is_numeric()).collect();
+        if let Some((i, kind)) = numeric.iter().find_map(|&i| Some((i, (*self.foreign_types.get(i)?)?))) {
+            let problem = format!(
+                "`{}` holds {kind}; give plain numbers, with times in the model's unit",
+                self.headings[i]
+            );
+            return Err(self.header_error(i, &problem));
+        }
         let units = self.body(roles).next().filter(|row| is_of_units(row, &numeric));
         if units.is_some() {
             let name = &self.origin.source.name;

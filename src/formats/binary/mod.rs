@@ -1,5 +1,8 @@
-//! Tables in files that are not plain text. Each is written out as CSV, so that one reader judges all cells.
+//! Tables in files that are not plain text. The cells of each are written out as CSV, so that one reader judges
+//! them all, and the columns' types go beside that text.
 
+#[cfg(feature = "parquet")]
+mod arrow_schema;
 mod npz;
 #[cfg(feature = "parquet")]
 mod parquet;
@@ -16,7 +19,25 @@ type Attempt<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 type Zip<'a> = zip::ZipArchive<Cursor<&'a [u8]>>;
 
 #[derive(Default)]
+pub(super) struct Converted {
+    pub text: String,
+    /// By column, where the format knows: what it holds if that is neither numbers nor text.
+    pub foreign_types: Vec<Option<&'static str>>,
+    /// Which part of the file it is, if there are several.
+    pub part: String,
+}
+
+/// Whether the table in a text is one that the study can use.
+pub(super) type Fits<'a> = &'a dyn Fn(&str) -> bool;
+
+#[derive(Default)]
 struct Csv(String);
+
+impl From<Csv> for Converted {
+    fn from(csv: Csv) -> Self {
+        Self { text: csv.0, ..Self::default() }
+    }
+}
 
 impl Csv {
     fn cell(&mut self, text: &str) -> Attempt<()> {
@@ -66,10 +87,15 @@ pub(super) fn unzipped(path: &Path, bytes: Vec<u8>) -> Result<Vec<u8>> {
 }
 
 /// `None` for text. The contents tell the format, whatever the file is called.
-pub(super) fn as_csv(path: &Path, bytes: &[u8], warnings: &mut Vec<String>) -> Result<Option<String>> {
+pub(super) fn convert(
+    path: &Path,
+    bytes: &[u8],
+    fits: Fits,
+    warnings: &mut Vec<String>,
+) -> Result<Option<Converted>> {
     let (what, converted) = match bytes {
         [b'P', b'K', 3, 4, ..] => {
-            ("a workbook or an NPZ file", unless_damaged(|| from_zip(path, bytes, warnings)))
+            ("a workbook or an NPZ file", unless_damaged(|| from_zip(path, bytes, fits, warnings)))
         }
         [0xd0, 0xcf, 0x11, 0xe0, ..] => {
             ("a workbook", Err("it is an .xls file or encrypted; save it as .xlsx or CSV".into()))
@@ -85,14 +111,14 @@ pub(super) fn as_csv(path: &Path, bytes: &[u8], warnings: &mut Vec<String>) -> R
         _ => return Ok(None),
     };
     let refuse = |cause| Error::input(format!("{} cannot be read as {what}: {cause}", path.display()));
-    converted.map(|csv| Some(csv.0)).map_err(refuse)
+    converted.map(Some).map_err(refuse)
 }
 
-fn unless_damaged(convert: impl FnOnce() -> Attempt<Csv>) -> Attempt<Csv> {
+fn unless_damaged(convert: impl FnOnce() -> Attempt<Converted>) -> Attempt<Converted> {
     crate::quiet::caught(convert).unwrap_or_else(|_| Err("it is damaged".into()))
 }
 
-fn from_zip(path: &Path, bytes: &[u8], warnings: &mut Vec<String>) -> Attempt<Csv> {
+fn from_zip(path: &Path, bytes: &[u8], fits: Fits, warnings: &mut Vec<String>) -> Attempt<Converted> {
     let (mut zip, mut n_bytes, mut is_npz) = (Zip::new(Cursor::new(bytes))?, 0, true);
     // The sizes that an archive states may be false.
     for index in 0..zip.len() {
@@ -101,5 +127,5 @@ fn from_zip(path: &Path, bytes: &[u8], warnings: &mut Vec<String>) -> Attempt<Cs
         n_bytes += std::io::copy(&mut entry, &mut std::io::sink())?;
         within_limit(n_bytes)?;
     }
-    if is_npz { npz::convert(zip) } else { xlsx::convert(path, bytes, warnings) }
+    if is_npz { npz::convert(zip) } else { xlsx::convert(path, bytes, zip, fits, warnings) }
 }

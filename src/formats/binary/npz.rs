@@ -1,21 +1,25 @@
-//! The arrays of one dimension in an NPZ file, as columns.
+//! The arrays of one dimension in an NPZ file, as columns. A scalar holds for all rows.
 
 use std::io::Read;
 
 use npyz::{DType, Deserialize, NpyFile, TypeChar};
 
-use super::{Attempt, Csv, Zip, number};
+use super::{Attempt, Converted, Csv, Zip, number};
 
-pub(super) fn convert(mut zip: Zip) -> Attempt<Csv> {
-    let (mut columns, mut csv) = (Vec::<Vec<String>>::new(), Csv::default());
+/// The scalars that our own files have beside their columns.
+const NOTES: [&str; 3] = ["format_version", "study", "seed"];
+
+pub(super) fn convert(mut zip: Zip) -> Attempt<Converted> {
+    let (mut columns, mut csv, mut n_rows) = (Vec::<Vec<String>>::new(), Csv::default(), None);
+    let is_ours = zip.index_for_name("format_version.npy").is_some();
     for index in 0..zip.len() {
         let entry = zip.by_index(index)?;
         let (name, n_bytes) = (entry.name()?.trim_end_matches(".npy").to_owned(), entry.size());
         let array = NpyFile::new(entry).map_err(|cause| format!("`{name}`: {cause}"))?;
         let length = match *array.shape() {
-            // Such as the seed in our own files.
-            [] => continue,
-            [length] if length <= n_bytes => length as usize,
+            [] if is_ours && NOTES.contains(&&name[..]) => continue,
+            [] => None,
+            [length] if length <= n_bytes => Some(length as usize),
             _ => {
                 return Err(format!(
                     "`{name}` has the shape {:?}, and a column has one dimension",
@@ -24,22 +28,26 @@ pub(super) fn convert(mut zip: Zip) -> Attempt<Csv> {
                 .into());
             }
         };
-        if let Some(first) = columns.first().filter(|first| first.len() != length) {
-            return Err(format!(
-                "`{name}` has {length} values, and the arrays before it have {}",
-                first.len()
-            )
-            .into());
+        if let Some((length, before)) = length.zip(n_rows).filter(|(length, before)| length != before) {
+            return Err(
+                format!("`{name}` has {length} values, and the arrays before it have {before}").into()
+            );
         }
-        columns.push(cells(array).map_err(|cause| format!("`{name}`: {cause}"))?);
+        n_rows = n_rows.or(length);
+        match cells(array) {
+            Ok(cells) => columns.push(cells),
+            // Such as a dictionary of settings. It is refused only if its column is wanted.
+            Err(cause) if length.is_none() => columns.push(vec![format!("={cause}")]),
+            Err(cause) => return Err(format!("`{name}`: {cause}").into()),
+        }
         csv.cell(&name)?;
     }
     csv.end_row();
-    for row in 0..columns.first().map_or(0, Vec::len) {
-        columns.iter().try_for_each(|column| csv.cell(&column[row]))?;
+    for row in 0..n_rows.unwrap_or(1) {
+        columns.iter().try_for_each(|column| csv.cell(&column[row % column.len()]))?;
         csv.end_record();
     }
-    Ok(csv)
+    Ok(csv.into())
 }
 
 fn cells(array: NpyFile<impl Read>) -> Attempt<Vec<String>> {
