@@ -45,9 +45,9 @@ pub fn grid(results: &Results) -> (u64, Vec<(String, Vec<f64>)>, u64) {
     (sweep.n_members / sweep.members_per_row, axes.collect(), sweep.n_samples)
 }
 
-/// The parameters and states.
-pub fn variables(study: &Study) -> Result<Vec<String>> {
-    Ok(study.outline()?.variables.into_iter().map(|variable| variable.name).collect())
+/// The parameters and states, each with its value and whether it is a state.
+pub fn variables(study: &Study) -> Result<Vec<(String, f64, bool)>> {
+    study.variables()
 }
 
 /// The heading of the member table's label column, and its rows.

@@ -30,7 +30,10 @@ fn surveyed(setup: &Setup, model: &Model, program: &Program) -> Vec<f64> {
 }
 
 fn surveyed_by(setup: &Setup, model: &Model, evaluator: &Evaluator) -> Vec<f64> {
-    let members = spread(setup.schema.sweep.n_members, SURVEYED);
+    evaluated(setup, model, evaluator, &spread(setup.schema.sweep.n_members, SURVEYED))
+}
+
+fn evaluated(setup: &Setup, model: &Model, evaluator: &Evaluator, members: &[u64]) -> Vec<f64> {
     let varied = setup.schema.sweep.values(members.len(), |i| members[i]);
     evaluator.evaluate(members.len(), |member, input| match input {
         Input::Varied(i) => Some(varied[member * model.n_varied + i]),
@@ -103,4 +106,23 @@ pub(crate) fn unarmed_events(setup: &Setup, model: &Model) -> Vec<String> {
         holds.then(|| format!("`{text}` holds at the start, so its event does not fire until it has been false; to act at once, add an event with `at`"))
     };
     model.conditions.iter().filter_map(warning).collect()
+}
+
+/// A warning if a subject's states move before its first record, where other programs would start it.
+pub(crate) fn early_movement(setup: &Setup, model: &Model) -> Option<String> {
+    let late = Some(&setup.late_subjects).filter(|late| !late.is_empty())?;
+    let members = Vec::from_iter(late.iter().map(|subject| subject.row * setup.schema.sweep.members_per_row));
+    let sizes = evaluated(setup, model, &Evaluator::new(model, &model.sizes), &members);
+    late.iter().zip(sizes.chunks(2 * model.n_states)).find_map(|(subject, sizes)| {
+        let reaches = &sizes[model.n_states..];
+        // A baseline that is at rest but for rounding does not move.
+        let moves = |&i: &usize| reaches[i] > setup.options.rtol * sizes[i] && !model.algebraic.contains(&i);
+        Some(format!(
+            "ID {} has its first record at {}, and `{}` changes from time 0 until then, while NONMEM would start there; \
+             subtract the first time from the subject's `TIME`, or confirm this with `start = 0` under [time]",
+            subject.id,
+            crate::text::brief(subject.first_time),
+            setup.states[(0..model.n_named).find(moves)?]
+        ))
+    })
 }

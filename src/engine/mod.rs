@@ -10,7 +10,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 pub(crate) use capacity::{LEAST_F32_ATOL, LEAST_F32_RTOL, LEAST_F64_RTOL, check_size, fits_f32};
-pub(crate) use first_values::{DEFAULT_ATOL, give_resolutions, spread, unarmed_events};
+pub(crate) use first_values::{DEFAULT_ATOL, early_movement, give_resolutions, spread, unarmed_events};
 pub(crate) use journal::Journal;
 pub(crate) use oversight::{Effort, Oversight};
 

@@ -22,7 +22,9 @@ pub(crate) use spectrum::spectrum;
 
 use crate::cancel::Cancel;
 use crate::device::{Backend, Device, Gpu, Placement, Precision};
-use crate::engine::{Effort, Engine, Journal, Oversight, give_resolutions, planning, unarmed_events};
+use crate::engine::{
+    Effort, Engine, Journal, Oversight, early_movement, give_resolutions, planning, unarmed_events,
+};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::results::{Report, Results};
@@ -70,6 +72,7 @@ impl Ensemble {
         let job = planning::job(&setup, &method)?;
         warnings.extend(job.model.warnings.iter().cloned());
         warnings.extend(unarmed_events(&setup, &job.model));
+        warnings.extend(early_movement(&setup, &job.model));
         precision::check_rtol(options)?;
         let (method, engine) =
             method_trial::choose(&setup, method, Engine::on_cpu(job, &options.starting_values)?, &oversight)?;

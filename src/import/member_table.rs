@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::total_rows;
-use crate::error::{Result, suggestion};
+use crate::error::{Result, nearest, suggestion};
 use crate::formats::{Body, InputTable, Node, Role, Value, folded, is_row_heading, without_unit};
 use crate::model::Outline;
 use crate::pattern::without_initial_mark;
@@ -26,18 +26,25 @@ pub(crate) struct Variables<'a> {
     names: Vec<&'a str>,
     /// The search for a header compares hundreds of cells with each.
     folded: Vec<String>,
+    /// A model's ids that are reserved words, each with its name here.
+    ids: &'a [[String; 2]],
 }
 
 impl<'a> Variables<'a> {
     pub fn of(outline: &'a Outline) -> Self {
         let names: Vec<&str> = outline.variables.iter().map(|variable| &variable.name[..]).collect();
-        Self { folded: names.iter().map(|name| folded(name)).collect(), names }
+        Self { folded: names.iter().map(|name| folded(name)).collect(), names, ids: &[] }
+    }
+
+    pub fn with_ids(self, ids: &'a [[String; 2]]) -> Self {
+        Self { ids, ..self }
     }
 
     /// The name meant by a table's heading: the exact one, or the only one in another letter case.
     pub fn meant_by(&self, heading: &str) -> Option<&'a str> {
         let named = |written: &str| {
             let name = without_initial_mark(written);
+            let name = self.ids.iter().find(|[id, _]| id == name).map_or(name, |[_, own]| own);
             let (sought, known) = (folded(name), self.names.iter().zip(&self.folded));
             let alike: Vec<&str> = known.filter(|(_, key)| **key == sought).map(|(&name, _)| name).collect();
             alike.iter().copied().find(|&known| known == name || alike.len() == 1)
@@ -226,11 +233,10 @@ pub(super) fn warn_of_unused<'a>(
     warnings: &mut Vec<String>,
 ) {
     const LISTED: usize = 12;
-    let with_hint =
-        |heading: &str| match suggestion(heading, variables.names.iter().copied()).strip_prefix("; did") {
-            Some(hint) => format!("`{heading}` (did{hint})"),
-            None => format!("`{heading}`"),
-        };
+    let with_hint = |heading: &str| match nearest(heading, variables.names.iter().copied()) {
+        Some(other) => format!("`{heading}` (did you mean `{other}`?)"),
+        None => format!("`{heading}`"),
+    };
     let mut listed: Vec<String> = headings.take(LISTED + 1).map(with_hint).collect();
     listed.iter_mut().skip(LISTED).for_each(|last| *last = "and more".to_owned());
     if !listed.is_empty() {
@@ -241,7 +247,21 @@ pub(super) fn warn_of_unused<'a>(
     }
 }
 
+/// Each of `items` so many times in a row.
+pub(super) fn repeated<T: Clone>(items: &[T], times: usize) -> Vec<T> {
+    items.iter().flat_map(|item| std::iter::repeat_n(item.clone(), times)).collect()
+}
+
 impl MemberTable {
+    pub fn repeat_rows(&mut self, times: usize) {
+        self.n_rows *= times;
+        self.columns.iter_mut().for_each(|(_, column)| *column = repeated(column, times).into());
+        self.labels
+            .iter_mut()
+            .chain(&mut self.carried)
+            .for_each(|(_, cells)| *cells = repeated(cells, times));
+    }
+
     /// Adds columns that were given after the study was read. They replace the table if they are of another length.
     pub fn join(
         &mut self,

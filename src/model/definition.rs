@@ -3,6 +3,9 @@
 use super::regimens::Regimens;
 use crate::text::{Origin, Text};
 
+/// In the place of a value that must be set or varied, unless no result depends on it.
+pub(crate) const UNSET: &str = "?";
+
 /// A name and its expression.
 pub(crate) type Assignment = (Text, Text);
 

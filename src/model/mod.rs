@@ -12,6 +12,7 @@ mod equations;
 mod events;
 mod graph;
 mod guards;
+mod influence;
 mod language;
 mod pivoting;
 mod regimens;
@@ -20,9 +21,10 @@ mod restart;
 mod tests;
 
 pub(crate) use columns::Columns;
-pub(crate) use definition::{Assignment, Definition, Event, MeasuredInput, Span, Trigger};
+pub(crate) use definition::{Assignment, Definition, Event, MeasuredInput, Span, Trigger, UNSET};
 pub(crate) use events::{Observations, Statistics};
 pub(crate) use graph::{Assumption, Input, Node, Program};
+pub(crate) use influence::{Influence, cancelling};
 pub(crate) use language::{
     AXES, Constants, Outline, Token, Variable, axis, axis_remedy, constant, is_name, is_reserved_function,
     is_reserved_name, tokenize,

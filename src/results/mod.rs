@@ -16,6 +16,7 @@ pub(crate) use sobol::SobolPart;
 pub use summary::Summary;
 pub(crate) use summary::quantile_headings;
 
+use crate::formats::folded;
 use crate::setup::{Schema, Visit};
 use crate::solver::{Outcome, Solved};
 use crate::table::{Extent, Table, Values};
@@ -162,16 +163,33 @@ impl Results {
             some.clone().flat_map(|i| std::iter::repeat_n(i, visits(i).len())).collect();
         let first = schema.n_observations(self.first..self.first + some.start as u64) as usize;
         let has_values = observed.is_some_and(|observed| observed.has_values);
-        self.table(members.iter().copied(), 1, &["DV"][..usize::from(has_values)], |table, headings| {
-            let column =
-                |of: fn(&Visit) -> f64| Values::Reals(some.clone().flat_map(visits).map(of).collect());
-            table.push("t", Extent::Outer, column(|visit| visit.time));
-            if has_values {
-                table.push("DV", Extent::Outer, column(|visit| visit.value));
-            }
-            let values = rows(&self.observed, schema.columns.len(), &(first..first + members.len()));
-            table.push_interleaved(&headings.claim_all(&schema.columns), Extent::Outer, values);
-        })
+        let own_columns = observed.map_or(&[][..], |observed| &observed.own_columns);
+        let picked = |values: &Values| values.picked(some.clone().flat_map(visits).map(|visit| visit.place));
+        let carried_place =
+            |heading: &str| schema.carried.iter().position(|known| folded(&known.0) == folded(heading));
+        let mut table =
+            self.table(members.iter().copied(), 1, &["DV"][..usize::from(has_values)], |table, headings| {
+                let column =
+                    |of: fn(&Visit) -> f64| Values::Reals(some.clone().flat_map(visits).map(of).collect());
+                table.push("t", Extent::Outer, column(|visit| visit.time));
+                if has_values {
+                    table.push("DV", Extent::Outer, column(|visit| visit.value));
+                }
+                let values = rows(&self.observed, schema.columns.len(), &(first..first + members.len()));
+                table.push_interleaved(&headings.claim_all(&schema.columns), Extent::Outer, values);
+                for (heading, values) in
+                    own_columns.iter().filter(|(heading, _)| carried_place(heading).is_none())
+                {
+                    table.push(&headings.claim(heading), Extent::Outer, picked(values));
+                }
+            });
+        let n_leading = 1 + usize::from(schema.labels.is_some());
+        for (place, values) in
+            own_columns.iter().filter_map(|(heading, values)| Some((carried_place(heading)?, values)))
+        {
+            table.columns[n_leading + place].values = picked(values);
+        }
+        table
     }
 
     pub(crate) fn measure_table(&self, some: Range<usize>) -> Table {

@@ -108,7 +108,7 @@ impl Summary {
         for (sketches, rows) in [(of_states, results.states()), (of_measures, results.measures())] {
             let width = sketches.len();
             let per_task =
-                width.div_ceil(rayon::current_num_threads()).clamp(OUTPUTS_PER_TASK[0], OUTPUTS_PER_TASK[1]);
+                width.div_ceil(crate::threads::count()).clamp(OUTPUTS_PER_TASK[0], OUTPUTS_PER_TASK[1]);
             parallel(|| {
                 sketches.par_chunks_mut(per_task).enumerate().for_each(|(task, sketches)| {
                     let mut columns = vec![[0.0; MEMBERS_AT_ONCE]; sketches.len()];

@@ -5,7 +5,7 @@ mod schema;
 
 use std::sync::Arc;
 
-pub(crate) use observed::{Observed, Visit};
+pub(crate) use observed::{LateSubject, Observed, Visit};
 pub(crate) use schema::Schema;
 
 use crate::choice::choices;
@@ -22,6 +22,7 @@ pub(crate) struct Setup {
     /// Fewer than the study's members, if only a shard of them is wanted.
     pub n_to_solve: u64,
     pub warnings: Vec<String>,
+    pub late_subjects: Vec<LateSubject>,
 }
 
 pub(crate) struct Options {

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::sweep::Sweep;
+use crate::table::Values;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Visit {
@@ -11,6 +12,15 @@ pub(crate) struct Visit {
     pub value: f64,
     /// The saved column that it is a measurement of.
     pub column: Option<usize>,
+    /// Its place in the columns that are the observations' own.
+    pub place: usize,
+}
+
+/// One whose first record comes after a start that the study did not choose.
+pub(crate) struct LateSubject {
+    pub row: u64,
+    pub id: String,
+    pub first_time: f64,
 }
 
 pub(crate) struct Observed {
@@ -20,14 +30,22 @@ pub(crate) struct Observed {
     /// The most visits that any row has.
     pub most: usize,
     pub has_values: bool,
+    /// `CMT`, and the carried columns that change within a subject.
+    pub own_columns: Vec<(String, Values)>,
 }
 
 impl Observed {
-    pub fn new(by_row: Vec<Vec<Visit>>) -> Self {
+    pub fn new(by_row: Vec<Vec<Visit>>, own_columns: Vec<(String, Values)>) -> Self {
         let mut before = vec![0];
         by_row.iter().for_each(|visits| before.push(before[before.len() - 1] + visits.len() as u64));
         let most = by_row.iter().map(Vec::len).max().unwrap_or(0);
-        Self { has_values: by_row.iter().flatten().any(|visit| !visit.value.is_nan()), by_row, before, most }
+        Self {
+            has_values: by_row.iter().flatten().any(|visit| !visit.value.is_nan()),
+            by_row,
+            before,
+            most,
+            own_columns,
+        }
     }
 
     pub fn of_member(&self, sweep: &Sweep, member: u64) -> &[Visit] {

@@ -4,16 +4,25 @@ use std::fmt::Display;
 
 use super::{Study, members, model, solver};
 use crate::error::{Error, Result, suggestion};
-use crate::formats::{Node, Value};
+use crate::formats::{InputTable, Node, Value, without_unit};
 use crate::method::Method;
 use crate::pattern::{family, matches, without_initial_mark};
 use crate::text::Origin;
+
+/// What other solvers call our options.
+const HABITS: [(&[&str], &str); 5] = [
+    (&["t_eval", "saveat", "times"], "the times of the results are `save`"),
+    (&["t_span", "tspan"], "the span is `start` and `end`"),
+    (&["y0", "u0", "args", "params"], "give parameters and initial values by name, with `set` or `vary`"),
+    (&["reltol"], "that is `rtol`"),
+    (&["abstol"], "that is `atol`"),
+];
 
 impl Study {
     /// Gives a parameter, or a state's initial value, one value in all members. The name of an indexed one
     /// stands for all its elements, and `k[2]` for one.
     pub fn set(&mut self, name: &str, value: impl Display) -> Result<&mut Self> {
-        let name = &self.spelling(name);
+        let name = &self.variable(name);
         let (table, value) = (self.table_of(name)?, text_value(value));
         let keys = self.entries(table)?.iter().map(|(key, _)| key.text.clone());
         let mut keys: Vec<String> =
@@ -27,7 +36,7 @@ impl Study {
     /// Varies a parameter or an initial value, by an axis or a distribution such as `uniform(1, 2)`. In the
     /// name `*` stands for any characters, and each match is varied by itself.
     pub fn vary(&mut self, name: &str, values: &str) -> Result<&mut Self> {
-        let name = &self.spelling(name);
+        let name = &self.variable(name);
         if !name.contains('*') {
             self.table_of(name)?;
         }
@@ -46,7 +55,7 @@ impl Study {
     /// Gives each member its own value, as a column of the member table. All such columns must have
     /// one length. They join the study's table if that is as long, and else replace it with a warning.
     pub fn vary_by_member(&mut self, name: &str, values: &[f64]) -> Result<&mut Self> {
-        let name = &self.spelling(name);
+        let name = &self.variable(name);
         self.table_of(name)?;
         if let Some(member) = values.iter().position(|x| !x.is_finite()) {
             return Err(Error::input(format!("`{name}` is {} for member {member}", values[member])));
@@ -78,6 +87,11 @@ impl Study {
             *self.root.at_mut(&["solver", "atol", state], key) = node;
         } else if let Some((table, _)) = tables.iter().find(|(_, keys)| keys.contains(&key)) {
             *self.root.at_mut(&[table, key], key) = node;
+            if key == "table" {
+                self.keep_tables_concentrations();
+            }
+        } else if let Some((_, remedy)) = HABITS.iter().find(|(theirs, _)| theirs.contains(&key)) {
+            return Err(Error::input(format!("unknown option `{key}`; {remedy}")));
         } else {
             let known = tables.iter().flat_map(|(_, keys)| keys.iter().copied());
             return Err(Error::input(format!("unknown option `{key}`{}", suggestion(key, known))));
@@ -102,6 +116,26 @@ impl Study {
 
     fn put(&mut self, path: &[&str], option: &str, value: Value) {
         *self.root.at_mut(path, option) = Node::of_option(option, value);
+    }
+
+    /// The study's name for what the user wants to give a value to.
+    fn variable(&mut self, name: &str) -> String {
+        let name = self.spelling(name);
+        self.sbml.keep_concentrations(&mut self.root, |species| species == name);
+        name
+    }
+
+    /// A table that cannot be opened is refused when the study is interpreted.
+    pub(super) fn keep_tables_concentrations(&mut self) {
+        let steady = &self.sbml.steady_amounts;
+        let Some(table) = self.field("sweep", "table").filter(|_| !steady.is_empty()) else { return };
+        let names = |heading: &str, species: &str| without_unit(without_initial_mark(heading)) == species;
+        let is_known = |heading: &str| steady.iter().any(|kept| names(heading, &kept.species));
+        let headings =
+            InputTable::open(table, is_known, &mut Vec::new()).map_or(Vec::new(), |table| table.headings);
+        self.sbml.keep_concentrations(&mut self.root, |species| {
+            headings.iter().any(|heading| names(heading, species))
+        });
     }
 
     fn spelling(&self, name: &str) -> String {

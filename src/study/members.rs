@@ -7,7 +7,7 @@ use super::{Purpose, Study};
 use crate::error::{Result, suggestion};
 use crate::formats::{Entries, Node, Value};
 use crate::import::member_table::{Carry, MemberTable, Reader, TextColumn, Variables};
-use crate::import::records::Records;
+use crate::import::records::{Compartments, Records};
 use crate::limits;
 use crate::model::{AXES, Constants, Outline, Variable, axis, axis_remedy};
 use crate::pattern::{matches, without_initial_mark};
@@ -35,7 +35,7 @@ pub(super) fn read(
     warnings: &mut Vec<String>,
 ) -> Result<Members> {
     let [design, samples, seed, correlation, table, label, carry, records] = study.fields("sweep", KEYS)?;
-    let (variables, carry) = (&Variables::of(outline), &Carry::read(carry)?);
+    let (variables, carry) = (&Variables::of(outline).with_ids(&study.sbml.renamed), &Carry::read(carry)?);
     let reader = Reader {
         variables,
         carry,
@@ -50,19 +50,31 @@ pub(super) fn read(
         (None, _) => MemberTable::default(),
     };
     let source = table.or(records).unwrap_or(&study.root);
-    let records = records
-        .map(|node| Records::read(node, outline, variables, carry, &mut rows, warnings))
+    let compartments = Compartments::of(outline, &study.sbml);
+    let mut records = records
+        .map(|node| Records::read(node, &compartments, variables, carry, &mut rows, warnings))
         .transpose()?;
     carry.check_found(&rows, variables)?;
-    if let (Some(records), Some((name, column))) = (&records, study.columns.first())
-        && column.len() != rows.n_rows
+    let mut given = study.columns.clone();
+    if let (Some(records), Some(length)) = (&mut records, given.first().map(|(_, column)| column.len()))
+        && length != rows.n_rows
+        && given.iter().all(|(_, column)| column.len() == length && length > 0)
     {
-        let (length, n_rows) = (column.len(), rows.n_rows);
-        return Err(records
-            .origin
-            .error(format!("`{name}` has {length} value(s), and the records are for {n_rows} row(s)")));
+        let n_rows = rows.n_rows;
+        if n_rows.saturating_mul(length) > limits::POINTS {
+            let problem =
+                format!("the arrays crossed with the records are past the limit of {} rows", limits::POINTS);
+            return Err(records.origin.error(problem));
+        } else if n_rows > 1 {
+            warnings.push(format!(
+                "the arrays have {length} value(s) and the records are for {n_rows} rows, so each row gets every value"
+            ));
+        }
+        records.repeat_rows(length);
+        rows.repeat_rows(length);
+        given.iter_mut().for_each(|(_, column)| *column = column.repeat(n_rows).into());
     }
-    rows.join(&study.columns, variables, warnings)?;
+    rows.join(&given, variables, warnings)?;
     let MemberTable { n_rows, columns, labels, carried } = rows;
     if let Some((name, _)) = columns
         .iter()

@@ -2,6 +2,7 @@
 
 mod amendments;
 mod correlation;
+mod givens;
 mod members;
 mod model;
 mod points;
@@ -123,7 +124,9 @@ impl Study {
 
     fn of_sbml(source: &Origin, study: Option<&Node>, mut warnings: Vec<String>) -> Result<Self> {
         let (root, sbml) = sbml::import(source, study, &mut warnings)?;
-        Ok(Self { root, imported: Vec::new(), sbml, columns: Vec::new(), warnings })
+        let mut study = Self { root, imported: Vec::new(), sbml, columns: Vec::new(), warnings };
+        study.keep_tables_concentrations();
+        Ok(study)
     }
 
     /// The study as JSON, with the contents of the files that it names written into it.
@@ -193,6 +196,8 @@ impl Study {
         let options = solver::read(self, &outline, members.sweep.n_members)?;
         definition.nominal = outline.values_of(&members.names);
         definition.varied = members.names;
+        givens::check_unset(self, &mut definition, &outline)?;
+        warnings.extend(givens::without_effect(self, &definition, &outline));
         members.records.iter().try_for_each(|records| model::add_records(self, &mut definition, records))?;
         let dosed = members.records.iter();
         warnings.extend(dosed.flat_map(|records| records.remarks_on(&self.sbml.concentrations, &outline)));
@@ -208,7 +213,7 @@ impl Study {
                 "a subject's observations multiplied by the states and outputs are past the limit of {limit}"
             )));
         }
-        let mut times = model::save_times(self, &definition, &outline)?;
+        let mut times = model::save_times(self, &definition, &outline, &mut warnings)?;
         match purpose {
             _ if definition.columns.is_empty() => times.clear(),
             Purpose::Measures => times.clear(),
@@ -234,8 +239,18 @@ impl Study {
             sweep: members.sweep,
         };
         let n_to_solve = schema.sweep.n_members;
+        let with_own_start = members.records.iter().filter(|_| definition.start.is_none());
+        let late_subjects = with_own_start.flat_map(Records::late_subjects).collect();
         Ok((
-            Setup { definition, states, n_to_solve, schema: Arc::new(schema), options, warnings },
+            Setup {
+                definition,
+                states,
+                n_to_solve,
+                schema: Arc::new(schema),
+                options,
+                warnings,
+                late_subjects,
+            },
             members.records,
         ))
     }
@@ -243,6 +258,13 @@ impl Study {
     /// The model's names, without reading the member table.
     pub(crate) fn outline(&self) -> Result<Outline> {
         model::read(self, &mut Vec::new()).map(|(_, outline)| outline)
+    }
+
+    /// Each parameter and state with its value, and whether it is a state. The study need not have an end yet.
+    pub(crate) fn variables(&self) -> Result<Vec<(String, f64, bool)>> {
+        let mut timeless = self.clone();
+        let variables = timeless.option("end", 0)?.outline()?.variables;
+        Ok(variables.into_iter().map(|variable| (variable.name, variable.value, variable.is_state)).collect())
     }
 
     /// The document with its options applied. Files are named, not included, but for a table that arrays have joined.

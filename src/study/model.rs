@@ -7,8 +7,8 @@ use crate::error::{Result, suggestion};
 use crate::formats::{Entries, Node, Value};
 use crate::import::records::Records;
 use crate::limits;
-use crate::model::{Assignment, Constants, Definition, Event, Outline, Span, Trigger};
-use crate::pattern::{matches, split};
+use crate::model::{Assignment, Constants, Definition, Event, Outline, Span, Trigger, UNSET};
+use crate::pattern::{family, matches, split};
 use crate::text::{Text, brief};
 
 pub(super) const TIME_KEYS: [&str; 4] = ["start", "end", "save", "columns"];
@@ -36,10 +36,19 @@ pub(super) fn read(study: &Study, warnings: &mut Vec<String>) -> Result<(Definit
         events.list().map_err(|_| events.error("write each event under [[events]]"))
     })?;
     let table = |name: &str| assignments(study.entries(name)?);
+    let values = |name: &str| {
+        let mut entries = table(name)?;
+        // It stands in until the study is known not to need it.
+        entries
+            .iter_mut()
+            .filter(|(_, value)| value.text == UNSET)
+            .for_each(|(_, value)| value.text = "1".to_owned());
+        Result::Ok(entries)
+    };
     let definition = Definition {
-        parameters: table("parameters")?,
+        parameters: values("parameters")?,
         functions: table("functions")?,
-        states: table("states")?,
+        states: values("states")?,
         expressions: table("expressions")?,
         equations: table("equations")?,
         constraints: table("constraints")?,
@@ -57,7 +66,14 @@ pub(super) fn read(study: &Study, warnings: &mut Vec<String>) -> Result<(Definit
         columns: Vec::new(),
         span: Span::default(),
     };
-    let outline = Outline::of(&definition)?;
+    let mut outline = Outline::of(&definition)?;
+    for (name, _) in super::givens::unset(study) {
+        outline
+            .variables
+            .iter_mut()
+            .filter(|own| family(&own.name) == name)
+            .for_each(|own| own.value = f64::NAN);
+    }
     Ok((Definition { span: outline.span, columns: columns(study, &outline)?, ..definition }, outline))
 }
 
@@ -92,7 +108,12 @@ fn assignments(entries: &Entries) -> Result<Vec<Assignment>> {
 }
 
 /// In the order of integration. `definition` knows what is varied.
-pub(super) fn save_times(study: &Study, definition: &Definition, outline: &Outline) -> Result<Vec<f64>> {
+pub(super) fn save_times(
+    study: &Study,
+    definition: &Definition,
+    outline: &Outline,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<f64>> {
     let (span, mut constants) = (definition.span, Constants::of(definition)?);
     definition.start.iter().try_for_each(|start| constants.number(start).map(drop))?;
     let has_own_end = constants.is_varied(&definition.end)?;
@@ -126,6 +147,11 @@ pub(super) fn save_times(study: &Study, definition: &Definition, outline: &Outli
             "save times multiplied by states and outputs are past the limit of {}",
             limits::VALUES_PER_MEMBER
         )));
+    }
+    if !times.is_sorted_by_key(|t| t * span.direction()) {
+        warnings.push(
+            "the save times are not in the order of integration, and the results have them sorted".to_owned(),
+        );
     }
     times.sort_by(|a, b| (a * span.direction()).total_cmp(&(b * span.direction())));
     Ok(times)

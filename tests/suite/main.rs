@@ -12,6 +12,7 @@ mod expressions;
 mod faults;
 mod groups;
 mod guards;
+mod inputs;
 mod invariance;
 mod language;
 mod limits;

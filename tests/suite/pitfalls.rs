@@ -10,16 +10,13 @@ use stiffsweep::{Status, Study};
 use crate::common::*;
 
 fn check_case(name: &str, backend: &str) {
-    let text =
-        std::fs::read_to_string(in_repository(&format!("tests/cases/{}.toml", name.replace('_', "-"))))
-            .unwrap();
+    let path = in_repository(&format!("tests/cases/{}.toml", name.replace('_', "-")));
+    let text = std::fs::read_to_string(&path).unwrap();
     let claims: Vec<&str> = text.lines().filter_map(|line| line.strip_prefix("# right: ")).collect();
     assert!(!claims.is_empty());
     for method in STEPPERS {
-        let study = with(
-            &Study::from_toml(&text).unwrap(),
-            &format!("backend={backend} method={method} max_steps=50000"),
-        );
+        let study =
+            with(&Study::load(&path).unwrap(), &format!("backend={backend} method={method} max_steps=50000"));
         let ensemble = study.compile().unwrap();
         let solution = ensemble.solve().unwrap();
         let (report, names) = (&solution.report, ensemble.state_names());
@@ -60,6 +57,7 @@ cases! {
     power_of_decayed_state power_of_noise relaxes_to_zero_over_zero rest_on_a_kink rest_on_a_log_mean
     save_inside_a_front settled_loop smooth_doses_skipped stall_at_pole states_below_atol
     stop_at_domain_edge switch_on_a_clock tanh_switch_fails trace_state wave_switched_off windows_skipped
+    comp_declared_only compartment_without_size rate_of_by_annotation table_column_pi
 }
 
 /// The CPU also tries a method with coupled stages.

@@ -242,11 +242,6 @@ fn fold_varies_each_match_about_its_own_value() {
 #[test]
 fn what_is_not_supported_is_refused_by_name_and_line() {
     let decay = sbml(DECAY);
-    let package = |name: &str, required: &str| {
-        format!(
-            "xmlns:p='http://www.sbml.org/sbml/level3/version1/{name}/version1' p:required='{required}' level="
-        )
-    };
     let deep = format!("{}<ci>S</ci>{}", "<apply><minus/>".repeat(100_000), "</apply>".repeat(100_000));
     let doubling =
         format!("{}<ci>S</ci>{}", "<apply><quotient/>".repeat(90), "<cn>2</cn></apply>".repeat(90));
@@ -254,11 +249,8 @@ fn what_is_not_supported_is_refused_by_name_and_line() {
     let cases = [
         ("<ci>S</ci>", delay, "delay()", 7),
         ("id='R'", "id='R' fast='true'", "`R` is fast", 6),
-        ("level=", &package("comp", "true"), "package `comp`", 1),
-        ("level=", &package("fbc", "false"), "package `fbc`", 1),
         ("level='3'", "level='1'", "Level 1", 1),
         ("kineticLaw>", "annotation>", "`R` has no rate law", 6),
-        ("size='2'", "", "nothing sets the value of `V`", 3),
         ("species='S' stoichiometry='1'", "species='S'", "nothing sets this stoichiometry", 6),
         ("<ci>S</ci>", "<ci>S\" + 1</ci>", "no value with the id", 7),
         ("listOfReactants", "listOfReactant", "holds no <listOfReactant>", 6),
@@ -279,7 +271,62 @@ fn what_is_not_supported_is_refused_by_name_and_line() {
         assert_mentions(&message, &[cause]);
         assert_eq!(place.line, line, "{message}");
     }
-    assert!(Study::from_sbml(&decay.replace("level=", &package("layout", "false"))).is_ok());
+}
+
+#[test]
+fn a_package_is_judged_by_what_the_model_uses() {
+    let declaring = |name: &str, required: &str| {
+        let uri = format!("http://www.sbml.org/sbml/level3/version1/{name}/version1");
+        sbml(DECAY).replace("level=", &format!("xmlns:p='{uri}' p:required='{required}' level="))
+    };
+    let using = |model: String| model.replace("<reaction id='R'", "<reaction id='R' p:bound='k'");
+    for model in
+        [declaring("comp", "true"), using(declaring("fbc", "false")), using(declaring("layout", "false"))]
+    {
+        assert_close(&run(&model, &["S"], "1", "cpu"), &[3.0 / E], 1e-7);
+    }
+    let without_kinetics = using(declaring("fbc", "false")).replace("kineticLaw>", "annotation>");
+    for (model, name) in [(using(declaring("comp", "true")), "`comp`"), (without_kinetics, "`fbc`")] {
+        let Err(Error::Input { message, place: Some(place), .. }) = Study::from_sbml(&model) else {
+            panic!("{name}")
+        };
+        assert!(message.contains(name) && place.line == 6, "{message}");
+    }
+}
+
+#[test]
+fn a_value_that_the_file_lacks_can_be_set() {
+    let mut study = Study::from_sbml(&sbml(&DECAY.replace("size='2'", ""))).unwrap();
+    assert_mentions(&refusal(&study, "end=1"), &["nothing sets the value of `V`", "--set V=", ":3:"]);
+    assert_close(&states(study.set("V", 2).unwrap(), "end=1 columns=S"), &[3.0 / E], 1e-5);
+}
+
+#[test]
+fn a_concentration_can_be_set_where_constants_give_its_compartment() {
+    let rule = "[Rules <assignmentRule variable='V'>{(divide k 3)}</assignmentRule>]";
+    let mut study =
+        Study::from_sbml(&sbml(&format!("{}{rule}", DECAY.replace("size='2' constant='true'", "")))).unwrap();
+    assert_close(&states(&study, "end=1 columns=S"), &[2.0 / E], 1e-5);
+    assert_close(&states(study.clone().set("S_amount", 9).unwrap(), "end=1 columns=S"), &[3.0 / E], 1e-5);
+    study.set("S", 5).unwrap().vary("k", "values(3, 6)").unwrap();
+    assert_close(&states(&study, "end=1 columns=S"), &[5.0 / E; 2], 1e-5);
+    assert_close(&states(&study, "end=1 columns=S_amount"), &[5.0 / E, 10.0 / E], 1e-5);
+}
+
+on_both! {
+    // The rate constant is 1 until t = 1, and 3 from then on.
+    fn a_study_may_drive_a_parameter(backend) {
+        for driver in [
+            "expressions.R_k = 'if(t > 1, 3, 1)'",
+            "events = [{ at = 1, set.R_k = 3 }]",
+            "inputs.R_k = { time = [0, 1], value = [1, 3], interpolation = 'hold' }",
+        ] {
+            let workspace = Workspace::of(&format!("model.sbml = 'm.xml'\ntime.end = 2\n{driver}"));
+            workspace.write("m.xml", sbml(DECAY));
+            let study = Study::load(workspace.path("study.toml")).unwrap();
+            assert_close(&states(&study, &format!("columns=S backend={backend}")), &[3.0 / E.powi(4)], 1e-5);
+        }
+    }
 }
 
 #[test]

@@ -1,12 +1,12 @@
 //! One row of the records as a dose or an observation.
 
+use super::compartments::{Compartments, Meaning};
 use super::{Dose, Kind, Record};
-use crate::error::{Error, Result, suggestion};
-use crate::formats::{Body, InputTable, Node, Role, folded, is_missing, is_row_heading, without_unit};
+use crate::error::{Error, Result};
+use crate::formats::{Body, InputTable, Node, Role, is_missing, is_row_heading, without_unit};
 use crate::import::member_table::{Carry, Variables, warn_of_unused};
 use crate::import::total_rows;
 use crate::limits;
-use crate::model::Outline;
 
 pub(super) const HEADINGS: [&str; 10] =
     ["ID", "TIME", "EVID", "AMT", "CMT", "RATE", "II", "ADDL", "DV", "MDV"];
@@ -14,7 +14,7 @@ const ID: usize = 0;
 const TIME: usize = 1;
 const EVID: usize = 2;
 const AMT: usize = 3;
-const CMT: usize = 4;
+pub(super) const CMT: usize = 4;
 const RATE: usize = 5;
 const II: usize = 6;
 const ADDL: usize = 7;
@@ -50,9 +50,7 @@ pub(super) struct Sheet<'a> {
     /// By heading of our own.
     places: [Option<usize>; HEADINGS.len()],
     pub extras: Vec<(usize, Extra<'a>)>,
-    /// The states, then the outputs.
-    names: Vec<&'a str>,
-    n_states: usize,
+    pub compartments: &'a Compartments<'a>,
 }
 
 fn is_named(heading: &str, name: &str) -> bool {
@@ -62,7 +60,7 @@ fn is_named(heading: &str, name: &str) -> bool {
 impl<'a> Sheet<'a> {
     pub fn read(
         node: &'a Node,
-        outline: &'a Outline,
+        compartments: &'a Compartments<'a>,
         variables: &Variables<'a>,
         carry: &Carry,
         warnings: &mut Vec<String>,
@@ -112,6 +110,13 @@ impl<'a> Sheet<'a> {
         if let Some(kind) = [ID, TIME].into_iter().find(|&kind| places[kind].is_none()) {
             return Err(table.header_error(0, &format!("the records have no column `{}`", HEADINGS[kind])));
         }
+        if places[AMT].is_none() && !unused.is_empty() {
+            let likely = unused
+                .iter()
+                .find(|heading| ["dos", "am"].iter().any(|start| heading.to_lowercase().starts_with(start)));
+            let which = likely.map_or("one".to_owned(), |heading| format!("`{heading}`"));
+            warnings.push(format!("the records have no doses, since no column is headed `AMT`; if {which} holds the amounts, head it so"));
+        }
         warn_of_unused("records", unused.into_iter(), variables, warnings);
         let body = table.read(&roles, warnings)?;
         if body.n_rows() > limits::RECORDS {
@@ -131,14 +136,7 @@ impl<'a> Sheet<'a> {
             }
         }
         places[ID].into_iter().try_for_each(|column| total_rows::check(&table, &body, column, warnings))?;
-        Ok(Self {
-            table,
-            body,
-            places,
-            extras,
-            names: outline.columns().collect(),
-            n_states: outline.states().count(),
-        })
+        Ok(Self { table, body, places, extras, compartments })
     }
 
     /// At the row's first cell if the column is missing.
@@ -166,36 +164,24 @@ impl<'a> Sheet<'a> {
         self.text(row, ID).ok_or_else(|| self.error(row, ID, "the cell is empty"))
     }
 
-    /// The place that `CMT` names among the first `count` states and outputs.
-    fn compartment(&self, row: usize, count: usize) -> Option<std::result::Result<usize, &str>> {
-        let (cell, names) = (self.text(row, CMT)?, &self.names[..count]);
-        let numbered =
-            cell.parse().ok().filter(|x: &f64| x.fract() == 0.0 && (1.0..=count as f64).contains(x));
-        let alike = || {
-            let mut alike = (0..count).filter(|&i| folded(names[i]) == folded(cell));
-            alike.next().filter(|_| alike.next().is_none())
-        };
-        Some(
-            names
-                .iter()
-                .position(|&name| name == cell)
-                .or(numbered.map(|x| x as usize - 1))
-                .or_else(alike)
-                .ok_or(cell),
-        )
+    /// Empty if it has none. `of` is what it names.
+    pub fn compartment_cell(&self, row: usize, of: Option<usize>) -> &str {
+        let cell = self.text(row, CMT).unwrap_or_default();
+        of.map_or(cell, |place| self.compartments.spelt(cell, place))
     }
 
-    /// NONMEM's default may not be the state that was meant.
-    pub fn remark_on_default(&self, row: usize, record: &Record) -> Option<String> {
-        let is_default = matches!(record.kind, Kind::Dose(_)) && self.text(row, CMT).is_none();
-        (is_default && self.n_states > 1)
-            .then(|| format!("doses without a `CMT` go to the first state, `{}`", self.names[0]))
+    /// Keeps the first remark on compartments.
+    fn heed<T>(&self, row: usize, meaning: Meaning<T>, remark: &mut Option<String>) -> Result<T> {
+        let (found, new) = meaning.map_err(|problem| self.error(row, CMT, &problem))?;
+        *remark = remark.take().or(new);
+        Ok(found)
     }
 
-    pub fn record(&self, row: usize) -> Result<Record> {
+    /// `remarks` are on the doses' compartments, and on the observations'.
+    pub fn record(&self, row: usize, remarks: &mut [Option<String>; 2]) -> Result<Record> {
         let amount = self.number(row, AMT).unwrap_or(0.0);
         let kind = match self.number(row, EVID).unwrap_or(f64::from(amount != 0.0)) {
-            1.0 => Kind::Dose(self.dose(row)?),
+            1.0 => Kind::Dose(self.dose(row, &mut remarks[0])?),
             0.0 => {
                 if let Some(kind) = [AMT, RATE, ADDL]
                     .into_iter()
@@ -217,7 +203,7 @@ impl<'a> Sheet<'a> {
                 }
                 Kind::Observation {
                     value: value.unwrap_or(f64::NAN),
-                    of: self.compartment(row, self.names.len()).and_then(|found| found.ok()),
+                    of: self.heed(row, self.compartments.observed(self.text(row, CMT)), &mut remarks[1])?,
                 }
             }
             other => {
@@ -228,26 +214,11 @@ impl<'a> Sheet<'a> {
                 ));
             }
         };
-        Ok(Record { time: self.number(row, TIME).unwrap_or_default(), kind })
+        Ok(Record { time: self.number(row, TIME).unwrap_or_default(), row, kind })
     }
 
-    fn dose(&self, row: usize) -> Result<Dose> {
-        let state = match self.compartment(row, self.n_states) {
-            Some(Ok(state)) => state,
-            None if self.n_states > 0 => 0,
-            found => {
-                let (cell, count) = (found.and_then(|found| found.err()).unwrap_or("1"), self.n_states);
-                // That is where SBML keeps a species whose compartment changes.
-                let amount = format!("{cell}_amount");
-                let meant = if self.names[..count].contains(&&amount[..]) { &amount } else { cell };
-                let hint = suggestion(meant, self.names[..count].iter().copied());
-                return Err(self.error(
-                    row,
-                    CMT,
-                    &format!("`{cell}` is neither a state nor a number from 1 to {count}{hint}"),
-                ));
-            }
-        };
+    fn dose(&self, row: usize, remark: &mut Option<String>) -> Result<Dose> {
+        let state = self.heed(row, self.compartments.dosed(self.text(row, CMT)), remark)?;
         let amount = self.number(row, AMT).ok_or_else(|| self.error(row, AMT, "a dose needs `AMT`"))?;
         let [rate, interval, n_more] = [RATE, II, ADDL].map(|kind| self.number(row, kind).unwrap_or(0.0));
         let (kind, problem) = match () {

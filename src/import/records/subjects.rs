@@ -6,7 +6,7 @@ use super::Subject;
 use super::rows::{Extra, Sheet};
 use crate::error::Result;
 use crate::formats::{folded, is_missing, written};
-use crate::import::member_table::MemberTable;
+use crate::import::member_table::{MemberTable, TextColumn};
 
 /// What two spellings of an ID have in common, since a program may save 7 as 7.0, and R 100000 as 1e+05.
 pub(super) fn key(id: &str) -> String {
@@ -14,6 +14,44 @@ pub(super) fn key(id: &str) -> String {
         .ok()
         .filter(|x: &f64| (id.contains('.') || id.contains("e+")) && x.fract() == 0.0 && x.abs() < 1e15)
         .map_or_else(|| id.to_owned(), written)
+}
+
+/// Where NONMEM would find other subjects than we do. `rows_of` are each subject's rows in the sheet.
+pub(super) fn remarks_on_ids(subjects: &[Subject], rows_of: &[Vec<usize>]) -> Vec<String> {
+    let comes_back = |&i: &usize| rows_of[i].windows(2).any(|pair| pair[1] > pair[0] + 1);
+    let (numbered, named): (Vec<usize>, Vec<usize>) =
+        (0..subjects.len()).partition(|&i| subjects[i].id.parse::<f64>().is_ok());
+    let n_rows = |some: &[usize]| some.iter().map(|&i| rows_of[i].len()).sum::<usize>();
+    let mut remarks = Vec::new();
+    if let Some(&i) = named.first().filter(|_| n_rows(&named) <= n_rows(&numbered)) {
+        remarks.push(format!(
+            "ID `{}` is a subject, though most IDs are numbers; to make its rows comments, begin them with `# `",
+            subjects[i].id
+        ));
+    }
+    remarks.extend((0..subjects.len()).find(comes_back).map(|i| {
+        format!(
+            "ID {} comes back after other rows and is taken for the same subject, while NONMEM would begin a new one; \
+             give a new subject its own ID, or sort the rows by ID",
+            subjects[i].id
+        )
+    }));
+    remarks
+}
+
+fn changes(cells: &[String], rows_of: impl IntoIterator<Item = impl AsRef<[usize]>>) -> bool {
+    rows_of.into_iter().any(|rows| {
+        let mut given = rows.as_ref().iter().map(|&row| &cells[row]).filter(|cell| !is_missing(cell));
+        given.next().is_some_and(|first| given.any(|cell| cell != first))
+    })
+}
+
+/// The carried columns that do not have one value for each subject.
+pub(super) fn changing_columns(sheet: &Sheet, rows_of: &[Vec<usize>]) -> Vec<TextColumn> {
+    let carried =
+        sheet.extras.iter().filter(|(_, extra)| matches!(extra, Extra::Carried)).map(|&(column, _)| column);
+    let changing = carried.filter(|&column| changes(&sheet.body.texts[column], rows_of));
+    changing.map(|column| (sheet.table.headings[column].clone(), sheet.body.texts[column].clone())).collect()
 }
 
 /// By row of `table`: its subject. `rows_of` are each subject's rows in the sheet.
@@ -72,9 +110,17 @@ fn add_column(
         Extra::Variable(name) => table.columns.iter().any(|known| known.0 == *name),
         Extra::Carried => table.carried.iter().any(|known| folded(&known.0) == folded(heading)),
     };
+    let is_own = matches!(extra, Extra::Carried) && changes(&body.texts[column], rows);
     if is_known {
-        warnings.push(format!("`{heading}` is taken from the member table, and not from the records"));
+        warnings.extend(
+            (!is_own)
+                .then(|| format!("`{heading}` is taken from the member table, and not from the records")),
+        );
         return Ok(());
+    } else if is_own {
+        warnings.push(format!(
+            "`{heading}` changes within a subject; each observation keeps its own, and all else has the first"
+        ));
     }
     let cell = |row: usize| match extra {
         Extra::Variable(_) => Some(body.numbers[column][row]).filter(|x| !x.is_nan()).map(written),
@@ -85,15 +131,16 @@ fn add_column(
         let mut given = rows.iter().filter_map(|&row| Some((row, cell(row)?)));
         let first = given.next().map(|(_, cell)| cell);
         match (given.find(|(_, cell)| Some(cell) != first.as_ref()), extra) {
-            (Some((row, _)), Extra::Variable(_)) => {
-                let problem = "a parameter that changes within a subject is not supported; make it a state, or remove the column";
+            (Some((row, _)), Extra::Variable(name)) => {
+                let compartments = sheet.compartments;
+                let problem = if compartments.names[..compartments.n_states].contains(name) {
+                    "this column gives only the state's initial value, but changes within a subject; \
+                     leave its later cells empty, and add each change as a dose with the state as its `CMT`"
+                } else {
+                    "a parameter that changes within a subject is not supported; give each subject one value, or make it \
+                     a state with the equation 0, leave its later cells empty, and add each change as a dose to it"
+                };
                 return Err(sheet.table.cell_error(body, row, column, problem));
-            }
-            (Some(_), Extra::Carried)
-                if !warnings.last().is_some_and(|last| last.starts_with(&format!("`{heading}` changes"))) =>
-            {
-                warnings
-                    .push(format!("`{heading}` changes within a subject, and its first value is carried"));
             }
             (None, Extra::Variable(_)) if first.is_none() => {
                 let problem = format!("`{heading}` has no value for one of the subjects");

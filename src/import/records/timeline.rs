@@ -61,8 +61,9 @@ fn happenings(
         let is_late = record.time > span.end && matches!(record.kind, Kind::Observation { .. });
         if record.time < span.start || is_late {
             let [time, start, end] = [record.time, span.start, span.end].map(brief);
+            let key = if is_late { "end" } else { "start" };
             return Err(format!(
-                "ID {} has a record at {time}, outside the span from {start} to {end}",
+                "ID {} has a record at {time}, outside the span from {start} to {end}; give `{key} = {time}` under [time]",
                 subject.id
             ));
         }

@@ -7,6 +7,7 @@ use roxmltree::Document;
 
 use super::structure::{check_children, check_root};
 use crate::error::Result;
+use crate::formats::Node;
 use crate::import::xml::Element;
 use crate::model::{is_name, is_reserved_function, is_reserved_name};
 use crate::text::Origin;
@@ -48,6 +49,8 @@ pub(super) struct Symbol<'a> {
     pub initial: Option<Element<'a>>,
     pub rule: Option<Rule<'a>>,
     pub is_set_by_event: bool,
+    /// Whether the user's study gives its value at all times.
+    pub is_driven: bool,
     pub fluxes: Vec<Flux<'a>>,
     /// A reaction's local parameters, by id.
     pub locals: HashMap<&'a str, usize>,
@@ -64,7 +67,8 @@ pub(super) struct Inventory<'a> {
 }
 
 impl<'a> Inventory<'a> {
-    pub fn of(source: &'a Origin, document: &'a Document) -> Result<Self> {
+    /// `study` is the user's, if one names the model.
+    pub fn of(source: &'a Origin, document: &'a Document, study: Option<&Node>) -> Result<Self> {
         let root = Element { node: document.root_element(), source };
         let level = check_root(root)?;
         let model = root.child("model").ok_or_else(|| root.error("the file has no <model>"))?;
@@ -80,6 +84,7 @@ impl<'a> Inventory<'a> {
         inventory.read_rules()?;
         inventory.read_fluxes()?;
         inventory.match_algebraic_rules()?;
+        study.into_iter().for_each(|study| inventory.heed_drivers(study));
         for i in 0..inventory.symbols.len() {
             if inventory.keeps_amount(i) {
                 inventory.symbols[i].amount =
@@ -107,7 +112,10 @@ impl<'a> Inventory<'a> {
         }
         for species in model.list("listOfSpecies") {
             let compartment = self.named_by(species, "compartment")?;
-            let is_point = self.symbols[compartment].element.number("spatialDimensions")? == Some(0.0);
+            let holder = self.symbols[compartment].element;
+            // Level 3 dropped the rule that a point holds only amounts, but one with no size can hold nothing else.
+            let is_point = holder.number("spatialDimensions")? == Some(0.0)
+                && (self.level == 2 || holder.attribute("size").is_none());
             let is_amount = species.flag("hasOnlySubstanceUnits", false)? || is_point;
             self.declare(
                 species,
@@ -171,6 +179,7 @@ impl<'a> Inventory<'a> {
             initial: None,
             rule: None,
             is_set_by_event: false,
+            is_driven: false,
             fluxes,
             locals,
             amount: None,
@@ -258,7 +267,7 @@ impl<'a> Inventory<'a> {
     fn keeps_amount(&self, i: usize) -> bool {
         let Kind::Species { compartment, is_amount: false } = self.symbols[i].kind else { return false };
         match self.symbols[i].rule {
-            None => self.moves(compartment),
+            None => self.moves(compartment) && !self.symbols[i].is_driven,
             Some(Rule::Rate(_)) => self.symbols[compartment].is_set_by_event,
             Some(_) => false,
         }
@@ -267,7 +276,11 @@ impl<'a> Inventory<'a> {
     /// Whether it may change with time.
     pub fn moves(&self, i: usize) -> bool {
         let symbol = &self.symbols[i];
-        symbol.is_state() || symbol.rule.is_some() || symbol.amount.is_some() || symbol.kind == Kind::Reaction
+        symbol.is_state()
+            || symbol.is_driven
+            || symbol.rule.is_some()
+            || symbol.amount.is_some()
+            || symbol.kind == Kind::Reaction
     }
 
     /// The symbol that a `<ci>` names, within the law of `reaction` if it is in one.
@@ -296,6 +309,17 @@ impl<'a> Symbol<'a> {
             Some(Rule::Assigned(math)) => Some(math),
             _ => self.element.child("kineticLaw")?.math(),
         }
+    }
+
+    /// What an annotation, as COPASI and others write for Level 2, says that a function stands for.
+    pub fn annotated_as(&self, kind: &str) -> Option<&'a str> {
+        (self.kind == Kind::Function).then_some(())?;
+        let mark = self.element.descendants().find(|element| element.tag() == kind)?;
+        mark.attribute("definition")?.rsplit('/').next()
+    }
+
+    pub fn is_rate_of(&self) -> bool {
+        self.annotated_as("symbols") == Some("Derivative")
     }
 
     /// Of the number that the study keeps for it.

@@ -74,6 +74,16 @@ impl<'a> Translator<'a> {
         found.ok_or_else(|| ci.error(format!("the model has no {what} with the id {id:?}")))
     }
 
+    fn is_rate_of(&self, operator: Element) -> bool {
+        let called =
+            (operator.tag() == "ci").then(|| self.inventory.resolve(&operator.text(), None)).flatten();
+        meaning(operator) == "rateOf" || called.is_some_and(|i| self.inventory.symbols[i].is_rate_of())
+    }
+
+    fn asks_for_rate(&self, math: Element) -> bool {
+        math.descendants().any(|element| self.is_rate_of(element))
+    }
+
     /// The symbol that an operand is, if it is one.
     fn plain(&self, operand: Element, context: Context) -> Option<usize> {
         (operand.tag() == "ci").then_some(())?;
@@ -108,12 +118,12 @@ impl<'a> Translator<'a> {
         let is_qualifier = |child: &Element| ["degree", "logbase"].contains(&child.tag());
         let (qualifiers, operands): (Vec<Element>, Vec<Element>) =
             math.children().skip(1).partition(is_qualifier);
-        match (operator.tag(), meaning(operator), &operands[..]) {
-            ("csymbol", "rateOf", &[operand]) if let Some(symbol) = self.plain(operand, context) => {
+        match (self.is_rate_of(operator), &operands[..]) {
+            (true, &[operand]) if let Some(symbol) = self.plain(operand, context) => {
                 return Ok(self.rate(symbol));
             }
-            ("csymbol", "rateOf", _) => return Err(math.error("rateOf takes one id")),
-            ("csymbol", ..) => return Err(unsupported(operator)),
+            (true, _) => return Err(math.error("rateOf takes one id")),
+            _ if operator.tag() == "csymbol" => return Err(unsupported(operator)),
             _ => {}
         }
         let qualifier =
@@ -147,7 +157,7 @@ impl<'a> Translator<'a> {
                 ids.len(),
                 arguments.len()
             )));
-        } else if !asks_for_rate(body) {
+        } else if !self.asks_for_rate(body) {
             return Ok(call(&self.name(function).text, &arguments));
         } else if context.is_inlined {
             return Err(math.error("a function with rateOf cannot call another such"));
@@ -161,7 +171,7 @@ impl<'a> Translator<'a> {
     /// The key and the body of a function, unless it is written out wherever it is called.
     pub fn function(&self, symbol: usize) -> Result<Option<(String, Formula)>> {
         let function = &self.inventory.symbols[symbol];
-        if function.element.math().is_none() {
+        if function.element.math().is_none() || function.is_rate_of() {
             return Ok(None);
         }
         let Lambda { ids, body } = Lambda::of(function.element)?;
@@ -175,7 +185,7 @@ impl<'a> Translator<'a> {
         let names: Vec<Formula> = ids.iter().map(renamed).collect();
         let arguments: Vec<_> =
             ids.into_iter().zip(names.clone()).map(|(id, name)| (id, name, None)).collect();
-        let body = (!asks_for_rate(body))
+        let body = (!self.asks_for_rate(body))
             .then(|| self.formula(body, Context { arguments: &arguments, ..Context::default() }));
         Ok(body.transpose()?.map(|body| (call(&function.name, &names).text, body)))
     }
@@ -204,10 +214,6 @@ impl<'a> Lambda<'a> {
             body,
         })
     }
-}
-
-fn asks_for_rate(math: Element) -> bool {
-    math.descendants().any(|element| meaning(element) == "rateOf")
 }
 
 fn inside(element: Element<'_>) -> Result<Element<'_>> {

@@ -1,12 +1,15 @@
 //! Reads SBML Levels 2 and 3 as the text of an ordinary study, so that nothing else needs to know of it.
 
 mod algebraic;
+mod amounts;
 mod events;
+mod first_values;
 mod formula;
 mod inventory;
 mod math;
 mod overlay;
 mod quoting;
+mod remarks;
 mod structure;
 mod writer;
 
@@ -16,9 +19,10 @@ use super::xml;
 use crate::error::Result;
 use crate::formats::{Node, extension, read_text};
 use crate::limits;
-use crate::model::is_reserved_name;
+use crate::model::UNSET;
 use crate::text::Origin;
 use inventory::Inventory;
+pub(crate) use remarks::Remarks;
 
 pub(crate) fn is_sbml(path: &Path) -> bool {
     ["xml", "sbml"].contains(&&extension(path)[..])
@@ -31,16 +35,7 @@ pub(crate) fn read(path: &Path, warnings: &mut Vec<String>) -> Result<Origin> {
 /// The study that `source` amounts to, with no `[time]`.
 pub(crate) fn to_toml(source: &Origin) -> Result<String> {
     let document = xml::parse(source)?;
-    writer::write(&Inventory::of(source, &document)?, &|_| false)
-}
-
-/// What a study must remember of the model that it was made from.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Remarks {
-    /// Each id that is a reserved word, with its name in the study.
-    pub renamed: Vec<[String; 2]>,
-    /// Each species that is a concentration, with its compartment.
-    pub concentrations: Vec<[String; 2]>,
+    writer::write(&Inventory::of(source, &document, None)?, &|_| false)
 }
 
 /// The model's tables, with those of the user's `study` laid over them.
@@ -50,12 +45,18 @@ pub(crate) fn import(
     warnings: &mut Vec<String>,
 ) -> Result<(Node, Remarks)> {
     let document = xml::parse(source)?;
-    let inventory = Inventory::of(source, &document)?;
+    let inventory = Inventory::of(source, &document, study)?;
     if inventory.model.list("listOfConstraints").next().is_some() {
         warnings.push(
             "the model's <constraint> elements are not checked; an event can stop a member that breaks one"
                 .to_owned(),
         );
+    }
+    for function in inventory.symbols.iter().filter(|symbol| symbol.annotated_as("distribution").is_some()) {
+        warnings.push(format!(
+            "the function `{}` is annotated as a random draw, but gives only the value of its formula; draw under [vary]",
+            function.id
+        ));
     }
     let study = study.map(|study| overlay::translated(study, &inventory)).transpose()?;
     let is_supplied = |name: &str| {
@@ -66,18 +67,19 @@ pub(crate) fn import(
     let name = format!("{}, as `init --from` writes it", source.source.name);
     let mut root = Node::from_toml(&Origin::start_of(&name, &writer::write(&inventory, &is_supplied)?))?;
     root.origin = study.as_ref().map_or(source, |study| &study.origin).clone();
-    study.map_or(Ok(()), |study| overlay::lay_over(&mut root, study))?;
-    let renamed = inventory
-        .symbols
-        .iter()
-        .filter(|symbol| is_reserved_name(symbol.id) && symbol.name.starts_with(symbol.id));
-    let renamed = renamed.map(|symbol| [symbol.id.to_owned(), symbol.name.clone()]).collect();
-    let concentration = |symbol: &inventory::Symbol| match symbol.kind {
-        inventory::Kind::Species { compartment, is_amount: false } => {
-            Some([symbol.name.clone(), inventory.symbols[compartment].name.clone()])
+    for symbol in &inventory.symbols {
+        for path in overlay::VALUES.map(|table| [table, symbol.stored_name()]) {
+            let entry = root.get(path[0]).and_then(|table| table.get(path[1]));
+            if entry.is_some_and(|node| node.text().is_ok_and(|text| text.text == UNSET)) {
+                root.at_mut(&path, "").origin = source.at(symbol.element.node.range().start);
+            }
         }
-        _ => None,
-    };
-    let concentrations = inventory.symbols.iter().filter_map(concentration).collect();
-    Ok((root, Remarks { renamed, concentrations }))
+    }
+    let keys =
+        |tables: &[&str]| study.iter().flat_map(|study| overlay::keys(study, tables)).collect::<Vec<_>>();
+    let mut remarks = Remarks::of(&inventory, keys(&["parameters", "states", "expressions"]));
+    let given = keys(&["parameters", "states", "vary", "events", "equations"]);
+    remarks.keep_concentrations(&mut root, |species| given.iter().any(|key| key == species));
+    study.map_or(Ok(()), |study| overlay::lay_over(&mut root, study))?;
+    Ok((root, remarks))
 }

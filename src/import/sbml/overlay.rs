@@ -22,13 +22,50 @@ const WRITTEN: [&str; 9] = [
 /// A value in either of these replaces the model's in whichever has it.
 pub(super) const VALUES: [&str; 2] = ["parameters", "states"];
 
+/// The keys of some of a study's tables. Those of `events` are what they set.
+pub(super) fn keys(study: &Node, tables: &[&str]) -> Vec<String> {
+    let of =
+        |node: &Node| Vec::from_iter(node.entries().into_iter().flatten().map(|(key, _)| key.text.clone()));
+    let of_table = |name: &&str| match study.get(name) {
+        Some(Node { value: Value::List(events), .. }) => {
+            events.iter().filter_map(|event| event.get("set")).flat_map(of).collect()
+        }
+        table => table.map(of).unwrap_or_default(),
+    };
+    tables.iter().flat_map(of_table).collect()
+}
+
+impl Inventory<'_> {
+    /// A constant that the study changes becomes a state, and one that it defines is left to it.
+    pub(super) fn heed_drivers(&mut self, study: &Node) {
+        let [set, integrated, defined] =
+            [&["events"][..], &["equations"], &["expressions", "inputs"]].map(|tables| keys(study, tables));
+        for symbol in &mut self.symbols {
+            let is_local = symbol.element.node.ancestors().any(|above| above.has_tag_name("kineticLaw"));
+            let written = if is_local { &symbol.name } else { symbol.id };
+            let [is_set, is_integrated, is_defined] = [&set, &integrated, &defined]
+                .map(|keys| keys.iter().any(|key| key == written || *key == symbol.name));
+            let is_fixed = !symbol.is_state() && symbol.rule.is_none();
+            if !matches!(symbol.kind, Kind::Function | Kind::Reaction) && symbol.formula().is_none() {
+                symbol.is_set_by_event |= is_set || (is_fixed && is_integrated);
+                symbol.is_driven = is_fixed && is_defined;
+            }
+        }
+    }
+}
+
 /// `study` without `[model]`, and with the model's ids as the imported study spells them.
 pub(super) fn translated(study: &Node, inventory: &Inventory) -> Result<Node> {
     let mut tables = study.entries()?.clone();
     tables.retain(|(key, _)| key.text != "model");
     for (key, table) in &mut tables {
         if let (true, Ok(entries)) = (VALUES.contains(&&key.text[..]), table.entries()) {
-            let amount = |id: &Text| inventory.symbols[inventory.resolve(&id.text, None)?].amount.as_ref();
+            let amount = |id: &Text| {
+                let i = inventory
+                    .resolve(&id.text, None)
+                    .filter(|&i| inventory.steady_compartment(i).is_none())?;
+                inventory.symbols[i].amount.as_ref()
+            };
             if let Some((id, amount)) = entries.iter().find_map(|(id, _)| Some((id, amount(id)?))) {
                 return Err(id.error(format!(
                     "the compartment of `{}` changes, so give its amount, `{amount}`",

@@ -56,13 +56,14 @@ pub(super) fn check_root(root: Element) -> Result<u8> {
         return Err(root.error(format!("this is not SBML: the first element is <{}>", root.tag())));
     }
     for attribute in root.node.attributes().filter(|attribute| attribute.name() == "required") {
-        let package = attribute.namespace().and_then(|uri| uri.rsplit('/').nth(1)).unwrap_or("unknown");
+        let Some(uri) = attribute.namespace() else { continue };
+        let package = uri.rsplit('/').nth(1).unwrap_or("unknown");
+        let is_required = !["false", "0"].contains(&attribute.value()) && package != "l3v2extendedmath";
         // Flux balance calls itself optional, but such a model has no kinetics.
-        if package == "fbc" || (!["false", "0"].contains(&attribute.value()) && package != "l3v2extendedmath")
-        {
-            let place = root.source.at(attribute.range().start);
+        let may_matter = is_required || (package == "fbc" && lacks_a_rate_law(root));
+        if let Some(user) = first_use(root, uri).filter(|_| may_matter) {
             return Err(
-                place.error(format!("the model needs the SBML package `{package}`, which is not supported"))
+                user.error(format!("the model needs the SBML package `{package}`, which is not supported"))
             );
         }
     }
@@ -73,4 +74,19 @@ pub(super) fn check_root(root: Element) -> Result<u8> {
             Err(root.error(format!("SBML Level {level} is not supported; convert the model to Level 2 or 3")))
         }
     }
+}
+
+fn lacks_a_rate_law(root: Element) -> bool {
+    let mut reactions = root.child("model").into_iter().flat_map(|model| model.list("listOfReactions"));
+    reactions.any(|reaction| reaction.child("kineticLaw").is_none())
+}
+
+/// The first element of the model that is, or has an attribute, of the package at `uri`, and may change the mathematics.
+fn first_use<'a>(root: Element<'a>, uri: &str) -> Option<Element<'a>> {
+    const DESCRIPTIVE: [&str; 4] = ["annotation", "notes", "port", "uncertainty"];
+    root.child("model")?.descendants().find(|element| {
+        let is_own = element.node.tag_name().namespace() == Some(uri) && !element.tag().starts_with("listOf");
+        (is_own || element.node.attributes().any(|attribute| attribute.namespace() == Some(uri)))
+            && !element.node.ancestors().any(|above| DESCRIPTIVE.contains(&above.tag_name().name()))
+    })
 }

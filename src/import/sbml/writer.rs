@@ -3,12 +3,15 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 
+use super::events::NOT_GIVEN;
+use super::first_values::{conversion, late, written_value};
 use super::formula::{Binding, Formula};
 use super::inventory::{Flux, Inventory, Kind, Rule, Symbol, references};
 use super::math::{Context, Translator};
 use super::quoting::{comment, quoted};
 use crate::error::Result;
 use crate::import::xml::Element;
+use crate::model::UNSET;
 
 /// In the order in which they are written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -28,7 +31,7 @@ struct Writer<'a> {
     tables: BTreeMap<Table, String>,
     /// Those whose first value needs an algebraic rule, and is therefore set by an event at the start.
     late: Vec<usize>,
-    /// Those that nothing gives a value, which matters only if they are used.
+    /// The reactions that have no rate law, which matters only if they are used.
     unset: Vec<usize>,
 }
 
@@ -52,7 +55,7 @@ pub(super) fn write(inventory: &Inventory, is_supplied: &dyn Fn(&str) -> bool) -
     let events = super::events::write(&writer.translator, &firsts)?;
     writer.rates()?;
     if let Some(&i) = writer.unset.iter().find(|i| writer.translator.used.borrow().contains(i)) {
-        return Err(unset(&symbols[i]));
+        return Err(symbols[i].element.error(format!("the reaction `{}` has no rate law", symbols[i].id)));
     }
     let model = inventory.model;
     let units =
@@ -65,73 +68,6 @@ pub(super) fn write(inventory: &Inventory, is_supplied: &dyn Fn(&str) -> bool) -
         let _ = write!(text, "\n[{}]\n{entries}", format!("{table:?}").to_lowercase());
     }
     Ok(text + &events)
-}
-
-fn unset(symbol: &Symbol) -> crate::Error {
-    symbol.element.error(match symbol.kind {
-        Kind::Reaction => format!("the reaction `{}` has no rate law", symbol.id),
-        _ => format!("nothing sets the value of `{}`", symbol.id),
-    })
-}
-
-/// In an order in which they can be set.
-fn late(inventory: &Inventory) -> Result<Vec<usize>> {
-    let symbols = &inventory.symbols;
-    let is_algebraic = |i: usize| matches!(symbols[i].rule, Some(Rule::Algebraic(_)));
-    let mut late: Vec<usize> = Vec::new();
-    if !(0..symbols.len()).any(is_algebraic) {
-        return Ok(late);
-    }
-    let needs = |(i, symbol): (usize, &Symbol)| {
-        let mut needs = symbols[i].initial.map(|math| inventory.needed_by(math)).unwrap_or_default();
-        if let Some((compartment, _)) = conversion(symbol) {
-            needs.insert(compartment);
-            needs.extend(
-                symbols[compartment].formula().into_iter().flat_map(|math| inventory.needed_by(math)),
-            );
-        }
-        if is_algebraic(i) || symbol.formula().is_some() { BTreeSet::new() } else { needs }
-    };
-    let needs: Vec<BTreeSet<usize>> = symbols.iter().enumerate().map(needs).collect();
-    while let Some(i) = (0..symbols.len())
-        .find(|i| !late.contains(i) && needs[*i].iter().any(|j| is_algebraic(*j) || late.contains(j)))
-    {
-        late.push(i);
-    }
-    // The events at the start set them once, in order, and before anything else may look at them.
-    let triggers = inventory.model.list("listOfEvents").filter_map(|event| event.child("trigger")?.math());
-    let rules = symbols
-        .iter()
-        .filter_map(|symbol| if let Some(Rule::Algebraic(math)) = symbol.rule { Some(math) } else { None });
-    let early = late
-        .iter()
-        .enumerate()
-        .flat_map(|(k, i)| late[k..].iter().copied().filter(|j| needs[*i].contains(j)));
-    match rules.chain(triggers).flat_map(|math| inventory.needed_by(math)).chain(early).find(|i| late.contains(i)) {
-        Some(i) => Err(symbols[i].element.error(format!(
-            "the first value of `{}` needs an algebraic rule, and is needed by a rule or trigger in turn; that is not supported",
-            symbols[i].id
-        ))),
-        None => Ok(late),
-    }
-}
-
-fn written_value(symbol: &Symbol) -> Result<Option<f64>> {
-    let attributes = ["value", "size", "stoichiometry", "initialAmount", "initialConcentration"];
-    attributes.into_iter().find_map(|name| symbol.element.number(name).transpose()).transpose()
-}
-
-/// For a species whose first value is not given in the form that the study keeps: its compartment, and whether
-/// that value is an amount. An initial assignment gives what its id means.
-fn conversion(symbol: &Symbol) -> Option<(usize, bool)> {
-    let Kind::Species { compartment, is_amount } = symbol.kind else { return None };
-    let is_given_as_amount = if symbol.initial.is_some() {
-        is_amount
-    } else {
-        symbol.element.attribute("initialAmount").is_some()
-    };
-    let is_kept_as_amount = is_amount || symbol.amount.is_some();
-    (is_given_as_amount != is_kept_as_amount).then_some((compartment, is_given_as_amount))
 }
 
 impl Writer<'_> {
@@ -181,6 +117,8 @@ impl Writer<'_> {
                 self.entry(Table::Functions, &format!("\"{key}\""), &body, &description);
             }
             return Ok(());
+        } else if symbol.is_driven {
+            return Ok(());
         } else if let Some(math) = symbol.formula() {
             let value = self.translator.formula(math, Context { reaction: Some(i), ..Context::default() })?;
             self.entry(
@@ -194,17 +132,19 @@ impl Writer<'_> {
         let is_algebraic = matches!(symbol.rule, Some(Rule::Algebraic(_)));
         let is_state = symbol.is_state() || self.late.contains(&i);
         // A guess may be anything, and a value that the user supplies replaces this one.
-        let is_guess = is_algebraic || self.late.contains(&i);
-        let is_replaced = is_supplied || (is_guess && self.moves_at_start(i));
-        let first = if is_replaced { None } else { self.first_value(i)? };
-        let Some(first) = first.or((is_algebraic || is_replaced).then(|| Formula::atom("1"))) else {
-            self.unset.push(i);
-            return if is_state { Err(unset(symbol)) } else { Ok(()) };
-        };
-        let first = if self.moves_at_start(i) && !is_replaced {
-            Formula::atom(format!("initial({})", first.text))
-        } else {
-            first
+        let is_replaced = is_supplied || (is_algebraic && self.moves_at_start(i));
+        let first = match () {
+            _ if self.late.contains(&i) => Formula::atom(NOT_GIVEN),
+            _ if is_replaced => Formula::atom("1"),
+            _ => match self.first_value(i)? {
+                Some(first) if self.moves_at_start(i) => Formula::atom(format!("initial({})", first.text)),
+                Some(first) => first,
+                None if symbol.kind == Kind::Reaction => {
+                    self.unset.push(i);
+                    return Ok(());
+                }
+                None => Formula::atom(if is_algebraic { "1" } else { UNSET }),
+            },
         };
         let mut stored = description.clone();
         if let (Some(amount), Kind::Species { compartment, .. }) = (&symbol.amount, symbol.kind) {
