@@ -72,7 +72,7 @@ impl Study {
         self.0.n_members().map_err(exception)
     }
 
-    fn variables(&self) -> PyResult<Vec<String>> {
+    fn variables(&self) -> PyResult<Vec<(String, f64, bool)>> {
         bindings::variables(&self.0).map_err(exception)
     }
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _alignment, _native
+from . import _alignment, _distributions, _native
 
 TABLE_KEYS = ("table", "records")
 LIST_KEYS = ("atol", "carry", "correlation")
@@ -137,6 +137,8 @@ def document(tables: dict[str, Any]) -> str:
             tables[name] = dict(entries.items())
         elif not isinstance(entries, Mapping):
             continue
+        elif name == "vary":
+            tables[name] = {key: _distributions.as_written(key, entry) for key, entry in entries.items()}
         elif name == "solver" and np.array_equal(entries.get("max_step", 0), math.inf):
             tables[name] = {**entries, "max_step": "inf"}
         elif name == "sweep":
@@ -174,6 +176,7 @@ def as_column(name: str, values: Any) -> NDArray[np.float64]:
 
 def amend(study: _native.Study, vary: Any, fixed: Any, options: dict[str, Any]) -> None:
     vary, fixed = {} if vary is None else _named_columns(vary), {} if fixed is None else dict(fixed.items())
+    vary = {name: _distributions.as_written(name, values) for name, values in vary.items()}
     for name, values in vary.items():
         if name.removesuffix("(0)") in (key.removesuffix("(0)") for key in fixed):
             raise _native.StudyError(f"`{name}` is both set and varied")
@@ -182,6 +185,10 @@ def amend(study: _native.Study, vary: Any, fixed: Any, options: dict[str, Any]) 
         else:
             study.vary_by_member(name, as_column(name, values))
     for name, value in fixed.items():
+        if np.ndim(value) > 0 or hasattr(value, "ppf"):
+            raise _native.StudyError(
+                f"`set` gives `{name}` one value for all members; for several write vary={{{name!r}: ...}}"
+            )
         study.set(name, as_text(name, value))
     for key, value in options.items():
         if value is not None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 from numpy.typing import ArrayLike
 
@@ -18,8 +18,24 @@ if TYPE_CHECKING:
     import pandas
     from distributed import Client
 
-Varied: TypeAlias = "Mapping[str, str | ArrayLike] | pandas.DataFrame | pandas.Series"
+
+class Frozen(Protocol):
+    """A frozen SciPy distribution."""
+
+    def ppf(self, q: Any, /) -> Any: ...
+
+
+Varied: TypeAlias = "Mapping[str, str | ArrayLike | Frozen] | pandas.DataFrame | pandas.Series"
 Fixed: TypeAlias = "Mapping[str, float | str] | pandas.Series"
+
+
+LISTED = 8
+
+
+def _listed(values: Mapping[str, float], noun: str) -> str:
+    shown = [f"{name}={value:g}" for name, value in list(values.items())[:LISTED]]
+    shown += ["..."] * (len(values) > LISTED)
+    return f"{len(values)} {noun}(s)" + (f": {', '.join(shown)}" if values else "")
 
 
 class Study:
@@ -32,7 +48,8 @@ class Study:
     `run`, `summarize` and `sensitivity` leave the study unchanged, and share these arguments:
 
     - `vary`: for each parameter or initial value, an array with a value per member, or a study
-      file's string such as ``"uniform(1, 2)"``. Arrays are paired with each other and with the rows
+      file's string such as ``"uniform(1, 2)"``, or a frozen SciPy distribution.
+      Arrays are paired with each other and with the rows
       of the study's table, while axes are crossed. They take the place of the file's `[vary]` entries of
       the same name only; its other entries still multiply the members.
     - `set`: one value for all members.
@@ -66,6 +83,22 @@ class Study:
         """Its tables, with the contents of the files that it names written into them."""
         tables: dict[str, Any] = json.loads(self._study.to_json())
         return tables
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """Each parameter's value with nothing varied. It is NaN if the model gives none."""
+        return {name: value for name, value, is_state in self._study.variables() if not is_state}
+
+    @property
+    def states(self) -> dict[str, float]:
+        """Each state's initial value with nothing varied, in the order of the results."""
+        return {name: value for name, value, is_state in self._study.variables() if is_state}
+
+    def __repr__(self) -> str:
+        try:
+            return f"<Study: {_listed(self.states, 'state')}; {_listed(self.parameters, 'parameter')}>"
+        except (_native.StudyError, OSError) as error:
+            return f"<Study with an error: {str(error).splitlines()[0]}>"
 
     def __getstate__(self) -> str:
         return self._study.to_json()

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 import stiffsweep
+from conftest import ROOT
+from scipy import stats
 
 
 def test_atol_may_be_a_list_in_the_order_of_the_states(decay):
@@ -38,3 +40,50 @@ def test_a_save_time_may_be_a_rounding_past_the_end(decay):
     assert times[-1] > 0.3 and decay.run(end=0.3, save=times).t[-1] == 0.3
     with pytest.raises(stiffsweep.StudyError, match="outside the span"):
         decay.run(end=0.3, save=[0.3000001])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "ours"),
+    [({"t_eval": [1]}, "`save`"), ({"t_span": (0, 1)}, "`start` and `end`"), ({"set": {"k": [1, 2]}}, "vary=")],
+)
+def test_another_solvers_spelling_is_answered_with_ours(decay, arguments, ours):
+    with pytest.raises(stiffsweep.StudyError, match=ours):
+        decay.run(**arguments)
+
+
+def test_unsorted_saves_are_sorted_with_a_warning(decay):
+    with pytest.warns(stiffsweep.SolverWarning, match="sorted"):
+        assert decay.run(save=[0, 1, 2, 0, 1, 2]).t.tolist() == [0, 0, 1, 1, 2, 2]
+
+
+def test_a_study_shows_its_states_and_parameters(decay):
+    assert (decay.states, decay.parameters) == ({"y": 1, "z": 1}, {"k": 1})
+    assert repr(decay) == "<Study: 2 state(s): y=1, z=1; 1 parameter(s): k=1>"
+    assert stiffsweep.Study.load(ROOT / "examples" / "enzyme.xml").parameters["k_off"] == 400
+
+
+@pytest.mark.parametrize(
+    "frozen",
+    [
+        stats.uniform(1, 2),
+        stats.norm(loc=5, scale=0.5),
+        stats.truncnorm(-1, np.inf, 2, 0.5),
+        stats.triang(0.25, 1, 4),
+        stats.loguniform(0.1, 10),
+        stats.lognorm(0.5, scale=3),
+        stats.gamma(2, scale=3),
+        stats.expon(scale=2),
+        stats.beta(0.01, 5),
+    ],
+    ids=lambda frozen: frozen.dist.name,
+)
+def test_a_frozen_distribution_gives_its_own_quantiles(decay, frozen):
+    options = {"samples": 64, "design": "sobol", "end": 0, "save": [0]}
+    shares = decay.run({"k": "uniform(0, 1)"}, **options)["k"]
+    np.testing.assert_allclose(decay.run({"k": frozen}, **options)["k"], frozen.ppf(shares), rtol=1e-8)
+
+
+@pytest.mark.parametrize("frozen", [stats.cauchy(), stats.gamma(2, loc=1), stats.norm([1, 2])])
+def test_a_distribution_that_we_lack_is_refused(decay, frozen):
+    with pytest.raises(stiffsweep.StudyError, match=frozen.dist.name):
+        decay.run({"k": frozen})
