@@ -47,7 +47,9 @@ def reordered(study: _native.Study, series: Mapping[str, Any]) -> dict[str, Any]
             raise _native.StudyError(
                 f"the index of `{name}` does not have the member table's `{heading}` values"
             )
-        elif values.index.name not in series and values.index.name in [name for name, *_ in study.variables()]:
+        elif values.index.name not in series and values.index.name in [
+            name for name, *_ in study.variables()
+        ]:
             message = (
                 f"`{values.index.name}` is only an index, and is not varied; reset_index() makes it a column"
             )

@@ -45,7 +45,9 @@ def as_written(name: str, value: Any) -> Any:
     try:
         written = FORMS[family.name](*(float(given[key]) for key in keys))
     except (TypeError, ValueError):
-        raise _native.StudyError(f"`{name}`: each argument of {family.name} must be one valid number") from None
+        raise _native.StudyError(
+            f"`{name}`: each argument of {family.name} must be one valid number"
+        ) from None
     if written is None:
         raise _native.StudyError(
             f"`{name}`: our {family.name} has no such loc or scale; derive the parameter from another "

@@ -46,7 +46,9 @@ def progress_callback(progress: bool | Callback | None) -> Iterator[Callback | N
         if time.monotonic() >= show_from:
             has_shown = True
             waited = time.monotonic() - started
-            stage = f"{done:,} of {total:,} members ({done / total:.0%})" if done else f"auditing, {waited:.0f} s"
+            stage = (
+                f"{done:,} of {total:,} members ({done / total:.0%})" if done else f"auditing, {waited:.0f} s"
+            )
             print(f"\r{stage}", end="", file=sys.stderr, flush=True)
 
     try:

@@ -42,7 +42,10 @@ ARROW = [
     *[(WHOLE, pa.type_for_alias(kind), WHOLE) for kind in INTEGERS],
     *[(np.array(REAL, kind), None, REAL) for kind in ["f2", "f4", "f8"]],
     *[(DECIMALS, kind, REAL) for kind in [pa.decimal32(5, 2), pa.decimal128(20, 2), pa.decimal256(50, 4)]],
-    *[(TEXTS, kind, REAL) for kind in [pa.string(), pa.large_string(), pa.dictionary(pa.int8(), pa.string())]],
+    *[
+        (TEXTS, kind, REAL)
+        for kind in [pa.string(), pa.large_string(), pa.dictionary(pa.int8(), pa.string())]
+    ],
     (FLAGS, pa.bool_(), FLAGS),
     *[(MOMENTS, pa.timestamp(unit, zone), None) for unit in UNITS for zone in [None, "UTC"]],
     *[(SPANS, pa.duration(unit), None) for unit in UNITS],
@@ -127,7 +130,9 @@ def test_workbooks_by_openpyxl_and_xlsxwriter(tmp_path, cells, numbers):
 
 
 @pytest.mark.parametrize("engine", ["openpyxl", "xlsxwriter"])
-@pytest.mark.parametrize(("cells", "kind", "numbers"), [case for case in PANDAS if "UTC" not in case[1]], ids=str)
+@pytest.mark.parametrize(
+    ("cells", "kind", "numbers"), [case for case in PANDAS if "UTC" not in case[1]], ids=str
+)
 def test_workbooks_by_pandas(tmp_path, engine, cells, kind, numbers):
     pd.Series(cells, dtype=kind, name="rate").to_excel(tmp_path / "a.xlsx", engine=engine)
     # pandas writes a duration as a plain number of days, which is then the number that the file has.

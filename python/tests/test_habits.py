@@ -44,7 +44,11 @@ def test_a_save_time_may_be_a_rounding_past_the_end(decay):
 
 @pytest.mark.parametrize(
     ("arguments", "ours"),
-    [({"t_eval": [1]}, "`save`"), ({"t_span": (0, 1)}, "`start` and `end`"), ({"set": {"k": [1, 2]}}, "vary=")],
+    [
+        ({"t_eval": [1]}, "`save`"),
+        ({"t_span": (0, 1)}, "`start` and `end`"),
+        ({"set": {"k": [1, 2]}}, "vary="),
+    ],
 )
 def test_another_solvers_spelling_is_answered_with_ours(decay, arguments, ours):
     with pytest.raises(stiffsweep.StudyError, match=ours):

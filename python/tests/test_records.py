@@ -77,7 +77,9 @@ def test_a_formula_that_was_never_calculated_is_not_an_empty_cell(tmp_path):
 
 def test_arrays_are_crossed_with_records():
     rates, one = np.array([0.1, 0.2, 0.3]), frame("ID,TIME,AMT 1,0,5 1,2,0")
-    assert STUDY.run({"k": rates}, records=one).observations["A"] == pytest.approx(5 * np.exp(-2 * rates), 1e-5)
+    assert STUDY.run({"k": rates}, records=one).observations["A"] == pytest.approx(
+        5 * np.exp(-2 * rates), 1e-5
+    )
     with pytest.warns(stiffsweep.SolverWarning, match="each row gets every value"):
         both = STUDY.run({"k": rates}, records=pd.concat([one, one.assign(ID=2, AMT=[7, 0])]))
     assert both.labels.tolist() == list("111222")
