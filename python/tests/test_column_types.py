@@ -19,6 +19,8 @@ DECIMALS, TEXTS = [Decimal("-1.50"), Decimal("0.25")], ["-1.5", "0.25"]
 MOMENTS = [dt.datetime(2020, 1, 2, 3), dt.datetime(2021, 4, 5, 6)]
 DATES, TIMES = [moment.date() for moment in MOMENTS], [moment.time() for moment in MOMENTS]
 SPANS = [dt.timedelta(hours=3), dt.timedelta(days=2)]
+# pandas and Polars write a duration into a workbook as a plain number, with no format to tell it by.
+SPANS_IN_DAYS = [0.125, 2]
 BYTES, LISTS, RECORDS = [b"1", b"2"], [[1], [2]], [{"x": 1}, {"x": 2}]
 INTEGERS = [f"{sign}int{bits}" for sign in ["", "u"] for bits in [8, 16, 32, 64]]
 NULLABLE = [name.replace("uint", "UInt").replace("int", "Int") for name in INTEGERS]
@@ -108,7 +110,7 @@ def test_parquet_and_workbooks_by_polars(tmp_path, cells, kind, numbers):
     check(tmp_path / "a.parquet", numbers)
     if cells is not BYTES:
         frame.write_excel(tmp_path / "a.xlsx")
-        check(tmp_path / "a.xlsx", numbers)
+        check(tmp_path / "a.xlsx", SPANS_IN_DAYS if cells is SPANS else numbers)
 
 
 @pytest.mark.parametrize(("cells", "kind", "numbers"), NUMPY, ids=str)
@@ -135,8 +137,7 @@ def test_workbooks_by_openpyxl_and_xlsxwriter(tmp_path, cells, numbers):
 )
 def test_workbooks_by_pandas(tmp_path, engine, cells, kind, numbers):
     pd.Series(cells, dtype=kind, name="rate").to_excel(tmp_path / "a.xlsx", engine=engine)
-    # pandas writes a duration as a plain number of days, which is then the number that the file has.
-    check(tmp_path / "a.xlsx", [0.125, 2] if cells is SPANS else numbers)
+    check(tmp_path / "a.xlsx", SPANS_IN_DAYS if cells is SPANS else numbers)
 
 
 def test_a_cover_sheet_is_passed_over_or_the_sheets_are_named(tmp_path):

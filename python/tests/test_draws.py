@@ -18,7 +18,8 @@ MARGINS = {
 
 
 def draws(vary, **options):
-    study = stiffsweep.Study(parameters=dict.fromkeys(vary, 1), outputs={"o": 1}, time={"end": 0})
+    outputs = {"total": " + ".join(vary)}
+    study = stiffsweep.Study(parameters=dict.fromkeys(vary, 1), outputs=outputs, time={"end": 0})
     return study.run(vary, samples=8192, backend="cpu", audit=False, **options).varied
 
 

@@ -63,7 +63,8 @@ def test_an_id_may_begin_with_a_hash_unless_that_is_a_comment_and_earns_a_warnin
         with pytest.warns(stiffsweep.SolverWarning, match="2 row.*taken for comments"):
             assert observed(records).tolist() == [7]
         records.write_text(records.read_text().replace("#1", '"#1"'))
-    assert observed(records).tolist() == [5, 7]
+    with pytest.warns(stiffsweep.SolverWarning, match="`#1` is a subject"):
+        assert observed(records).tolist() == [5, 7]
 
 
 def test_a_formula_that_was_never_calculated_is_not_an_empty_cell(tmp_path):
