@@ -75,6 +75,13 @@ on_both! {
             assert_eq!(solution.report.warnings, [""; 0]);
         }
     }
+
+    fn a_sigmoid_that_overflows_spoils_no_other_slope(backend) {
+        let rates = "x = 1, y = '(sin(x) - y)*(1 + 1/(1 + exp(-x/1e-3)))'";
+        let lagging = study("x = -40, y = 0", rates, "end = 30", "solver = { rtol = 1e-9 }");
+        check_values(&lagging, backend, &[-10.0, ((-10f64).sin() - (-10f64).cos()) / 2.0], 1e-6);
+        check_status(&lagging, backend, Status::Ok, 3000);
+    }
 }
 
 #[test]

@@ -5,6 +5,9 @@ use std::f64::consts::{FRAC_2_SQRT_PI, LOG2_E, LOG10_E, PI};
 use super::{Graph, Id, Images, Input, Node, ONE, Users, ZERO, uses};
 use crate::operation::{Binary, Unary};
 
+/// How far into a divisor's sums and products an exponential is sought.
+const OVERFLOW_DEPTH: u32 = 4;
+
 impl Graph {
     /// The rates of change of `roots` when each input changes at `rate(input)`.
     pub fn derivative(&mut self, roots: &[Id], rate: impl Fn(Input) -> Id) -> Vec<Id> {
@@ -215,7 +218,9 @@ impl Graph {
                 let correction = self.mul(value, db);
                 let numerator = self.sub(da, correction);
                 let reciprocal = self.div(ONE, b);
-                self.mul(numerator, reciprocal)
+                let slope = self.mul(numerator, reciprocal);
+                // Left to the end, a steep sigmoid's 0 times infinity would take all other terms with it.
+                if self.may_overflow(b, OVERFLOW_DEPTH) { self.tamed(slope) } else { slope }
             }
             Binary::Power => {
                 let lowered = self.sub(b, ONE);
@@ -240,6 +245,18 @@ impl Graph {
             }
             Binary::Snap => da,
             Binary::Less | Binary::LessEqual | Binary::Equal => ZERO,
+        }
+    }
+
+    fn may_overflow(&self, id: Id, depth: u32) -> bool {
+        match self.node(id) {
+            Node::Unary(Unary::Exp | Unary::Expm1 | Unary::Sinh | Unary::Cosh, _) => true,
+            Node::Binary(Binary::Power, ..) => true,
+            node @ (Node::Unary(Unary::Negate, _)
+            | Node::Binary(Binary::Add | Binary::Subtract | Binary::Multiply, ..)) => {
+                depth > 0 && node.operands().any(|operand| self.may_overflow(operand, depth - 1))
+            }
+            _ => false,
         }
     }
 
