@@ -8,7 +8,7 @@ use crate::solver::{Job, Tolerances};
 const SURVEYED: u64 = 32;
 /// The absolute tolerance that the user leaves open is this share of a state's size, within these bounds.
 /// The lower one fits f32.
-const ATOL_SHARE: f64 = 1e-7;
+pub(super) const ATOL_SHARE: f64 = 1e-7;
 const LEAST_DEFAULT_ATOL: f64 = 1e-30;
 pub(crate) const DEFAULT_ATOL: f64 = 1e-10;
 

@@ -12,9 +12,11 @@ pub(crate) fn kernel(setup: &Setup, language: Language) -> Result<Vec<u8>> {
     let options = &setup.options;
     precision::check_rtol(options)?;
     let method = planning::method(setup, &mut Vec::new())?;
-    let engine = Engine::on_cpu(planning::job(setup, &method)?, &options.starting_values)?;
-    let (_, engine) =
-        method_trial::choose(setup, method, engine, &Oversight::new(&Cancel::default(), &Effort::default()))?;
+    let mut engine = Engine::on_cpu(planning::job(setup, &method)?, &options.starting_values)?;
+    let (cancel, effort) = (Cancel::default(), Effort::default());
+    let oversight = Oversight::new(&cancel, &effort);
+    engine.outgrow_tiny_starts(setup, &oversight)?;
+    let (_, engine) = method_trial::choose(setup, method, engine, &oversight)?;
     let precision = match options.wish.precision {
         _ if options.wish.device.is_some() => precision::place(options, &engine.job)?.precision,
         Precision::Auto if language.has_f64() => Precision::F64,

@@ -74,8 +74,9 @@ impl Ensemble {
         warnings.extend(unarmed_events(&setup, &job.model));
         warnings.extend(early_movement(&setup, &job.model));
         precision::check_rtol(options)?;
-        let (method, engine) =
-            method_trial::choose(&setup, method, Engine::on_cpu(job, &options.starting_values)?, &oversight)?;
+        let mut engine = Engine::on_cpu(job, &options.starting_values)?;
+        engine.outgrow_tiny_starts(&setup, &oversight)?;
+        let (method, engine) = method_trial::choose(&setup, method, engine, &oversight)?;
         let placement = precision::place(options, &engine.job)?;
         let opening = Report {
             version: env!("CARGO_PKG_VERSION").to_owned(),

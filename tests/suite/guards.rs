@@ -85,6 +85,28 @@ on_both! {
 }
 
 #[test]
+fn a_tiny_start_sets_the_atol_only_where_it_matters() {
+    let release = |start: f64| {
+        let rates = "x = 1, r = 'max(exp(x) - 3, 0) - r'";
+        study(&format!("x = 0, r = {start:e}"), rates, "end = 3", "solver = { rtol = 1e-9, verify = 'all' }")
+    };
+    let exact = (6f64.exp() - 9.0) / (2.0 * 3f64.exp()) - 3.0 + 9.0 * (-3f64).exp();
+    for method in STEPPERS {
+        let options = format!("backend=cpu method={method}");
+        let from_zero = solve_as_given(&release(0.0), &options).report.steps;
+        for start in [1e-15, 1e-25, 1e-70] {
+            let solution = solve_as_given(&release(start), &options);
+            assert_close(solution.results.states(), &[3.0, exact], 1e-7);
+            assert_eq!(statuses(&solution), [Status::Ok], "{method} from {start:e}");
+            assert!(solution.report.steps < 2 * from_zero, "{method} from {start:e}: {:?}", solution.report);
+        }
+    }
+    let seed = 1e-20;
+    let pair = study(&format!("a = {seed:e}, b = {seed:e}"), "a = 'b', b = 'a'", "end = 46", "");
+    check_values(&pair, "cpu", &[seed * 46f64.exp(); 2], 1e-3);
+}
+
+#[test]
 fn a_given_atol_that_spoils_an_output_is_named_and_a_harmless_one_is_not() {
     let decay = scalar("-y", 1.0, 60.0, "outputs = { decades = 'log10(y)', twice = '2*y' }");
     let warnings = |options| solve(&decay, options).report.warnings.concat();
