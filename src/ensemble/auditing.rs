@@ -42,6 +42,8 @@ impl Ensemble {
         } else if self.verifier.mode == Verify::Auto && (!audit.passed || audit.max_error > DOUBTFUL_ERROR) {
             self.verifier.mode = Verify::All;
         }
+        let steps = audited.sample.solved.outcomes.iter().map(|outcome| outcome.steps);
+        self.verifier.most_steps = steps.max().unwrap_or(u32::MAX);
         audited.warning.into_iter().for_each(|warning| self.opening.warn(warning));
         let is_everything = audited.sample.members.len() as u64 == self.n_members();
         self.audited = is_everything.then_some(audited.sample.solved).into();

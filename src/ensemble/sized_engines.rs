@@ -63,7 +63,7 @@ impl SizedEngines {
             Some(built) => built,
             None => {
                 let engine = widest.0.beside(Job { n_observed: *room, ..widest.0.job.clone() })?;
-                place.get_or_init(|| (engine, Verifier::new(widest.1.mode)))
+                place.get_or_init(|| (engine, widest.1.another()))
             }
         };
         Ok((engine, verifier))

@@ -6,7 +6,7 @@
 use super::judge::{Answers, Difference, Judge};
 use super::reference::Reference;
 use super::sample::Sample;
-use super::tiers::{DEEP, References, STEP_ALLOWANCE, Tiers, Way};
+use super::tiers::{DEEP, References, STEP_ALLOWANCE, Tiers, Way, deep_allowance};
 use crate::engine::{Engine, Oversight, planning};
 use crate::error::Result;
 use crate::results::Audit;
@@ -20,9 +20,6 @@ pub(super) const LARGE_ERROR: f64 = 100.0;
 /// A member that differs by more than this from the first reference is put to the deepest. If it still
 /// does, other members are likely to be past the large error.
 pub(crate) const DOUBTFUL_ERROR: f64 = 50.0;
-/// The deepest reference may take this many times the run's steps, and so many more. Where rounding makes it crawl,
-/// the first one's finding stands.
-const DEEP_ALLOWANCE: [u32; 2] = [30, 100_000];
 /// An absolute tolerance swamps a state that stays below this many times it.
 const SWAMPED: f64 = 10.0;
 
@@ -79,7 +76,14 @@ impl Auditor<'_> {
     fn with_tiers<T>(&self, work: impl FnOnce(&Tiers) -> Result<T>) -> Result<T> {
         let job = &planning::reference_job(self.setup, &self.engine.job)?;
         let (engine, references) = (&|job| self.engine.on_cpu_beside(job, &[]), &References::default());
-        work(&Tiers { job, engine, first_to_glance: 0, references, oversight: self.oversight })
+        work(&Tiers {
+            job,
+            engine,
+            first_to_glance: 0,
+            most_steps: u32::MAX,
+            references,
+            oversight: self.oversight,
+        })
     }
 
     pub fn examine(&self) -> Result<Examination> {
@@ -141,8 +145,8 @@ impl Auditor<'_> {
         let members: Vec<usize> = doubtful.iter().map(|entry| entry.0).collect();
         let most_steps = members.iter().map(|&i| sample.solved.outcomes[i].steps).max().unwrap_or(0);
         let (rtol, deep) = self.with_tiers(|tiers| {
-            let allowed = most_steps.saturating_mul(DEEP_ALLOWANCE[0]).saturating_add(DEEP_ALLOWANCE[1]);
-            let max_steps = tiers.job.max_steps.min(allowed / STEP_ALLOWANCE);
+            // Where this one crawls, the first one's finding stands.
+            let max_steps = tiers.job.max_steps.min(deep_allowance(most_steps) / STEP_ALLOWANCE);
             let tiers = Tiers { job: &Job { max_steps, ..tiers.job.clone() }, ..*tiers };
             Ok((tiers.rtol(tier), tiers.solve(tier, &sample.varied, &members)?))
         })?;

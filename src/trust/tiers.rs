@@ -42,6 +42,13 @@ const SHALLOW_DEPTH: f64 = 1e12;
 const MODEST_DEPTH: f64 = 1e4;
 /// A tighter solve may take this many times `max_steps`.
 pub(super) const STEP_ALLOWANCE: u32 = 8;
+/// A deep one may take this many times the steps of the run's costly members, and so many more. Rounding can
+/// make it crawl.
+const DEEP_ALLOWANCE: [u32; 2] = [30, 100_000];
+
+pub(super) fn deep_allowance(most_steps: u32) -> u32 {
+    most_steps.saturating_mul(DEEP_ALLOWANCE[0]).saturating_add(DEEP_ALLOWANCE[1])
+}
 
 /// The forms of a tier's solve.
 #[derive(Clone, Copy, PartialEq)]
@@ -107,6 +114,8 @@ pub(crate) struct Tiers<'a> {
     pub engine: &'a (dyn Fn(Job) -> Result<Engine> + Sync),
     /// The first tier that looks for the states' largest values, which costs saves.
     pub first_to_glance: usize,
+    /// Those of the costliest member of the audit's sample.
+    pub most_steps: u32,
     pub references: &'a References,
     pub oversight: &'a Oversight<'a>,
 }
@@ -167,7 +176,10 @@ impl Tiers<'_> {
             _ if members.is_empty() => return Ok(Answers::default()),
             Some(built) => built,
             None => {
-                let job = TIERS[tier].job(self.job, way);
+                let mut job = TIERS[tier].job(self.job, way);
+                if way == Way::Strict && tier > 0 {
+                    job.max_steps = job.max_steps.min(deep_allowance(self.most_steps));
+                }
                 let built = Reference::new(self.job, job, tier >= self.first_to_glance, self.engine)?;
                 place.get_or_init(|| built.into())
             }

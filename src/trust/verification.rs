@@ -22,6 +22,8 @@ const PART_BYTES: usize = 64 << 20;
 
 pub(crate) struct Verifier {
     pub mode: Verify,
+    /// Those of the costliest member of the audit's sample.
+    pub most_steps: u32,
     references: References,
 }
 
@@ -38,7 +40,12 @@ struct Case {
 
 impl Verifier {
     pub fn new(mode: Verify) -> Self {
-        Self { mode, references: References::default() }
+        Self { mode, most_steps: u32::MAX, references: References::default() }
+    }
+
+    /// The same for another engine.
+    pub fn another(&self) -> Self {
+        Self { references: References::default(), ..*self }
     }
 
     /// Replaces the results of the members that need it with confirmed ones.
@@ -59,8 +66,8 @@ impl Verifier {
         let wanted: Vec<usize> =
             (0..solved.outcomes.len()).filter(|&i| is_wanted(&solved.outcomes[i])).collect();
         let (job, references) = (&engine.job, &self.references);
-        let tiers =
-            Tiers { job, engine: &|job| engine.beside(job), first_to_glance: DEEP, references, oversight };
+        let (engine, most_steps) = (&|job| engine.beside(job), self.most_steps);
+        let tiers = Tiers { job, engine, first_to_glance: DEEP, most_steps, references, oversight };
         let per_member = 8 * (job.values_per_member() + 32 * job.model.n_states);
         wanted
             .chunks((PART_BYTES / per_member).max(1))
