@@ -4,6 +4,7 @@ use super::numbers::lenient;
 
 pub(super) struct Row {
     pub offset: usize,
+    /// At least one.
     pub cells: Vec<String>,
     /// Whether a quote that was meant as a character has made one cell of several rows.
     pub has_open_quote: bool,
@@ -37,7 +38,7 @@ pub(super) fn rows(contents: &str, start: usize, delimiter: u8) -> impl Iterator
         let unquoted = |cell| {
             trimmed(trimmed(cell).strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).unwrap_or(cell))
         };
-        let cells: Vec<String> = record
+        let mut cells: Vec<String> = record
             .iter()
             .map(unquoted)
             .filter(|cell| delimiter != b' ' || !cell.is_empty())
@@ -45,6 +46,7 @@ pub(super) fn rows(contents: &str, start: usize, delimiter: u8) -> impl Iterator
             .collect();
         // This is how pandas writes a missing value in a table of one column.
         let is_missing_value = contents[offset..].starts_with("\"\"") && record.len() == 1;
+        cells.resize(cells.len().max(1), String::new());
         (is_missing_value || cells.iter().any(|cell| !cell.is_empty())).then(|| Row {
             has_open_quote: has_open_quote(&record, &contents[offset..], delimiter),
             offset,

@@ -99,6 +99,12 @@ fn ambiguous_and_faulty_tables_name_the_cause_and_the_place() {
 }
 
 #[test]
+fn a_row_of_one_empty_text_between_spaces_is_refused() {
+    let refusal = load(STUDY, "rate y\n1 2\n\"\"\n3 4\n").unwrap_err().to_string();
+    assert_mentions(&refusal, &["a cell is empty", "row 3"]);
+}
+
+#[test]
 fn names_that_differ_only_in_case_are_kept_apart() {
     let study = STUDY.replace("rate = 1", "rate = 1\nRate = 2");
     assert_close(load(&study, "Rate,rate\n5,7\n").unwrap().results.states(), &[8.0], 1e-12);
