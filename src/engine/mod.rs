@@ -5,7 +5,7 @@ mod first_values;
 mod journal;
 mod oversight;
 pub(crate) mod planning;
-mod tiny_starts;
+mod true_sizes;
 
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;

@@ -15,7 +15,7 @@ pub(crate) fn kernel(setup: &Setup, language: Language) -> Result<Vec<u8>> {
     let mut engine = Engine::on_cpu(planning::job(setup, &method)?, &options.starting_values)?;
     let (cancel, effort) = (Cancel::default(), Effort::default());
     let oversight = Oversight::new(&cancel, &effort);
-    engine.outgrow_tiny_starts(setup, &oversight)?;
+    engine.fit_atol_to_true_sizes(setup, &oversight)?;
     let (_, engine) = method_trial::choose(setup, method, engine, &oversight)?;
     let precision = match options.wish.precision {
         _ if options.wish.device.is_some() => precision::place(options, &engine.job)?.precision,

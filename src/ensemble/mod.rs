@@ -75,7 +75,7 @@ impl Ensemble {
         warnings.extend(early_movement(&setup, &job.model));
         precision::check_rtol(options)?;
         let mut engine = Engine::on_cpu(job, &options.starting_values)?;
-        engine.outgrow_tiny_starts(&setup, &oversight)?;
+        engine.fit_atol_to_true_sizes(&setup, &oversight)?;
         let (method, engine) = method_trial::choose(&setup, method, engine, &oversight)?;
         let placement = precision::place(options, &engine.job)?;
         let opening = Report {

@@ -169,6 +169,12 @@ fn faults(seed: u64, backend: &str) -> Vec<String> {
     }
 }
 
+/// Each has a gate that rounding held back when it was scaled up.
+#[test]
+fn a_huge_state_is_not_followed_below_its_rounding() {
+    assert_eq!([1026, 1074, 1155, 1807].map(|seed| faults(seed, "cpu")).concat(), [""; 0]);
+}
+
 on_both! {
     fn units_origins_and_spelling_change_nothing(backend) {
         let setting = |name: &str, default| std::env::var(name).map_or(default, |text| text.parse().unwrap());
