@@ -6,7 +6,7 @@ struct Dispatch {
 {% endfor %}
 }
 
-// Tolerances, step limits, and the coefficients that are the same on every rung.
+// Tolerances and step limits.
 struct Settings {
 {% for name in layout.settings %}
     {{ name }}: real,
@@ -23,7 +23,7 @@ struct Queue {
 
 @group(0) @binding(0) var<uniform> uploaded_dispatch: Dispatch;
 @group(0) @binding(1) var<uniform> uploaded_settings: Settings;
-// Coefficients by rung, then the model's data, then the save times.
+// Coefficients by rung, tolerances and a tape's numbers, then the model's data, then the save times.
 @group(0) @binding(2) var<storage, read> tables: array<real>;
 // What members keep between slices, a field at a time so that neighbours read neighbouring words.
 @group(0) @binding(3) var<storage, read_write> reals: array<real>;

@@ -1,5 +1,6 @@
 // One member's decisions: how long a step to try, whether to keep it, and when to give up.
 // Twin of `cpu/control.rs`, which describes the fields. Errors are squared, and in tolerances.
+{% from "macros.wgsl" import at %}
 
 const IS_HELD = HOLD > 0u;
 const IS_LADDER = {{ "true" if method.ladder else "false" }};
@@ -16,7 +17,6 @@ struct Member {
     status: u32,
     phase: u32,
     clock: Pair,
-    growth: real,
     horizon: Pair,
     h: real,
     next_h: real,
@@ -24,10 +24,7 @@ struct Member {
     last_ideal: real,
     last_restart: real,
     gap: real,
-    rate: real,
     rung: u32,
-    // The higher of the two rungs of a change that is still to be made, or zero.
-    pending_rung: u32,
     held: u32,
     failures: u32,
     hasty_restarts: u32,
@@ -52,7 +49,7 @@ fn max_step() -> real {
 }
 {% else %}
 fn end_time() -> Pair {
-    return Pair(constants[{{ model.own_end }}], ZERO);
+    return Pair({{ at("constants", model.own_end) }}, ZERO);
 }
 
 fn max_step() -> real {
@@ -145,7 +142,7 @@ fn reject(h: real, error: real, ideal: real) {
     } else {
         let is_estimate = error < UNSOLVED && member.failures < REJECTIONS_PER_ORDER + u32(!IS_HELD);
         member.next_h = h * select(FAILURE_RATIO, max(step_safety() * ideal, LEAST_RATIO), is_estimate);
-{% if false in model.is_differential %}
+{% if model.has_constraints %}
         member.phase = select(member.phase, RESTARTING, (member.phase == STEPPING) & (member.failures >= REJECTIONS_PER_RESTART));
 {% endif %}
         if member.next_h < max(select(least_step(), ZERO, error < UNDEFINED), LEAST_NORMAL) {
@@ -171,7 +168,7 @@ fn check_progress() {
 // After an attempt of length `h`. It `counts` where it was rejected, unless to follow growth.
 fn note_standstill(h: real, counts: bool) {
     let added = select(0u, select(1u, CRAWLING_REJECTIONS, h < CRAWLING * member.clock.high), counts);
-    member.standstills = select(0u, member.standstills + added, (h < SHORT * member.clock.high) && stands_still());
+    member.standstills = select(0u, member.standstills + added, !scalar.moves);
     if counts & (member.status == RUNNING) & (member.standstills > STALLED_REJECTIONS) {
         member.status = STEP_TOO_SMALL;
     }

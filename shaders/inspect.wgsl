@@ -3,17 +3,30 @@
 //
 // The turning points of every watched value are visited too. A value is monotonic between them,
 // so a threshold that is crossed twice within one piece is still found.
-{% from "macros.wgsl" import each %}
+{% from "macros.wgsl" import at %}
+{% set n_observed = model.observed | length %}
+
+// WGSL has no empty arrays, so these have a spare entry.
+alias Observed = array<real, {{ n_observed + 1 }}>;
+alias Signs = array<real, {{ model.n_signs + 1 }}>;
+
+struct Probe {
+    has_flipped: bool,
+    is_urgent: bool,
+    observed: Observed,
+    signs: Signs,
+}
 
 fn probe_at(x: real) -> Probe {
-    var y = history[{{ n_rows - 1 }}];
-    var slope: Vector;
-{% for m in range(n_rows - 1) | reverse %}
-    slope = {{ each("slope[#] * x + y[#]") }};
-    y = {{ each("y[#] * x + history[" ~ m ~ "][#]") }};
-{% endfor %}
-    let per_time = 1.0 / member.h;
-    return probe(advanced(member.clock, x * member.h).high, member.h, y, {{ each("slope[#] * per_time") }});
+    scalar.position = x;
+    scalar.time = advanced(member.clock, x * member.h).high;
+    run_probe();
+    return Probe(
+        {{ at("outputs", 0) }} != 0.0,
+        {{ at("outputs", 1) }} != 0.0,
+        Observed({% for k in range(n_observed) %}{{ at("outputs", k, 2) }}, {% endfor %}ZERO),
+        Signs({% for k in range(model.n_signs) %}{{ at("outputs", k, 2 + n_observed) }}, {% endfor %}ZERO),
+    );
 }
 
 fn differs(found: Probe, signs: Signs, minds_turns: bool) -> bool {
@@ -23,7 +36,7 @@ fn differs(found: Probe, signs: Signs, minds_turns: bool) -> bool {
 
 fn observe(found: Probe) {
 {% for slot in model.observed %}
-    memory[{{ slot }}] = found.observed[{{ loop.index0 }}];
+    {{ at("memory", slot) }} = found.observed[{{ loop.index0 }}];
 {% endfor %}
 }
 

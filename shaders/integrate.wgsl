@@ -1,19 +1,16 @@
 // The integrator: one thread takes one member through a bounded slice of work, stores it, and
 // queues it again if it is unfinished. Twin of `cpu/integrate.rs`.
 //
-// These files are MiniJinja templates, which unroll the arithmetic for a model and a method.
+// These files hold the control flow. They are MiniJinja templates, which fit it to a model and a method.
+{% from "macros.wgsl" import at, each %}
 
 {% include "real.wgsl" %}
 {% include "elementary.wgsl" %}
-{% set functions = model.functions %}
+{% set functions = routines.functions %}
 {% include "special.wgsl" %}
 {% include "domain.wgsl" %}
 {% include "bindings.wgsl" %}
-{% include "vector.wgsl" %}
-{% include "model.wgsl" %}
-{% if method.stepper != "explicit" %}
-{% include "linear.wgsl" %}
-{% endif %}
+{% include "routines.wgsl" %}
 {% include "clock.wgsl" %}
 {% include "control.wgsl" %}
 {% include "guards.wgsl" %}
@@ -28,7 +25,7 @@
 {% include "ladder.wgsl" %}
 {% include "general_linear.wgsl" %}
 {% endif %}
-{% if model.probe %}
+{% if model.is_inspected %}
 {% include "inspect.wgsl" %}
 {% endif %}
 
@@ -48,7 +45,7 @@ fn read_next_save() {
     next_save = Pair(tables[first], tables[first + 1u]);
 {% endif %}
 {% if observations %}
-    let entry = constants[{{ observations.first }}] + real(member.n_observed);
+    let entry = {{ at("constants", observations.first) }} + real(member.n_observed);
     let time = fetch({{ observations.times }}u, entry);
     gate = fetch({{ observations.gates }}u, entry);
     is_observing = (gate >= 0.0) & ((member.n_saved >= dispatch.n_saves) | (time <= next_save.high));
@@ -57,7 +54,7 @@ fn read_next_save() {
 }
 
 fn is_let_in() -> bool {
-    return {{ "is_observing & (gate > 0.0) & (gate <= memory[" ~ observations.cursor ~ "])" if observations else "false" }};
+    return {{ "is_observing & (gate > 0.0) & (gate <= " ~ at("memory", observations.cursor) ~ ")" if observations else "false" }};
 }
 
 fn has_due_save() -> bool {
@@ -65,22 +62,21 @@ fn has_due_save() -> bool {
 }
 
 fn write_save(index: u32) {
-    let is_interpolated = (member.phase == RESTARTING || member.phase == STEPPING) & !is_let_in();
-    let y = interpolate(select(ZERO, member.cut + until(member.clock, next_save) / member.h, is_interpolated));
+    // A failed attempt of a one-step method spoils the higher rows, and then a save is only roundings away.
+    let is_whole = {{ "true" if method.stepper == "general_linear" else "member.failures == 0u" }};
+    let is_interpolated = (member.phase == RESTARTING || member.phase == STEPPING) & is_whole & !is_let_in();
+    scalar.position = select(ZERO, member.cut + until(member.clock, next_save) / member.h, is_interpolated);
+    scalar.time = min(next_save.high, end_time().high);
     let row = select(member.n_saved, dispatch.n_saves + member.n_observed, is_observing);
     let first = (index * dispatch.n_times + row) * {{ n_saved }}u;
-{% if saved_states is none %}
-    let columns = columns_at(min(next_save.high, end_time().high), y);
-{% for i in range(n_saved) %}
-    saves[first + {{ i }}u] = columns[{{ i }}];
-{% endfor %}
+{% if saving and n_saved %}
+    run_{{ saving }}();
+{% call(i) each(n_saved) %}
+    saves[first + {{ i }}] = {{ at("outputs", i) }};
+{% endcall %}
 {% else %}
-{% for state in saved_states %}
-    saves[first + {{ loop.index0 }}u] = y[{{ state }}];
-{% else %}
-    // Never reached, but a buffer that no code names would drop out of the bindings.
+    // A buffer that no code names would drop out of the bindings.
     saves[first] = ZERO;
-{% endfor %}
 {% endif %}
     member.n_saved += u32(!is_observing);
     member.n_observed += u32(is_observing);
@@ -94,12 +90,17 @@ fn take_step() {
     let lands = wanted * STRETCH >= remaining;
     let h = select(wanted, remaining, lands);
     is_undefined = false;
-    let error = attempt(member.clock.high, h, h / member.h);
+    scalar.start = member.clock.high;
+    scalar.step = h;
+    scalar.ratio = h / member.h;
+    let error = attempt();
+    scalar.chosen = passes(error);
+    run_commit();
     let ideal = ideal_ratio(error, member.rung);
     var rung = member.rung;
     if passes(error) {
         accept(h, lands);
-{% if model.probe %}
+{% if model.is_inspected %}
         inspect();
 {% endif %}
 {% if not is_fixed %}
@@ -113,17 +114,20 @@ fn take_step() {
 {% endif %}
         adapt(ideal, best);
 {% endif %}
+    } else {
+        reject(h, error, ideal);
+        rung -= u32(member.failures >= REJECTIONS_PER_ORDER && rung > 0u);
+    }
+    note_motion(h);
+    if passes(error) {
         check_blow_up();
         check_progress();
 {% if method.stepper == "explicit" and not is_fixed %}
         heed_stiffness();
 {% endif %}
-    } else {
-        reject(h, error, ideal);
-        rung -= u32(member.failures >= REJECTIONS_PER_ORDER && rung > 0u);
     }
 {% if not is_fixed %}
-    note_standstill(h, !passes(error) & !was_damped);
+    note_standstill(h, !passes(error) & !scalar.damps);
 {% endif %}
 {% if method.ladder %}
     shift(rung);
@@ -131,8 +135,11 @@ fn take_step() {
 }
 
 fn load(index: u32) {
+{% if is_compact %}
+    member_index = index;
+{% endif %}
 {% for field in layout.reals %}
-    {{ field }} = reals[{{ loop.index0 }}u * dispatch.n_members + index];
+    {{ field }} = reals[{{ layout.n_resident + loop.index0 }}u * dispatch.n_members + index];
 {% endfor %}
 {% for field in layout.counts %}
     {{ field }} = counts[{{ loop.index0 }}u * dispatch.n_members + index];
@@ -159,8 +166,8 @@ fn store(index: u32) {
     atomicAdd(&next_queue.attempts, attempts);
     atomicMax(&next_queue.most_attempts, attempts);
 {% for field in layout.reals %}
-{% if loop.index0 >= model.n_constants %}
-    reals[{{ loop.index0 }}u * dispatch.n_members + index] = {{ field }};
+{% if layout.n_resident + loop.index0 >= model.n_constants %}
+    reals[{{ layout.n_resident + loop.index0 }}u * dispatch.n_members + index] = {{ field }};
 {% endif %}
 {% endfor %}
 {% for field in layout.counts %}
@@ -208,6 +215,10 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
             }
             take_step();
             trips = select(trips, REVIEW_TRIPS, is_due_for_review());
+{% if is_compact %}
+            // A tape that no thread needs costs nothing, so here no restart waits for the other threads' steps.
+            break;
+{% endif %}
         }
     }
     // Addresses that the compiler could see to be those of `load` would each keep a register meanwhile.

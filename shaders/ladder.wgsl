@@ -1,22 +1,7 @@
 // The choice of order on a ladder. Twin of `cpu/ladder.rs`.
-{% from "macros.wgsl" import each %}
+{% from "macros.wgsl" import at, each %}
 {% if method.ladder %}
 {% set ladder = method.ladder %}
-
-// A copy of the highest history row in use, and its change in the last step.
-var<private> top: Vector;
-var<private> rise: Vector;
-// The multiple of a nodal polynomial that a change of rung has yet to add to the history.
-var<private> pending: Vector;
-
-// Squared norms after the last step: of what `top` would be on the rung below, of `top`, and of `rise`.
-struct Norms {
-    below: real,
-    own: real,
-    rise: real,
-}
-
-var<private> norms: Norms;
 
 fn top_row() -> u32 {
     return {{ ladder.first_top }}u + member.rung;
@@ -26,7 +11,6 @@ fn on_rung(coefficient: u32, rung: u32) -> real {
     return tables[coefficient * {{ ladder.n_rungs }}u + rung];
 }
 
-// Selecting, because an index that is not constant would put the whole history in memory.
 fn ratio_on(rung: u32, weight: real, norm: real) -> real {
     return ideal_ratio(weight * weight * norm, rung);
 }
@@ -44,38 +28,36 @@ struct Choice {
 
 fn choose_rung(ideal: real) -> Choice {
     let rung = member.rung;
-    let below = norms.below;
-    let own = norms.own;
-    let above = norms.rise / real((top_row() + 1u) * (top_row() + 1u));
+    let below = {{ at("norms", 0) }};
+    let own = {{ at("norms", 1) }};
+    let above = {{ at("norms", 2) }} / real((top_row() + 1u) * (top_row() + 1u));
     let next = min(rung + 1u, {{ ladder.n_rungs - 1 }}u);
-    let lower = select(ZERO, ratio_on(max(rung, 1u) - 1u, {{ ladder.neighbour_weights[0] }}, below), rung > 0u);
-    let higher = select(ZERO, ratio_on(next, {{ ladder.neighbour_weights[1] }}, above), next > rung && !is_rough(next, above, own));
+    let lower = select(ZERO, ratio_on(max(rung, 1u) - 1u, on_rung({{ ladder.neighbour_weights[0] }}u, rung), below), rung > 0u);
+    let higher = select(ZERO, ratio_on(next, on_rung({{ ladder.neighbour_weights[1] }}u, rung), above), next > rung && !is_rough(next, above, own));
     if is_rough(rung, own, below) || (lower > ideal && lower >= higher) {
         return Choice(rung - 1u, lower);
     }
     return Choice(select(rung, next, higher > ideal), select(ZERO, higher, higher > ideal));
 }
 
-// Adding a multiple of the nodal polynomial leaves the back values as they are. The next attempt does
-// that, since it goes through the whole history anyway.
+// Adding a multiple of the nodal polynomial leaves the back values as they are.
 fn shift(to: u32) {
-    let is_down = to < member.rung;
-    let is_moving = to != member.rung;
-    let rise_to_row = 1.0 / real(top_row() + 1u);
-    pending = {{ each("select(ZERO, select(rise[#] * rise_to_row, -top[#], is_down), is_moving)") }};
-    member.pending_rung = select(0u, max(to, member.rung), is_moving);
+    let lower = min(to, member.rung);
+    scalar.chosen = to != member.rung;
+    scalar.goes_down = to < member.rung;
     member.rung = to;
-}
-
-fn pending_nodal() -> array<real, {{ n_rows }}> {
-    var nodal: array<real, {{ n_rows }}>;
-    if member.pending_rung > 0u {
-        let lower = member.pending_rung - 1u;
-{% for m in range(1, n_rows) %}
-        nodal[{{ m }}] = {{ ladder.nodal[m] }};
-{% endfor %}
+    scalar.top_row = real(top_row());
+{% if is_compact %}
+    if !scalar.chosen {
+        return;
     }
-    return nodal;
+{% else %}
+    // It has no branch, which would keep the old history alive beside the new.
+{% endif %}
+{% call(m) each(n_rows) %}
+    {{ at("nodal", m) }} = on_rung({{ ladder.nodal }}u + {{ m }}, lower);
+{% endcall %}
+    run_shift();
 }
 {% else %}
 

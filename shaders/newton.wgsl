@@ -19,7 +19,7 @@ fn begin_block(measures_rate: bool, is_solved: bool) -> Newton {
 fn judge(newton: ptr<function, Newton>, size: real) {
     let is_first = newton.iteration == 0u;
     newton.iteration += 1u;
-    let rate = select(max(size / newton.previous_size, LEAST_RATE), member.rate, is_first);
+    let rate = select(max(size / newton.previous_size, LEAST_RATE), scalar.rate, is_first);
     let is_contracting = rate < DIVERGENT_RATE;
     let noise = NOISE_ROUNDINGS * EPSILON / settings.least_rtol;
     var has_converged = size < noise * noise;
@@ -35,7 +35,7 @@ fn judge(newton: ptr<function, Newton>, size: real) {
     let diverges = !is_first & !(rate < select(DIVERGENT_RATE, OVERSHOOT_RATE, newton.iteration == 2u));
     has_failed |= !has_converged & (diverges | (newton.iteration == NEWTON_ITERATIONS));
     if newton.measures_rate & !is_first & is_contracting {
-        member.rate = rate;
+        scalar.rate = rate;
     }
 {% endif %}
     newton.is_solved = !has_failed;

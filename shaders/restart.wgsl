@@ -1,15 +1,22 @@
 // Starts a member, or starts it again after a switch or an event. Twin of `cpu/restart.rs`.
-{% from "macros.wgsl" import each %}
+{% from "macros.wgsl" import at, atol, each, rtol %}
+
+{# The restart's outputs. #}
+{% macro state(i) %}{{ at("outputs", i) }}{% endmacro %}
+{% macro slope(i) %}{{ at("outputs", i, n) }}{% endmacro %}
+{% macro curvature(i) %}{{ at("outputs", i, 2 * n) }}{% endmacro %}
+{% macro last(k) %}{{ at("outputs", k, 3 * n + model.n_memory) }}{% endmacro %}
 
 // A step over which a straight line stays within the tolerance.
-fn first_step(now: real, fresh: Restarted) -> real {
+fn first_step(now: real) -> real {
     var speed = ZERO;
     var bend = ZERO;
-{% for i in states %}
-    let weight_{{ i }} = 1.0 / (settings.atol_{{ i }} + rtol_{{ i }}() * abs(fresh.state[{{ i }}]));
-    speed = max(speed, abs(fresh.slope[{{ i }}]) * weight_{{ i }});
-    bend = max(bend, abs(fresh.curvature[{{ i }}]) * weight_{{ i }});
-{% endfor %}
+    var weight: real;
+{% call(i) each(n) %}
+    weight = 1.0 / ({{ atol(i) }} + {{ rtol(i) }} * abs({{ state(i) }}));
+    speed = max(speed, abs({{ slope(i) }}) * weight);
+    bend = max(bend, abs({{ curvature(i) }}) * weight);
+{% endcall %}
     // The second bound is for a curvature that happens to vanish.
     let rate = max(sqrt(bend), speed * settings.rtol);
     let h = 1.0 / max(rate, 1.0 / (FIRST_STEP_FRACTION * max_step()));
@@ -37,81 +44,107 @@ fn across_gap(atol: real, rtol: real, state: real, slope: real, curvature: real)
 
 // Moves a hair onward from a point at which a rate is 0/0 or infinite, to restart there. A state with no
 // slope keeps its last one. If time alone is no way out, one with an infinite slope moves a hair too.
-fn leave_gap(fresh: Restarted) {
+fn leave_gap() {
     let h = select(max_step(), member.h, member.steps > 0u);
     let growth = select(ONE, GAP_GROWTH, member.hasty_restarts > 1u) * select(ONE, GAP_GROWTH, member.hasty_restarts > 2u);
     let widest = max(WIDEST_GAP * h, GAP_ROUNDINGS * EPSILON * member.clock.high);
     let now = member.clock.high;
     let is_first = member.hasty_restarts == 1u;
-    let is_steep = is_first & (false{% for i in states %} | is_infinite(fresh.slope[{{ i }}]){% endfor %});
+    var is_steep = false;
+{% call(i) each(n) %}
+    is_steep |= is_first & is_infinite({{ slope(i) }});
+{% endcall %}
     let hair = min(GAP_ROUNDINGS * EPSILON * growth * max(select(h, EPSILON * h, is_steep), now), widest);
-    history[1] = {{ each("select(history[1][#], h * fresh.slope[#], is_finite(fresh.slope[#]))") }};
-    history[0] = {{ each("fresh.state[#] + history[1][#] * (hair / h) + nudge(settings.atol_#, fresh.state[#], fresh.slope[#], is_first)") }};
+{% call(i) each(n) %}
+    {{ at("history", i, n) }} = select({{ at("history", i, n) }}, h * {{ slope(i) }}, is_finite({{ slope(i) }}));
+    {{ at("history", i) }} = {{ state(i) }} + {{ at("history", i, n) }} * (hair / h) + nudge({{ atol(i) }}, {{ state(i) }}, {{ slope(i) }}, is_first);
+{% endcall %}
     member.clock = advanced(member.clock, hair);
     member.h = h;
     member.cut = ZERO;
     member.gap = select(ZERO, opaque(member.clock.high) - now, is_first);
     // The gap may be a pole, which only another solve can show.
-    member.growth = 2.0 * SUSPECT_GROWTH;
+    scalar.growth = 2.0 * SUSPECT_GROWTH;
 }
 
 fn restart() {
     let now = member.clock.high;
-    var fresh = restarted(now, interpolate(member.cut));
-    memory = fresh.memory;
+    scalar.time = now;
+    scalar.position = member.cut;
+    run_restart();
+{% call(k) each(model.n_memory) %}
+    {{ at("memory", k) }} = {{ at("outputs", k, 3 * n) }};
+{% endcall %}
+    let horizon = {{ last(0) }};
+    let stops = {{ last(1) }};
+    let is_due = {{ last(2) }};
+    let fault = {{ last(3) }};
+    var has_no_state = false;
+    var has_no_slope = false;
+{% call(i) each(n) %}
+    has_no_state |= !is_finite({{ state(i) }});
+    has_no_slope |= !is_finite({{ slope(i) }});
+{% endcall %}
+{% if method.stepper == "general_linear" %}
+{% call(k) each((n_rows - 2) * n) %}
+    {{ at("history", k, 2 * n) }} = ZERO;
+{% endcall %}
+{% endif %}
 
     let was_cut = member.cut != 0.0 && now - member.last_restart <= max(HASTY_FRACTION, 64.0 * EPSILON) * max(now, member.h);
-    var has_no_state = (fresh.is_state_undefined != 0.0) | !all_finite(fresh.state);
-    let goes_on = (fresh.stops == 0.0) & (fresh.is_due == 0.0) & (until(member.clock, end_time()) > 0.0);
-    let has_no_slope = (fresh.is_slope_undefined != 0.0) | !all_finite(fresh.slope);
+    let goes_on = (stops == 0.0) & (is_due == 0.0) & (until(member.clock, end_time()) > 0.0);
     let is_in_gap = {{ "false" if is_fixed else "goes_on & !has_no_state & has_no_slope" }};
-{% if false in model.is_differential %}
+{% if model.has_constraints %}
     // The search for consistent values has a limit of its own, and leaves the count as it was.
     let continues = was_cut | is_in_gap | (now == member.last_restart);
-    member.hasty_restarts = select(0u, member.hasty_restarts, continues) + u32(was_cut | (fresh.is_due == 1.0) | is_in_gap);
+    member.hasty_restarts = select(0u, member.hasty_restarts, continues) + u32(was_cut | (is_due == 1.0) | is_in_gap);
 {% else %}
-    member.hasty_restarts = select(0u, member.hasty_restarts + 1u, was_cut | (fresh.is_due == 1.0) | is_in_gap);
+    member.hasty_restarts = select(0u, member.hasty_restarts + 1u, was_cut | (is_due == 1.0) | is_in_gap);
 {% endif %}
-{% if model.restart.flags[states | length:2 * states | length] | select | list %}
+{% if model.has_gaps %}
     if is_in_gap & (member.hasty_restarts <= GAP_TRIES) {
-        leave_gap(fresh);
+        leave_gap();
         return;
     }
     if member.gap > 0.0 {
-        fresh.state = {{ each("across_gap(settings.atol_#, rtol_#(), fresh.state[#], fresh.slope[#], fresh.curvature[#])") }};
-        has_no_state |= !all_finite(fresh.state);
+{% call(i) each(n) %}
+        {{ state(i) }} = across_gap({{ atol(i) }}, {{ rtol(i) }}, {{ state(i) }}, {{ slope(i) }}, {{ curvature(i) }});
+        has_no_state |= !is_finite({{ state(i) }});
+{% endcall %}
         member.gap = ZERO;
     }
 {% endif %}
-    member.h = first_step(now, fresh);
+    member.h = first_step(now);
     member.next_h = member.h;
-    member.horizon = Pair(min(fresh.horizon, end_time().high), select(end_time().low, ZERO, fresh.horizon < end_time().high));
+    member.horizon = Pair(min(horizon, end_time().high), select(end_time().low, ZERO, horizon < end_time().high));
     member.cut = ZERO;
     member.last_ideal = ZERO;
     member.last_restart = now;
-    member.rate = FIRST_RATE;
+{% if method.stepper == "general_linear" %}
+    scalar.rate = FIRST_RATE;
+{% elif method.stepper == "explicit" %}
+    scalar.stiff_steps = ZERO;
+{% endif %}
     member.rung = 0u;
     member.held = 0u;
     member.failures = 0u;
     member.rhs_evals += 1u;
     member.phase = select(FRESH, ENDING, until(member.clock, end_time()) <= 0.0);
-    member.phase = select(member.phase, RESTARTING, fresh.is_due != 0.0);
-    member.phase = select(member.phase, STOPPING, fresh.stops != 0.0);
+    member.phase = select(member.phase, RESTARTING, is_due != 0.0);
+    member.phase = select(member.phase, STOPPING, stops != 0.0);
     if has_no_state | ((member.phase == FRESH) & has_no_slope) {
         member.status = NOT_FINITE;
-    } else if fresh.fault != 0.0 {
-        member.status = u32(fresh.fault);
+    } else if fault != 0.0 {
+        member.status = u32(fault);
     } else if member.hasty_restarts >= CHATTER_RESTARTS + {{ model.n_memory }}u {
         member.status = CHATTER;
     }
 
-    history[0] = fresh.state;
-    history[1] = {{ each("select(ZERO, member.h * fresh.slope[#], member.phase == FRESH)") }};
-{# The next attempt clears a ladder's rows above its top, and a one-step method reads none of these. #}
-{% for m in range(2, 2 if method.stepper != "general_linear" else method.ladder.first_top + 1 if method.ladder else n_rows) %}
-    history[{{ m }}] = Vector();
-{% endfor %}
+{% call(i) each(n) %}
+    {{ at("history", i) }} = {{ state(i) }};
+    {{ at("history", i, n) }} = select(ZERO, member.h * {{ slope(i) }}, member.phase == FRESH);
 {% if method.ladder %}
-    pending = Vector();
+    {{ at("top", i) }} = ZERO;
 {% endif %}
+{% endcall %}
 }

@@ -7,10 +7,10 @@ fn is_due_for_review() -> bool {
 
 // The clock at the last review stays in the buffer, where it needs no register.
 fn review(index: u32) {
-    let place = {{ layout.reals | length }}u * dispatch.n_members + index;
+    let field = {{ layout.n_resident + layout.reals | length }}u * dispatch.n_members + index;
     let now = member.clock.high;
-    let before = reals[place];
-    reals[place] = now;
+    let before = reals[field];
+    reals[field] = now;
     // A stiff problem's steps often grow with the time, and then its pace so far says nothing.
     let is_gathering_pace = now > 4.0 * before;
     let would_be_long = until(member.clock, end_time()) > (now - before) * settings.patience;

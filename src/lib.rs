@@ -32,6 +32,7 @@ pub mod bindings;
 mod cancel;
 mod check;
 mod choice;
+mod code;
 mod device;
 mod engine;
 mod ensemble;

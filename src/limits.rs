@@ -2,8 +2,10 @@
 
 /// States, counting one for each `integral` measure.
 pub(crate) const STATES: usize = 500;
-/// Arithmetic operations in one kernel; compile time grows faster than this does.
-pub(crate) const GPU_OPERATIONS: usize = 30_000;
+/// Arithmetic operations that a driver compiles for one kernel; its time grows faster than this does.
+pub(crate) const COMPILED_OPERATIONS: usize = 30_000;
+/// Those of one step on a GPU, which no dispatch can divide.
+pub(crate) const STEP_OPERATIONS: usize = 400_000;
 /// Multiplications in one LU factorisation.
 pub(crate) const LU_OPERATIONS: usize = 20_000_000;
 /// Operations in a model with all its derivatives.

@@ -27,9 +27,7 @@ const SHADERS: &[(&str, &str)] = &shaders![
     "guards",
     "integrate",
     "ladder",
-    "linear",
     "macros",
-    "model",
     "newton",
     "real",
     "restart",
@@ -39,7 +37,8 @@ const SHADERS: &[(&str, &str)] = &shaders![
     "special",
     "spectrum",
     "straggler",
-    "vector"
+    "routines",
+    "tape"
 ];
 
 static TEMPLATES: LazyLock<Environment> = LazyLock::new(|| {

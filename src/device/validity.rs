@@ -7,6 +7,8 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
 use super::{Language, Precision, skipping};
+use crate::ensemble::tests::job_and_inputs;
+use crate::solver::gpu;
 use crate::{Method, Study};
 
 /// With one state, arrays that differ in meaning have the same type.
@@ -146,6 +148,20 @@ integrators! {
     off_step_points: ONE_STATE by "hbdf3",
     multistep_with_a_fixed_step: FIXED by "ebdf3",
     block_with_a_fixed_step: FIXED by "cbbdf2",
+}
+
+#[test]
+fn compact_kernels() {
+    let studies = [
+        ("compact_rosenbrock", EVERY_FEATURE, "rodas5p"),
+        ("compact_functions", EVERY_FUNCTION, "dop853"),
+        ("compact_ladder", CONSTRAINED, "mebdf"),
+        ("compact_records", RECORDS, "radau3"),
+    ];
+    for (name, study, method) in studies {
+        let (job, _) = job_and_inputs(&format!("solver.method = '{method}'\n{study}"));
+        check(name, |precision| gpu::source(&job, precision, gpu::Form::Compact).unwrap());
+    }
 }
 
 #[test]

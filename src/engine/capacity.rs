@@ -14,14 +14,16 @@ pub(crate) fn fits_f32(tolerances: &Tolerances) -> bool {
 }
 
 pub(crate) fn check_size(job: &Job) -> std::result::Result<(), String> {
-    let n_operations = gpu::n_operations(job);
-    if n_operations > limits::GPU_OPERATIONS {
-        let what =
-            if job.scheme.coupling_pattern.len() > 1 { "the coupled system of stages" } else { "the model" };
-        return Err(format!(
-            "{what} is too large for the GPU: {n_operations} operations, with a limit of {}",
-            limits::GPU_OPERATIONS
-        ));
+    let what =
+        if job.scheme.coupling_pattern.len() > 1 { "the coupled system of stages" } else { "the model" };
+    let sizes = [
+        (gpu::n_compiled(job), "to compile", limits::COMPILED_OPERATIONS),
+        (gpu::n_operations(job), "in a step", limits::STEP_OPERATIONS),
+    ];
+    match sizes.into_iter().find(|&(count, _, limit)| count > limit) {
+        Some((count, kind, limit)) => Err(format!(
+            "{what} is too large for the GPU: {count} operations {kind}, with a limit of {limit}"
+        )),
+        None => Ok(()),
     }
-    Ok(())
 }

@@ -50,7 +50,11 @@ impl Engine {
         Self::with(job, starting_values, |job| self.cpu.beside(job))
     }
 
-    fn with(job: Job, starting_values: &[Vec<f64>], cpu: impl FnOnce(Job) -> CpuSolver) -> Result<Self> {
+    fn with(
+        job: Job,
+        starting_values: &[Vec<f64>],
+        cpu: impl FnOnce(Job) -> Result<CpuSolver>,
+    ) -> Result<Self> {
         let start = match job.scheme.start.as_ref().filter(|_| job.is_fixed() && job.end > 0.0) {
             Some(inputs) => Some(Start::plan(&job, inputs, starting_values)?),
             None if starting_values.is_empty() => None,
@@ -63,7 +67,7 @@ impl Engine {
         Ok(Self {
             prologue: Evaluator::new(&job.model, &job.model.prologue),
             measures: Evaluator::new(&job.model, &job.model.statistics.measures),
-            cpu: cpu(start.as_ref().map_or(&job, |start| &start.rest).clone()),
+            cpu: cpu(start.as_ref().map_or(&job, |start| &start.rest).clone())?,
             job,
             start,
             gpu: None,

@@ -27,5 +27,6 @@ pub(crate) fn kernel(setup: &Setup, language: Language) -> Result<Vec<u8>> {
         return Err(Error::input(format!("there is no f64 kernel in {language}; use precision f32")));
     }
     check_size(&engine.job).map_err(Error::input)?;
-    language.translate(&gpu::source(engine.stepped_job(), precision)?)
+    let job = engine.stepped_job();
+    language.translate(&gpu::source(job, precision, gpu::Form::of(job)?)?)
 }

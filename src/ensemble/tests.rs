@@ -99,6 +99,28 @@ fn a_failed_allocation_leads_to_smaller_batches() {
     );
 }
 
+/// A chain of 50 decays with equal rates holds Poisson's probabilities.
+#[test]
+fn a_compact_kernel_whose_registers_do_not_fit_gets_smaller_batches() {
+    if !has_gpu() {
+        return;
+    }
+    let (job, inputs) = job_and_inputs(
+        "parameters = { k = 1 }\nstates = { y0 = 1, 'y[i in 1..49]' = 0 }\ntime = { end = 2 }\n\
+         equations = { y0 = '-k*y0', 'y[1]' = 'k*(y0 - y[1])', 'y[i in 2..49]' = 'k*(y[i - 1] - y[i])' }\n\
+         vary = { k = 'linspace(1, 2, 64)' }\nsolver = { rtol = 1e-4 }",
+    );
+    let mut gpu = crate::devices()[0].open_alone().unwrap();
+    Arc::get_mut(&mut gpu).unwrap().faults.largest_buffer = Some(300_000);
+    let solver = crate::solver::gpu::GpuSolver::new(gpu, job, Precision::F64).unwrap();
+    let solved = crate::solver::Solver::solve(&solver, &inputs, &Cancel::default()).unwrap();
+    assert!(solver.remark().unwrap().contains("batches were cut"));
+    for (member, states) in solved.states.chunks(50).enumerate() {
+        let mean = 2.0 * (1.0 + member as f64 / 63.0);
+        assert!((states[3] - mean.powi(3) / 6.0 * (-mean).exp()).abs() < 1e-4, "{member}: {states:?}");
+    }
+}
+
 #[test]
 fn a_rejected_shader_leads_to_the_cpu() {
     if !has_gpu() {

@@ -139,27 +139,6 @@ impl Model {
         })
     }
 
-    /// By state: whether it has a derivative of its own, and no constraint.
-    pub fn is_differential(&self) -> Vec<bool> {
-        (0..self.n_states).map(|i| !self.algebraic.contains(&i)).collect()
-    }
-
-    /// Those that run on a back end.
-    pub fn kernel_programs(&self) -> Vec<&Program> {
-        let stepping = [&self.rhs, &self.jacobian, &self.curvature, &self.restart, &self.probe];
-        stepping
-            .into_iter()
-            .chain([
-                &self.growth,
-                &self.doubt,
-                &self.barriers,
-                &self.chord,
-                &self.stride,
-                &self.columns.values,
-            ])
-            .collect()
-    }
-
     pub fn is_inspected(&self) -> bool {
         !self.probe.outputs.is_empty()
     }

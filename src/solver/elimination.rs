@@ -10,7 +10,7 @@ use crate::limits;
 
 /// One entry of the factors: `initial - Σ products`, then times `pivot` if it is in L, or inverted
 /// if it is on the diagonal.
-#[derive(Debug, serde::Serialize)]
+#[derive(Debug)]
 pub(crate) struct Entry {
     pub is_diagonal: bool,
     /// Whether M is 1 here. A constraint's pivot has no scale by which it could be called tiny.
@@ -22,14 +22,14 @@ pub(crate) struct Entry {
 }
 
 /// `x[unknown] = (x[unknown] - Σ entry * x[other]) * pivot`.
-#[derive(Debug, serde::Serialize)]
+#[derive(Debug)]
 pub(crate) struct Substitution {
     pub unknown: u32,
     pub products: Vec<[u32; 2]>,
     pub pivot: Option<u32>,
 }
 
-#[derive(Debug, serde::Serialize)]
+#[derive(Debug)]
 pub(crate) struct Elimination {
     /// Each uses only earlier ones.
     pub entries: Vec<Entry>,

@@ -7,6 +7,7 @@ mod job;
 mod outcome;
 mod policy;
 mod start;
+mod steps;
 mod trajectories;
 pub(crate) mod work;
 

@@ -81,7 +81,7 @@ impl Start {
             ..Job::new(job.model.clone(), Arc::new(rodas5p()), job.tolerances.at(RTOL))?
         };
         Ok(Self {
-            solver: CpuSolver::new(accurate.clone()),
+            solver: CpuSolver::new(accurate.clone())?,
             rhs: Evaluator::new(&job.model, &job.model.rhs),
             conditions: chosen
                 .iter()

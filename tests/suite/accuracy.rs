@@ -121,7 +121,7 @@ fn two_hundred_states_on_the_cpu_and_a_refusal_on_the_gpu() {
         assert_close(&states(&study, &format!("backend=cpu method={method}")), &exact, 1e-6);
     }
     if has_gpu() {
-        assert_mentions(&refusal(&study, "backend=gpu"), &["too large for the GPU", "limit of 30000"]);
+        assert_close(&states(&study, "backend=gpu method=rodas5p"), &exact, 1e-6);
     }
 }
 

@@ -93,14 +93,14 @@ fn a_kernel_that_would_compile_for_ever_is_refused() {
         return;
     }
     let study = scalar_text(
-        &format!("0{}", repeated(400, |i| format!("+ sin({i}.5*y)")).replace('\n', " ")),
+        &format!("0{}", repeated(800, |i| format!("+ sin({i}.5*y)")).replace('\n', " ")),
         1.0,
         1.0,
         "",
     );
     assert_mentions(
         &Workspace::of(&study).expect(1, "run study.toml --backend gpu").messages,
-        &["too large for the GPU"],
+        &["too large for the GPU", "limit of 30000"],
     );
 }
 

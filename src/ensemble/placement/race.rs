@@ -50,7 +50,7 @@ impl Race<'_> {
         if n_members < (LEAST_GPU_THREADS / 4) as u64 {
             return Ok(Some(format!("{n_members} member(s) are too few to keep a GPU busy")));
         }
-        let start = START_SECONDS + START_SECONDS_PER_OPERATION * gpu::n_operations(&self.engine.job) as f64;
+        let start = START_SECONDS + START_SECONDS_PER_OPERATION * gpu::n_compiled(&self.engine.job) as f64;
         let count = ((n_members / MEMBERS_PER_PILOT) as usize)
             .max(LANES * crate::threads::count())
             .min(self.widest(None));

@@ -14,7 +14,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 pub(crate) use explicit::{Explicit, Stage as ExplicitStage, dop853};
 pub(crate) use general_linear::{Block, GeneralLinear, Ladder, lower};
-pub(crate) use rosenbrock::{Rosenbrock, rodas5p};
+pub(crate) use rosenbrock::{Rosenbrock, Stage as RosenbrockStage, rodas5p};
 
 use super::tableau::Functional;
 
@@ -132,10 +132,6 @@ impl Scheme {
 
     pub fn is_explicit(&self) -> bool {
         matches!(self.attempt, Attempt::Explicit(_))
-    }
-
-    pub fn is_rosenbrock(&self) -> bool {
-        matches!(self.attempt, Attempt::Rosenbrock(_))
     }
 
     pub fn ladder(&self) -> Option<&Ladder> {

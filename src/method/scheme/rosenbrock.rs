@@ -14,11 +14,6 @@ pub(crate) struct Stage {
 }
 
 impl Stage {
-    /// The weight of `Drift` in the forcing.
-    pub fn drift(&self) -> Option<Coefficient> {
-        self.forcing.iter().find(|term| term.1 == Source::Drift).map(|term| term.0)
-    }
-
     pub fn forcing(&self, is_autonomous: bool) -> Row {
         self.forcing
             .iter()

@@ -30,6 +30,14 @@ impl Program {
         states
     }
 
+    /// Whether finite inputs can leave an output undefined or infinite, other than by sums and products.
+    pub fn may_be_undefined(&self) -> bool {
+        self.nodes.iter().any(|node| match node {
+            Node::Unary(op, _) => op.is_partial(),
+            node => matches!(node, Node::Binary(Binary::Divide | Binary::Power, ..)),
+        })
+    }
+
     /// An elementary function counts for about the arithmetic inside it.
     pub fn n_operations(&self) -> usize {
         let cost = |node: &Node| match node {

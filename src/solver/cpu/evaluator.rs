@@ -4,15 +4,14 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::code::{Call, Code, Library, Routine};
-use super::registers::Allocator;
+use crate::code::{Allocator, Call, Code, Dialect, Executable, Library};
 use crate::lanes::{LANES, Lanes, each_lane};
 use crate::model::{Input, Model, Program};
 use crate::solver::Tolerances;
 use crate::threads::parallel;
 
 pub(crate) struct Evaluator {
-    routine: Routine,
+    routine: Executable,
     allocator: Allocator,
     inputs: Vec<(Input, usize)>,
     /// The outputs are the first registers.
@@ -27,7 +26,8 @@ impl Evaluator {
     }
 
     pub fn within(model: &Model, program: &Program, tolerances: &Tolerances) -> Self {
-        let (mut allocator, mut inputs, code) = (Allocator::default(), Vec::new(), Code::for_extension(None));
+        let (mut allocator, mut inputs, code) =
+            (Allocator::default(), Vec::new(), Code::new(Dialect::Interpreted));
         let (width, first) = (program.outputs.len(), allocator.take(program.outputs.len()));
         let input = |input| match input {
             Input::Epsilon => code.number(f64::EPSILON),
@@ -36,7 +36,7 @@ impl Evaluator {
             _ => code.load(inputs.push_mut((input, allocator.take(1))).1),
         };
         Call::new(&code, program, Library::Platform, input).store(first);
-        let routine = Routine::new(code, None, &mut allocator);
+        let routine = Executable::new(&code.finish(), None, &mut allocator);
         Self { routine, allocator, inputs, width, data: model.data.clone() }
     }
 

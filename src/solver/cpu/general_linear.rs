@@ -1,249 +1,36 @@
 //! One attempt at a general linear step. Twin of `shaders/general_linear.wgsl`.
 
-use super::code::{Routine, Value};
 use super::control::{Attempted, Trial};
-use super::history;
-use super::ladder::{LadderLayout, OrderControl};
 use super::newton::Newton;
 use super::plan::Plan;
-use super::writer::{Norm, Planner, Writer};
-use crate::lanes::{Lanes, Logic, Mask, Real, splat};
-use crate::method::scheme::{self, Source};
-
-#[derive(Clone)]
-struct Block {
-    enter: Routine,
-    /// One update of the chosen lanes' defects. Its size is left as the error.
-    iterate: Routine,
-    factors: bool,
-    measures_rate: bool,
-}
-
-#[derive(Clone)]
-pub(super) struct GeneralLinear {
-    blocks: Vec<Block>,
-    finish: Routine,
-    pub commit: Routine,
-    width: usize,
-    newton_tolerance: f64,
-    /// The register of the squared rate at which Newton's method last converged.
-    pub rate: usize,
-    pub ladder: Option<OrderControl>,
-}
-
-/// The method, and the registers through which its routines pass their results.
-struct Stages<'a> {
-    method: &'a scheme::GeneralLinear,
-    bases: usize,
-    /// The reciprocal tolerances.
-    weights: usize,
-    jacobian: usize,
-    factors: usize,
-    estimate: usize,
-}
+use crate::lanes::{Lanes, Mask, splat};
+use crate::solver::steps::GeneralLinear;
 
 impl GeneralLinear {
-    pub fn new(method: &scheme::GeneralLinear, planner: &Planner) -> Self {
-        let (job, width) = (planner.job, method.slope_of.len());
-        let n = job.model.n_states;
-        let stages = Stages {
-            method,
-            bases: planner.take(width * n),
-            weights: planner.take(n),
-            jacobian: planner.take(job.model.pattern.len()),
-            factors: planner.take(job.elimination.entries.len()),
-            estimate: planner.take(n),
-        };
-        let block = |(index, block): (usize, &scheme::Block)| Block {
-            enter: planner.routine(|w| stages.enter(w, index)),
-            iterate: planner.routine(|w| stages.iterate(w, index)),
-            factors: block.refactors && !job.is_fixed(),
-            measures_rate: block.measures_rate,
-        };
-        let ladder = method.ladder.as_ref().map(|ladder| OrderControl::new(ladder, planner));
-        Self {
-            blocks: method.blocks.iter().enumerate().map(block).collect(),
-            finish: planner.routine(|w| stages.finish(w)),
-            commit: planner.routine(|w| stages.commit(w, ladder.as_ref().map(|ladder| ladder.at))),
-            width,
-            newton_tolerance: method.newton_tolerance,
-            rate: planner.take(1),
-            ladder,
-        }
-    }
-
     #[inline(always)]
-    pub fn attempt(&self, plan: &Plan, registers: &mut [Lanes], trial: &Trial) -> Attempted {
+    pub(super) fn attempt(&self, plan: &Plan, registers: &mut [Lanes], trial: &Trial) -> Attempted {
         let at = &plan.at;
         registers[at.top_row] = trial.top_row;
         let mut newton = Newton::new(plan, self.newton_tolerance, registers[self.rate], trial);
         for block in &self.blocks {
-            plan.run(&block.enter, registers);
+            plan.run(block.enter, registers);
             if block.factors {
                 newton.note_pivots(Mask::of_bits(registers[at.is_singular]));
             }
             newton.begin_block(block.measures_rate);
             while newton.is_iterating.any() {
                 registers[at.chosen] = newton.is_iterating.bits();
-                plan.run(&block.iterate, registers);
+                plan.run(block.iterate, registers);
                 newton.judge(registers[at.error]);
             }
         }
         registers[self.rate] = newton.rate;
-        plan.run(&self.finish, registers);
+        plan.run(self.finish, registers);
         let damps = Mask::of_bits(registers[at.damps]);
         plan.note_damping(registers, damps & newton.is_solved, registers[at.error]);
         let is_solved = newton.is_solved & !(damps | plan.meets_barrier(registers, trial));
         let rhs_evals =
-            newton.iterations * splat(self.width as f64) + splat(f64::from(plan.domain.is_some()));
+            newton.iterations * splat(self.width as f64) + splat(f64::from(plan.routines.domain.is_some()));
         Attempted { error: plan.within_domain(registers), is_solved, rhs_evals }
-    }
-}
-
-impl Stages<'_> {
-    fn defect(&self, block: usize, slot: usize) -> Source {
-        Source::Stage(block * self.method.slope_of.len() + slot)
-    }
-
-    fn enter(&self, w: &Writer, block: usize) {
-        if block == 0 {
-            history::rescale_and_sample(w, self.method);
-            self.weigh(w, Source::History(0));
-        } else if block == 1 {
-            self.note_damping(w);
-        }
-        for (s, slot) in self.method.blocks[block].slots.iter().enumerate() {
-            for i in 0..w.n {
-                w.code.store(self.bases + s * w.n + i, w.entry(&slot.base, i));
-                w.code.store(w.register(self.defect(block, s), i), w.entry(&slot.guess, i));
-            }
-        }
-        if w.job.is_fixed() || !self.method.blocks[block].refactors {
-            return;
-        } else if block > 0 {
-            return self.factor(w, block, |k| w.load(self.jacobian + k));
-        }
-        self.set_point(w, 0, self.method.jacobian_slot());
-        let mut jacobian = w.call(&w.job.model.jacobian);
-        self.factor(w, 0, |k| jacobian.output(k));
-        w.note_growth();
-        if self.method.blocks[1..].iter().any(|block| block.refactors) {
-            (0..w.job.model.pattern.len()).for_each(|k| w.code.store(self.jacobian + k, jacobian.output(k)));
-        }
-    }
-
-    fn weigh(&self, w: &Writer, other: Source) {
-        (0..w.n).for_each(|i| w.code.store(self.weights + i, w.weight(i, w.of(other, i))));
-    }
-
-    fn factors<'a>(&self, w: &'a Writer) -> Vec<Value<'a>> {
-        (0..w.job.elimination.entries.len()).map(|k| w.load(self.factors + k)).collect()
-    }
-
-    /// Just after the first block.
-    fn note_damping(&self, w: &Writer) {
-        w.code.store(w.at.damps, w.damps_growth(&self.factors(w), w.number(1.0)).0);
-    }
-
-    fn factor<'a>(&self, w: &'a Writer, block: usize, jacobian: impl FnMut(usize) -> Value<'a>) {
-        let weights = self.method.blocks[block].slots.iter().flat_map(|slot| &slot.coupling);
-        let coupling: Vec<Value> =
-            weights.map(|&k| (-w.load(w.at.step) * w.coefficient(k)).plain()).collect();
-        let (_, is_singular) = w.factor(w.number(1.0), &coupling, jacobian, Some(self.factors));
-        w.code.store(w.at.is_singular, is_singular.0);
-    }
-
-    /// The unknown in a slot, for the defects so far.
-    fn unknown<'a>(&self, w: &'a Writer, block: usize, slot: usize, i: usize) -> Value<'a> {
-        let weights = self.method.blocks[block].slots[slot].coupling.iter().enumerate();
-        let terms = weights.map(|(j, &k)| [w.coefficient(k), w.of(self.defect(block, j), i)]);
-        w.code.sum(Some(w.load(self.bases + slot * w.n + i)), terms)
-    }
-
-    /// Sets the arguments of a slot's equations.
-    fn set_point(&self, w: &Writer, block: usize, slot: usize) {
-        let value_slot = self.method.slope_of[slot];
-        w.code.set(w.at.time, w.time_at(self.method.blocks[block].slots[slot].node));
-        for i in 0..w.n {
-            w.code.set(w.at.state + i, self.unknown(w, block, value_slot.unwrap_or(slot), i));
-            if value_slot.is_some() {
-                w.code.set(w.at.slope + i, self.unknown(w, block, slot, i) / w.load(w.at.step));
-            }
-        }
-    }
-
-    fn iterate(&self, w: &Writer, block: usize) {
-        let (model, slots, h) = (&w.job.model, &self.method.blocks[block].slots, w.load(w.at.step));
-        let mut residuals = Vec::new();
-        for (s, slot) in slots.iter().enumerate() {
-            self.set_point(w, block, s);
-            if w.job.is_fixed() && s == self.method.jacobian_slot() {
-                let mut jacobian = w.call(&model.jacobian);
-                self.factor(w, block, |k| jacobian.output(k));
-                self.weigh(w, Source::Solution);
-            }
-            let (program, scale) =
-                if self.method.slope_of[s].is_some() { (&model.curvature, h * h) } else { (&model.rhs, h) };
-            let mut rates = w.call(program);
-            residuals.extend((0..w.n).map(|i| match rates.output(i) {
-                rate if model.algebraic.contains(&i) => scale * rate,
-                rate => scale.mul_add(rate, -w.of(slot.predicted, i)) - w.of(self.defect(block, s), i),
-            }));
-        }
-        let updates = w.solve(&self.factors(w), |k| residuals[k]);
-        let mut size = Norm::new(w);
-        for (s, slot) in slots.iter().enumerate() {
-            for i in 0..w.n {
-                let (register, update) = (w.register(self.defect(block, s), i), updates[s * w.n + i]);
-                w.code
-                    .store(register, w.mask(w.at.chosen).select(w.load(register) + update, w.load(register)));
-                // Coupled defects may hold large parts that cancel, so there the unknowns' change is measured.
-                let terms =
-                    slot.coupling.iter().enumerate().map(|(j, &k)| [w.coefficient(k), updates[j * w.n + i]]);
-                size.add(
-                    if slots.len() == 1 { update } else { w.code.sum(None, terms) },
-                    w.load(self.weights + i),
-                );
-            }
-        }
-        w.code.store(w.at.error, size.0);
-    }
-
-    fn finish(&self, w: &Writer) {
-        let (method, mut error) = (self.method, Norm::new(w));
-        if method.blocks.len() == 1 {
-            self.note_damping(w);
-        }
-        for i in 0..w.n {
-            for (k, row) in method.corrections.iter().enumerate() {
-                w.code.store(w.register(Source::Correction(k), i), w.entry(row, i));
-            }
-            w.code.store(self.estimate + i, w.entry(&method.error, i));
-            error.add(w.load(self.estimate + i), w.load(self.weights + i));
-            w.code.store(w.at.state + i, w.entry(&method.solution, i));
-        }
-        let weight = w.coefficient(method.error_weight);
-        w.code.store(w.at.error, weight * weight * error.0);
-        w.note_doubt();
-    }
-
-    fn commit(&self, w: &Writer, ladder: Option<LadderLayout>) {
-        let mut norms = [(); 3].map(|()| Norm::new(w));
-        for i in 0..w.n {
-            let settles = history::advance(w, self.method, i);
-            if let Some((at, ladder)) = ladder.zip(self.method.ladder.as_ref()) {
-                let (estimate, top) = (w.load(self.estimate + i), w.load(at.top + i));
-                w.code.store(at.rise + i, settles.select(w.number(0.0), estimate - top));
-                w.code.store(
-                    at.top + i,
-                    settles.select(w.number(0.0), w.mask(w.at.chosen).select(estimate, top)),
-                );
-                let rows = [w.entry(&ladder.lower_top, i), w.load(at.top + i), w.load(at.rise + i)];
-                norms.iter_mut().zip(rows).for_each(|(norm, row)| norm.add(row, w.load(self.weights + i)));
-            }
-        }
-        if let Some(at) = ladder {
-            norms.iter().enumerate().for_each(|(k, norm)| w.code.store(at.norms + k, norm.0));
-        }
     }
 }

@@ -95,7 +95,7 @@ impl Plan {
         registers[self.at.position] = x;
         // As the clock would read after a cut here.
         registers[self.at.time] = taken.end.high + (x * taken.h + taken.end.low);
-        self.run(&self.probe, registers);
+        self.run(self.routines.probe, registers);
     }
 
     /// The registers of the probe's signs.
@@ -114,7 +114,7 @@ impl Plan {
     fn differs(&self, registers: &[Lanes], minds_turns: Mask) -> Mask {
         let mut has_turned = Mask::NONE;
         for (k, sign) in self.signs().enumerate() {
-            has_turned = has_turned | registers[sign].ne(registers[self.at.signs + k]);
+            has_turned = has_turned | registers[sign].ne(registers[self.first_sign + k]);
         }
         self.is_urgent(registers) | (minds_turns & has_turned)
     }
@@ -122,7 +122,7 @@ impl Plan {
     #[inline(always)]
     fn remember_signs(&self, registers: &mut [Lanes], lanes: Mask) {
         for (k, sign) in self.signs().enumerate() {
-            registers[self.at.signs + k] = lanes.select(registers[sign], registers[self.at.signs + k]);
+            registers[self.first_sign + k] = lanes.select(registers[sign], registers[self.first_sign + k]);
         }
     }
 }

@@ -126,7 +126,7 @@ impl<'a> Worker<'a> {
             }
             self.registers[plan.at.position] = position;
             self.registers[plan.at.time] = self.members.next_save.min(self.members.end);
-            plan.run(plan.saving(), &mut self.registers);
+            plan.run(plan.routines.saving(job)[0], &mut self.registers);
             let outputs = &self.registers[plan.at.outputs..][..width];
             for lane in lanes.lanes() {
                 let Some(task) = &mut self.tasks[lane] else { continue };

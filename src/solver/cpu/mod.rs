@@ -4,26 +4,20 @@
 #![allow(clippy::needless_range_loop)]
 
 mod clock;
-mod code;
 mod control;
 mod evaluator;
 mod explicit;
 mod general_linear;
 mod guards;
-mod history;
 mod inspect;
 mod integrate;
 mod ladder;
-mod linear;
 mod newton;
-mod one_step;
 mod plan;
-mod registers;
 mod restart;
 mod rosenbrock;
 mod step;
 mod stepper;
-mod writer;
 
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -31,10 +25,10 @@ use rayon::prelude::*;
 
 use super::{Job, Outcome, Solved, Solver};
 use crate::cancel::Cancel;
-use crate::error::Result;
+use crate::code::Extension;
+use crate::error::{Error, Result};
 use crate::lanes::LANES;
 use crate::threads::parallel;
-use code::Extension;
 pub(crate) use evaluator::Evaluator;
 use integrate::{Task, integrate};
 
@@ -43,12 +37,12 @@ use stepper::Integrator;
 pub(crate) struct CpuSolver(Integrator);
 
 impl CpuSolver {
-    pub fn new(job: Job) -> Self {
-        Self(Integrator::new(&job, Extension::available().pop()))
+    pub fn new(job: Job) -> Result<Self> {
+        Ok(Self(Integrator::new(&job, Extension::chosen().map_err(Error::input)?)))
     }
 
     /// As `new`, with this solver's routines if they serve `job`.
-    pub fn beside(&self, job: Job) -> Self {
+    pub fn beside(&self, job: Job) -> Result<Self> {
         let own = &self.0.plan.job;
         if !(Arc::ptr_eq(&own.model, &job.model)
             && Arc::ptr_eq(&own.scheme, &job.scheme)
@@ -58,7 +52,7 @@ impl CpuSolver {
         }
         let mut integrator = self.0.clone();
         (integrator.plan.least_rtol, integrator.plan.job) = (job.tolerances.least_rtol(), job);
-        Self(integrator)
+        Ok(Self(integrator))
     }
 }
 

@@ -9,7 +9,7 @@ use crate::solver::policy::*;
 impl Plan {
     pub fn restart(&self, registers: &mut [Lanes], members: &mut Members, lanes: Mask) {
         (registers[self.at.time], registers[self.at.position]) = (members.clock.high, members.cut);
-        self.run(&self.restart, registers);
+        self.run(self.routines.restart, registers);
         let n_outputs = self.job.model.restart.outputs.len();
         for lane in lanes.lanes() {
             let outputs: Vec<f64> =

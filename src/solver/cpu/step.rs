@@ -5,9 +5,10 @@ use std::hint::black_box;
 use super::control::{Members, RESTARTING, STEPPING, Trial, ideal_ratio};
 use super::inspect::Taken;
 use super::ladder::Choice;
-use super::stepper::{Integrator, Stepper};
+use super::stepper::Integrator;
 use crate::lanes::{Lanes, Mask, Real, splat, vectorised};
 use crate::solver::policy::REJECTIONS_PER_ORDER;
+use crate::solver::steps::Stepper;
 
 impl Integrator {
     /// Steps until some lanes need service or have a save to write, but no more than `most` times. Returns the former.
@@ -37,11 +38,11 @@ impl Integrator {
         let (plan, at) = (&self.plan, &self.plan.at);
         (registers[at.start], registers[at.step], registers[at.ratio]) = (trial.t, trial.h, trial.ratio);
         let (attempted, commit) = match &self.stepper {
-            Stepper::Rosenbrock(stepper) => (stepper.attempt(plan, registers, trial), &stepper.commit),
-            Stepper::Explicit(stepper) => (stepper.attempt(plan, registers, trial), &stepper.commit),
+            Stepper::Rosenbrock(stepper) => (stepper.attempt(plan, registers, trial), stepper.commit),
+            Stepper::Explicit(stepper) => (stepper.attempt(plan, registers, trial), stepper.commit),
             Stepper::GeneralLinear(stepper) => {
                 members.h = trial.h;
-                (stepper.attempt(plan, registers, trial), &stepper.commit)
+                (stepper.attempt(plan, registers, trial), stepper.commit)
             }
         };
         let error = attempted.verdict(&plan.job);

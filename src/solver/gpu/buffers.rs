@@ -2,10 +2,36 @@
 
 use wgpu::Buffer;
 
+use super::kernel::Kernel;
 use super::layout::{DISPATCH, QUEUE_HEAD};
 use super::packing::Packing;
 use crate::cancel::Cancel;
-use crate::device::{Bound, Fault, Gpu, Ticket, Work};
+use crate::device::{Bound, Fault, Gpu, Precision, Ticket, Work};
+
+/// What serves all batches.
+pub(super) struct Common {
+    settings: Buffer,
+    tables: Buffer,
+    /// With the bytes of the tables that it reads, which follow the members' fields so that one load reaches both.
+    tape: Option<(Buffer, usize)>,
+}
+
+impl Common {
+    pub fn new(gpu: &Gpu, kernel: &Kernel, precision: Precision) -> Result<Self, Fault> {
+        let settings = Vec::from_iter(kernel.tables.settings.iter().map(|setting| setting.1));
+        let tape =
+            (!kernel.tape.is_empty()).then(|| gpu.filled(Gpu::storage, bytemuck::cast_slice(&kernel.tape)));
+        Ok(Self {
+            settings: gpu.filled(Gpu::uniform, &precision.encode(&settings))?,
+            tables: gpu.filled(Gpu::storage, &precision.encode(&kernel.tables.values))?,
+            tape: tape.transpose()?.map(|tape| (tape, precision.size() * kernel.tables.data)),
+        })
+    }
+
+    fn shared_bytes(&self) -> usize {
+        self.tape.as_ref().map_or(0, |tape| tape.1)
+    }
+}
 
 /// The host's side. Each batch under way has its own, to fill or to empty while another is solved.
 pub(super) struct Staging {
@@ -38,20 +64,17 @@ pub(super) struct Resident {
 }
 
 impl Resident {
-    pub fn new(
-        gpu: &Gpu,
-        pipeline: &wgpu::ComputePipeline,
-        [settings, tables]: &[Buffer; 2],
-        packing: Packing,
-    ) -> Self {
+    pub fn new(gpu: &Gpu, pipeline: &wgpu::ComputePipeline, common: &Common, packing: Packing) -> Self {
         let n_members = packing.n_members;
-        let reals = gpu.storage(packing.fields(0, packing.layout.n_reals()).len());
+        let reals = gpu.storage(packing.fields(0, packing.layout.n_reals()).len() + common.shared_bytes());
         let counts = gpu.storage(4 * n_members * packing.layout.counts.len());
         let saves = gpu.storage(packing.fields(0, packing.job.values_per_member()).len());
         let dispatch = gpu.uniform(4 * DISPATCH.len());
         let [a, b] = [(); 2].map(|()| gpu.storage(4 * (QUEUE_HEAD + n_members)));
         let sides = [(&a, &b), (&b, &a)].map(|(taken, filled)| {
-            let bindings = [&dispatch, settings, tables, &reals, &counts, &saves, taken, filled];
+            let mut bindings =
+                vec![&dispatch, &common.settings, &common.tables, &reals, &counts, &saves, taken, filled];
+            bindings.extend(common.tape.iter().map(|tape| &tape.0));
             (gpu.bind(pipeline, &bindings), filled.clone())
         });
         let (orders, queue_head) = (gpu.outbox(4 * DISPATCH.len()), gpu.inbox(4 * QUEUE_HEAD));
@@ -59,12 +82,21 @@ impl Resident {
     }
 
     /// All that is not an input starts as zero.
-    pub fn load(&self, gpu: &Gpu, staging: &Staging, packing: Packing) {
+    pub fn load(&self, gpu: &Gpu, common: &Common, staging: &Staging, packing: Packing) {
         gpu.submit(|encoder| {
             let n_bytes = packing.input_bytes() as u64;
             let rest = packing.fields(0, packing.layout.n_reals()).end as u64 - n_bytes;
             encoder.copy_buffer_to_buffer(&staging.inputs, 0, &self.reals, 0, n_bytes);
             encoder.clear_buffer(&self.reals, n_bytes, Some(rest));
+            if common.shared_bytes() > 0 {
+                encoder.copy_buffer_to_buffer(
+                    &common.tables,
+                    0,
+                    &self.reals,
+                    n_bytes + rest,
+                    common.shared_bytes() as u64,
+                );
+            }
             encoder.clear_buffer(
                 &self.counts,
                 0,

@@ -2,10 +2,11 @@
 
 use serde_json::json;
 
+use super::tests::{FORMS, solver_of};
 use super::*;
 use crate::device::skipping::has_gpu;
 use crate::device::{Language, clang, parse, render};
-use crate::ensemble::tests::{job_and_inputs, shared_gpu};
+use crate::ensemble::tests::job_and_inputs;
 use crate::solver::Status;
 
 /// `max` and `min` ignore a NaN, so this gives 0 for one, and leaves any number as it is.
@@ -67,7 +68,7 @@ fn without_any_test(source: &str) -> String {
 }
 
 /// With x falling from its start at rate 1, until t = 2: y' is sound for the first start, and not for the second.
-fn assert_flags_only_the_second(rate: &str, starts: [f64; 2], spoil: fn(&str) -> String) {
+fn assert_flags_only_the_second(rate: &str, starts: [f64; 2], form: Form, spoil: fn(&str) -> String) {
     for (method, precision) in
         [("rodas5p", Precision::F64), ("mebdf", Precision::F64), ("rodas5p", Precision::F32)]
     {
@@ -75,10 +76,11 @@ fn assert_flags_only_the_second(rate: &str, starts: [f64; 2], spoil: fn(&str) ->
             "states = {{ x = 0, y = 0 }}\nequations = {{ x = -1, y = '{rate}' }}\ntime = {{ end = 2 }}\n\
              vary = {{ x = {starts:?} }}\nsolver = {{ method = '{method}', rtol = 1e-4, atol = 1e-6 }}"
         ));
-        let on_cpu =
-            crate::solver::cpu::CpuSolver::new(job.clone()).solve(&inputs, &Cancel::default()).unwrap();
-        let spoilt = with_swallowed_nans(&spoil(&source(&job, precision).unwrap()));
-        let solver = GpuSolver::with_source(shared_gpu(), job, precision, &spoilt).unwrap();
+        let on_cpu = crate::solver::cpu::CpuSolver::new(job.clone())
+            .unwrap()
+            .solve(&inputs, &Cancel::default())
+            .unwrap();
+        let solver = solver_of(&job, precision, form, |source| with_swallowed_nans(&spoil(source)));
         let on_gpu = solver.solve(&inputs, &Cancel::default()).unwrap();
         for solved in [&on_cpu, &on_gpu] {
             let statuses = [0, 1].map(|member| solved.outcomes[member].status);
@@ -97,8 +99,9 @@ fn leaving_a_domain_is_flagged_with_no_nan_and_no_test_for_one() {
         for rate in
             ["1/(1 + x^2.5)", "1/(1 + sqrt(x))", "1/(2 + log(x)^2)", "tanh(log1p(x - 1))", "(x > 0)/(x > 0)"]
         {
-            assert_flags_only_the_second(rate, [3.0, 1.0], without_any_test);
+            assert_flags_only_the_second(rate, [3.0, 1.0], Form::Unrolled, without_any_test);
         }
+        assert_flags_only_the_second("1/(1 + sqrt(x))", [3.0, 1.0], Form::Compact, without_any_test);
     }
 }
 
@@ -107,7 +110,7 @@ fn overflow_is_flagged_whichever_test_the_compiler_removes() {
     if has_gpu() {
         for spoil in [without_bit_tests, with_inverted_comparisons] {
             for rate in ["exp(-x)/(1 + exp(-x))", "1/(1 + (exp(-x) - cosh(x))^2)", "y*(x^64*x^64)"] {
-                assert_flags_only_the_second(rate, [1.0, -800.0], spoil);
+                assert_flags_only_the_second(rate, [1.0, -800.0], Form::Unrolled, spoil);
             }
         }
     }
@@ -123,9 +126,15 @@ fn an_undefined_pivot_is_flagged() {
             "states = {{ x = 150, y = 0 }}\nequations = {{ x = 0, y = '{rate}' }}\ntime = {{ end = 2 }}\n\
              solver = {{ step = 2 }}"
         ));
-        let spoilt = with_swallowed_nans(&without_bit_tests(&source(&job, Precision::F64).unwrap()));
-        let solver = GpuSolver::with_source(shared_gpu(), job, Precision::F64, &spoilt).unwrap();
-        assert_eq!(solver.solve(&inputs, &Cancel::default()).unwrap().outcomes[0].status, Status::NotFinite);
+        for form in FORMS {
+            let solver = solver_of(&job, Precision::F64, form, |source| {
+                with_swallowed_nans(&without_bit_tests(source))
+            });
+            assert_eq!(
+                solver.solve(&inputs, &Cancel::default()).unwrap().outcomes[0].status,
+                Status::NotFinite
+            );
+        }
     }
 }
 

@@ -5,10 +5,12 @@
 mod buffers;
 #[cfg(test)]
 mod careless;
+mod form;
+mod functions;
 mod kernel;
 mod layout;
 mod packing;
-mod program;
+mod tables;
 #[cfg(test)]
 mod tests;
 
@@ -20,19 +22,20 @@ use super::{Job, Solved, Solver};
 use crate::cancel::Cancel;
 use crate::device::{Allowance, Fault, Gpu, Precision, Ticket, WORKGROUP_SIZE};
 use crate::error::{Error, Result};
-use buffers::{Resident, Staging};
-pub(crate) use kernel::n_operations;
+use buffers::{Common, Resident, Staging};
+pub(crate) use form::{Form, n_compiled, n_operations};
+use kernel::Kernel;
 use layout::{Layout, REVIEW_ATTEMPTS};
 use packing::Packing;
 
 /// Unfinished members are packed together after this many steps, so that a few costly ones do not
 /// keep whole groups of threads waiting. Later slices may be as long as all before them.
 const USUAL_SLICE: usize = 256;
-/// Fewer steps than this would mostly load and store.
+/// Fewer steps than this would mostly load and store an unrolled kernel's variables.
 const SHORTEST_SLICE: usize = 32;
 
-pub(crate) fn source(job: &Job, precision: Precision) -> Result<String> {
-    kernel::source(job, &Layout::new(job, precision), precision)
+pub(crate) fn source(job: &Job, precision: Precision, form: Form) -> Result<String> {
+    Ok(Kernel::new(job, precision, form)?.source)
 }
 
 pub(crate) struct GpuSolver {
@@ -41,7 +44,9 @@ pub(crate) struct GpuSolver {
     precision: Precision,
     layout: Layout,
     pipeline: wgpu::ComputePipeline,
-    settings_and_tables: [wgpu::Buffer; 2],
+    common: Common,
+    save_times: usize,
+    shortest_slice: usize,
     longest_slice: usize,
     /// The most members that fit the device at once. It halves when an allocation fails.
     capacity: AtomicUsize,
@@ -60,40 +65,37 @@ fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 impl GpuSolver {
     pub fn new(gpu: Arc<Gpu>, job: Job, precision: Precision) -> Result<Self> {
-        let source = source(&job, precision)?;
-        Self::with_source(gpu, job, precision, &source)
+        let kernel = Kernel::new(&job, precision, Form::of(&job)?)?;
+        Self::with_kernel(gpu, job, precision, kernel)
     }
 
-    fn with_source(gpu: Arc<Gpu>, job: Job, precision: Precision, source: &str) -> Result<Self> {
-        let layout = Layout::new(&job, precision);
-        let bytes_per_member = precision.size() * layout.n_reals().max(job.values_per_member());
+    fn with_kernel(gpu: Arc<Gpu>, job: Job, precision: Precision, kernel: Kernel) -> Result<Self> {
+        let bytes_per_member = precision.size() * kernel.layout.n_reals().max(job.values_per_member());
         let most_threads = gpu.device.limits().max_compute_workgroups_per_dimension as usize * WORKGROUP_SIZE;
-        let capacity = (gpu.binding_limit() / bytes_per_member).min(most_threads);
-        if capacity == 0 || precision.size() * layout.tables.len() > gpu.binding_limit() {
+        let room = gpu.binding_limit().saturating_sub(precision.size() * kernel.tables.data);
+        let capacity = (room / bytes_per_member).min(most_threads);
+        if capacity == 0 || precision.size() * kernel.tables.values.len() > gpu.binding_limit() {
             return Err(Error::Device(
                 "one member's saves or inputs do not fit the device's buffers".to_owned(),
             ));
         }
-        let pipeline = gpu.pipeline(source)?;
-        let settings: Vec<f64> = layout.settings.iter().map(|setting| setting.1).collect();
-        let settings_and_tables = gpu.guarded(|| {
-            let settings = gpu.filled(Gpu::uniform, &precision.encode(&settings))?;
-            Ok([settings, gpu.filled(Gpu::storage, &precision.encode(&layout.tables))?])
-        })?;
+        let pipeline = gpu.pipeline(&kernel.source)?;
+        let within_limit = if gpu.limits_loops { kernel.steps_within_loop_limit } else { usize::MAX };
         Ok(Self {
-            longest_slice: if gpu.limits_loops { kernel::steps_within_loop_limit(&job) } else { u32::MAX }
-                .min(REVIEW_ATTEMPTS) as usize,
+            common: gpu.guarded(|| Common::new(&gpu, &kernel, precision))?,
+            save_times: kernel.tables.save_times,
+            shortest_slice: if kernel.form == Form::Compact { 1 } else { SHORTEST_SLICE },
+            longest_slice: within_limit.min(REVIEW_ATTEMPTS as usize),
             capacity: capacity.into(),
             has_shrunk: false.into(),
-            allowance: Allowance::new(n_operations(&job)).into(),
+            allowance: Allowance::new(kernel.step_cost).into(),
             resident: Mutex::default(),
             idle: Mutex::default(),
             gpu,
             job,
             precision,
-            layout,
+            layout: kernel.layout,
             pipeline,
-            settings_and_tables,
         })
     }
 
@@ -133,9 +135,9 @@ impl GpuSolver {
         let mut turn = locked(&self.resident);
         // After a fault they are not put back, since a wait on them may have been left unfinished.
         let kept = turn.take().filter(|resident| resident.capacity >= n_members);
-        let allocate = || Ok(Resident::new(gpu, &self.pipeline, &self.settings_and_tables, packing));
+        let allocate = || Ok(Resident::new(gpu, &self.pipeline, &self.common, packing));
         let mut resident = kept.map_or_else(|| gpu.guarded(allocate), Ok)?;
-        resident.load(gpu, staging, packing);
+        resident.load(gpu, &self.common, staging, packing);
         let (mut n_queued, mut depth) = (n_members, 0);
         while n_queued > 0 {
             cancel.check().map_err(|_| Fault::Cancelled)?;
@@ -150,7 +152,7 @@ impl GpuSolver {
                 job.max_steps as usize,
                 job.saves.len(),
                 job.n_times(),
-                self.layout.save_times,
+                self.save_times,
             ];
             let started = Instant::now();
             let (n_left, work) =
@@ -181,7 +183,7 @@ impl Solver for GpuSolver {
     fn solve(&self, mut inputs: &[f64], cancel: &Cancel) -> Result<Solved> {
         let (width, mut solved) = (self.job.input_width(), Solved::default());
         while !inputs.is_empty() {
-            let affordable = locked(&self.allowance).threads_for(SHORTEST_SLICE);
+            let affordable = locked(&self.allowance).threads_for(self.shortest_slice);
             let n_members = (inputs.len() / width).min(self.capacity.load(Relaxed)).min(affordable);
             let (part, rest) = inputs.split_at(n_members * width);
             cancel.count_solves(n_members);

@@ -5,15 +5,32 @@ use rand::{RngExt, SeedableRng};
 use serde_json::json;
 
 use super::*;
+use crate::code::wgsl::{Place, Undefined, statements};
+use crate::code::{Call, Code, Dialect, Library};
 use crate::device::skipping::has_gpu;
 use crate::ensemble::tests::{job_and_inputs, shared_gpu};
 use crate::model::{Input, Node, Program};
 use crate::operation::{Binary, Unary};
+use crate::solver::cpu::CpuSolver;
 use crate::solver::{Outcome, Status};
 
 const OSCILLATOR: &str = "parameters = { mu = 1 }\nstates = { x = 2, v = 0 }\nequations = { x = 'v', v = 'mu*(1 - x^2)*v - x + (t > 3)' }\n\
     time = { end = 9, save = 'linspace(0, 9, 700)' }\nvary = { mu = 'geomspace(0.1, 300, 70)' }\n\
     events = [{ when = 'x < 0', set = { v = 'v/2' } }]\nmeasures = { fastest = 'peak(v)' }";
+
+pub(super) const FORMS: [Form; 2] = [Form::Unrolled, Form::Compact];
+
+/// With its source rewritten.
+pub(super) fn solver_of(
+    job: &Job,
+    precision: Precision,
+    form: Form,
+    rewrite: impl Fn(&str) -> String,
+) -> GpuSolver {
+    let kernel = Kernel::new(job, precision, form).unwrap();
+    let kernel = Kernel { source: rewrite(&kernel.source), ..kernel };
+    GpuSolver::with_kernel(shared_gpu(), job.clone(), precision, kernel).unwrap()
+}
 
 fn fingerprint(solved: &Solved) -> (Vec<u64>, Vec<Outcome>) {
     (solved.states.iter().chain(&solved.memory).map(|x| x.to_bits()).collect(), solved.outcomes.clone())
@@ -24,12 +41,15 @@ fn slice_length_and_batch_size_change_no_result() {
     if !has_gpu() {
         return;
     }
-    for (method, precision) in
-        [("rodas5p", Precision::F64), ("mebdf", Precision::F64), ("mebdf", Precision::F32)]
-    {
+    for (method, precision, form) in [
+        ("rodas5p", Precision::F64, Form::Unrolled),
+        ("mebdf", Precision::F64, Form::Unrolled),
+        ("mebdf", Precision::F32, Form::Unrolled),
+        ("mebdf", Precision::F32, Form::Compact),
+    ] {
         let (job, inputs) =
             job_and_inputs(&format!("{OSCILLATOR}\nsolver = {{ method = '{method}', rtol = 1e-5 }}"));
-        let mut solver = GpuSolver::new(shared_gpu(), job, precision).unwrap();
+        let mut solver = solver_of(&job, precision, form, str::to_owned);
         let usual = solver.solve(&inputs, &Cancel::default()).unwrap();
         assert!(usual.outcomes.iter().all(|outcome| outcome.status == Status::Ok));
         for (slice, capacity) in [(1, 70), (7, 9)] {
@@ -38,6 +58,42 @@ fn slice_length_and_batch_size_change_no_result() {
                 fingerprint(&solver.solve(&inputs, &Cancel::default()).unwrap()) == fingerprint(&usual),
                 "{method} {slice}"
             );
+        }
+    }
+}
+
+/// The twins share their arithmetic and differ in rounding alone, so a decision that differs shows in the counts.
+#[test]
+fn both_forms_take_the_steps_that_the_cpu_takes() {
+    if !has_gpu() {
+        return;
+    }
+    let constrained = "parameters = { k = 1 }\nstates = { x = 1, y = 0 }\nequations = { x = 'sin(3*t) - k*y' }\n\
+        constraints = { y = 'y^3 + y - x' }\ntime = { end = 9 }\nvary = { k = 'geomspace(0.1, 300, 40)' }";
+    let mild = OSCILLATOR.replace("300, 70", "3, 70");
+    let cases = [(OSCILLATOR, "rodas5p"), (OSCILLATOR, "mebdf"), (&mild, "dop853"), (constrained, "radau3")];
+    for (study, method) in cases {
+        let (job, inputs) = job_and_inputs(&format!("{study}\nsolver = {{ method = '{method}' }}"));
+        let on_cpu = CpuSolver::new(job.clone()).unwrap().solve(&inputs, &Cancel::default()).unwrap();
+        let total = |solved: &Solved, count: fn(&Outcome) -> u32| {
+            f64::from(solved.outcomes.iter().map(count).sum::<u32>())
+        };
+        for form in FORMS {
+            let solved = solver_of(&job, Precision::F64, form, str::to_owned)
+                .solve(&inputs, &Cancel::default())
+                .unwrap();
+            assert!(solved.outcomes.iter().all(|outcome| outcome.status == Status::Ok), "{method} {form:?}");
+            for count in [|one: &Outcome| one.steps + one.rejected, |one: &Outcome| one.rhs_evals] {
+                let ratio = total(&solved, count) / total(&on_cpu, count);
+                assert!((ratio - 1.0).abs() < 0.01, "{method} {form:?}: {ratio}");
+            }
+            let results = |solved: &Solved| [&solved.states[..], &solved.memory].concat();
+            for (found, expected) in results(&solved).into_iter().zip(results(&on_cpu)) {
+                assert!(
+                    (found - expected).abs() < 1e-3 * expected.abs().max(1.0),
+                    "{method} {form:?}: {found}"
+                );
+            }
         }
     }
 }
@@ -51,10 +107,8 @@ fn a_slice_that_the_driver_cuts_short_is_never_trusted() {
     let (job, inputs) = job_and_inputs(
         "states = { y = 0 }\nequations = { y = 'cos(t)' }\ntime = { end = 1 }\nsolver = { method = 'mebdf', max_step = 1e-5 }",
     );
-    let unreviewed = source(&job, Precision::F64)
-        .unwrap()
-        .replace("REVIEW_ATTEMPTS = 1024u", "REVIEW_ATTEMPTS = 1000000u");
-    let mut solver = GpuSolver::with_source(shared_gpu(), job, Precision::F64, &unreviewed).unwrap();
+    let unreviewed = |source: &str| source.replace("REVIEW_ATTEMPTS = 1024u", "REVIEW_ATTEMPTS = 1000000u");
+    let mut solver = solver_of(&job, Precision::F64, Form::Unrolled, unreviewed);
     solver.longest_slice = usize::MAX;
     let solved = solver.solve(&inputs, &Cancel::default()).unwrap();
     match solved.outcomes[0].status {
@@ -93,26 +147,33 @@ fn users_names_never_reach_the_shader() {
     let (job, _) = job_and_inputs(
         "parameters = { zebra = 1 }\nstates = { quokka = 1 }\nequations = { quokka = 'zebra' }\ntime = { end = 1 }\nvary = { zebra = [1] }",
     );
-    let source = source(&job, Precision::F64).unwrap();
-    assert!(source.contains("fn rhs") && !source.contains("zebra") && !source.contains("quokka"));
+    for source in FORMS.map(|form| source(&job, Precision::F64, form).unwrap()) {
+        assert!(source.contains("fn run_rhs") && !source.contains("zebra") && !source.contains("quokka"));
+    }
 }
 
 /// `node` on the GPU, for each pair of arguments.
 fn evaluate(node: Node, pairs: &[[f64; 2]], precision: Precision) -> Vec<f64> {
     let template = "{% include 'real.wgsl' %}{% include 'elementary.wgsl' %}{% include 'special.wgsl' %}{% include 'domain.wgsl' %}
-        {% from 'macros.wgsl' import statements, stored %}
         struct Dispatch { zero: u32 }
         @group(0) @binding(0) var<uniform> dispatch: Dispatch;
         @group(0) @binding(1) var<storage, read_write> pairs: array<vec2<real>>;
         @compute @workgroup_size(1)
         fn main(@builtin(global_invocation_id) id: vec3<u32>) {
-            let y = pairs[id.x + dispatch.zero];
-            {{ statements(program) }}
-            pairs[id.x] = vec2({{ stored(program, 0, 1) }});
+            var y = pairs[id.x + dispatch.zero];
+            {{ body }}
+            pairs[id.x] = y;
         }";
     let nodes = vec![Node::Input(Input::State(0)), Node::Input(Input::State(1)), node];
     let program = Program { nodes, outputs: vec![2], is_strict: false };
-    let context = json!({ "program": program::program_context(&program, precision), "functions": program::functions([&program]) });
+    let code = Code::new(Dialect::Kernel(precision));
+    Call::new(&code, &program, Library::Fast, |input| code.load(usize::from(input == Input::State(1))))
+        .store(0);
+    let (listing, place) =
+        (code.finish(), |k| Place { text: format!("y[{k}]"), name: format!("y_{k}"), is_mask: false });
+    let body =
+        statements(&listing, precision, Undefined::IsStoredAsNan, &place, &|_| unreachable!()).concat();
+    let context = json!({ "body": body, "functions": Vec::from_iter(listing.functions()) });
     let source = crate::device::render(template, precision, context).unwrap();
     let (gpu, bytes) = (shared_gpu(), precision.encode(pairs.as_flattened()));
     let buffer = gpu.filled(Gpu::storage, &bytes).unwrap();

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use rustc_hash::FxHashMap;
+
 use crate::operation::{Binary, Unary};
 
 /// In the place of a use: there is none.
@@ -74,7 +76,7 @@ pub(super) enum Function {
     /// By `elementary.rs`.
     AcrossLanes(Unary),
     Power,
-    /// By the platform, a lane at a time.
+    /// By the platform, a lane at a time. In a kernel, any operation of a model's that may be undefined.
     Unary(Unary),
     Binary(Binary),
 }
@@ -97,6 +99,22 @@ pub(super) enum Operation {
     /// here may operands be negated: the value, and the first of each pair.
     Sum,
     Call(Function),
+    Kernel(OfKernel),
+}
+
+/// What only a kernel's listing has. There the model's large programs are subroutines, each known by a number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum OfKernel {
+    /// Stores an argument in this register.
+    Pass(u32),
+    Run(u32),
+    /// What the subroutine's latest run has left in the register. Analysis makes it a `Register` or a `Load`.
+    Receive {
+        subroutine: u32,
+        register: u32,
+    },
+    /// The attempt is void if the operand is NaN, which a driver's later arithmetic may not keep.
+    Demand,
 }
 
 pub(super) struct Statement {
@@ -108,17 +126,19 @@ pub(super) struct Statement {
 pub(super) struct Listing {
     pub statements: Vec<Statement>,
     pub operands: Vec<Operand>,
+    /// In a kernel's listing, by statement: the first register that stood for its value, which names it.
+    pub namesakes: FxHashMap<usize, usize>,
 }
 
 /// A listing with its lifetimes. A use is a place among the operands.
-pub(super) struct Analysed {
-    pub listing: Listing,
+pub(crate) struct Analysed {
+    pub(super) listing: Listing,
     /// By statement.
-    pub first_use: Vec<u32>,
+    pub(super) first_use: Vec<u32>,
     /// By use: the next use of the same value.
-    pub next_use: Vec<u32>,
+    pub(super) next_use: Vec<u32>,
     /// The statements that have an effect, in order.
-    pub live: Vec<u32>,
+    pub(super) live: Vec<u32>,
 }
 
 impl Listing {
@@ -139,12 +159,20 @@ impl Listing {
         let mut first_use = vec![NEVER; self.statements.len()];
         let (mut last_user, mut stored_by) = (vec![0; first_use.len()], vec![usize::MAX; n_registers]);
         let (mut next_use, mut live) = (vec![NEVER; self.operands.len()], Vec::new());
+        let mut next_run = FxHashMap::default();
         for index in (0..first_use.len()).rev() {
             match self.statements[index].operation {
                 Operation::Store(register) if stored_by[register as usize] == usize::MAX => {
                     stored_by[register as usize] = index;
                 }
+                Operation::Kernel(OfKernel::Run(subroutine)) => drop(next_run.insert(subroutine, index)),
+                Operation::Kernel(OfKernel::Pass(_) | OfKernel::Demand) => {}
                 _ if first_use[index] == NEVER => continue,
+                Operation::Kernel(OfKernel::Receive { subroutine, register }) => {
+                    let is_lost = next_run.get(&subroutine).is_some_and(|&run| last_user[index] > run);
+                    self.statements[index].operation =
+                        if is_lost { Operation::Load(register) } else { Operation::Register(register) };
+                }
                 Operation::Register(register) if last_user[index] > stored_by[register as usize] => {
                     self.statements[index].operation = Operation::Load(register);
                 }

@@ -9,9 +9,10 @@ use crate::lanes::{Lanes, MANTISSA_BITS};
 
 /// Round down, and raise no exception.
 const TO_FLOOR: u32 = 9;
+const SWITCH: &str = "STIFFSWEEP_MACHINE_CODE";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(in crate::solver::cpu) enum Extension {
+pub(crate) enum Extension {
     Avx2,
     Avx512,
 }
@@ -31,6 +32,15 @@ impl Extension {
             .zip(found)
             .filter_map(|(one, is_found)| is_found.then_some(one))
             .collect()
+    }
+
+    /// The widest, unless the user has switched machine code off.
+    pub fn chosen() -> Result<Option<Self>, String> {
+        match std::env::var(SWITCH).as_deref() {
+            Ok("off") => Ok(None),
+            Ok("on" | "") | Err(std::env::VarError::NotPresent) => Ok(Self::available().pop()),
+            _ => Err(format!("{SWITCH} must be `on` or `off`")),
+        }
     }
 
     pub fn lanes(self) -> usize {

@@ -1,10 +1,9 @@
 //! The work on a general linear method's history polynomial, which is most of its step.
-//! Twin of the start and the end of `attempt` in `shaders/general_linear.wgsl`.
 //!
 //! It goes a state at a time, so that the state's rows stay in the processor's registers.
 
-use super::code::{Truth, Value};
 use super::writer::Writer;
+use crate::code::{Truth, Value};
 use crate::lanes::{Logic, Real};
 use crate::method::scheme::{GeneralLinear, Row, Source};
 

@@ -1,9 +1,8 @@
 //! Runs a listing on any processor. Each instruction serves all lanes, which pays for decoding it.
 
+use super::allocator::{Allocator, Scratch};
 use super::listing::{Analysed, Function, NEVER, OfOne, OfTwo, Operand, Operation};
-use super::scratch::Scratch;
 use crate::lanes::{LANES, Lanes, Logic, Mask, Real, each_lane, elementary, splat, vectorised};
-use crate::solver::cpu::registers::Allocator;
 
 /// One level of choices, so that an instruction costs one jump.
 #[derive(Clone, Copy)]

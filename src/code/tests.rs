@@ -70,11 +70,11 @@ fn machine_code_and_the_interpreter_round_as_plain_arithmetic_does() {
             let rng = &mut Xoshiro256PlusPlus::seed_from_u64(seed);
             let before: Vec<Lanes> = (0..REGISTERS).map(|_| each_lane!(Lanes, _i => number(rng))).collect();
             let (code, mut expected, mut allocator) =
-                (Code::for_extension(extension), before.clone(), Allocator::default());
+                (Code::new(Dialect::of_cpu(extension)), before.clone(), Allocator::default());
             allocator.take(REGISTERS);
             improvise(&code, &mut expected, rng);
-            let routine = Routine::new(code, extension, &mut allocator);
-            assert_eq!(matches!(*routine.0, Form::Native(_)), extension.is_some());
+            let routine = Executable::new(&code.finish(), extension, &mut allocator);
+            assert_eq!(matches!(routine.0, Form::Native(_)), extension.is_some());
             let mut registers = allocator.registers();
             registers[..REGISTERS].copy_from_slice(&before);
             routine.run(&mut registers, &[]);

@@ -1,21 +1,21 @@
 //! Writes a model's program into a routine, each value just before its first use.
 
 use super::listing::Function;
-use super::value::{Code, Truth, Value};
+use super::value::{Code, Dialect, Truth, Value};
 use crate::lanes::{Logic, Real, elementary};
 use crate::model::{Input, Node, Program};
 use crate::operation::{Binary, Unary};
 
 /// Where logarithms, powers and trigonometric functions come from.
 #[derive(Clone, Copy, PartialEq)]
-pub(in crate::solver::cpu) enum Library {
+pub(crate) enum Library {
     /// Ours, across lanes.
     Fast,
     /// As when the model's constants are folded. For values that users compare or read.
     Platform,
 }
 
-pub(in crate::solver::cpu) struct Call<'a, F> {
+pub(crate) struct Call<'a, F> {
     code: &'a Code,
     program: &'a Program,
     library: Library,
@@ -102,10 +102,11 @@ impl<'a, F: FnMut(Input) -> Value<'a>> Call<'a, F> {
         match op {
             Unary::Negate => -x,
             Unary::Abs | Unary::Size => x.abs(),
+            Unary::IsFinite => counted(x.is_finite()),
+            _ if self.code.is_for_kernel() => x.call(Function::Unary(op), x),
             Unary::Sqrt => x.sqrt(),
             Unary::Floor => x.floor(),
-            Unary::IsFinite => counted(x.is_finite()),
-            _ if is_ours && self.code.inlines => elementary::apply(op, x),
+            _ if is_ours && self.code.dialect == Dialect::Machine => elementary::apply(op, x),
             _ if is_ours => x.call(Function::AcrossLanes(op), x),
             _ => x.call(Function::Unary(op), x),
         }
@@ -118,18 +119,22 @@ impl<'a, F: FnMut(Input) -> Value<'a>> Call<'a, F> {
         match op {
             Binary::Add => a + b,
             Binary::Subtract => a - b,
+            Binary::Multiply if !(self.program.is_strict && self.code.is_for_kernel()) => a * b,
+            Binary::Less => counted(a.lt(b)),
+            Binary::LessEqual => counted(a.le(b)),
+            Binary::Equal => counted(a.eq(b)),
+            _ if self.code.is_for_kernel() => a.call(Function::Binary(op), b),
             Binary::Multiply => a * b,
             Binary::Divide => a / b,
             // These keep a NaN in either place.
             Binary::Min => a.ne(a).select(a, a.min(b)),
             Binary::Max => a.ne(a).select(a, a.max(b)),
-            Binary::Less => counted(a.lt(b)),
-            Binary::LessEqual => counted(a.le(b)),
-            Binary::Equal => counted(a.eq(b)),
             Binary::Snap => {
                 ((a.is_negative() ^ b.is_negative()) & a.abs().le(b.abs())).select(a.number(0.0), a)
             }
-            Binary::Power if self.library == Library::Fast && self.code.inlines => elementary::power(a, b),
+            Binary::Power if self.library == Library::Fast && self.code.dialect == Dialect::Machine => {
+                elementary::power(a, b)
+            }
             Binary::Power if self.library == Library::Fast => a.call(Function::Power, b),
             Binary::Power | Binary::Atan2 => a.call(Function::Binary(op), b),
         }

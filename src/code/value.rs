@@ -5,16 +5,25 @@ use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Neg, Not, Sub};
 
 use rustc_hash::FxHashMap;
 
-use super::listing::{Analysed, Function, Listing, OfOne, OfTwo, Operand, Operation};
+use super::listing::{Analysed, Function, Listing, OfKernel, OfOne, OfTwo, Operand, Operation};
+use crate::device::Precision;
 use crate::lanes::{Logic, Real};
 
-const ALL_BITS: f64 = f64::from_bits(u64::MAX);
+pub(super) const ALL_BITS: f64 = f64::from_bits(u64::MAX);
+
+/// What a listing is written for.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Dialect {
+    /// The elementary functions are written out, which pays only here.
+    Machine,
+    Interpreted,
+    Kernel(Precision),
+}
 
 /// A routine that is being written. What is computed twice, or never used, costs nothing.
-pub(in crate::solver::cpu) struct Code {
+pub(crate) struct Code {
     draft: RefCell<Draft>,
-    /// Whether the elementary functions are written out, which pays only in machine code.
-    pub(super) inlines: bool,
+    pub(super) dialect: Dialect,
 }
 
 #[derive(Default)]
@@ -26,21 +35,35 @@ struct Draft {
 }
 
 #[derive(Clone, Copy)]
-pub(in crate::solver::cpu) struct Value<'a> {
+pub(crate) struct Value<'a> {
     code: &'a Code,
     operand: Operand,
 }
 
 /// All bits set for true.
 #[derive(Clone, Copy)]
-pub(in crate::solver::cpu) struct Truth<'a>(pub Value<'a>);
+pub(crate) struct Truth<'a>(pub Value<'a>);
 
 impl Code {
-    pub(super) fn new(inlines: bool) -> Self {
-        Self { draft: RefCell::default(), inlines }
+    pub fn new(dialect: Dialect) -> Self {
+        Self { draft: RefCell::default(), dialect }
     }
 
-    pub(super) fn finish(self) -> Analysed {
+    pub fn is_for_kernel(&self) -> bool {
+        matches!(self.dialect, Dialect::Kernel(_))
+    }
+
+    pub fn epsilon(&self) -> Value<'_> {
+        let is_f32 = self.dialect == Dialect::Kernel(Precision::F32);
+        self.number(if is_f32 { f32::EPSILON.into() } else { f64::EPSILON })
+    }
+
+    pub fn least_normal(&self) -> Value<'_> {
+        let is_f32 = self.dialect == Dialect::Kernel(Precision::F32);
+        self.number(if is_f32 { f32::MIN_POSITIVE.into() } else { f64::MIN_POSITIVE })
+    }
+
+    pub fn finish(self) -> Analysed {
         let draft = self.draft.into_inner();
         draft.listing.analyse(draft.contents.len())
     }
@@ -78,7 +101,10 @@ impl Code {
 
     /// Later loads of this routine get `value`, but the register stays as it is.
     pub fn set(&self, register: usize, value: Value) {
-        let contents = &mut self.draft.borrow_mut().contents;
+        let Draft { listing, contents, .. } = &mut *self.draft.borrow_mut();
+        if self.is_for_kernel() && !value.operand.is_negated() {
+            listing.namesakes.entry(value.operand.index()).or_insert(register);
+        }
         contents.resize(contents.len().max(register + 1), None);
         contents[register] = Some(value.operand);
     }
@@ -87,6 +113,31 @@ impl Code {
         let plain = value.plain().operand;
         self.draft.borrow_mut().listing.push(Operation::Store(register as u32), &[plain]);
         self.set(register, value);
+    }
+
+    fn for_kernel(&self, operation: OfKernel, operands: &[Operand]) -> Value<'_> {
+        let operand = self.draft.borrow_mut().listing.push(Operation::Kernel(operation), operands);
+        Value { code: self, operand }
+    }
+
+    /// Calls a subroutine of a kernel, with each argument in its register.
+    pub fn run<'a>(&'a self, subroutine: usize, arguments: impl IntoIterator<Item = (usize, Value<'a>)>) {
+        for (register, value) in arguments {
+            self.for_kernel(OfKernel::Pass(register as u32), &[value.plain().operand]);
+        }
+        self.for_kernel(OfKernel::Run(subroutine as u32), &[]);
+    }
+
+    /// A result of the subroutine's latest run.
+    pub fn receive(&self, subroutine: usize, register: usize) -> Value<'_> {
+        self.for_kernel(OfKernel::Receive { subroutine: subroutine as u32, register: register as u32 }, &[])
+    }
+
+    /// Has a kernel void its attempt if `value` is NaN. On the CPU the NaN itself does that.
+    pub fn demand(&self, value: Value) {
+        if self.is_for_kernel() {
+            self.for_kernel(OfKernel::Demand, &[value.operand.unsigned()]);
+        }
     }
 
     /// The products are added in turn, each with one rounding.

@@ -2,12 +2,12 @@
 
 use memmap2::{Mmap, MmapMut};
 
+use super::allocator::Allocator;
 use super::interpreter::call;
 use super::listing::Analysed;
 use super::translation::{Piece, translate};
 use super::x86::Extension;
 use crate::lanes::{LANES, Lanes};
-use crate::solver::cpu::registers::Allocator;
 
 #[cfg(target_arch = "x86_64")]
 type Entry = unsafe extern "sysv64" fn(registers: *mut f64, numbers: *const f64);

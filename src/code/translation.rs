@@ -3,10 +3,9 @@
 
 use iced_x86::IcedError;
 
+use super::allocator::{Allocator, Scratch};
 use super::listing::{Analysed, Function, NEVER, Operation};
-use super::scratch::Scratch;
 use super::x86::{Assembler, Extension, Place, Vector, Written};
-use crate::solver::cpu::registers::Allocator;
 
 type Result<T> = std::result::Result<T, IcedError>;
 
@@ -105,6 +104,7 @@ impl Translator<'_> {
                 self.assembler.select(to, mask, otherwise, if_set).map(|()| to)?
             }
             Operation::Sum => self.sum(index)?,
+            Operation::Kernel(operation) => unreachable!("only a kernel has {operation:?}"),
         };
         self.settle(index, to, self.analysed.first_use[index]);
         Ok(())

@@ -1,77 +1,25 @@
-//! Writes routines in terms of a scheme's vectors and a model's programs. Twin of `shaders/vector.wgsl`.
+//! Writes routines in terms of a scheme's vectors and a model's programs.
 
-use std::cell::RefCell;
-use std::collections::BTreeMap;
-
-use super::code::{Call, Code, Extension, Library, Routine, Truth, Value};
-use super::registers::{Allocator, Layout};
+use super::planner::Planner;
+use super::registers::Layout;
+use crate::code::{Call, Code, Library, Truth, Value};
 use crate::lanes::Real;
 use crate::method::scheme::{Coefficient, Row, Source};
 use crate::model::{Input, Program};
 use crate::solver::Job;
-
-/// Gives a job its registers and routines. Those must serve any tolerances, times and saves.
-pub(super) struct Planner<'a> {
-    pub job: &'a Job,
-    pub at: Layout,
-    pub extension: Option<Extension>,
-    allotment: RefCell<Allotment>,
-}
-
-struct Allotment {
-    allocator: Allocator,
-    vectors: BTreeMap<Source, usize>,
-    /// The coefficients that depend on the rung, which each lane keeps for its own.
-    varying: BTreeMap<Coefficient, usize>,
-}
 
 pub(super) struct Writer<'a> {
     pub code: Code,
     pub job: &'a Job,
     pub at: Layout,
     pub n: usize,
-    planner: &'a Planner<'a>,
+    pub planner: &'a Planner<'a>,
 }
 
-impl<'a> Planner<'a> {
-    pub fn new(job: &'a Job, extension: Option<Extension>) -> Self {
-        let mut allocator = Allocator::default();
-        let at = Layout::new(&mut allocator, &job.model, job.scheme.n_rows);
-        let rows = (0..job.scheme.n_rows).map(|m| (Source::History(m), at.history + m * job.model.n_states));
-        let vectors = rows.chain([(Source::Solution, at.state)]).collect();
-        Self {
-            job,
-            at,
-            extension,
-            allotment: Allotment { allocator, vectors, varying: BTreeMap::new() }.into(),
-        }
-    }
-
-    pub fn finish(self) -> (Allocator, Vec<(Coefficient, usize)>) {
-        let Allotment { allocator, varying, .. } = self.allotment.into_inner();
-        (allocator, varying.into_iter().collect())
-    }
-
-    pub fn take(&self, count: usize) -> usize {
-        self.allotment.borrow_mut().allocator.take(count)
-    }
-
-    pub fn vector(&self, source: Source) -> usize {
-        let Allotment { allocator, vectors, .. } = &mut *self.allotment.borrow_mut();
-        *vectors.entry(source).or_insert_with(|| allocator.take(self.job.model.n_states))
-    }
-
-    /// The register in which each lane has a coefficient for its own rung.
-    pub fn coefficient(&self, k: Coefficient) -> usize {
-        let Allotment { allocator, varying, .. } = &mut *self.allotment.borrow_mut();
-        *varying.entry(k).or_insert_with(|| allocator.take(1))
-    }
-
-    pub fn routine(&self, write: impl FnOnce(&Writer)) -> Routine {
-        let code = Code::for_extension(self.extension);
-        let writer = Writer { code, job: self.job, at: self.at, n: self.job.model.n_states, planner: self };
-        write(&writer);
-        Routine::new(writer.code, self.extension, &mut self.allotment.borrow_mut().allocator)
+impl<'a> Writer<'a> {
+    pub fn new(planner: &'a Planner<'a>) -> Self {
+        let Planner { job, at, dialect, .. } = *planner;
+        Self { code: Code::new(dialect), job, at, n: job.model.n_states, planner }
     }
 }
 
@@ -130,8 +78,7 @@ impl Writer<'_> {
         program: &'a Program,
         library: Library,
     ) -> Call<'a, impl FnMut(Input) -> Value<'a>> {
-        let input =
-            |input| self.at.register(input).map_or_else(|| self.number(f64::EPSILON), |at| self.load(at));
+        let input = |input| self.at.register(input).map_or_else(|| self.code.epsilon(), |at| self.load(at));
         Call::new(&self.code, program, library, input)
     }
 

@@ -1,0 +1,121 @@
+//! Each stepper's arithmetic, written once as listings. `cpu/` and `gpu/` run those, and hold the control flow.
+
+mod explicit;
+mod general_linear;
+mod guards;
+mod history;
+mod ladder;
+mod linear;
+mod one_step;
+mod planner;
+mod registers;
+mod rosenbrock;
+mod subroutines;
+mod writer;
+
+pub(super) use explicit::Explicit;
+pub(super) use general_linear::GeneralLinear;
+pub(super) use ladder::OrderControl;
+use planner::Planner;
+pub(super) use planner::{Routine, Written};
+pub(super) use registers::{Kind, Layout};
+pub(super) use rosenbrock::Rosenbrock;
+use writer::Writer;
+
+use super::{Job, Saved};
+use crate::code::{Dialect, Library};
+use crate::lanes::{Logic, Real};
+use crate::method::scheme::{Attempt, Source};
+use crate::model::Program;
+
+#[derive(Clone)]
+pub(super) enum Stepper {
+    GeneralLinear(GeneralLinear),
+    Rosenbrock(Rosenbrock),
+    Explicit(Explicit),
+}
+
+/// The routines that every stepper needs. The last four read the history polynomial at the `position`, and
+/// leave their results as the `outputs`.
+#[derive(Clone, Copy)]
+pub(super) struct Routines {
+    pub stride: Routine,
+    pub barriers: Routine,
+    pub chord: Routine,
+    pub motion: Routine,
+    /// If f is undefined anywhere, and the stepper does not take it at the step's end anyway.
+    pub domain: Option<Routine>,
+    pub restart: Routine,
+    pub probe: Routine,
+    columns: Routine,
+    states: Routine,
+}
+
+/// The listings serve any tolerances, times and saves.
+pub(super) fn write(job: &Job, dialect: Dialect, spares_registers: bool) -> (Stepper, Routines, Written) {
+    let planner = Planner::new(job, dialect, spares_registers);
+    let stepper = match &job.scheme.attempt {
+        Attempt::GeneralLinear(method) => Stepper::GeneralLinear(GeneralLinear::new(method, &planner)),
+        Attempt::Rosenbrock(method) => Stepper::Rosenbrock(Rosenbrock::new(method, &planner)),
+        Attempt::Explicit(method) => Stepper::Explicit(Explicit::new(method, &planner)),
+    };
+    let routines = Routines::new(&planner);
+    (stepper, routines, planner.finish())
+}
+
+impl Stepper {
+    #[inline(always)]
+    pub fn ladder(&self) -> Option<&OrderControl> {
+        match self {
+            Self::GeneralLinear(stepper) => stepper.ladder.as_ref(),
+            _ => None,
+        }
+    }
+}
+
+impl Routines {
+    fn new(planner: &Planner) -> Self {
+        let (job, model, at) = (planner.job, &planner.job.model, planner.at);
+        // The CPU clears spoilt rows before a save. In a kernel that branch would cost registers.
+        let is_spoilt_at_saves = matches!(planner.dialect, Dialect::Kernel(_)) && job.scheme.is_one_step();
+        let at_position = |name, program: &Program, may_be_spoilt| {
+            planner.routine(name, |w| {
+                set_point(w, may_be_spoilt);
+                w.call_with(program, Library::Platform).store(at.outputs);
+            })
+        };
+        Self {
+            stride: planner.routine("stride", |w| w.call(&model.stride).store(at.outputs)),
+            barriers: planner.routine("barriers", guards::write_barriers),
+            chord: planner.routine("chord", guards::write_chord),
+            motion: planner.routine("motion", guards::write_motion),
+            domain: (model.has_boundary() && !job.scheme.is_explicit())
+                .then(|| planner.routine("domain", guards::write_domain)),
+            restart: at_position("restart", &model.restart, true),
+            probe: at_position("probe", &model.probe, false),
+            columns: at_position("columns", &model.columns.values, is_spoilt_at_saves),
+            states: planner.routine("states", |w| {
+                set_point(w, is_spoilt_at_saves);
+                (0..w.n).for_each(|i| w.code.store(at.outputs + i, w.load(at.state + i)));
+            }),
+        }
+    }
+
+    /// The one that gives what `job` saves, and the other.
+    #[inline(always)]
+    pub fn saving(&self, job: &Job) -> [Routine; 2] {
+        if job.saved == Saved::States { [self.states, self.columns] } else { [self.columns, self.states] }
+    }
+}
+
+/// Makes the history at the `position` the state and slope. All routines round alike here, so a restart sees
+/// the very state at which the inspection saw a switch flip. Rows that `may_be_spoilt` do not count at the end.
+fn set_point(w: &Writer, may_be_spoilt: bool) {
+    let (x, per_time) = (w.load(w.at.position), w.number(1.0) / w.load(w.at.step));
+    for i in 0..w.n {
+        let [value, slope] = w.interpolate(i, x);
+        let at_end = w.of(Source::History(0), i);
+        w.code.set(w.at.state + i, if may_be_spoilt { x.is_nonzero().select(value, at_end) } else { value });
+        w.code.set(w.at.slope + i, slope * per_time);
+    }
+}
