@@ -8,7 +8,6 @@ pub(crate) mod planning;
 mod true_sizes;
 
 use std::sync::{Arc, OnceLock};
-use std::time::Instant;
 
 pub(crate) use capacity::{LEAST_F32_ATOL, LEAST_F32_RTOL, LEAST_F64_RTOL, check_size, fits_f32};
 pub(crate) use first_values::{DEFAULT_ATOL, early_movement, give_resolutions, spread, unarmed_events};
@@ -239,15 +238,15 @@ impl Engine {
         })
     }
 
-    /// The seconds that a GPU, or else the CPU, takes for the members, with nothing rescued.
-    pub fn time(&self, varied: &[f64], n_members: usize, cancel: &Cancel) -> Result<f64> {
-        let (started, inputs) = (Instant::now(), self.inputs(varied, n_members));
+    /// On a GPU, or else the CPU, with nothing rescued.
+    pub fn outcomes(&self, varied: &[f64], n_members: usize, cancel: &Cancel) -> Result<Vec<Outcome>> {
+        let inputs = self.inputs(varied, n_members);
         let solver = self.gpu.as_ref().map_or(&self.cpu as &dyn Solver, |gpu| gpu);
-        match &self.start {
+        let solved = match &self.start {
             Some(start) => start.solve(&inputs, cancel, |histories| solver.solve(histories, cancel))?,
             None => solver.solve(&inputs, cancel)?,
         };
-        Ok(started.elapsed().as_secs_f64())
+        Ok(solved.outcomes)
     }
 
     /// Whether an explicit method has given a member up.

@@ -137,10 +137,15 @@ fn a_rejected_shader_leads_to_the_cpu() {
 
 /// The report of a study under `auto`, as if the software adapter were hardware.
 fn settled(text: &str, rewrite: Option<fn(&str) -> String>) -> Report {
-    let on_cpu = format!("{text}\nsolver = {{ backend = 'cpu', audit = false }}");
-    let mut ensemble = Ensemble::from_setup(setup(&on_cpu), &Cancel::default()).unwrap();
+    settled_in(Precision::F64, text, rewrite)
+}
+
+fn settled_in(precision: Precision, text: &str, rewrite: Option<fn(&str) -> String>) -> Report {
+    let mut on_cpu = setup(text);
+    (on_cpu.options.wish.backend, on_cpu.options.audits) = (Backend::Cpu, false);
+    let mut ensemble = Ensemble::from_setup(on_cpu, &Cancel::default()).unwrap();
     let device = Device { is_hardware: true, ..crate::devices().remove(0) };
-    ensemble.placement = Placement { device: Some(device), precision: Precision::F64, reason: String::new() };
+    ensemble.placement = Placement { device: Some(device), precision, reason: String::new() };
     let open = |device: &Device| {
         let mut gpu = device.open_alone()?;
         Arc::get_mut(&mut gpu).unwrap().faults.rewrite = Some(rewrite.expect("the GPU should not be opened"));
@@ -170,7 +175,7 @@ fn auto_never_opens_a_gpu_for_a_small_ensemble() {
 fn auto_leaves_a_gpu_that_is_far_slower_than_the_cpu() {
     if has_gpu() {
         let slowed = |source: &str| {
-            let delay = "member.rate = opaque(sqrt(member.rate + 2.0));".repeat(500);
+            let delay = "member.last_restart = opaque(sqrt(member.last_restart + 2.0));".repeat(500);
             source.replace("    is_undefined = false;", &format!("{delay} is_undefined = false;"))
         };
         let report = settled(&COSTLY.replace("*(2 + v^2)^0.1", ""), Some(slowed));
@@ -184,6 +189,23 @@ fn auto_takes_a_gpu_that_is_far_faster() {
         let hastened = |source: &str| source.replace("member.steps >= dispatch.max_steps", "true");
         let report = settled(COSTLY, Some(hastened));
         assert!(report.backend == Backend::Gpu && report.reason.contains("as fast as the CPU"), "{report:?}");
+    }
+}
+
+#[test]
+fn auto_leaves_a_gpu_whose_f32_takes_many_more_steps() {
+    let reason = |problem: &str, state: &str| {
+        let model = problem.split("[solver]").next().unwrap();
+        let text = format!(
+            "{model}\n[vary]\n{state} = 'uniform(0.9, 1)'\n[sweep]\nsamples = 1e7\n[solver]\nrtol = 1e-4\natol = 1e-14"
+        );
+        settled_in(Precision::F32, &text, Some(str::to_owned)).reason
+    };
+    if has_gpu() {
+        let robertson = reason(include_str!("../../tests/problems/rober.toml"), "y1");
+        assert!(robertson.contains("times the steps of f64"), "{robertson}");
+        let hires = reason(include_str!("../../tests/problems/hires.toml"), "y1");
+        assert!(hires.contains("in a trial"), "{hires}");
     }
 }
 

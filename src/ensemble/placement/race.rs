@@ -1,15 +1,16 @@
 //! Under `auto`, finds out whether a GPU that could run a study would also be the faster machine.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use crate::cancel::Cancel;
-use crate::device::{Device, Gpu, Placement};
-use crate::engine::Engine;
+use crate::device::{Device, Gpu, Placement, Precision};
+use crate::engine::{Engine, spread};
 use crate::ensemble::batches::{LEAST_GPU_THREADS, Pace};
 use crate::error::{Error, Result};
 use crate::lanes::LANES;
 use crate::setup::Setup;
-use crate::solver::{Job, gpu};
+use crate::solver::{Job, Outcome, gpu};
 
 /// Opening a device, testing it and compiling take about this long, and more for each operation of the kernel.
 const START_SECONDS: f64 = 0.5;
@@ -21,6 +22,10 @@ const RACED_STEPS: u32 = 256;
 /// Heats grow until one takes this long on the CPU, or on the GPU.
 const HEAT_SECONDS: [f64; 2] = [0.02, 0.2];
 const HEAT_GROWTH: usize = 4;
+/// Rounding in f32 often holds the steps back only late, which a race does not see. So this many members go to their
+/// end, and may take so many times the steps of f64.
+const WHOLE_MEMBERS: u64 = 16;
+const MOST_F32_STEPS: f64 = 2.0;
 
 pub(in crate::ensemble) struct Race<'a> {
     pub setup: &'a Setup,
@@ -41,7 +46,8 @@ impl Race<'_> {
         let sweep = &self.setup.schema.sweep;
         // Golden-ratio places never fall in step with a grid.
         let member = |i: usize| ((i as f64 * 0.618_033_988_749_895).fract() * sweep.n_members as f64) as u64;
-        engine.time(&sweep.values(count, member), count, cancel)
+        let (varied, started) = (sweep.values(count, member), Instant::now());
+        engine.outcomes(&varied, count, cancel).map(|_| started.elapsed().as_secs_f64())
     }
 
     /// Why the GPU is not even worth opening, if it is not.
@@ -67,6 +73,15 @@ impl Race<'_> {
 
     /// The faster of the CPU and `offered`, with the reason.
     pub fn run(&self, gpu: Arc<Gpu>, offered: &Placement) -> Result<Placement> {
+        if offered.precision == Precision::F32 && !self.engine.job.is_fixed() {
+            let ratio = self.steps_in_f32(gpu.clone())?;
+            if ratio > MOST_F32_STEPS {
+                let name = &self.device.name;
+                return Ok(Placement::cpu(&format!(
+                    "{name} has only f32, which took {ratio:.1} times the steps of f64"
+                )));
+            }
+        }
         let job = Job { max_steps: self.engine.job.max_steps.min(RACED_STEPS), ..self.engine.job.clone() };
         let mut racer = self.engine.on_cpu_beside(job, &self.setup.options.starting_values)?;
         let on_cpu = self.best_rate(&racer, None, f64::INFINITY)?;
@@ -84,6 +99,28 @@ impl Race<'_> {
                 self.device.name
             ))
         })
+    }
+
+    /// As a multiple of those on the CPU.
+    fn steps_in_f32(&self, gpu: Arc<Gpu>) -> Result<f64> {
+        let (job, sweep) = (&self.engine.job, &self.setup.schema.sweep);
+        let members = spread(sweep.n_members, WHOLE_MEMBERS);
+        let (varied, mut single) =
+            (sweep.values(members.len(), |i| members[i]), self.engine.on_cpu_beside(job.clone(), &[])?);
+        single.add_gpu(gpu, Precision::F32)?;
+        let in_f64 = self.engine.outcomes(&varied, members.len(), self.cancel)?;
+        let attempts = |outcome: &Outcome| 1.0 + f64::from(outcome.steps) + f64::from(outcome.rejected);
+        let cost = |(single, double): (&Outcome, &Outcome)| match () {
+            _ if single.straggled => attempts(double).max(gpu::patience(job)),
+            // It would be rescued.
+            _ if double.status.is_success() && !single.status.is_success() => {
+                attempts(single) + attempts(double)
+            }
+            _ => attempts(single),
+        };
+        let in_f32: f64 =
+            single.outcomes(&varied, members.len(), self.cancel)?.iter().zip(&in_f64).map(cost).sum();
+        Ok(in_f32 / in_f64.iter().map(attempts).sum::<f64>())
     }
 
     /// In members a second.

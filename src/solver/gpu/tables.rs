@@ -10,6 +10,12 @@ use crate::solver::steps::Written;
 /// about a second of a GPU thread's time, and a study whose members are all so costly can raise it.
 const STRAGGLER_SHARE: f64 = 16.0;
 
+/// The steps that a member may still need, and stay on the GPU.
+pub(crate) fn patience(job: &Job) -> f64 {
+    // Those that `max_step` forces on every member make none a straggler.
+    (f64::from(job.max_steps) / STRAGGLER_SHARE + 2.0 * job.end / job.max_step).min(job.max_steps.into())
+}
+
 /// The head of the tables: coefficients by rung, then the registers that are settings.
 pub(super) struct Shared {
     values: Vec<f64>,
@@ -83,11 +89,8 @@ impl Tables {
             Attempt::GeneralLinear(method) => method.newton_tolerance,
             _ => 0.0,
         };
-        // Steps that `max_step` forces on every member make none a straggler.
-        let patience = (f64::from(job.max_steps) / STRAGGLER_SHARE + 2.0 * job.end / job.max_step)
-            .min(job.max_steps.into());
         let named = [
-            ("patience", patience / f64::from(REVIEW_ATTEMPTS)),
+            ("patience", patience(job) / f64::from(REVIEW_ATTEMPTS)),
             ("rtol", job.tolerances.rtol),
             ("least_rtol", job.tolerances.least_rtol()),
             ("first_step", job.first_step),
