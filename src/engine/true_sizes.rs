@@ -6,10 +6,13 @@
 use super::first_values::{ATOL_SHARE, DEFAULT_ATOL, spread};
 use super::{Engine, Oversight};
 use crate::error::Result;
+use crate::model::Node;
 use crate::setup::Setup;
 use crate::solver::{Job, Outcome, Saved, Tolerances};
 
 const MEMBERS: u64 = 4;
+/// A number is extreme beyond this, or its reciprocal.
+const EXTREME: f64 = 1e6;
 const GLANCES: u32 = 100;
 const ROUGH_RTOL: f64 = 1e-3;
 const MOST_STEPS: u32 = 20_000;
@@ -36,6 +39,9 @@ impl Engine {
         let members = spread(setup.schema.sweep.n_members, MEMBERS);
         let inputs = self.inputs(&setup.schema.sweep.values(members.len(), |i| members[i]), members.len());
         let pilot = Pilot { engine: self, inputs, oversight };
+        if !pilot.sees_extremes() {
+            return Ok(());
+        }
         let sizes = pilot.sizes(&pilot.inputs)?;
         let tolerances = pilot.above_noise(pilot.past_tiny_starts(&sizes)?, &sizes)?;
         if tolerances.atol == self.job.tolerances.atol {
@@ -46,6 +52,17 @@ impl Engine {
 }
 
 impl Pilot<'_> {
+    /// Without such numbers a state can become huge only by its own growth, which needs the `atol` that it has.
+    fn sees_extremes(&self) -> bool {
+        let job = &self.engine.job;
+        let written = job.model.rhs.nodes.iter().filter_map(|node| match *node {
+            Node::Number(bits) => Some(f64::from_bits(bits)),
+            _ => None,
+        });
+        let mut numbers = written.chain(self.inputs.iter().copied()).chain([job.end]).map(f64::abs);
+        numbers.any(|x| x.is_normal() && !(1.0 / EXTREME..EXTREME).contains(&x))
+    }
+
     /// By state and member: the largest value.
     fn sizes(&self, inputs: &[f64]) -> Result<Vec<Vec<f64>>> {
         let (job, n) = (&self.engine.job, self.engine.job.model.n_states);
