@@ -168,7 +168,10 @@ fn a_coupled_system_too_large_for_the_gpu_is_named() {
     if !has_gpu() {
         return;
     }
-    let study = Problem::named("brusselator32").study;
+    let total = Vec::from_iter((1..=21).map(|i| format!("y[{i}]"))).join(" + ");
+    let dense =
+        format!("states.'y[i in 1..21]' = 1\nequations.'y[i in 1..21]' = '-i*({total})'\ntime.end = 1e-3");
+    let study = Study::from_toml(&dense).unwrap();
     assert_mentions(&refusal(&study, "backend=gpu method=cbbdf6"), &["coupled system", "too large"]);
     assert_eq!(solve(&study, "method=cbbdf6").report.device, "cpu");
 }
