@@ -5,8 +5,8 @@
 #include <stdlib.h>
 #include <vulkan/vulkan.h>
 
-// As in shaders/bindings.wgsl: the uniform buffers come first.
-enum { N_UNIFORMS = 2, N_BINDINGS = 8, MOST_STATISTICS = 64, MOST_WORDS = 1 << 22 };
+// As in shaders/bindings.wgsl and tape.wgsl: the uniform buffers come first.
+enum { N_UNIFORMS = 2, N_BINDINGS = 9, MOST_STATISTICS = 64, MOST_WORDS = 1 << 22 };
 
 #define CHECKED(call)                                                                                                  \
     if ((call) < VK_SUCCESS) {                                                                                         \

@@ -18,7 +18,7 @@ KERNELS = TOOLS / "kernels"
 LONGEST_SECONDS = 900
 METHODS = ["rodas5p", "mebdf"]
 STUDIES = {name: f"tests/problems/{name}.toml" for name in ["rober", "hires", "pollu"]}
-STUDIES["dosing"] = "examples/dosing.toml"
+STUDIES |= {name: f"examples/{name}.toml" for name in ["dosing", "reactor"]}
 
 # For navi21 in f64, by the compiler of Mesa 22.3.
 REGISTER_BOUNDS = [
@@ -27,6 +27,8 @@ REGISTER_BOUNDS = [
     ("pollu", "rodas5p", "Spilled VGPRs", 1090),
     ("hires", "mebdf", "Spilled VGPRs", 350),
     ("pollu", "mebdf", "Spilled VGPRs", 2990),
+    ("reactor", "rodas5p", "Spilled VGPRs", 100),
+    ("reactor", "mebdf", "Spilled VGPRs", 100),
 ]
 
 # y' = -y^2.5 from 1 has y(1) = 2.5^(-2/3). SwiftShader compiles slowly, and powers worst of all.
