@@ -7,7 +7,7 @@ mod action;
 mod statements;
 mod tape;
 
-pub(crate) use statements::{Place, Undefined, statements};
+pub(crate) use statements::{Place, Style, Undefined, statements};
 pub(crate) use tape::{Address, Tape};
 
 use super::listing::{Analysed, Function, OfKernel, Operation};

@@ -23,6 +23,14 @@ pub(crate) enum Undefined {
     DoesNotMatter,
 }
 
+#[derive(Clone, Copy)]
+pub(crate) struct Style {
+    pub precision: Precision,
+    pub undefined: Undefined,
+    /// Whether to keep the compiler from folding and regrouping, so that each value is the one that a tape gives.
+    pub rounds_as_tape: bool,
+}
+
 /// What a statement's flag is wanted for.
 #[derive(Clone, Copy, Default)]
 struct Wanted {
@@ -32,7 +40,7 @@ struct Wanted {
 
 struct Writer<'a> {
     listing: &'a Listing,
-    precision: Precision,
+    style: Style,
     place: &'a dyn Fn(usize) -> Place,
     /// By statement.
     wanted: Vec<Wanted>,
@@ -44,16 +52,14 @@ struct Writer<'a> {
 /// `subroutine` gives the name of a function.
 pub(crate) fn statements(
     analysed: &Analysed,
-    precision: Precision,
-    undefined: Undefined,
+    style: Style,
     place: &dyn Fn(usize) -> Place,
     subroutine: &dyn Fn(usize) -> String,
 ) -> Vec<String> {
-    let listing = &analysed.listing;
+    let (listing, undefined) = (&analysed.listing, style.undefined);
     let (wanted, terms) =
         (wanted_flags(analysed, undefined), vec![Term::default(); listing.statements.len()]);
-    let mut w =
-        Writer { listing, precision, place, wanted, terms, names: Default::default(), lines: Vec::new() };
+    let mut w = Writer { listing, style, place, wanted, terms, names: Default::default(), lines: Vec::new() };
     for index in analysed.live.iter().map(|&index| index as usize) {
         let operands = &listing.operands[listing.uses(index)];
         match listing.statements[index].operation {
@@ -107,7 +113,7 @@ impl Writer<'_> {
         let text = match x.to_bits() {
             0 => "ZERO".to_owned(),
             _ if x == 1.0 => "ONE".to_owned(),
-            _ => literal(x, self.precision),
+            _ => literal(x, self.style.precision),
         };
         if x.is_nan() && self.wanted[index].voids {
             self.lines.push("is_undefined = true;".to_owned());
@@ -120,8 +126,15 @@ impl Writer<'_> {
             Term { number: Some(x), .. } if is_mask => {
                 Term { text: (*x != 0.0).to_string(), ..Term::default() }
             }
+            term @ Term { number: Some(_), .. } => {
+                Term { text: self.rounded(term.text.clone()), ..term.clone() }
+            }
             term => term.clone(),
         }
+    }
+
+    fn rounded(&self, value: String) -> String {
+        if self.style.rounds_as_tape { format!("opaque({value})") } else { value }
     }
 
     fn store(&mut self, place: Place, operand: Operand, undefined: Undefined) {
@@ -140,7 +153,13 @@ impl Writer<'_> {
             let sign = if operands[0].is_negated() { '-' } else { '+' };
             text += &format!(" {sign} {} * {}", pair[0].text, pair[1].text);
         }
-        self.define(index, None, text, terms.into_iter().filter_map(|term| term.flag).collect(), None);
+        self.define(
+            index,
+            None,
+            self.rounded(text),
+            terms.into_iter().filter_map(|term| term.flag).collect(),
+            None,
+        );
     }
 
     fn act(&mut self, index: usize) {
@@ -153,7 +172,9 @@ impl Writer<'_> {
         }
         let inherited =
             (0..terms.len()).filter(|&k| action.inherits(k)).filter_map(|k| terms[k].flag.clone());
-        self.define(index, None, action.value(&terms), inherited.collect(), action.own_flag(&terms));
+        let value =
+            if action.gives_mask() { action.value(&terms) } else { self.rounded(action.value(&terms)) };
+        self.define(index, None, value, inherited.collect(), action.own_flag(&terms));
     }
 
     fn tests_finiteness(&self, mask: Operand, value: Operand) -> bool {

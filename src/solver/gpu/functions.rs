@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::form::Form;
 use super::tables::Shared;
-use crate::code::wgsl::{Address, Place, Tape, Undefined, statements};
+use crate::code::wgsl::{Address, Place, Style, Tape, Undefined, statements};
 use crate::code::{Allocator, Analysed};
 use crate::device::Precision;
 use crate::solver::Job;
@@ -59,7 +59,7 @@ impl Functions<'_> {
                 json!({ "start": start, "len": len, "strides": strides })
             });
         let context = json!({
-            "unrolled": Vec::from_iter(unrolled.into_iter().map(|id| self.unrolled(id))),
+            "unrolled": Vec::from_iter(unrolled.into_iter().map(|id| self.unrolled(id, routines))),
             "taped": taped,
             "functions": BTreeSet::from_iter(all().flat_map(Analysed::functions)),
             "searches": Vec::from_iter(searches),
@@ -77,14 +77,17 @@ impl Functions<'_> {
         }
     }
 
-    fn unrolled(&self, id: usize) -> Value {
+    fn unrolled(&self, id: usize, routines: &Routines) -> Value {
         let (listing, place) = (&self.written.listings[id].1, |register| self.place(register));
         let undefined = match listing.stored().next() {
             _ if self.written.subroutines.contains(&Routine(id)) => Undefined::VoidsAttempt,
             Some(first) if first == self.written.at.outputs => Undefined::IsStoredAsNan,
             _ => Undefined::DoesNotMatter,
         };
-        let lines = statements(listing, self.precision, undefined, &place, &|id| self.name(id));
+        // The restart must see every flip that the probe has seen.
+        let rounds_as_tape = self.form == Form::Compact && Routine(id) == routines.probe;
+        let style = Style { precision: self.precision, undefined, rounds_as_tape };
+        let lines = statements(listing, style, &place, &|id| self.name(id));
         json!({ "name": self.name(id), "body": lines.join("\n    ") })
     }
 

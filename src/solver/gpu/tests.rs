@@ -5,7 +5,7 @@ use rand::{RngExt, SeedableRng};
 use serde_json::json;
 
 use super::*;
-use crate::code::wgsl::{Place, Undefined, statements};
+use crate::code::wgsl::{Place, Style, Undefined, statements};
 use crate::code::{Call, Code, Dialect, Library};
 use crate::device::skipping::has_gpu;
 use crate::ensemble::tests::{job_and_inputs, shared_gpu};
@@ -98,6 +98,26 @@ fn both_forms_take_the_steps_that_the_cpu_takes() {
     }
 }
 
+/// A compiler that sees the numbers may regroup this, and then flips the switch at another rounding.
+#[test]
+fn a_taped_restart_sees_the_flips_that_a_compiled_probe_sees() {
+    if !has_gpu() {
+        return;
+    }
+    let (job, inputs) = job_and_inputs(
+        "states = { clock = 1e9, open = 0 }\ntime = { end = 60 }\n\
+         equations = { clock = 1, open = 'if(sin(pi*(clock - 1e9)) > 0.5, 1, 0) + (mod(clock, 10) >= 7)' }",
+    );
+    let solved = solver_of(&job, Precision::F64, Form::Compact, str::to_owned)
+        .solve(&inputs, &Cancel::default())
+        .unwrap();
+    assert!(
+        solved.outcomes[0].status == Status::Ok && (solved.states[1] - 38.0).abs() < 1e-3,
+        "{:?}",
+        solved.outcomes
+    );
+}
+
 /// A slice far too long for lavapipe, which then ends the loops early without any error.
 #[test]
 fn a_slice_that_the_driver_cuts_short_is_never_trusted() {
@@ -171,8 +191,8 @@ fn evaluate(node: Node, pairs: &[[f64; 2]], precision: Precision) -> Vec<f64> {
         .store(0);
     let (listing, place) =
         (code.finish(), |k| Place { text: format!("y[{k}]"), name: format!("y_{k}"), is_mask: false });
-    let body =
-        statements(&listing, precision, Undefined::IsStoredAsNan, &place, &|_| unreachable!()).concat();
+    let style = Style { precision, undefined: Undefined::IsStoredAsNan, rounds_as_tape: false };
+    let body = statements(&listing, style, &place, &|_| unreachable!()).concat();
     let context = json!({ "body": body, "functions": Vec::from_iter(listing.functions()) });
     let source = crate::device::render(template, precision, context).unwrap();
     let (gpu, bytes) = (shared_gpu(), precision.encode(pairs.as_flattened()));
