@@ -87,7 +87,9 @@ impl Tape {
     }
 
     fn push(&mut self, operation: u32, result: u32, operands: &[u32]) {
-        let mut instruction = [self.number(0.0); 8];
+        // Adding the product -0 changes nothing, not even the sign of a zero.
+        let [zero, minus_zero] = [0.0, -0.0].map(|x| self.number(x));
+        let mut instruction = [0, zero, minus_zero, zero, minus_zero, zero, minus_zero, zero];
         instruction[0] = operation | (result << OPERATION_BITS);
         instruction[1..=operands.len()].copy_from_slice(operands);
         self.instructions.push(instruction);
@@ -114,7 +116,7 @@ impl Tape {
     ) -> BTreeMap<u32, String> {
         let Analysed { listing, next_use, live, .. } = analysed;
         let (mut homes, mut scratch) = (vec![0; listing.statements.len()], Scratch::new(allocator));
-        let (mut cases, [zero, one]) = (BTreeMap::new(), [0.0, 1.0].map(|x| self.number(x)));
+        let (mut cases, [minus_zero, one]) = (BTreeMap::new(), [-0.0, 1.0].map(|x| self.number(x)));
         let mut statements = live.iter().map(|&index| index as usize).peekable();
         while let Some(index) = statements.next() {
             let mut operands = Vec::new();
@@ -160,7 +162,7 @@ impl Tape {
                 (_, Some((Action::Two(OfTwo::Subtract), _))) => {
                     self.sum(result(), operands[0], &[operands[1] ^ NEGATED, one]);
                 }
-                (_, Some((Action::Two(OfTwo::Multiply), _))) => self.sum(result(), zero, &operands),
+                (_, Some((Action::Two(OfTwo::Multiply), _))) => self.sum(result(), minus_zero, &operands),
                 (_, Some((action, used))) => {
                     let next = FIRST_ACTION + self.actions.len() as u32;
                     let operation = *self.actions.entry(action).or_insert(next);
