@@ -127,7 +127,8 @@ fn restart() {
 {% endif %}
     member.rung = 0u;
     member.held = 0u;
-    member.failures = 0u;
+    // Rows that a failure has spoilt stay so while restarts follow each other.
+    member.failures = select(0u, member.failures, is_due != 0.0);
     member.rhs_evals += 1u;
     member.phase = select(FRESH, ENDING, until(member.clock, end_time()) <= 0.0);
     member.phase = select(member.phase, RESTARTING, is_due != 0.0);
