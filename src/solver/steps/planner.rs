@@ -43,7 +43,8 @@ impl<'a> Planner<'a> {
         let at = Layout::new(&mut directory, &job.model, job.scheme.n_rows);
         let rows = (0..job.scheme.n_rows).map(|m| (Source::History(m), at.history + m * job.model.n_states));
         let n_varying = (0..coefficients.by_rung.len()).filter(|&k| coefficients.shared(k).is_none()).count();
-        let first_varying = directory.take("coefficient", n_varying, Kind::ByRung);
+        // A ladder's two neighbour weights get registers even where they do not vary.
+        let first_varying = directory.take("coefficient", n_varying + 2, Kind::ByRung);
         let (listings, subroutines, varying) = Default::default();
         Self {
             job,
