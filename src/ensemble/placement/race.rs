@@ -110,13 +110,9 @@ impl Race<'_> {
         single.add_gpu(gpu, Precision::F32)?;
         let in_f64 = self.engine.outcomes(&varied, members.len(), self.cancel)?;
         let attempts = |outcome: &Outcome| 1.0 + f64::from(outcome.steps) + f64::from(outcome.rejected);
-        let cost = |(single, double): (&Outcome, &Outcome)| match () {
-            _ if single.straggled => attempts(double).max(gpu::patience(job)),
-            // It would be rescued.
-            _ if double.status.is_success() && !single.status.is_success() => {
-                attempts(single) + attempts(double)
-            }
-            _ => attempts(single),
+        let cost = |(single, double): (&Outcome, &Outcome)| {
+            let is_finished_on_cpu = double.status.is_success() && !single.status.is_success();
+            attempts(single) + if is_finished_on_cpu { attempts(double) } else { 0.0 }
         };
         let in_f32: f64 =
             single.outcomes(&varied, members.len(), self.cancel)?.iter().zip(&in_f64).map(cost).sum();

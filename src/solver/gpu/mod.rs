@@ -27,7 +27,6 @@ pub(crate) use form::{Form, n_compiled, n_operations};
 use kernel::Kernel;
 use layout::{Layout, REVIEW_ATTEMPTS};
 use packing::Packing;
-pub(crate) use tables::patience;
 
 /// Unfinished members are packed together after this many steps, so that a few costly ones do not
 /// keep whole groups of threads waiting. Later slices may be as long as all before them.

@@ -66,7 +66,8 @@ impl Packing<'_> {
                 written,
             );
             let Some(status) = status else {
-                return Outcome { straggled: code == STRAGGLING, ..Outcome::UNSOLVED };
+                let gone = Outcome { straggled: true, steps, rejected, rhs_evals, ..Outcome::UNSOLVED };
+                return if code == STRAGGLING { gone } else { Outcome::UNSOLVED };
             };
             let elapsed =
                 if status == Status::Ok { job.end } else { clocks[member] + clocks[n_members + member] };

@@ -11,7 +11,7 @@ use crate::solver::steps::Written;
 const STRAGGLER_SHARE: f64 = 16.0;
 
 /// The steps that a member may still need, and stay on the GPU.
-pub(crate) fn patience(job: &Job) -> f64 {
+fn patience(job: &Job) -> f64 {
     // Those that `max_step` forces on every member make none a straggler.
     (f64::from(job.max_steps) / STRAGGLER_SHARE + 2.0 * job.end / job.max_step).min(job.max_steps.into())
 }
