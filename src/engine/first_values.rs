@@ -65,7 +65,7 @@ pub(crate) fn give_resolutions(setup: &Setup, job: &Job) {
 /// For each state, from the surveyed member in which it is smallest.
 pub(super) fn default_atol(setup: &Setup, model: &Model) -> Vec<f64> {
     let mut atol = vec![DEFAULT_ATOL; model.n_states];
-    for member in surveyed(setup, model, &model.sizes).chunks(2 * model.n_states) {
+    for member in first_sizes(setup, model).chunks(2 * model.n_states) {
         let (sizes, reaches) = member.split_at(model.n_states);
         for (atol, size) in
             atol.iter_mut().zip(inherited(sizes, reaches, &model.pattern)).filter(|pair| pair.1 > 0.0)
@@ -74,6 +74,11 @@ pub(super) fn default_atol(setup: &Setup, model: &Model) -> Vec<f64> {
         }
     }
     atol
+}
+
+/// How large each state is at the start or after an event, and how far its first rate would take it.
+pub(super) fn first_sizes(setup: &Setup, model: &Model) -> Vec<f64> {
+    surveyed(setup, model, &model.sizes)
 }
 
 /// A state that starts empty is as large as the largest that feeds it, or else as its own rate makes it.

@@ -3,7 +3,7 @@
 //! A first value may say nothing of a state's size, as with a gate at rest, and a size may be huge. A rough solve
 //! of a few members tells.
 
-use super::first_values::{ATOL_SHARE, DEFAULT_ATOL, spread};
+use super::first_values::{ATOL_SHARE, DEFAULT_ATOL, first_sizes, spread};
 use super::{Engine, Oversight};
 use crate::error::Result;
 use crate::model::Node;
@@ -39,7 +39,7 @@ impl Engine {
         let members = spread(setup.schema.sweep.n_members, MEMBERS);
         let inputs = self.inputs(&setup.schema.sweep.values(members.len(), |i| members[i]), members.len());
         let pilot = Pilot { engine: self, inputs, oversight };
-        if !pilot.sees_extremes() {
+        if !pilot.sees_extremes(setup) {
             return Ok(());
         }
         let sizes = pilot.sizes(&pilot.inputs)?;
@@ -52,8 +52,8 @@ impl Engine {
 }
 
 impl Pilot<'_> {
-    /// Without such numbers a state can become huge only by its own growth, which needs the `atol` that it has.
-    fn sees_extremes(&self) -> bool {
+    /// Without such numbers a state hardly becomes huge but by its own growth, which needs the `atol` that it has.
+    fn sees_extremes(&self, setup: &Setup) -> bool {
         let job = &self.engine.job;
         let written = job.model.rhs.nodes.iter().filter_map(|node| match *node {
             Node::Number(bits) => Some(f64::from_bits(bits)),
@@ -61,6 +61,7 @@ impl Pilot<'_> {
         });
         let mut numbers = written.chain(self.inputs.iter().copied()).chain([job.end]).map(f64::abs);
         numbers.any(|x| x.is_normal() && !(1.0 / EXTREME..EXTREME).contains(&x))
+            || first_sizes(setup, &job.model).into_iter().any(|size| size >= EXTREME)
     }
 
     /// By state and member: the largest value.
