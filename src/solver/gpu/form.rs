@@ -2,6 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::limits;
+use crate::method::scheme::Attempt;
 use crate::solver::Job;
 use crate::solver::work::Work;
 
@@ -45,9 +46,17 @@ pub(crate) fn n_operations(job: &Job) -> usize {
 /// The part of that which a driver must compile.
 pub(crate) fn n_compiled(job: &Job) -> usize {
     let model = &job.model;
-    let jacobian = if job.scheme.is_explicit() { 0 } else { model.jacobian.n_operations() };
+    let has_slopes = matches!(&job.scheme.attempt, Attempt::GeneralLinear(method) if method.slope_of.iter().any(Option::is_some));
+    let copies = [
+        (1, &model.rhs),
+        (usize::from(!job.scheme.is_explicit()), &model.jacobian),
+        (usize::from(has_slopes), &model.curvature),
+        (1, &model.chord),
+        (1, &model.stride),
+        (3, &model.probe),
+    ];
     match Form::of(job).unwrap_or(Form::Compact) {
         Form::Unrolled => n_operations(job),
-        Form::Compact => model.rhs.n_operations() + jacobian + 3 * model.probe.n_operations(),
+        Form::Compact => copies.into_iter().map(|(count, program)| count * program.n_operations()).sum(),
     }
 }
