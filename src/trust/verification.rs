@@ -66,16 +66,25 @@ impl Verifier {
         let wanted: Vec<usize> =
             (0..solved.outcomes.len()).filter(|&i| is_wanted(&solved.outcomes[i])).collect();
         let (job, references) = (&engine.job, &self.references);
+        let on_cpu = &|job| engine.on_cpu_beside(job, &[]);
         let (engine, most_steps) = (&|job| engine.beside(job), self.most_steps);
         let tiers = Tiers { job, engine, first_to_glance: DEEP, most_steps, references, oversight };
+        // Most appeals fail, and what fails on a GPU is solved again on the CPU.
+        let appeals = Tiers { engine: on_cpu, ..tiers };
         let per_member = 8 * (job.values_per_member() + 32 * job.model.n_states);
         wanted
             .chunks((PART_BYTES / per_member).max(1))
-            .try_for_each(|part| settle(&tiers, varied, part, solved))
+            .try_for_each(|part| settle(&tiers, &appeals, varied, part, solved))
     }
 }
 
-fn settle(tiers: &Tiers, varied: &[f64], members: &[usize], solved: &mut Solved) -> Result<()> {
+fn settle(
+    tiers: &Tiers,
+    of_appeals: &Tiers,
+    varied: &[f64],
+    members: &[usize],
+    solved: &mut Solved,
+) -> Result<()> {
     let (succeeded, mut failed): (Vec<usize>, Vec<usize>) =
         members.iter().partition(|&&i| solved.outcomes[i].status.is_success());
     let case = |member, next_tier| Case { member, next_tier, has_failed: false, difference: f64::INFINITY };
@@ -83,7 +92,7 @@ fn settle(tiers: &Tiers, varied: &[f64], members: &[usize], solved: &mut Solved)
     let mut open: Vec<Case> =
         succeeded.into_iter().map(|i| case(i, usize::from(solved.outcomes[i].is_suspect))).collect();
     for (tier, way) in [Way::Appeal, Way::Retrial].into_iter().enumerate() {
-        let appeals = tiers.solve_in(way, tier, varied, &failed)?;
+        let appeals = of_appeals.solve_in(way, tier, varied, &failed)?;
         for (j, i) in std::mem::take(&mut failed).into_iter().enumerate() {
             let (old, new) = (solved.outcomes[i], appeals.solved.outcomes[j]);
             if new.status.is_success() {
