@@ -25,6 +25,8 @@ struct Member {
     last_restart: real,
     gap: real,
     rung: u32,
+    // The rung before a shift that the next attempt has yet to make.
+    history_rung: u32,
     held: u32,
     failures: u32,
     hasty_restarts: u32,

@@ -12,6 +12,9 @@ fn is_among(blocks: u32, block: u32) -> bool {
 fn attempt() -> real {
     member.h = scalar.step;
     scalar.top_row = real(top_row());
+{% if method.ladder and not is_compact %}
+    read_nodal();
+{% endif %}
     scalar.chosen = true;
     // The Jacobian's misfit grows with the step.
     scalar.rate *= max(scalar.ratio * scalar.ratio, ONE);

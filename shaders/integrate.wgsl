@@ -36,6 +36,8 @@ var<private> next_save: Pair;
 // Whether that is an observation, and if a dose follows it, the cursor at which it is due.
 var<private> is_observing: bool;
 var<private> gate: real;
+// Where the save that is being written starts in its buffer.
+var<private> first_save: u32;
 
 fn read_next_save() {
 {% if is_f64 %}
@@ -68,15 +70,17 @@ fn write_save(index: u32) {
     scalar.position = select(ZERO, member.cut + until(member.clock, next_save) / member.h, is_interpolated);
     scalar.time = min(next_save.high, end_time().high);
     let row = select(member.n_saved, dispatch.n_saves + member.n_observed, is_observing);
-    let first = (index * dispatch.n_times + row) * {{ n_saved }}u;
+    first_save = (index * dispatch.n_times + row) * {{ n_saved }}u;
 {% if saving and n_saved %}
     run_{{ saving }}();
+{% if is_compact %}
 {% call(i) each(n_saved) %}
-    saves[first + {{ i }}] = {{ at("outputs", i) }};
+    saves[first_save + {{ i }}] = {{ at("outputs", i) }};
 {% endcall %}
+{% endif %}
 {% else %}
     // A buffer that no code names would drop out of the bindings.
-    saves[first] = ZERO;
+    saves[first_save] = ZERO;
 {% endif %}
     member.n_saved += u32(!is_observing);
     member.n_observed += u32(is_observing);

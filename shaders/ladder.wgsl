@@ -40,24 +40,29 @@ fn choose_rung(ideal: real) -> Choice {
     return Choice(select(rung, next, higher > ideal), select(ZERO, higher, higher > ideal));
 }
 
-// Adding a multiple of the nodal polynomial leaves the back values as they are.
+// The polynomial of which a shift adds a multiple, between the member's rung and its history's.
+fn read_nodal() {
+    let lower = min(member.history_rung, member.rung);
+{% call(m) each(n_rows) %}
+    {{ at("nodal", m) }} = select(ZERO, on_rung({{ ladder.nodal }}u + {{ m }}, lower), member.rung != member.history_rung);
+{% endcall %}
+    member.history_rung = member.rung;
+}
+
 fn shift(to: u32) {
-    let lower = min(to, member.rung);
     scalar.chosen = to != member.rung;
     scalar.goes_down = to < member.rung;
     member.rung = to;
     scalar.top_row = real(top_row());
 {% if is_compact %}
-    if !scalar.chosen {
-        return;
+    if scalar.chosen {
+        read_nodal();
+        run_shift();
     }
 {% else %}
-    // It has no branch, which would keep the old history alive beside the new.
-{% endif %}
-{% call(m) each(n_rows) %}
-    {{ at("nodal", m) }} = on_rung({{ ladder.nodal }}u + {{ m }}, lower);
-{% endcall %}
+    // The next attempt ends it, since that goes through the whole history anyway.
     run_shift();
+{% endif %}
 }
 {% else %}
 

@@ -85,7 +85,8 @@ fn restart() {
     has_no_state |= !is_finite({{ state(i) }});
     has_no_slope |= !is_finite({{ slope(i) }});
 {% endcall %}
-{% if method.stepper == "general_linear" %}
+{# A one-step method does not read these again, and then they need no registers until its next step. #}
+{% if method.stepper == "general_linear" or restarts_at_ends %}
 {% call(k) each((n_rows - 2) * n) %}
     {{ at("history", k, 2 * n) }} = ZERO;
 {% endcall %}
@@ -126,6 +127,7 @@ fn restart() {
     scalar.stiff_steps = ZERO;
 {% endif %}
     member.rung = 0u;
+    member.history_rung = 0u;
     member.held = 0u;
     // Rows that a failure has spoilt stay so while restarts follow each other.
     member.failures = select(0u, member.failures, is_due != 0.0);
@@ -144,7 +146,7 @@ fn restart() {
 {% call(i) each(n) %}
     {{ at("history", i) }} = {{ state(i) }};
     {{ at("history", i, n) }} = select(ZERO, member.h * {{ slope(i) }}, member.phase == FRESH);
-{% if method.ladder %}
+{% if method.ladder and is_compact %}
     {{ at("top", i) }} = ZERO;
 {% endif %}
 {% endcall %}

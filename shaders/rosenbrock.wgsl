@@ -2,8 +2,11 @@
 
 fn attempt() -> real {
     run_stages();
-    note_damping(scalar.damps);
     let is_barred = meets_barrier();
+{% if method.has_ending %}
+    run_ending();
+{% endif %}
+    note_damping(scalar.damps);
     member.rhs_evals += {{ method.n_stages + model.has_domain | int }}u;
     return verdict(within_domain(), !(scalar.is_singular | scalar.damps | is_barred));
 }

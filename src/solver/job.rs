@@ -163,6 +163,11 @@ impl Job {
         self.stepping == Stepping::Fixed
     }
 
+    /// Whether the method is a one-step method, whose steps no switch cuts short.
+    pub fn restarts_at_ends(&self) -> bool {
+        self.scheme.is_one_step() && !self.model.is_inspected() && !self.is_fixed()
+    }
+
     /// A Rosenbrock interpolant's highest row is huge if the step holds a front of a very stiff state. On a
     /// smooth solution it grows, in tolerances, as the fifth root of 1/rtol.
     pub fn front_weight(&self) -> f64 {

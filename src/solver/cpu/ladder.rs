@@ -24,7 +24,7 @@ impl OrderControl {
         lanes: Mask,
         ideal: Lanes,
     ) -> Choice {
-        let top_row = splat(self.first_top as f64) + rung;
+        let top_row = splat(self.at.first_top as f64) + rung;
         let (below, own, above) =
             (registers[self.at.norms], registers[self.at.norms + 1], registers[self.at.norms + 2]);
         let (next_row, previous, next) = (top_row + Lanes::ONE, rung - Lanes::ONE, rung + Lanes::ONE);
@@ -55,7 +55,7 @@ impl OrderControl {
         }
         members.rung.set(moves, members.rung + choice.down.select(splat(-1.0), Lanes::ONE));
         (registers[plan.at.chosen], registers[self.at.goes_down]) = (moves.bits(), choice.down.bits());
-        registers[plan.at.top_row] = splat(self.first_top as f64) + members.rung;
+        registers[plan.at.top_row] = splat(self.at.first_top as f64) + members.rung;
         plan.run(self.shift, registers);
     }
 }

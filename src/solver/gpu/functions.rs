@@ -78,7 +78,15 @@ impl Functions<'_> {
     }
 
     fn unrolled(&self, id: usize, routines: &Routines) -> Value {
-        let (listing, place) = (&self.written.listings[id].1, |register| self.place(register));
+        let (listing, is_saving) =
+            (&self.written.listings[id].1, Routine(id) == routines.saving(self.job)[0]);
+        // Each value leaves for the buffer at once, so that they need no registers together.
+        let place = |register| match self.written.directory.find(register) {
+            (entry, i) if is_saving && entry.first == self.written.at.outputs => {
+                Place { text: format!("saves[first_save + {i}u]"), ..self.place(register) }
+            }
+            _ => self.place(register),
+        };
         let undefined = match listing.stored().next() {
             _ if self.written.subroutines.contains(&Routine(id)) => Undefined::VoidsAttempt,
             Some(first) if first == self.written.at.outputs => Undefined::IsStoredAsNan,

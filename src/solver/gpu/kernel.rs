@@ -68,6 +68,7 @@ impl Kernel {
             "saves_at_own_end": job.saves_at_own_end(),
             "n_rows": job.scheme.n_rows,
             "is_fixed": job.is_fixed(),
+            "restarts_at_ends": job.restarts_at_ends(),
             "has_history": job.history_at.is_some(),
             "sign_tries": job.sign_tries(),
             "policy": constants,
@@ -135,7 +136,7 @@ fn model(job: &Job, routines: &Routines) -> Value {
 fn method(stepper: &Stepper, written: &Written, shared: &Shared) -> Value {
     let stepper = match stepper {
         Stepper::Rosenbrock(stepper) => {
-            return json!({ "stepper": "rosenbrock", "n_stages": stepper.n_stages, "ladder": null });
+            return json!({ "stepper": "rosenbrock", "n_stages": stepper.n_stages, "has_ending": stepper.ending.is_some(), "ladder": null });
         }
         Stepper::Explicit(stepper) => {
             return json!({ "stepper": "explicit", "n_stages": stepper.n_stages, "ladder": null });
@@ -145,7 +146,7 @@ fn method(stepper: &Stepper, written: &Written, shared: &Shared) -> Value {
     let ladder = stepper.ladder.as_ref().map(|ladder| {
         json!({
             "n_rungs": ladder.n_rungs,
-            "first_top": ladder.first_top,
+            "first_top": ladder.at.first_top,
             "neighbour_weights": ladder.at.neighbour_weights.map(|register| register - written.first_varying),
             "nodal": shared.nodal,
         })

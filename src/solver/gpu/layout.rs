@@ -72,7 +72,8 @@ impl Layout {
             ("constants", model.n_constants),
             ("memory", model.n_memory),
             ("history", job.scheme.n_rows * model.n_states),
-            ("top", stepper.ladder().map_or(0, |_| model.n_states)),
+            // The multiple that a shift has yet to add.
+            ("rise", stepper.ladder().map_or(0, |_| model.n_states)),
         ];
         for (name, len) in arrays.into_iter().filter(|_| form == Form::Unrolled) {
             reals.extend((0..len).map(|i| format!("{name}[{i}]")));
@@ -87,6 +88,7 @@ impl Layout {
         }
         let (mut counts, is_observing) = (COUNTS.to_vec(), job.n_observed > 0);
         counts.splice(N_REPORTED..N_REPORTED, is_observing.then_some("member.n_observed"));
+        counts.extend(stepper.ladder().map(|_| "member.history_rung"));
         Self { n_resident, reals, counts, n_reported: N_REPORTED + usize::from(is_observing), clock }
     }
 }

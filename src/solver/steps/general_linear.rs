@@ -8,7 +8,7 @@ use super::subroutines::Large;
 use super::writer::{Norm, Writer};
 use crate::code::Value;
 use crate::lanes::{Logic, Real};
-use crate::method::scheme::{self, Source};
+use crate::method::scheme::{self, Row, Source};
 
 #[derive(Clone)]
 pub(in crate::solver) struct Block {
@@ -39,20 +39,21 @@ struct Stages<'a> {
     weights: usize,
     jacobian: usize,
     factors: usize,
-    estimate: usize,
+    ladder: Option<LadderLayout>,
 }
 
 impl GeneralLinear {
     pub(super) fn new(method: &scheme::GeneralLinear, planner: &Planner) -> Self {
         let (job, width) = (planner.job, method.slope_of.len());
         let n = job.model.n_states;
+        let ladder = method.ladder.as_ref().map(|ladder| OrderControl::new(ladder, planner));
         let stages = Stages {
             method,
             bases: planner.array("bases", width * n),
             weights: planner.array("weights", n),
             jacobian: planner.array("kept_jacobian", job.model.pattern.len()),
             factors: planner.array("factors", job.elimination.entries.len()),
-            estimate: planner.array("estimate", n),
+            ladder: ladder.as_ref().map(|ladder| ladder.at),
         };
         let block = |(index, block): (usize, &scheme::Block)| Block {
             enter: planner.routine("enter", |w| stages.enter(w, index)),
@@ -60,11 +61,10 @@ impl GeneralLinear {
             factors: block.refactors && !job.is_fixed(),
             measures_rate: block.measures_rate,
         };
-        let ladder = method.ladder.as_ref().map(|ladder| OrderControl::new(ladder, planner));
         Self {
             blocks: method.blocks.iter().enumerate().map(block).collect(),
             finish: planner.routine("finish", |w| stages.finish(w)),
-            commit: planner.routine("commit", |w| stages.commit(w, ladder.as_ref().map(|ladder| ladder.at))),
+            commit: planner.routine("commit", |w| stages.commit(w)),
             width,
             newton_tolerance: method.newton_tolerance,
             rate: planner.number("rate"),
@@ -80,7 +80,7 @@ impl Stages<'_> {
 
     fn enter(&self, w: &Writer, block: usize) {
         if block == 0 {
-            history::rescale_and_sample(w, self.method);
+            history::rescale_and_sample(w, self.method, self.ladder.filter(|_| w.planner.spares_registers));
             self.weigh(w, Source::History(0));
         } else if block == 1 {
             self.note_damping(w);
@@ -89,6 +89,9 @@ impl Stages<'_> {
             for i in 0..w.n {
                 w.code.store(self.bases + s * w.n + i, w.entry(&slot.base, i));
                 w.code.store(w.register(self.defect(block, s), i), w.entry(&slot.guess, i));
+                if s == 0 && block + 1 == self.method.blocks.len() {
+                    self.begin_corrections(w, i);
+                }
             }
         }
         if w.job.is_fixed() || !self.method.blocks[block].refactors {
@@ -102,6 +105,22 @@ impl Stages<'_> {
         w.note_growth();
         if self.method.blocks[1..].iter().any(|block| block.refactors) {
             (0..w.job.model.pattern.len()).for_each(|k| w.code.store(self.jacobian + k, jacobian.output(k)));
+        }
+    }
+
+    /// A correction's terms that are summed as the last block begins, and its others. That frees the early defects.
+    fn split(&self, w: &Writer, correction: &Row) -> (Row, Row) {
+        let first_late = self.defect(self.method.blocks.len() - 1, 0);
+        let is_early =
+            |source| w.planner.spares_registers && (Source::Stage(0)..first_late).contains(&source);
+        correction.iter().partition(|term| is_early(term.1))
+    }
+
+    fn begin_corrections(&self, w: &Writer, i: usize) {
+        for (k, (early, _)) in self.method.corrections.iter().map(|row| self.split(w, row)).enumerate() {
+            if !early.is_empty() {
+                w.code.store(w.register(Source::Correction(k), i), w.entry(&early, i));
+            }
         }
     }
 
@@ -189,11 +208,11 @@ impl Stages<'_> {
             self.note_damping(w);
         }
         for i in 0..w.n {
-            for (k, row) in method.corrections.iter().enumerate() {
-                w.code.store(w.register(Source::Correction(k), i), w.entry(row, i));
+            for (k, (early, late)) in method.corrections.iter().map(|row| self.split(w, row)).enumerate() {
+                let begun = (!early.is_empty()).then(|| w.of(Source::Correction(k), i));
+                w.code.store(w.register(Source::Correction(k), i), w.added(begun, &late, i));
             }
-            w.code.store(self.estimate + i, w.entry(&method.error, i));
-            error.add(w.load(self.estimate + i), w.load(self.weights + i));
+            error.add(w.entry(&method.error, i), w.load(self.weights + i));
             let last = method.blocks.len() - 1;
             let solution = if method.ends_on_last_stage {
                 self.unknown(w, last, 0, i)
@@ -207,12 +226,18 @@ impl Stages<'_> {
         w.note_doubt();
     }
 
-    fn commit(&self, w: &Writer, ladder: Option<LadderLayout>) {
+    fn commit(&self, w: &Writer) {
         let mut norms = [(); 3].map(|()| Norm::new(w));
         for i in 0..w.n {
+            for correction in (0..self.method.corrections.len()).map(Source::Correction) {
+                let kept = w.mask(w.at.chosen).select(w.of(correction, i), w.number(0.0));
+                w.code.set(w.register(correction, i), kept);
+            }
+            // Taken again, which is cheaper than keeping it. Only lanes that were accepted use it.
+            let estimate = w.entry(&self.method.error, i);
             let settles = history::advance(w, self.method, i);
-            if let Some((at, ladder)) = ladder.zip(self.method.ladder.as_ref()) {
-                let (estimate, top) = (w.load(self.estimate + i), w.load(at.top + i));
+            if let Some((at, ladder)) = self.ladder.zip(self.method.ladder.as_ref()) {
+                let top = w.load(at.top + i);
                 w.code.store(at.rise + i, settles.select(w.number(0.0), estimate - top));
                 w.code.store(
                     at.top + i,
@@ -222,7 +247,7 @@ impl Stages<'_> {
                 norms.iter_mut().zip(rows).for_each(|(norm, row)| norm.add(row, w.load(self.weights + i)));
             }
         }
-        if let Some(at) = ladder {
+        if let Some(at) = self.ladder {
             norms.iter().enumerate().for_each(|(k, norm)| w.code.store(at.norms + k, norm.0));
         }
     }

@@ -2,13 +2,14 @@
 //!
 //! It goes a state at a time, so that the state's rows stay in the processor's registers.
 
+use super::ladder::{LadderLayout, finish_shift};
 use super::writer::Writer;
 use crate::code::{Truth, Value};
 use crate::lanes::{Logic, Real};
 use crate::method::scheme::{GeneralLinear, Row, Source};
 
-/// Re-expresses the history for the new step size, and takes its samples.
-pub(super) fn rescale_and_sample(w: &Writer, method: &GeneralLinear) {
+/// Re-expresses the history for the new step size, and takes its samples. A ladder's shift may be `pending`.
+pub(super) fn rescale_and_sample(w: &Writer, method: &GeneralLinear, pending: Option<LadderLayout>) {
     let (mut powers, mut power) = (Vec::new(), w.number(1.0));
     let mut top_power = power;
     for m in 1..w.job.scheme.n_rows {
@@ -22,6 +23,7 @@ pub(super) fn rescale_and_sample(w: &Writer, method: &GeneralLinear) {
     // The small terms are summed first.
     let samples: Vec<Row> = method.samples.iter().map(|row| row.iter().rev().copied().collect()).collect();
     for i in 0..w.n {
+        pending.inspect(|&at| finish_shift(w, at, i));
         powers.iter().for_each(|&(row, power)| w.code.store(w.register(row, i), w.of(row, i) * power));
         for (k, row) in samples.iter().enumerate() {
             w.code.store(w.register(Source::Sample(k), i), w.entry(row, i));
@@ -33,11 +35,8 @@ pub(super) fn rescale_and_sample(w: &Writer, method: &GeneralLinear) {
 /// because the state rests at zero or at a level, and would be predicted across again.
 pub(super) fn advance<'a>(w: &'a Writer, method: &GeneralLinear, i: usize) -> Truth<'a> {
     let (accepted, zero) = (w.mask(w.at.chosen), w.number(0.0));
-    // A rejected lane takes a step of length zero, with no corrections.
+    // A rejected lane takes a step of length zero, and its corrections are zero.
     let length = accepted.select(w.number(1.0), zero);
-    for correction in (0..method.corrections.len()).map(Source::Correction) {
-        w.code.set(w.register(correction, i), accepted.select(w.of(correction, i), zero));
-    }
     let mut rows: Vec<Value> = (0..method.spread.len()).map(|m| w.of(Source::History(m), i)).collect();
     let before = rows[0];
     // Pascal's triangle.

@@ -2,13 +2,13 @@
 
 use super::planner::{Planner, Routine};
 use super::writer::Writer;
+use crate::code::{Code, Value};
 use crate::lanes::{Logic, Real};
 use crate::method::scheme::{self, Source};
 
 #[derive(Clone)]
 pub(in crate::solver) struct OrderControl {
     pub n_rungs: usize,
-    pub first_top: usize,
     /// By rung and history row.
     pub nodal: Vec<Vec<f64>>,
     pub shift: Routine,
@@ -17,6 +17,8 @@ pub(in crate::solver) struct OrderControl {
 
 #[derive(Clone, Copy)]
 pub(in crate::solver) struct LadderLayout {
+    /// The highest history row in use on the lowest rung.
+    pub first_top: usize,
     /// The highest history row in use, and its change in the last step.
     pub top: usize,
     pub rise: usize,
@@ -33,6 +35,7 @@ impl OrderControl {
     pub(super) fn new(ladder: &scheme::Ladder, planner: &Planner) -> Self {
         let values = &planner.job.scheme.coefficients.by_rung;
         let at = LadderLayout {
+            first_top: ladder.first_top,
             top: planner.vector(Source::Top),
             rise: planner.array("rise", planner.job.model.n_states),
             norms: planner.array("norms", 3),
@@ -42,31 +45,51 @@ impl OrderControl {
         };
         Self {
             n_rungs: ladder.n_rungs,
-            first_top: ladder.first_top,
             nodal: (0..ladder.n_rungs)
                 .map(|rung| ladder.nodal.iter().map(|&k| values[k][rung]).collect())
                 .collect(),
-            shift: planner.routine("shift", |w| write_shift(w, at, ladder.first_top)),
+            shift: planner.routine("shift", |w| write_shift(w, at)),
             at,
         }
     }
 }
 
 /// Adds a multiple of the nodal polynomial, which leaves the back values as they are. The top row is the new one.
-fn write_shift(w: &Writer, at: LadderLayout, first_top: usize) {
-    let (moves, top_row) = (w.mask(w.at.chosen), w.load(w.at.top_row));
-    let rise_to_row = w.number(1.0) / top_row;
+///
+/// Where registers are spared it only leaves the multiple as the `rise`, for the next attempt's pass over the history.
+fn write_shift(w: &Writer, at: LadderLayout) {
+    let moves = w.mask(w.at.chosen);
+    let rise_to_row = w.number(1.0) / w.load(w.at.top_row);
     for i in 0..w.n {
-        let mut top = w.load(at.top + i);
+        let top = w.load(at.top + i);
         let amount = w.mask(at.goes_down).select(-top, w.load(at.rise + i) * rise_to_row);
         let amount = moves.select(amount, w.number(0.0));
-        for m in 1..w.job.scheme.n_rows {
-            let register = w.register(Source::History(m), i);
-            w.code.store(register, w.load(at.nodal + m).mul_add(amount, w.load(register)));
-            if m >= first_top {
-                top = (moves & top_row.eq(w.number(m as f64))).select(w.load(register), top);
-            }
+        if w.planner.spares_registers {
+            w.code.store(at.rise + i, amount);
+        } else {
+            let new_top = add_nodal(w, at, i, amount, Code::store);
+            w.code.store(at.top + i, moves.select(new_top, top));
         }
-        w.code.store(at.top + i, top);
     }
+}
+
+/// Ends the shift of state `i` that [`write_shift`] has left. The caller stores its rows.
+pub(super) fn finish_shift(w: &Writer, at: LadderLayout, i: usize) {
+    w.code.set(at.top + i, add_nodal(w, at, i, w.load(at.rise + i), Code::set));
+}
+
+/// Returns the top row.
+fn add_nodal<'a>(
+    w: &'a Writer,
+    at: LadderLayout,
+    i: usize,
+    amount: Value<'a>,
+    put: fn(&Code, usize, Value),
+) -> Value<'a> {
+    (1..w.job.scheme.n_rows).fold(w.number(0.0), |top, m| {
+        let register = w.register(Source::History(m), i);
+        let row = w.load(at.nodal + m).mul_add(amount, w.load(register));
+        put(&w.code, register, row);
+        if m < at.first_top { top } else { w.load(w.at.top_row).eq(w.number(m as f64)).select(row, top) }
+    })
 }

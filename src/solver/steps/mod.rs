@@ -23,10 +23,10 @@ pub(super) use rosenbrock::Rosenbrock;
 use writer::Writer;
 
 use super::{Job, Saved};
-use crate::code::{Dialect, Library};
+use crate::code::{Call, Dialect, Library, Value};
 use crate::lanes::{Logic, Real};
 use crate::method::scheme::{Attempt, Source};
-use crate::model::Program;
+use crate::model::{Input, Program};
 
 #[derive(Clone)]
 pub(super) enum Stepper {
@@ -78,10 +78,17 @@ impl Routines {
         let (job, model, at) = (planner.job, &planner.job.model, planner.at);
         // The CPU clears spoilt rows before a save. In a kernel that branch would cost registers.
         let is_spoilt_at_saves = matches!(planner.dialect, Dialect::Kernel(_)) && job.scheme.is_one_step();
-        let at_position = |name, program: &Program, may_be_spoilt| {
+        let saved = if is_spoilt_at_saves { Point::Spoilt } else { Point::Whole };
+        let at_point = |name, program: &Program, point| {
             planner.routine(name, |w| {
-                set_point(w, may_be_spoilt);
-                w.call_with(program, Library::Platform).store(at.outputs);
+                let mut points = vec![None; w.n];
+                let mut of = |i: usize| *points[i].get_or_insert_with(|| point_of(w, i, point));
+                let input = |input| match input {
+                    Input::State(i) => of(i)[0],
+                    Input::Slope(i) => of(i)[1],
+                    input => w.input(input),
+                };
+                Call::new(&w.code, program, Library::Platform, input).store(at.outputs);
             })
         };
         Self {
@@ -91,12 +98,15 @@ impl Routines {
             motion: planner.routine("motion", guards::write_motion),
             domain: (model.has_boundary() && !job.scheme.is_explicit())
                 .then(|| planner.routine("domain", guards::write_domain)),
-            restart: at_position("restart", &model.restart, true),
-            probe: at_position("probe", &model.probe, false),
-            columns: at_position("columns", &model.columns.values, is_spoilt_at_saves),
+            restart: at_point(
+                "restart",
+                &model.restart,
+                if job.restarts_at_ends() { Point::End } else { Point::Spoilt },
+            ),
+            probe: at_point("probe", &model.probe, Point::Whole),
+            columns: at_point("columns", &model.columns.values, saved),
             states: planner.routine("states", |w| {
-                set_point(w, is_spoilt_at_saves);
-                (0..w.n).for_each(|i| w.code.store(at.outputs + i, w.load(at.state + i)));
+                (0..w.n).for_each(|i| w.code.store(at.outputs + i, point_of(w, i, saved)[0]));
             }),
         }
     }
@@ -108,14 +118,28 @@ impl Routines {
     }
 }
 
-/// Makes the history at the `position` the state and slope. All routines round alike here, so a restart sees
-/// the very state at which the inspection saw a switch flip. Rows that `may_be_spoilt` do not count at the end.
-fn set_point(w: &Writer, may_be_spoilt: bool) {
-    let (x, per_time) = (w.load(w.at.position), w.number(1.0) / w.load(w.at.step));
-    for i in 0..w.n {
-        let [value, slope] = w.interpolate(i, x);
-        let at_end = w.of(Source::History(0), i);
-        w.code.set(w.at.state + i, if may_be_spoilt { x.is_nonzero().select(value, at_end) } else { value });
-        w.code.set(w.at.slope + i, slope * per_time);
-    }
+/// Where a routine reads the history.
+#[derive(Clone, Copy)]
+enum Point {
+    /// At the `position`.
+    Whole,
+    /// The same, but the higher rows may be spoilt if that is the step's end.
+    Spoilt,
+    /// At the step's end, with no higher row, so that a kernel need not keep those.
+    End,
+}
+
+/// State `i` and its slope. All routines round alike here, so a restart sees the very state at which the inspection
+/// saw a switch flip.
+fn point_of<'a>(w: &'a Writer, i: usize, point: Point) -> [Value<'a>; 2] {
+    let (x, at_end) = (w.load(w.at.position), w.of(Source::History(0), i));
+    let [value, rise] = match point {
+        Point::Whole => w.interpolate(i, x),
+        Point::Spoilt => {
+            let [value, rise] = w.interpolate(i, x);
+            [x.is_nonzero().select(value, at_end), rise]
+        }
+        Point::End => [at_end, w.of(Source::History(1), i)],
+    };
+    [value, rise * (w.number(1.0) / w.load(w.at.step))]
 }

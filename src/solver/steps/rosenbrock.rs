@@ -17,18 +17,52 @@ const EARLY_STAGES: usize = 5;
 pub(in crate::solver) struct Rosenbrock {
     pub n_stages: usize,
     pub attempt: Routine,
+    /// Where registers are spared, the interpolant and the error are left to this, which follows the barriers.
+    pub ending: Option<Routine>,
     pub commit: Routine,
 }
 
 impl Rosenbrock {
     pub(super) fn new(method: &scheme::Rosenbrock, planner: &Planner) -> Self {
+        let mut late = Vec::new();
         let attempt = planner.routine("stages", |w| {
             let mut dense = Vec::from_iter(method.dense.iter().cloned().map(Sum::of));
             write_stages(w, method, &mut dense);
-            write_ending(w, method, &dense);
+            (0..w.n).for_each(|i| w.code.store(w.at.state + i, w.entry(&method.solution, i)));
+            if planner.spares_registers {
+                late = hand_over(w, method, dense);
+            } else {
+                write_ending(w, method, &dense);
+            }
+            w.note_doubt();
         });
-        Self { n_stages: method.stages.len(), attempt, commit: planner.routine("commit", write_commit) }
+        let ending = planner.spares_registers.then(|| {
+            planner.routine("ending", |w| {
+                let sum =
+                    |(rest, m)| Sum { early: (0..w.n).map(|i| w.of(Source::Sample(m), i)).collect(), rest };
+                write_ending(w, method, &Vec::from_iter(late.into_iter().zip(0..).map(sum)));
+            })
+        });
+        Self {
+            n_stages: method.stages.len(),
+            attempt,
+            ending,
+            commit: planner.routine("commit", write_commit),
+        }
     }
+}
+
+/// Stores the late stages, and the early sums of the `dense` rows as samples. Returns the rest of those rows.
+fn hand_over(w: &Writer, method: &scheme::Rosenbrock, dense: Vec<Sum>) -> Vec<Row> {
+    for i in 0..w.n {
+        let stages = (EARLY_STAGES..method.stages.len()).map(Source::Stage);
+        stages.for_each(|stage| w.code.store(w.register(stage, i), w.of(stage, i)));
+        dense
+            .iter()
+            .zip(0..)
+            .for_each(|(sum, m)| w.code.store(w.register(Source::Sample(m), i), sum.early[i]));
+    }
+    dense.into_iter().map(|sum| sum.rest).collect()
 }
 
 /// A row whose early terms may have been summed already.
@@ -70,7 +104,9 @@ fn write_stages<'a>(w: &'a Writer, method: &scheme::Rosenbrock, dense: &mut [Sum
     let rows = |stage: &scheme::RosenbrockStage| [stage.argument.clone(), stage.forcing(model.is_autonomous)];
     let mut sums = Vec::from_iter(method.stages.iter().map(|stage| rows(stage).map(Sum::of)));
     for (index, stage) in method.stages.iter().enumerate() {
-        if index == EARLY_STAGES && w.planner.spares_registers {
+        if w.planner.spares_registers && index == EARLY_STAGES - 1 {
+            sum_early(w, sums[index].iter_mut().collect());
+        } else if w.planner.spares_registers && index == EARLY_STAGES {
             sum_early(w, sums[index..].iter_mut().flatten().chain(&mut *dense).collect());
         }
         let [argument, forcing] = &sums[index];
@@ -109,8 +145,7 @@ fn write_stages<'a>(w: &'a Writer, method: &scheme::Rosenbrock, dense: &mut [Sum
 fn write_ending<'a>(w: &'a Writer, method: &scheme::Rosenbrock, dense: &[Sum<'a>]) {
     let [mut error, mut kink, mut front] = [(); 3].map(|()| Norm::new(w));
     for i in 0..w.n {
-        let solution = w.entry(&method.solution, i);
-        let weight = w.weight(i, solution);
+        let weight = w.weight(i, w.of(Source::Solution, i));
         let rows: Vec<Value> = dense.iter().map(|sum| sum.entry(w, i)).collect();
         let slopes_at_start =
             rows.iter().zip(1..).map(|(&row, m)| [w.number(f64::from(if m % 2 == 1 { m } else { -m })), row]);
@@ -118,12 +153,10 @@ fn write_ending<'a>(w: &'a Writer, method: &scheme::Rosenbrock, dense: &[Sum<'a>
         kink.add(w.code.sum(None, slopes_at_start.chain([old_slope])), weight);
         error.add(w.entry(&method.error, i), weight);
         front.add(rows[rows.len() - 1], weight);
-        w.code.store(w.at.state + i, solution);
         w.code.store(w.at.slope + i, rows[0]);
         rows[1..].iter().zip(2..).for_each(|(&row, m)| w.code.store(w.register(Source::History(m), i), row));
     }
     w.code.demand(error.0);
     let error = (w.number(KINK_WEIGHT) * kink.0).max(error.0);
     w.code.store(w.at.error, (w.load(w.at.front_weight) * front.0).max(error));
-    w.note_doubt();
 }

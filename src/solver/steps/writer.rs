@@ -70,16 +70,11 @@ impl Writer<'_> {
 
     /// The program reads each input when it first needs it, so all its outputs must be taken before any changes.
     pub fn call<'a>(&'a self, program: &'a Program) -> Call<'a, impl FnMut(Input) -> Value<'a>> {
-        self.call_with(program, Library::Fast)
+        Call::new(&self.code, program, Library::Fast, |input| self.input(input))
     }
 
-    pub fn call_with<'a>(
-        &'a self,
-        program: &'a Program,
-        library: Library,
-    ) -> Call<'a, impl FnMut(Input) -> Value<'a>> {
-        let input = |input| self.at.register(input).map_or_else(|| self.code.epsilon(), |at| self.load(at));
-        Call::new(&self.code, program, library, input)
+    pub fn input(&self, input: Input) -> Value<'_> {
+        self.at.register(input).map_or_else(|| self.code.epsilon(), |at| self.load(at))
     }
 
     /// The history polynomial of state `i` at `x`, and its slope there.
