@@ -290,12 +290,17 @@ impl Workspace {
         names
     }
 
-    /// A shell in which `stiffsweep` is the program under test.
+    /// A shell in which `stiffsweep` is the program under test. Under an emulator that is a launcher elsewhere.
     fn command(&self, script: &str) -> Command {
-        let folder = Path::new(env!("CARGO_BIN_EXE_stiffsweep")).parent().unwrap();
+        let built = Path::new(env!("CARGO_BIN_EXE_stiffsweep")).parent().unwrap();
+        let folder = std::env::var_os("STIFFSWEEP_TESTED_FOLDER").map_or(built.to_owned(), PathBuf::from);
+        let inherited = std::env::var_os("PATH").unwrap();
         let mut command = Command::new("bash");
         command.args(["-o", "pipefail", "-ec", script]).current_dir(self.0.path());
-        command.env("PATH", format!("{}:{}", folder.display(), std::env::var("PATH").unwrap()));
+        command.env(
+            "PATH",
+            std::env::join_paths([folder].into_iter().chain(std::env::split_paths(&inherited))).unwrap(),
+        );
         command
     }
 
