@@ -137,6 +137,7 @@ fn a_sound_adapter_passes_its_check() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs util-linux's `script`")]
 fn a_terminal_gets_a_progress_bar() {
     let shown =
         decay().shell("TERM=xterm script -qec 'stiffsweep run study.toml --samples 300000' /dev/null").out;
@@ -184,4 +185,21 @@ fn the_catalogue_is_listed() {
     assert_eq!(listed.len(), 116);
     assert!(listed.iter().any(|method| method["name"] == "radau3" && method["order"] == 5));
     assert_mentions(&Workspace::new().expect(0, "methods bdf2").out, &["[\"4/3\", \"-1/3\"]"]);
+}
+
+#[test]
+fn machine_code_can_be_switched_off_and_changes_no_result() {
+    let run = |switch: &str, method: &str| {
+        let flags = format!("--backend cpu --method {method} --samples 40 --out -");
+        decay().shell(&format!("STIFFSWEEP_MACHINE_CODE={switch} stiffsweep run study.toml {flags}"))
+    };
+    for method in STEPPERS {
+        let interpreted = run("off", method).out;
+        let exact = Vec::from_iter(csv_reals(&interpreted, "k").into_iter().map(|k| (-k).exp()));
+        assert_close(&csv_reals(&interpreted, "y"), &exact, 1e-4);
+        assert_eq!(interpreted, run("on", method).out);
+    }
+    let mistyped = run("no", "rodas5p");
+    assert_eq!(mistyped.code, 1);
+    assert_mentions(&mistyped.messages, &["STIFFSWEEP_MACHINE_CODE", "`on` or `off`"]);
 }

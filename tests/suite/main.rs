@@ -9,13 +9,16 @@ mod delays;
 mod events;
 mod explicit;
 mod expressions;
+#[cfg(target_os = "linux")]
 mod faults;
 mod groups;
 mod guards;
 mod inputs;
 mod invariance;
 mod language;
+#[cfg(target_os = "linux")]
 mod limits;
+#[cfg(unix)]
 mod manual;
 mod measures;
 mod methods;

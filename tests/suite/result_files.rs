@@ -56,6 +56,7 @@ fn npz_holds_an_array_for_each_column_and_the_study() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs a named pipe")]
 fn an_npz_of_many_batches_is_whole_also_through_a_pipe() {
     let workspace = Workspace::of(&scalar_text("0", 1.0, 1.0, "vary = { y = 'linspace(0, 29999, 30000)' }"));
     let run = "stiffsweep run study.toml --backend cpu --out";

@@ -114,6 +114,7 @@ fn a_costly_study_reports_its_first_members_early() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "needs the shell's `exec`")]
 fn a_killed_run_resumes_to_the_same_files() {
     for (output, file) in [("--out", "result.parquet"), ("--summary", "result.csv")] {
         let workspace = decay();
@@ -144,6 +145,7 @@ fn a_killed_run_resumes_to_the_same_files() {
 
 /// So few members are all solved by the audit, so the whole run is set-up.
 #[test]
+#[cfg_attr(windows, ignore = "needs signals")]
 fn an_interrupted_set_up_resumes_and_counts_in_the_closing_line() {
     let workspace = Workspace::of(&scalar_text("cos(3e4*t)", 0.0, 1.0, "vary.y = 'linspace(0, 1, 32)'"));
     let run =
