@@ -24,7 +24,7 @@ STUDIES |= {name: f"examples/{name}.toml" for name in ["dosing", "reactor"]}
 REGISTER_BOUNDS = [
     ("rober", "rodas5p", "VGPRs", 160),
     ("hires", "rodas5p", "Spilled VGPRs", 30),
-    ("pollu", "rodas5p", "Spilled VGPRs", 1090),
+    ("pollu", "rodas5p", "Spilled VGPRs", 1000),
     ("hires", "mebdf", "Spilled VGPRs", 350),
     ("pollu", "mebdf", "Spilled VGPRs", 2990),
     ("reactor", "rodas5p", "Spilled VGPRs", 100),
