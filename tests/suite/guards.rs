@@ -66,6 +66,31 @@ on_both! {
         }
     }
 
+    fn an_equation_in_time_fires_only_as_its_condition_turns_true(backend) {
+        // Each event counts its firings in a state of its own. `late` jumps into the past, and `open` to 1, at 5.
+        let cases = [
+            ("t == 12 or t == 12 + 24*y0", false, 3.0),
+            ("t == same or t == 7", false, 1.0),
+            ("t == 0.3 or t == 3*0.1", false, 1.0),
+            ("t == 9 or t > 8", false, 1.0),
+            ("t == 8 or t > 8", true, 1.0),
+            ("t == late", false, 0.0),
+            ("t == 5 and open > 0", false, 1.0),
+            ("t == 8 + y7 and t > 8", true, 0.0),
+            ("mod(t - 8, 12) == 0 and t > 8", true, 4.0),
+            ("t == 0.1*y9", false, 611.0),
+        ];
+        let counts = |value| (0..cases.len()).map(|i| format!("y{i} = {value}, ")).collect::<String>();
+        let event = |(i, (when, strict, _))| format!("{{ when = '{when}', strict = {strict}, set = {{ y{i} = 'y{i} + 1' }} }}, ");
+        let events: String = cases.into_iter().enumerate().map(event).collect();
+        let more = format!("parameters.same = 1\nvary.same = [7]\nevents = [{events}{{ at = 5, set = {{ late = 3, open = 1 }} }}]");
+        let study = study(&(counts(0) + "late = 10, open = 0"), &(counts(0) + "late = 0, open = 0"), "end = 61.05", &more);
+        let exact = [&cases.map(|case| case.2)[..], &[3.0, 1.0]].concat();
+        for options in ["method=rodas5p", if backend == "gpu" { "precision=f32" } else { "method=mebdf" }] {
+            assert_close(&states(&study, &format!("backend={backend} {options}")), &exact, 0.0);
+        }
+    }
+
     fn an_output_gets_the_atol_that_it_needs(backend) {
         let decay = scalar("-y", 1.0, 60.0, "outputs = { decades = 'log10(y)' }\nmeasures = { last = 'final(1e26*y)' }");
         for method in STEPPERS {

@@ -1,5 +1,5 @@
-//! Turns an equation in time that holds again and again, such as `mod(t, 12) == 0`, into a window of a few
-//! roundings around each of its instants. The solvers land on a window's edges as on any timed switch.
+//! Turns an equation in time, such as `t == next` or `mod(t, 12) == 0`, into a window of a few roundings
+//! at each of its instants. The solvers land on a window's edges as on any switch.
 
 use std::f64::consts::{FRAC_PI_2, TAU};
 
@@ -7,24 +7,62 @@ use crate::model::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
 use crate::model::language::Scope;
 use crate::operation::{Binary, Unary};
 
-/// Half a window's width, in roundings of the times involved.
-const ROUNDINGS: f64 = 32.0;
+/// How long a window lasts past its instant, in roundings of the times involved.
+pub(super) const WINDOW_ROUNDINGS: f64 = 28.0;
 /// For the start. It is a normal number in f32 too.
-const LEAST: f64 = 1e-30;
+pub(super) const LEAST: f64 = 1e-30;
 
-/// `condition` with a window for each such equation, and with false for each.
-pub(super) fn widened(scope: &mut Scope, condition: Id) -> [Id; 2] {
+pub(super) struct Widened {
+    /// The condition with a window for each equation.
+    pub holds: Id,
+    /// The condition with false for each.
+    pub before: Id,
+    /// What the widest window adds to the elapsed time to get the times involved.
+    pub offset: Id,
+}
+
+pub(super) fn widened(scope: &mut Scope, condition: Id) -> Widened {
     let Scope { graph, is_frozen, .. } = scope;
-    [true, false].map(|holds| {
+    let mut offset = ZERO;
+    let [holds, before] = [true, false].map(|holds| {
         graph.rewrite(&[condition], |graph, node| {
             let Node::Binary(Binary::Equal, a, b) = node else { return None };
             let moves = |id| matches!(graph.node(id), Node::Input(Input::State(i)) if !is_frozen[i]);
             (!graph.reachable_values(&[a, b]).into_iter().any(moves)).then_some(())?;
             let difference = graph.sub(a, b);
-            let window = around_zeros(graph, difference).or_else(|| around_phases(graph, difference))?;
+            let window = from_instant(graph, difference)
+                .or_else(|| around_zeros(graph, difference, &mut offset))
+                .or_else(|| around_phases(graph, difference, &mut offset))?;
             Some(if holds { window } else { ZERO })
         })[0]
-    })
+    });
+    Widened { holds, before, offset }
+}
+
+/// The elapsed time at which `difference` is zero, if it is linear in time.
+pub(super) fn instant(graph: &mut Graph, difference: Id) -> Option<Id> {
+    let jumps = |id| graph.node(id).is_staircase() && graph.uses(id, uses::TIME);
+    (!graph.reachable(&[difference]).into_iter().any(jumps)).then_some(())?;
+    let rate = graph.partial(&[difference], Input::Elapsed)[0];
+    (rate != ZERO && !graph.uses(rate, uses::TIME)).then_some(())?;
+    let at_start = graph.substitute(&[difference], |input| (input == Input::Elapsed).then_some(ZERO))[0];
+    let delay = graph.div(at_start, rate);
+    Some(graph.negate(delay))
+}
+
+/// It opens at the very instant, so that the event keeps its place among others that are due then.
+fn from_instant(graph: &mut Graph, difference: Id) -> Option<Id> {
+    let (opening, now) = (instant(graph, difference)?, graph.input(Input::Elapsed));
+    let length = hair(graph, now);
+    let closing = graph.add(opening, length);
+    let sides = [graph.binary(Binary::LessEqual, opening, now), graph.less(now, closing)];
+    Some(graph.and(sides[0], sides[1]))
+}
+
+fn hair(graph: &mut Graph, reach: Id) -> Id {
+    let (epsilon, least) = (graph.input(Input::Epsilon), graph.number(LEAST));
+    let share = graph.scale(WINDOW_ROUNDINGS, epsilon);
+    graph.mul_add(share, reach, least)
 }
 
 /// The rate of `id`, if it moves in straight lines between jumps.
@@ -36,15 +74,14 @@ fn speed(graph: &mut Graph, id: Id) -> Option<Id> {
     (rate != ZERO && !is_curved).then(|| graph.size(rate))
 }
 
-fn around_zeros(graph: &mut Graph, difference: Id) -> Option<Id> {
+fn around_zeros(graph: &mut Graph, difference: Id, widest: &mut Id) -> Option<Id> {
     // What forgives noise around zero would hide the window's edge.
     let difference = graph.rewrite(&[difference], |_, node| match node {
         Node::Binary(Binary::Snap, a, _) => Some(a),
         _ => None,
     })[0];
     let own_speed = speed(graph, difference)?;
-    let [now, epsilon] = [Input::Elapsed, Input::Epsilon].map(|input| graph.input(input));
-    let mut reach = now;
+    let mut offsets = ZERO;
     for id in graph.reachable(&[difference]) {
         if let Node::Unary(Unary::Floor, argument) = graph.node(id)
             && let Some(speed) = speed(graph, argument)
@@ -53,11 +90,13 @@ fn around_zeros(graph: &mut Graph, difference: Id) -> Option<Id> {
             let distance = graph.size(first);
             let offset = graph.div(distance, speed);
             let offset = graph.finite_or(offset, ZERO);
-            reach = graph.add(reach, offset);
+            offsets = graph.add(offsets, offset);
         }
     }
-    let (share, least) = (graph.scale(ROUNDINGS, epsilon), graph.number(LEAST));
-    let hair = graph.mul_add(share, reach, least);
+    *widest = graph.binary(Binary::Max, *widest, offsets);
+    let now = graph.input(Input::Elapsed);
+    let reach = graph.add(now, offsets);
+    let hair = hair(graph, reach);
     // All through a window, each floor has the value that it has at the very instant.
     let difference = graph.rewrite(&[difference], |graph, node| {
         let Node::Unary(Unary::Floor, argument) = node else { return None };
@@ -73,7 +112,7 @@ fn around_zeros(graph: &mut Graph, difference: Id) -> Option<Id> {
 }
 
 /// For a difference `a sin(phase) + b`, or the like with a cosine.
-fn around_phases(graph: &mut Graph, difference: Id) -> Option<Id> {
+fn around_phases(graph: &mut Graph, difference: Id, widest: &mut Id) -> Option<Id> {
     let (wave, op, phase) =
         graph.reachable_values(&[difference]).into_iter().find_map(|id| match graph.node(id) {
             node @ Node::Unary(op @ (Unary::Sin | Unary::Cos), phase) if graph.uses(id, uses::TIME) => {
@@ -97,7 +136,7 @@ fn around_phases(graph: &mut Graph, difference: Id) -> Option<Id> {
         let turns = graph.scale(1.0 / TAU, past);
         let whole = graph.unary(Unary::Floor, turns);
         let part = graph.sub(turns, whole);
-        let window = around_zeros(graph, part)?;
+        let window = around_zeros(graph, part, widest)?;
         holds = graph.or(holds, window);
     }
     let is_reached = graph.binary(Binary::LessEqual, size, ONE);

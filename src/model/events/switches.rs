@@ -11,7 +11,7 @@ use crate::model::graph::{Assumption, Graph, Id, Input, Memory, Node, ONE, Slot,
 use crate::operation::{Binary, Unary};
 
 /// How many roundings past its time a switch is evaluated, so that landing on it always flips it.
-const NUDGE_ROUNDINGS: f64 = 4.0;
+pub(super) const NUDGE_ROUNDINGS: f64 = 4.0;
 /// The nudge when all else is zero; it is a normal number in f32 too.
 const LEAST_NUDGE: f64 = 1e-36;
 

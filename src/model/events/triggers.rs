@@ -1,6 +1,7 @@
 //! What sets an event off, as a counter that rises: of the times passed, or of a condition from 0 to 1.
 
-use super::instants::widened;
+use super::instants::{LEAST, WINDOW_ROUNDINGS, Widened, instant, widened};
+use super::switches::NUDGE_ROUNDINGS;
 use crate::error::Result;
 use crate::limits;
 use crate::model::definition::{Event, Span, Trigger};
@@ -60,67 +61,68 @@ fn at_elapsed(graph: &mut Graph, elapsed: Id, guard: Id) -> Counter {
     }
 }
 
-/// An alternative such as `t == 5 and y > 0` is an event at that time, which the rest guards.
 fn counters_when(scope: &mut Scope, text: &Text, event: &Event) -> Result<Vec<Counter>> {
     let condition = scope.compile(text)?;
-    let check = |scope: &mut Scope, condition: Id| match check_crossing(scope, condition, text) {
-        Err(_) if event.is_strict && scope.graph.is_condition(condition) => {
+    let Widened { holds, offset, .. } = widened(scope, condition);
+    match check_crossing(scope, holds, text) {
+        Err(_) if event.is_strict && scope.graph.is_condition(holds) => {
             let seen = "is seen only where both sides are exactly equal at the start or after an event, and not as one passes the other";
             scope.warnings.push(format!("the `==` in `{}` {seen}", text.text));
-            Ok(())
         }
-        checked => checked,
-    };
-    let (mut counters, mut others) = (Vec::new(), ZERO);
-    let alternatives = parts(&scope.graph, condition, |node| match node {
-        Node::Select(a, ONE, b) => Some([a, b]),
-        _ => None,
-    });
-    for alternative in alternatives {
-        let mut terms = parts(&scope.graph, alternative, |node| match node {
-            Node::Select(a, b, ZERO) => Some([a, b]),
-            _ => None,
-        });
-        match (0..terms.len()).find_map(|i| Some((i, instant(scope, terms[i])?))) {
-            Some((i, elapsed)) => {
-                terms.swap_remove(i);
-                let guard = terms.into_iter().fold(ONE, |all, term| scope.graph.and(all, term));
-                check(scope, guard)?;
-                let mut counter = at_elapsed(&mut scope.graph, elapsed, guard);
-                if event.at_start == Some(false) {
-                    counter.initial = scope.graph.binary(Binary::LessEqual, elapsed, ZERO);
-                }
-                counters.push(counter);
+        checked => checked?,
+    }
+    if let Some(times) = listed_times(scope, condition) {
+        let graph = &mut scope.graph;
+        let counter = |elapsed| {
+            let mut counter = at_elapsed(graph, elapsed, ONE);
+            if event.at_start == Some(false) {
+                counter.initial = graph.binary(Binary::LessEqual, elapsed, ZERO);
             }
-            None => others = scope.graph.or(others, alternative),
-        }
+            counter
+        };
+        return Ok(times.into_iter().map(counter).collect());
     }
-    if counters.is_empty() || others != ZERO {
-        let value = if counters.is_empty() { condition } else { others };
-        let checked = widened(scope, value)[0];
-        check(scope, checked)?;
-        let value = if event.is_strict { strictly(scope, value, event)? } else { value };
-        // An instant at the start has not been true before, so it fires.
-        let [value, before] = widened(scope, value);
-        let initial = event
-            .at_start
-            .map_or(if event.stops { ZERO } else { before }, |fires| if fires { ZERO } else { ONE });
-        counters.push(Counter { value, initial, guard: ONE });
+    let condition = if event.is_strict { strictly(scope, condition, offset, event)? } else { condition };
+    // An instant at the start has not been true before, so it fires.
+    let Widened { holds: value, before, .. } = widened(scope, condition);
+    let initial = event
+        .at_start
+        .map_or(if event.stops { ZERO } else { before }, |fires| if fires { ZERO } else { ONE });
+    Ok(vec![Counter { value, initial, guard: ONE }])
+}
+
+/// The elapsed times of a condition such as `t == 5 or t == 8`, which needs no windows. Those that could
+/// move or coincide do need them, since a condition that stays true fires only once.
+fn listed_times(scope: &mut Scope, condition: Id) -> Option<Vec<Id>> {
+    let graph = &mut scope.graph;
+    (!graph.uses(condition, uses::STATE)).then_some(())?;
+    let alternatives = alternatives(graph, condition);
+    let time_of = |alternative| {
+        let Node::Binary(Binary::Equal, a, b) = graph.node(alternative) else { return None };
+        let difference = graph.sub(a, b);
+        instant(graph, difference)
+    };
+    let times: Vec<Id> = alternatives.into_iter().map(time_of).collect::<Option<_>>()?;
+    if times.len() > 1 {
+        let mut numbers: Vec<f64> = times.iter().map(|&time| graph.value(time)).collect::<Option<_>>()?;
+        numbers.sort_by(f64::total_cmp);
+        let are_apart = |pair: &[f64]| pair[1] - pair[0] > WINDOW_ROUNDINGS * f64::EPSILON * pair[1].abs();
+        numbers.windows(2).all(are_apart).then_some(())?;
     }
-    Ok(counters)
+    Some(times)
 }
 
 /// `condition` with each comparison in time moved by a few roundings, so that at its very instant, and at that
-/// after the event's delay, it has the value that it has in exact arithmetic.
-fn strictly(scope: &mut Scope, condition: Id, event: &Event) -> Result<Id> {
-    const ROUNDINGS: f64 = 32.0;
-    /// For a comparison with the start. It is a normal number in f32 too.
-    const LEAST: f64 = 1e-30;
+/// after the event's delay, it has the value that it has in exact arithmetic. `offset` is that of its windows.
+fn strictly(scope: &mut Scope, condition: Id, offset: Id, event: &Event) -> Result<Id> {
+    /// So `t > 5` turns true in the restart that closes the window of `t == 5`, and no sooner.
+    const ROUNDINGS: f64 = WINDOW_ROUNDINGS + NUDGE_ROUNDINGS;
     let delay = event.delay.as_ref().map_or(Ok(ZERO), |text| scope.compile(text))?;
     let graph = &mut scope.graph;
     let (now, epsilon, least) =
         (graph.input(Input::Elapsed), graph.input(Input::Epsilon), graph.number(LEAST));
     let reach = graph.add(now, if graph.uses(delay, uses::MOVING) { ZERO } else { delay });
+    let reach = graph.add(reach, offset);
     let share = graph.scale(ROUNDINGS, epsilon);
     let roundings = graph.mul(share, reach);
     let hair = graph.add(roundings, least);
@@ -136,36 +138,11 @@ fn strictly(scope: &mut Scope, condition: Id, event: &Event) -> Result<Id> {
     })[0])
 }
 
-/// The conditions that `split` takes `id` apart into.
-fn parts(graph: &Graph, id: Id, split: impl Fn(Node) -> Option<[Id; 2]>) -> Vec<Id> {
-    let halves =
-        |id| split(graph.node(id)).filter(|halves| halves.iter().all(|&half| graph.is_condition(half)));
-    let (mut open, mut parts) = (vec![id], std::collections::BTreeSet::new());
-    let mut seen = std::collections::HashSet::new();
-    while let Some(id) = open.pop() {
-        match halves(id) {
-            Some(halves) => open.extend(halves.into_iter().filter(|&half| seen.insert(half))),
-            None => drop(parts.insert(id)),
-        }
-    }
-    parts.into_iter().collect()
-}
-
-/// The elapsed time at which `condition` holds, if it is an equation that is linear in time.
-fn instant(scope: &mut Scope, condition: Id) -> Option<Id> {
-    let Node::Binary(Binary::Equal, a, b) = scope.graph.node(condition) else { return None };
-    let difference = scope.graph.sub(a, b);
-    let is_line = |id| match scope.graph.node(id) {
-        Node::Input(Input::State(i)) => scope.is_frozen[i],
-        node => !(node.is_staircase() && scope.graph.uses(id, uses::TIME)),
-    };
-    scope.graph.reachable(&[difference]).into_iter().all(is_line).then_some(())?;
-    let graph = &mut scope.graph;
-    let rate = graph.partial(&[difference], Input::Elapsed)[0];
-    (rate != ZERO && !graph.uses(rate, uses::TIME)).then_some(())?;
-    let at_start = graph.substitute(&[difference], |input| (input == Input::Elapsed).then_some(ZERO))[0];
-    let delay = graph.div(at_start, rate);
-    Some(graph.negate(delay))
+/// The conditions that `or` joins into `id`.
+fn alternatives(graph: &Graph, id: Id) -> Vec<Id> {
+    let is_single = |id| !matches!(graph.node(id), Node::Select(_, ONE, _));
+    let parts = graph.reachable_until(&[id], is_single);
+    parts.into_iter().filter(|&part| is_single(part) && (part != ONE || part == id)).collect()
 }
 
 /// Sorts the times in `text` into those that all members share and those that they do not.
