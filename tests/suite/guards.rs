@@ -101,6 +101,15 @@ on_both! {
         }
     }
 
+    fn a_power_that_is_huge_within_the_noise_keeps_its_slope(backend) {
+        // y rests within a tolerance of 1, where the fourth root of the odds is 44 + 5 sin(t).
+        for odds in ["(y/(1 - y))^0.25", "(2*(y/(2 - 2*y)))^0.25", "y^0.25*(1 - y)^(-0.25)"] {
+            let saturating = scalar(&format!("1/(1 + {odds}) - 1/(45 + 5*sin(t))"), 0.5, 100.0, "");
+            check_values(&saturating, backend, &[1.0 - (44.0 + 5.0 * 100f64.sin()).powi(-4)], 1e-6);
+            check_status(&saturating, backend, Status::Ok, 3000);
+        }
+    }
+
     fn a_sigmoid_that_overflows_spoils_no_other_slope(backend) {
         let rates = "x = 1, y = '(sin(x) - y)*(1 + 1/(1 + exp(-x/1e-3)))'";
         let lagging = study("x = -40, y = 0", rates, "end = 30", "solver = { rtol = 1e-9 }");

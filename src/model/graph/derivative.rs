@@ -7,6 +7,8 @@ use crate::operation::{Binary, Unary};
 
 /// How far into a divisor's sums and products an exponential is sought.
 const OVERFLOW_DEPTH: u32 = 4;
+/// How far into a radicand's products a divisor is sought.
+const FACTOR_DEPTH: u32 = 4;
 
 impl Graph {
     /// The rates of change of `roots` when each input changes at `rate(input)`.
@@ -200,9 +202,25 @@ impl Graph {
     /// The factor that a power's exponent gives its slope. Within the noise a root takes its secant, since
     /// its tangent would send every step past zero.
     fn root_share(&mut self, base: Id, exponent: Id) -> Id {
-        let Node::Binary(Binary::Snap, _, noise) = self.node(base) else { return exponent };
-        let (is_near, secant) = (self.less(base, noise), self.binary(Binary::Max, exponent, ONE));
-        self.select(is_near, secant, exponent)
+        let Node::Binary(Binary::Snap, radicand, _) = self.node(base) else { return exponent };
+        let dividend = self.dividend(radicand, FACTOR_DEPTH);
+        let (size, noise) = (self.size(dividend), self.noise(dividend));
+        let tests = [self.less(ZERO, exponent), self.less(exponent, ONE), self.less(size, noise)];
+        let takes_secant = tests.into_iter().fold(ONE, |all, test| self.and(all, test));
+        self.select(takes_secant, ONE, exponent)
+    }
+
+    /// `id` without the divisors among its factors. Their noise may dwarf it, but takes it nowhere near zero.
+    fn dividend(&mut self, id: Id, depth: u32) -> Id {
+        match self.node(id) {
+            _ if depth == 0 => id,
+            Node::Binary(Binary::Divide, a, b) if self.uses(b, uses::MOVING) => self.dividend(a, depth - 1),
+            Node::Binary(op @ (Binary::Multiply | Binary::Divide), a, b) if self.uses(id, uses::MOVING) => {
+                let [a, b] = [a, b].map(|factor| self.dividend(factor, depth - 1));
+                self.binary(op, a, b)
+            }
+            _ => id,
+        }
     }
 
     fn one_and_square(&mut self, op: Binary, x: Id) -> Id {
@@ -223,8 +241,10 @@ impl Graph {
                 if self.may_overflow(b, OVERFLOW_DEPTH) { self.tamed(slope) } else { slope }
             }
             Binary::Power => {
-                let lowered = self.sub(b, ONE);
-                let lower_power = self.binary(Binary::Power, a, lowered);
+                // A division costs far less than a second power.
+                let [is_zero, is_line] = [(a, ZERO), (b, ONE)].map(|(x, y)| self.binary(Binary::Equal, x, y));
+                let quotient = self.div(value, a);
+                let lower_power = self.select(is_zero, is_line, quotient);
                 let log_base = self.unary(Unary::Log, a);
                 let share = self.root_share(a, b);
                 let slopes = [self.mul(share, lower_power), self.mul(value, log_base)];
