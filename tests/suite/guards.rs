@@ -60,6 +60,11 @@ on_both! {
             ("mod(t, 24) == 8 and t > 10", 1.0),
             ("sin(pi*t/7) == 0", 7.0),
             ("mod(t, 12) == 13", 0.0),
+            ("mod(t, 12) == 0 and t > 12 and t < 48", 2.0),
+            ("mod(t, 12) == 0 and t >= 12 and t <= 48", 4.0),
+            ("mod(t, 12) == 0 and not (t >= 36)", 2.0),
+            ("mod(t, 12) == 0 and floor(t/12) < 3", 2.0),
+            ("mod(t, 2.4) == 0 and mod(t, 16.8) < 12", 14.0),
         ] {
             let event = format!("events = [{{ when = '{when}', at_start = false, set = {{ y = 'y + 1' }} }}]");
             check_values(&scalar("0", 0.0, 50.2, &event), backend, &[count], 0.0);

@@ -36,7 +36,20 @@ pub(super) fn widened(scope: &mut Scope, condition: Id) -> Widened {
             Some(if holds { window } else { ZERO })
         })[0]
     });
+    let holds = if holds == before { holds } else { with_early_floors(graph, holds, offset) };
     Widened { holds, before, offset }
+}
+
+/// All through a window, each floor in `condition` has the value that it has at the very instant.
+fn with_early_floors(graph: &mut Graph, condition: Id, offset: Id) -> Id {
+    let hair = hair(graph, offset);
+    graph.rewrite(&[condition], |graph, node| {
+        let Node::Unary(Unary::Floor, argument) = node else { return None };
+        let speed = speed(graph, argument)?;
+        let lead = graph.scale(2.0, speed);
+        let raised = graph.mul_add(lead, hair, argument);
+        Some(graph.unary(Unary::Floor, raised))
+    })[0]
 }
 
 /// The elapsed time at which `difference` is zero, if it is linear in time.
@@ -53,15 +66,16 @@ pub(super) fn instant(graph: &mut Graph, difference: Id) -> Option<Id> {
 /// It opens at the very instant, so that the event keeps its place among others that are due then.
 fn from_instant(graph: &mut Graph, difference: Id) -> Option<Id> {
     let (opening, now) = (instant(graph, difference)?, graph.input(Input::Elapsed));
-    let length = hair(graph, now);
+    let length = hair(graph, ZERO);
     let closing = graph.add(opening, length);
     let sides = [graph.binary(Binary::LessEqual, opening, now), graph.less(now, closing)];
     Some(graph.and(sides[0], sides[1]))
 }
 
-fn hair(graph: &mut Graph, reach: Id) -> Id {
-    let (epsilon, least) = (graph.input(Input::Epsilon), graph.number(LEAST));
-    let share = graph.scale(WINDOW_ROUNDINGS, epsilon);
+fn hair(graph: &mut Graph, offset: Id) -> Id {
+    let [now, epsilon] = [Input::Elapsed, Input::Epsilon].map(|input| graph.input(input));
+    let (share, reach, least) =
+        (graph.scale(WINDOW_ROUNDINGS, epsilon), graph.add(now, offset), graph.number(LEAST));
     graph.mul_add(share, reach, least)
 }
 
@@ -94,17 +108,7 @@ fn around_zeros(graph: &mut Graph, difference: Id, widest: &mut Id) -> Option<Id
         }
     }
     *widest = graph.binary(Binary::Max, *widest, offsets);
-    let now = graph.input(Input::Elapsed);
-    let reach = graph.add(now, offsets);
-    let hair = hair(graph, reach);
-    // All through a window, each floor has the value that it has at the very instant.
-    let difference = graph.rewrite(&[difference], |graph, node| {
-        let Node::Unary(Unary::Floor, argument) = node else { return None };
-        let speed = speed(graph, argument)?;
-        let lead = graph.scale(2.0, speed);
-        let raised = graph.mul_add(lead, hair, argument);
-        Some(graph.unary(Unary::Floor, raised))
-    })[0];
+    let hair = hair(graph, offsets);
     let margin = graph.mul(own_speed, hair);
     let sides =
         [difference, graph.negate(difference)].map(|side| graph.binary(Binary::LessEqual, side, margin));

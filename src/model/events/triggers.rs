@@ -63,7 +63,8 @@ fn at_elapsed(graph: &mut Graph, elapsed: Id, guard: Id) -> Counter {
 
 fn counters_when(scope: &mut Scope, text: &Text, event: &Event) -> Result<Vec<Counter>> {
     let condition = scope.compile(text)?;
-    let Widened { holds, offset, .. } = widened(scope, condition);
+    let Widened { holds, before, offset } = widened(scope, condition);
+    let has_windows = holds != before;
     match check_crossing(scope, holds, text) {
         Err(_) if event.is_strict && scope.graph.is_condition(holds) => {
             let seen = "is seen only where both sides are exactly equal at the start or after an event, and not as one passes the other";
@@ -82,7 +83,8 @@ fn counters_when(scope: &mut Scope, text: &Text, event: &Event) -> Result<Vec<Co
         };
         return Ok(times.into_iter().map(counter).collect());
     }
-    let condition = if event.is_strict { strictly(scope, condition, offset, event)? } else { condition };
+    let is_strict = event.is_strict || has_windows;
+    let condition = if is_strict { strictly(scope, condition, offset, event)? } else { condition };
     // An instant at the start has not been true before, so it fires.
     let Widened { holds: value, before, .. } = widened(scope, condition);
     let initial = event
