@@ -50,11 +50,7 @@ fn leave_gap() {
     let widest = max(WIDEST_GAP * h, GAP_ROUNDINGS * EPSILON * member.clock.high);
     let now = member.clock.high;
     let is_first = member.hasty_restarts == 1u;
-    var is_steep = false;
-{% call(i) each(n) %}
-    is_steep |= is_first & is_infinite({{ slope(i) }});
-{% endcall %}
-    let hair = min(GAP_ROUNDINGS * EPSILON * growth * max(select(h, EPSILON * h, is_steep), now), widest);
+    let hair = min(GAP_ROUNDINGS * EPSILON * growth * max(select(h, EPSILON * h, is_first), now), widest);
 {% call(i) each(n) %}
     {{ at("history", i, n) }} = select({{ at("history", i, n) }}, h * {{ slope(i) }}, is_finite({{ slope(i) }}));
     {{ at("history", i) }} = {{ state(i) }} + {{ at("history", i, n) }} * (hair / h) + nudge({{ atol(i) }}, {{ state(i) }}, {{ slope(i) }}, is_first);

@@ -155,9 +155,12 @@ impl Tiers<'_> {
                 self.solve_in(way, tier, varied, &Vec::from_iter(open.iter().map(|&j| members[j])))?;
             let [mut suspect, mut failed] = [Vec::new(), Vec::new()];
             for (k, j) in open.into_iter().enumerate() {
+                // It may have missed the very growth that ended the deeper solve, unless that never got going.
+                let may_have_grown = answers.solved.outcomes[j].steps > 0;
                 match others.solved.outcomes[k] {
-                    // It may have missed the very growth that ended the deeper solve.
-                    outcome if outcome.status.is_success() && outcome.is_suspect => suspect.push(j),
+                    outcome if outcome.status.is_success() && outcome.is_suspect && may_have_grown => {
+                        suspect.push(j)
+                    }
                     outcome if outcome.status.is_success() => answers.copy_member(j, &others, k),
                     outcome if outcome.status == Status::MaxSteps => {}
                     _ => failed.push(j),

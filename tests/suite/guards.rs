@@ -52,6 +52,19 @@ on_both! {
         check_status(&scalar("1/t", 0.0, 1.0, ""), backend, Status::NotFinite, 0);
     }
 
+    fn a_state_over_the_time_or_over_itself_starts_a_run(backend) {
+        // A tank fills from empty, an oxide layer grows from nothing, and Lane and Emden's sphere is sin(t)/t.
+        let equations = "V = 0.5, m = '2e6 - 0.5*m/V', x = '1/(2*x)', u = 'w', w = '-2*w/t - u'";
+        let study = study("V = 0, m = 0, x = 0, u = 1, w = 0", equations, "end = 4", "");
+        let exact = [2.0, 4e6, 2.0, 4f64.sin() / 4.0, (4.0 * 4f64.cos() - 4f64.sin()) / 16.0];
+        for method in STEPPERS {
+            let solution = try_solve(&study, &format!("backend={backend} method={method} verify=auto")).unwrap();
+            assert_eq!(statuses(&solution), [Status::Ok], "{method}");
+            assert_close(solution.results.states(), &exact, 2e-5);
+        }
+        check_status(&scalar("sin(t)/t^2", 0.0, 1.0, ""), backend, Status::NotFinite, 0);
+    }
+
     fn an_equation_in_time_fires_in_any_periodic_form(backend) {
         for (when, count) in [
             ("mod(t, 12) == 0", 4.0),

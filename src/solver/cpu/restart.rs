@@ -90,8 +90,7 @@ impl Plan {
         let share = GAP_ROUNDINGS * f64::EPSILON * GAP_GROWTH.powf(m.hasty_restarts[lane] - 1.0);
         let widest = (WIDEST_GAP * h).max(GAP_ROUNDINGS * f64::EPSILON * m.clock.high[lane]);
         let (now, is_first) = (m.clock.high[lane], m.hasty_restarts[lane] == 1.0);
-        let is_steep = is_first && slope.iter().any(|x| x.is_infinite());
-        let hair = (share * (if is_steep { f64::EPSILON * h } else { h }).max(now)).min(widest);
+        let hair = (share * (if is_first { f64::EPSILON * h } else { h }).max(now)).min(widest);
         let history = &mut registers[self.at.history..][..self.job.scheme.n_rows * self.n];
         history[if has_stepped { 2 * self.n } else { self.n }..]
             .iter_mut()
