@@ -130,15 +130,18 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let curvature: Vec<Id> = curvature.into_iter().map(|rate| compiler.graph.tamed(rate)).collect();
     let restart = compiler.restart(&counters, &curvature, end);
     let (probe, observed) = compiler.probe();
-    let Compiler { mut graph, memory, measures, events, dosing, switches, rhs, bare_rhs, .. } = compiler;
+    let Compiler { mut graph, memory, measures, events, dosing, switches, rhs, bare_rhs, constraints } =
+        compiler;
     check_size(&graph)?;
     let watched = switches.watched();
     // A window of time is found at its argument's turning point, which must then lie inside it.
     let has_windows = watched.iter().any(|&argument| !graph.uses(argument, uses::STATE));
     let mut guards: [Vec<Id>; 4] = Default::default();
     if jumps == Jumps::Held {
+        let orientation =
+            constraints.map_or(ONE, |constraints| constraints.orientation(&mut graph, &bare_rhs));
         let [doubt, barriers, chord] =
-            barriers::compile(&mut graph, &bare_rhs, &is_linear, &algebraic, &levels);
+            barriers::compile(&mut graph, &bare_rhs, &is_linear, (&algebraic, orientation), &levels);
         let followed = [&watched[..], &measures.followed()].concat();
         guards = [doubt, barriers, chord, pulses::compile(&mut graph, &bare_rhs, &followed)];
     }

@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use super::graph::{Graph, Id, Input, Memory, ONE, Slot, ZERO};
+use super::graph::{Graph, Id, Input, Memory, ONE, Slot, ZERO, uses};
 use super::guards::Poles;
 use crate::limits;
 use crate::operation::{Binary, Unary};
@@ -51,6 +51,11 @@ pub(super) struct Search {
     pub slots: Vec<(usize, Id)>,
 }
 
+struct Elimination {
+    pivots: Vec<Id>,
+    solution: Vec<Id>,
+}
+
 impl Constraints {
     pub fn new(graph: &mut Graph, memory: &mut Memory, states: Vec<usize>) -> Self {
         let [base, units] =
@@ -62,7 +67,23 @@ impl Constraints {
     }
 
     /// `x` with `∂g/∂z x = right`, where g are the constraints in `rhs`.
-    fn solve(&self, graph: &mut Graph, rhs: &[Id], mut right: Vec<Id>) -> Vec<Id> {
+    fn solve(&self, graph: &mut Graph, rhs: &[Id], right: Vec<Id>) -> Vec<Id> {
+        self.eliminate(graph, rhs, right).solution
+    }
+
+    /// The sign of the determinant of `∂g/∂z`, but for factors that keep theirs. It holds all along one root.
+    pub fn orientation(&self, graph: &mut Graph, rhs: &[Id]) -> Id {
+        let pivots = self.eliminate(graph, rhs, vec![ZERO; self.states.len()]).pivots;
+        pivots.into_iter().fold(ONE, |product, pivot| {
+            let is_steady = !graph.uses(pivot, uses::MOVING)
+                || graph.is_never_negative(pivot)
+                || graph.is_never_positive(pivot);
+            let sign = if is_steady { ONE } else { graph.sign(pivot) };
+            graph.mul(product, sign)
+        })
+    }
+
+    fn eliminate(&self, graph: &mut Graph, rhs: &[Id], mut right: Vec<Id>) -> Elimination {
         let constraints: Vec<Id> = self.states.iter().map(|&i| rhs[i]).collect();
         let mut rows = vec![BTreeMap::new(); constraints.len()];
         for (j, &state) in self.states.iter().enumerate() {
@@ -92,7 +113,7 @@ impl Constraints {
                 .fold(right[k], |rest, (&j, &entry)| less_product(graph, rest, entry, right[j]));
             right[k] = graph.div(rest, pivots[k]);
         }
-        right
+        Elimination { pivots, solution: right }
     }
 
     /// `rhs` with the slopes that keep the constraints at zero in their place.
@@ -139,7 +160,10 @@ impl Constraints {
         let [mut size, mut residual, mut residual_as_before, mut climbs] = [ZERO; 4];
         for (k, &i) in self.states.iter().enumerate() {
             let (tolerance, next) = (graph.tolerance(states[i]), graph.sub(states[i], updates[k]));
-            size = plus_share(graph, size, updates[k], tolerance);
+            // Where the slope has overflowed, the update is zero however far the root is.
+            let (has_slope, nan) = (graph.unary(Unary::IsFinite, units[k]), graph.number(f64::NAN));
+            let update = graph.select(has_slope, updates[k], nan);
+            size = plus_share(graph, size, update, tolerance);
             residual = plus_share(graph, residual, residuals[k], units[k]);
             residual_as_before = plus_share(graph, residual_as_before, residuals[k], self.units[k].read);
             let (factor, least) = (graph.div(next, states[i]), graph.number(1.0 + CLIMBING));
@@ -215,11 +239,16 @@ fn plus_share(graph: &mut Graph, sum: Id, value: Id, unit: Id) -> Id {
     graph.add(sum, share)
 }
 
-/// Part of the way from a value that was no improvement, back to the `base`.
+/// Part of the way from a value that was no improvement, back to the `base`: half of it, or half of its decades.
 fn back(graph: &mut Graph, value: Id, base: Id, shuns_zero: Id) -> Id {
-    let (sum, sign) = (graph.add(value, base), graph.sign(base));
+    let (update, sign, size) = (graph.sub(value, base), graph.sign(base), graph.size(base));
+    let (distance, reach, half) = (graph.size(update), graph.add(size, ONE), graph.number(0.5));
+    let ratio = graph.div(reach, distance);
+    let root = graph.unary(Unary::Sqrt, ratio);
+    let root = graph.finite_or(root, half);
+    let share = graph.binary(Binary::Min, root, half);
     let (halfway, small, product) =
-        (graph.scale(0.5, sum), graph.scale(TOWARD_ZERO, base), graph.mul(sign, value));
+        (graph.mul_add(share, update, base), graph.scale(TOWARD_ZERO, base), graph.mul(sign, value));
     let has_crossed = graph.less(product, ZERO);
     let stays_before_zero = graph.and(shuns_zero, has_crossed);
     graph.select(stays_before_zero, small, halfway)

@@ -91,6 +91,27 @@ on_both! {
         }
     }
 
+    fn a_step_stays_on_its_root_through_a_sharp_bend(backend) {
+        // Past the bend, the other root goes straight on.
+        let acid = constrained(["b = 0, H = 0.1", "b = 0.01", "H = 'H*(H + b - 0.1) - 1e-14'"], 20.0, "");
+        let water = constrained(["b = 0, H = 0.1, OH = 1e-13", "b = 0.01", "H = 'H + b - 0.1 - OH', OH = 'H*OH - 1e-14'"], 20.0, "");
+        let binding = constrained(["L = 0, C = 0", "L = 1", "C = '(L - C)*(1 - C) - 1e-9*C'"], 2.0, "");
+        for method in if backend == "cpu" { &METHODS[..] } else { &METHODS[..1] } {
+            for (study, options, exact) in [(&acid, "columns=H", 1e-13), (&water, "columns=H rtol=1e-9", 1e-13), (&binding, "columns=C", 1.0)] {
+                let found = states(study, &format!("backend={backend} method={method} {options}"))[0];
+                assert!((found - exact).abs() < 1e-9 + 1e-5 * exact, "{method} {options}: {found}");
+            }
+        }
+    }
+
+    fn roots_that_truly_cross_are_followed(backend) {
+        let crossing = constrained(["x = -1, z = -1", "x = 1", "z = '(z - x)*(z + 2*x)'"], 2.0, "");
+        let solution = try_solve(&crossing, &format!("backend={backend} verify=auto")).unwrap();
+        assert_eq!(statuses(&solution), [Status::Ok]);
+        let [x, z] = solution.results.states().try_into().unwrap();
+        assert!((x - 1.0).abs() < 1e-9 && ((z - x) * (z + 2.0 * x)).abs() < 1e-5, "{z}");
+    }
+
     fn many_events_are_not_chatter(backend) {
         let events = "events = [{ at = 'linspace(0.01, 1, 100)', set = { x = 'x + 1' } }]";
         let study = constrained(["x = 0, z = 0", "x = 0", "z = 'z - 2*x'"], 1.0, events);

@@ -206,6 +206,10 @@ fn exponential_constraints_are_met_from_a_poor_guess_and_after_a_switch() {
     for guess in [0.0, -5.0, 20.0] {
         check_values(&Study::from_toml(&electrode(guess)).unwrap(), "cpu", &[first + second, second], 1e-5);
     }
+    // A Zener diode's current is flat over twelve volts, and then steeper than any float.
+    let zener = "states = { q = 0, u = 0 }\nequations = { q = 'u' }\ntime = { end = 1 }\n\
+                 constraints = { u = '1e-3 + 1e-14*(exp(u/0.026) - exp(-(u + 12)/0.026))' }";
+    check_values(&Study::from_toml(zener).unwrap(), "cpu", &[-12.0 - 0.026 * 1e11f64.ln(); 2], 1e-5);
     let water = "states = { x = 0, H = 1 }\nequations = { x = 1 }\ntime = { end = 2, columns = ['pH'] }\n\
                  constraints = { H = 'H - 1e-14/H - if(t < 1, 1e-2, -1e-3)' }\noutputs = { pH = '-log10(H)' }";
     for method in STEPPERS {

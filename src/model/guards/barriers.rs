@@ -1,8 +1,9 @@
-//! What no step may pass: zero or a level, for a state whose rate there does not lead across, and a pole.
+//! What no step may pass: zero or a level, for a state whose rate there does not lead across; a pole; and the way
+//! from one root of the constraints to another.
 //!
 //! The error estimate cannot tell, since the slope beyond may be just what it was before.
 
-use super::poles::Poles;
+use super::poles::{Poles, at};
 use crate::model::graph::{Assumption, Graph, Id, Input, Node, ONE, ZERO, uses};
 use crate::operation::{Binary, Unary};
 
@@ -13,12 +14,13 @@ const TINY_ROUNDINGS: f64 = 4096.0;
 /// A step is taken to last at least this many roundings of the time.
 const TICK_ROUNDINGS: f64 = 4.0;
 
-/// The outputs of the programs `doubt`, `barriers` and `chord` of a [`Model`](crate::model::Model).
+/// The outputs of the programs `doubt`, `barriers` and `chord` of a [`Model`](crate::model::Model). The
+/// `orientation` is that of the `algebraic` states' constraints.
 pub(in crate::model) fn compile(
     graph: &mut Graph,
     rhs: &[Id],
     is_linear: &[bool],
-    algebraic: &[usize],
+    (algebraic, orientation): (&[usize], Id),
     levels: &[(usize, Id)],
 ) -> [Vec<Id>; 3] {
     let [before, after] = [Input::Previous, Input::State]
@@ -53,6 +55,11 @@ pub(in crate::model) fn compile(
             is_doubtful = graph.select(stays, is_doubtful, ONE);
         }
     }
+    let [first, last] = [(&step.before, now), (&step.after, step.end)]
+        .map(|(states, time)| graph.substitute(&[orientation], at(states, time))[0]);
+    let turn = graph.mul(first, last);
+    let changes_root = graph.less(turn, ZERO);
+    (jumps_zero, is_doubtful) = (graph.or(jumps_zero, changes_root), graph.or(is_doubtful, changes_root));
     let keeps_signs = graph.input(Input::Assumes(Assumption::KeptSigns));
     let kept: Vec<Id> =
         kept.iter().zip(&step.after).map(|(&kept, &after)| graph.select(keeps_signs, kept, after)).collect();

@@ -107,7 +107,7 @@ impl Poles {
     }
 }
 
-fn at(states: &[Id], time: Id) -> impl Fn(Input) -> Option<Id> {
+pub(super) fn at(states: &[Id], time: Id) -> impl Fn(Input) -> Option<Id> {
     move |input| match input {
         Input::State(i) => Some(states[i]),
         _ => (input == Input::Elapsed).then_some(time),
