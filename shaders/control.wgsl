@@ -128,6 +128,7 @@ fn reject(h: real, error: real, ideal: real) {
     member.rejected += 1u;
     member.failures += 1u;
     member.held = 0u;
+    member.crawls += select(0u, GRAINY_REJECTION, h < GRAINY * (member.clock.high - member.last_restart));
     member.last_ideal = select(member.last_ideal, ZERO, IS_HELD);
     let remaining = until(member.clock, member.horizon);
     // The model may be undefined just past the horizon, where some methods look.

@@ -42,6 +42,9 @@ constants!(REALS: f64 = {
     CRAWLING = 1e-9;
     /// And one below this share is short.
     SHORT = 1e-6;
+    /// Below this share of the time since a restart, rounding shows in the rates near a pole, and a third of the
+    /// steps fail. Few of a spike's do.
+    GRAINY = 1e-12;
     /// A member has blown up once a state is above this, and its step below the elapsed time over this. A spike may
     /// be either, but not both.
     BLOWN_UP = 1e30;
@@ -122,6 +125,8 @@ constants!(COUNTS: u32 = {
     /// A member has stalled once it has crawled for this many steps, and for one in so many of `max_steps`.
     STALLED_STEPS = 10_000;
     STALLED_SHARE = 100;
+    /// The rejection of a grainy step counts for so many of those.
+    GRAINY_REJECTION = 32;
     /// Or once so many short steps have been rejected, with no step between that was long or moved a state.
     STALLED_REJECTIONS = 1600;
     /// One that crawls counts for so many.

@@ -77,7 +77,7 @@ pub(super) struct Members {
     /// Rejections since the last settled step.
     pub failures: Lanes,
     pub hasty_restarts: Lanes,
-    /// Steps in a row that have crawled.
+    /// Steps in a row that have crawled, and more for each grainy one that was rejected.
     pub crawls: Lanes,
     /// Rejections since the last step that was long or moved a state.
     pub standstills: Lanes,
@@ -202,6 +202,8 @@ impl Members {
         self.rejected.set(lanes, self.rejected + Lanes::ONE);
         self.failures.set(lanes, self.failures + Lanes::ONE);
         self.held.set(lanes, Lanes::ZERO);
+        let is_grainy = h.lt(splat(GRAINY) * (self.clock.high - self.last_restart));
+        self.crawls.set(lanes & is_grainy, self.crawls + count(GRAINY_REJECTION));
         if job.scheme.hold > 0 {
             self.last_ideal.set(lanes, Lanes::ZERO);
         }
