@@ -140,6 +140,22 @@ def test_workbooks_by_pandas(tmp_path, engine, cells, kind, numbers):
     check(tmp_path / "a.xlsx", SPANS_IN_DAYS if cells is SPANS else numbers)
 
 
+@pytest.mark.parametrize("mode", ["auto", "manual"])
+@pytest.mark.parametrize("row", [["a", "=1+1"], ['="a"&B2', 2]])
+def test_formulas_that_were_never_calculated_are_refused(tmp_path, mode, row):
+    with xlsxwriter.Workbook(tmp_path / "a.xlsx") as book:
+        book.set_calc_mode(mode)
+        for cells in [row, ["old", 7]]:
+            sheet = book.add_worksheet()
+            sheet.write_row(0, 0, ["label", "rate"])
+            sheet.write_row(1, 0, cells)
+    study = stiffsweep.Study(
+        parameters={"rate": 1}, states={"y": 0}, equations={"y": "rate"}, time={"end": 1}
+    )
+    with pytest.raises(stiffsweep.StudyError, match="no stored value"):
+        study.run(table=tmp_path / "a.xlsx")
+
+
 def test_a_cover_sheet_is_passed_over_or_the_sheets_are_named(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Rates, as measured"])

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::binary::{self, Converted};
+use super::binary::{self, Converted, UNCALCULATED};
 use super::cells::{Body, Role, folded, is_mark, is_missing};
 use super::decode::{decode, read_bytes};
 use super::header;
@@ -29,7 +29,8 @@ impl Sheet {
             let origin = Origin::start_of("", text);
             header::find(&origin, b",", &is_known).is_ok_and(|(_, header)| {
                 let mut below = rows(text, header.offset, b',').skip(1).take(2).flat_map(|row| row.cells);
-                header.cells.iter().any(|cell| is_known(cell)) && below.any(|cell| lenient(&cell).is_some())
+                header.cells.iter().any(|cell| is_known(cell))
+                    && below.any(|cell| lenient(&cell).is_some() || cell == UNCALCULATED)
             })
         };
         let converted = binary::convert(path, &bytes, &fits, warnings)?;
@@ -149,6 +150,9 @@ impl Sheet {
                     Role::Numbers | Role::Sparse | Role::Censored => {
                         let number = self.number(cell, i, role, marks);
                         body.numbers[i].push(number.map_err(|problem| self.error(&row, i, &problem))?);
+                    }
+                    Role::Texts | Role::Labels | Role::Marks if cell == UNCALCULATED => {
+                        return Err(self.error(&row, i, &format!("this is {}", &cell[1..])));
                     }
                     Role::Texts | Role::Labels | Role::Marks => body.texts[i].push(cell.to_owned()),
                     Role::Blank if !cell.is_empty() => {

@@ -14,6 +14,7 @@ use std::path::Path;
 use super::decode::read_within;
 use crate::error::{Error, Result};
 use crate::limits;
+pub(super) use xlsx::UNCALCULATED;
 
 type Attempt<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 type Zip<'a> = zip::ZipArchive<Cursor<&'a [u8]>>;

@@ -8,7 +8,8 @@ use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 use super::{Attempt, Converted, Csv, Fits, Zip, number};
 
 /// As scripts write them. It must not pass for an empty cell, or for a unit.
-const UNCALCULATED: &str = "=a formula with no stored value, which saving the file from a spreadsheet mends";
+pub(in crate::formats) const UNCALCULATED: &str =
+    "=a formula with no stored value, which saving the file from a spreadsheet mends";
 
 pub(super) fn convert(
     path: &Path,
@@ -73,7 +74,10 @@ fn awaits_calculation(mut zip: Zip) -> Attempt<bool> {
     let mut text = String::new();
     zip.by_name("xl/workbook.xml")?.read_to_string(&mut text)?;
     let document = roxmltree::Document::parse(text.trim_start_matches('\u{feff}'))?;
-    Ok(document.descendants().any(|node| matches!(node.attribute("fullCalcOnLoad"), Some("1" | "true"))))
+    Ok(document.descendants().any(|node| {
+        matches!(node.attribute("fullCalcOnLoad"), Some("1" | "true"))
+            || matches!(node.attribute("calcOnSave"), Some("0" | "false"))
+    }))
 }
 
 fn text_of(value: &DataRef) -> String {
