@@ -152,6 +152,26 @@ fn the_advice_on_a_changing_covariate_can_be_followed() {
 }
 
 #[test]
+fn an_input_has_a_first_value() {
+    let workspace = inputs();
+    let ramp = "inputs.u = { time = [0, 4], value = [2, 10] }\nparameters.later = 'u(3)'";
+    let model = "states = { y = 'initial(u)', z = 'later' }\nequations = { y = 0, z = 0 }";
+    workspace.write("ramp.toml", format!("{ramp}\n{model}\ntime = {{ start = 1, end = 2 }}"));
+    let out = run(&workspace, "ramp.toml").out;
+    assert_eq!([csv_reals(&out, "y"), csv_reals(&out, "z")], [[4.0], [8.0]]);
+    // A compartment's first size turns the concentrations into amounts.
+    let first_and_last = |driver: &str| {
+        workspace.write(
+            "swelling.toml",
+            format!("model.sbml = 'enzyme.xml'\ntime = {{ end = 2, save = [0, 2] }}\n{driver}"),
+        );
+        csv_reals(&run(&workspace, "swelling.toml").out, "S")
+    };
+    let by_input = first_and_last("inputs.cell = { time = [0, 2], value = [2, 3] }");
+    assert_close(&by_input, &first_and_last("expressions.cell = '2 + t/2'"), 1e-5);
+}
+
+#[test]
 fn a_value_may_be_left_open_until_it_is_needed() {
     let workspace =
         Workspace::of(&scalar_text("-k*y*V/V", 1.0, 1.0, "parameters = { k = '?', V = '?', u = '?' }"));

@@ -165,9 +165,6 @@ impl Scope {
             Instruction::Call { name, .. } if &**name == INITIAL && !has_own_initial() => {
                 frame.n_rewinds -= 1
             }
-            Instruction::Call { name, .. } if frame.n_rewinds > 0 && self.is_input(name) => {
-                return Err(self.too_early(name).into());
-            }
             Instruction::Term => return Ok(self.add_term(frame, values[0].clone())),
             Instruction::Call { name, .. } if let Some(function) = self.functions.get(name) => {
                 let (n_arguments, n_given) = (function.arguments.len(), values.len());
@@ -315,12 +312,7 @@ impl Scope {
         let symbol = self.symbol(name, is_measure)?;
         let kind = self.symbols[symbol].kind;
         let is_rewound = frame.n_rewinds > 0 && !matches!(kind, Kind::Parameter | Kind::Measure);
-        let has_no_value = if is_rewound {
-            kind == Kind::Input
-        } else {
-            self.time.is_none() && matches!(kind, Kind::State | Kind::Input)
-        };
-        if has_no_value {
+        if !is_rewound && self.time.is_none() && matches!(kind, Kind::State | Kind::Input) {
             return Err(self.too_early(name).into());
         }
         self.lay_out(symbol).map_err(Fault::Placed)?;

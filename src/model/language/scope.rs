@@ -68,8 +68,12 @@ impl Scope {
             start: definition.start.as_ref().map(Expression::parse).transpose()?.map(Rc::new),
             ..Self::default()
         };
-        let inputs: Vec<Assignment> =
-            definition.inputs.iter().map(|input| (input.name.clone(), Text::given("", "0"))).collect();
+        let mut inputs: Vec<Assignment> = Vec::new();
+        for input in &definition.inputs {
+            let name = Key::parse(&input.name)?.name;
+            inputs.push((input.name.clone(), Text { text: format!("{name}(t)"), ..input.name.clone() }));
+            scope.signals.insert(name, Signal::new(&mut scope.graph, input));
+        }
         let [parameters, measures] = [&definition.parameters, &definition.measures]
             .map(|table| table.iter().map(|(key, _)| family(&key.text)).collect::<HashSet<_>>());
         let measures = &measures - &parameters;
@@ -110,9 +114,8 @@ impl Scope {
     }
 
     /// A new one, in which some states stand for other values of this one's graph.
-    pub fn with_values(mut self, definition: &Definition, values: &[(usize, Id)]) -> Result<Self> {
+    pub fn with_values(self, definition: &Definition, values: &[(usize, Id)]) -> Result<Self> {
         // This graph began as the new one would, so it holds all that the new one names.
-        self.graph.data.clear();
         Self { graph: self.graph, ..Self::fixed(definition)? }.set_moving(definition, values)
     }
 
@@ -131,11 +134,7 @@ impl Scope {
             scope.state_indices.insert(scope.elements[place].instance.name.clone(), i);
         }
         values.iter().for_each(|&(i, value)| scope.elements[scope.states[i]].value = Progress::Done(value));
-        for (input, place) in definition.inputs.iter().zip(scope.elements_of(Kind::Input)?) {
-            let signal = Signal::new(&mut scope.graph, input);
-            scope.signals.insert(input.name.text[..].into(), signal);
-            scope.elements[place].value = Progress::Done(signal.at(&mut scope.graph, t));
-        }
+        scope.defined(Kind::Input)?;
         scope.check_functions()?;
         scope.defined(Kind::Expression)?;
         scope.defined(Kind::Output).map(|_| scope)
@@ -295,11 +294,7 @@ impl Scope {
 
     pub(super) fn too_early(&self, name: &str) -> String {
         let allowed = if self.symbols.is_empty() { "numbers" } else { "numbers and parameters" };
-        let remedy = if self.symbols.is_empty() || self.is_input(name) {
-            String::new()
-        } else {
-            format!(", or initial({name})")
-        };
+        let remedy = if self.symbols.is_empty() { String::new() } else { format!(", or initial({name})") };
         format!("`{name}` moves with time; only {allowed} may stand here{remedy}")
     }
 
@@ -346,7 +341,6 @@ impl Scope {
             None if self.signals.contains_key(name) => {
                 format!("`{name}` takes 1 argument, not {}", arguments.len())
             }
-            None if self.is_function(name) => self.too_early(name),
             None => self.not_a_function(name),
         })
     }
