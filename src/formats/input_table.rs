@@ -38,12 +38,12 @@ fn has_scale(heading: &str) -> bool {
     const WORDS: [&str; 8] = ["log", "ln", "lg", "logit", "thousand", "thousands", "million", "millions"];
     let note = folded(&heading[without_unit(heading).len()..]).replace(' ', "");
     let is_exponent = |at: usize| {
-        note[..at].ends_with(|c: char| c.is_ascii_digit())
+        note[..at].ends_with(|c: char| c.is_ascii_digit() || "([".contains(c))
             && note[at + 1..].trim_start_matches(['-', '+', '−']).starts_with(|c: char| c.is_ascii_digit())
     };
     let spaced = folded(&heading[without_unit(heading).len()..]);
     spaced.split(|c: char| !c.is_alphabetic()).any(|word| WORDS.contains(&word))
-        || ["10^", "10*", "10⁻", "10-", "10²", "10³", "10⁶", "x10", "×10", "*10", "000"]
+        || ["10^", "10*", "10⁻", "10-", "10²", "10³", "10⁶", "x10", "×10", "*10", "000", "0.0"]
             .iter()
             .any(|mark| note.contains(mark))
         || note.match_indices('e').any(|(at, _)| is_exponent(at))

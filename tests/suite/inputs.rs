@@ -63,6 +63,11 @@ fn what_cannot_be_read_is_refused_with_its_cause() {
     }
     workspace.write("typo.csv", "ID,TIME,AMT,CMT\n1,0,1,1\n1,1,.,tumor\n");
     assert_mentions(&workspace.expect(1, "run growth.toml --records typo.csv").messages, &["mean `tumour`"]);
+    workspace.write("earlier.csv", "ID,TIME,AMT,CMT\n1,-0.5,1,1\n2,-2,1,1\n2,1,.,2\n");
+    assert_mentions(
+        &workspace.expect(1, "run pk.toml --records earlier.csv").messages,
+        &["ID 2", "`start = -2`"],
+    );
     workspace.write("early.toml", workspace.read("pk.toml") + "[time]\nstart = -0.5\n");
     assert_eq!(csv_reals(&run(&workspace, "early.toml --records predose.csv").out, "t"), [-0.5, 2.0]);
 }
@@ -70,7 +75,13 @@ fn what_cannot_be_read_is_refused_with_its_cause() {
 #[test]
 fn what_may_be_meant_otherwise_earns_a_warning() {
     let workspace = inputs();
+    workspace.write("carrying.toml", workspace.read("growth.toml") + "sweep = { carry = true }\n");
+    workspace.write("zeros.csv", "ID,TIME,AMT,CMT\n01,0,100,1\n1,2,.,2\n");
+    workspace.write("milli.csv", "k (E-3),V (0.001 L)\n1,2\n");
     let cases: &[(&str, &[&str])] = &[
+        ("carrying.toml --records no-amount.csv", &["no doses", "`DOSE`"]),
+        ("pk.toml --records zeros.csv", &["IDs `01` and `1` are two subjects"]),
+        ("decay.toml --table milli.csv", &["`k (E-3)` is not applied", "`V (0.001 L)` is not"]),
         ("typo-override.toml", &["depends on `kcat` (did you mean `k_cat`?)"]),
         ("constant.toml --set a=2", &["depends on `a`\n"]),
         ("constant.toml --vary 'a=values(1, 2)'", &["depends on `a`\n"]),

@@ -110,10 +110,11 @@ impl<'a> Sheet<'a> {
         if let Some(kind) = [ID, TIME].into_iter().find(|&kind| places[kind].is_none()) {
             return Err(table.header_error(0, &format!("the records have no column `{}`", HEADINGS[kind])));
         }
-        if places[AMT].is_none() && !unused.is_empty() {
-            let likely = unused
-                .iter()
-                .find(|heading| ["dos", "am"].iter().any(|start| heading.to_lowercase().starts_with(start)));
+        let carried = extras.iter().filter(|(_, extra)| matches!(extra, Extra::Carried));
+        let mut idle = unused.iter().copied().chain(carried.map(|&(column, _)| &table.headings[column][..]));
+        let likely =
+            idle.find(|heading| ["dos", "am"].iter().any(|start| heading.to_lowercase().starts_with(start)));
+        if places[AMT].is_none() && (likely.is_some() || !unused.is_empty()) {
             let which = likely.map_or("one".to_owned(), |heading| format!("`{heading}`"));
             warnings.push(format!("the records have no doses, since no column is headed `AMT`; if {which} holds the amounts, head it so"));
         }

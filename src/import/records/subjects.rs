@@ -29,6 +29,13 @@ pub(super) fn remarks_on_ids(subjects: &[Subject], rows_of: &[Vec<usize>]) -> Ve
             subjects[i].id
         ));
     }
+    let mut spellings = HashMap::new();
+    let twins = subjects
+        .iter()
+        .find_map(|Subject { id, .. }| Some([spellings.insert(id.parse::<u64>().ok()?, id)?, id]));
+    remarks.extend(twins.map(|[first, second]| {
+        format!("IDs `{first}` and `{second}` are two subjects, while NONMEM would read one number; spell one subject's alike")
+    }));
     remarks.extend((0..subjects.len()).find(comes_back).map(|i| {
         format!(
             "ID {} comes back after other rows and is taken for the same subject, while NONMEM would begin a new one; \

@@ -1,6 +1,6 @@
 //! Writes each subject's repeats and infusions out, as the changes that a solver makes one by one.
 
-use super::{Dose, Kind, Records, Subject};
+use super::{Dose, Kind, Record, Records, Subject};
 use crate::error::Result;
 use crate::limits;
 use crate::model::{END, ObservationTime, Regimens, Span, Target};
@@ -16,6 +16,7 @@ enum Happening {
 }
 
 pub(super) fn regimens(records: &Records, span: Span) -> Result<Regimens> {
+    check_span(records, span)?;
     let mut regimens = Regimens::default();
     for record in records.subjects.iter().flat_map(|subject| &subject.records) {
         let Kind::Dose(Dose { state, amount, .. }) = record.kind else { continue };
@@ -43,6 +44,26 @@ pub(super) fn regimens(records: &Records, span: Span) -> Result<Regimens> {
     Ok(regimens)
 }
 
+/// Names the furthest record outside the span, so that the advice makes room for all.
+fn check_span(records: &Records, span: Span) -> Result<()> {
+    let all = || {
+        records
+            .subjects
+            .iter()
+            .flat_map(|subject| subject.records.iter().map(move |record| (subject, record)))
+    };
+    let by_time = |a: &(_, &Record), b: &(_, &Record)| a.1.time.total_cmp(&b.1.time);
+    let observations = all().filter(|(_, record)| matches!(record.kind, Kind::Observation { .. }));
+    let early = all().min_by(by_time).filter(|(_, record)| record.time < span.start).zip(Some("start"));
+    let late = observations.max_by(by_time).filter(|(_, record)| record.time > span.end).zip(Some("end"));
+    let Some(((subject, record), key)) = early.or(late) else { return Ok(()) };
+    let [time, start, end] = [record.time, span.start, span.end].map(brief);
+    Err(records.origin.error(format!(
+        "ID {} has a record at {time}, outside the span from {start} to {end}; give `{key} = {}` under [time]",
+        subject.id, record.time
+    )))
+}
+
 /// To 15 digits, so that a repeat falls on the time that the file gives for the same moment.
 fn rounded(time: f64) -> f64 {
     if time.fract() == 0.0 { time } else { format!("{time:.14e}").parse().unwrap_or(time) }
@@ -58,15 +79,6 @@ fn happenings(
     let room =
         (limits::DOSE_VALUES / targets.len().max(1)).min(limits::RECORDS).saturating_sub(so_far.times.len());
     for record in &subject.records {
-        let is_late = record.time > span.end && matches!(record.kind, Kind::Observation { .. });
-        if record.time < span.start || is_late {
-            let [time, start, end] = [record.time, span.start, span.end].map(brief);
-            let key = if is_late { "end" } else { "start" };
-            return Err(format!(
-                "ID {} has a record at {time}, outside the span from {start} to {end}; give `{key} = {time}` under [time]",
-                subject.id
-            ));
-        }
         let Kind::Dose(Dose { state, amount, rate, interval, n_more }) = record.kind else {
             all.push((record.time, Happening::Observation));
             continue;
