@@ -60,6 +60,10 @@ def test_unsorted_saves_are_sorted_with_a_warning(decay):
         assert decay.run(save=[0, 1, 2, 0, 1, 2]).t.tolist() == [0, 0, 1, 1, 2, 2]
 
 
+def test_a_first_value_that_waits_for_a_constraint_is_not_shown():
+    assert np.isnan(stiffsweep.Study.load(ROOT / "tests/inputs/late.xml").states["x"])
+
+
 def test_a_study_shows_its_states_and_parameters(decay):
     assert (decay.states, decay.parameters) == ({"y": 1, "z": 1}, {"k": 1})
     assert repr(decay) == "<Study: 2 state(s): y=1, z=1; 1 parameter(s): k=1>"

@@ -264,7 +264,11 @@ impl Study {
     pub(crate) fn variables(&self) -> Result<Vec<(String, f64, bool)>> {
         let mut timeless = self.clone();
         let variables = timeless.option("end", 0)?.outline()?.variables;
-        Ok(variables.into_iter().map(|variable| (variable.name, variable.value, variable.is_state)).collect())
+        let known = |value: f64| if sbml::NOT_GIVEN.parse() == Ok(value) { f64::NAN } else { value };
+        Ok(variables
+            .into_iter()
+            .map(|variable| (variable.name, known(variable.value), variable.is_state))
+            .collect())
     }
 
     /// The document with its options applied. Files are named, not included, but for a table that arrays have joined.

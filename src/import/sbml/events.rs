@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::import::xml::Element;
 
 /// The first value of a state that the start's own event is to set. Nobody would give it, so any other stays.
-pub(super) const NOT_GIVEN: &str = "1e-320";
+pub(crate) const NOT_GIVEN: &str = "1e-320";
 
 /// `firsts` are values to set at the start, before any of the model's own events.
 pub(super) fn write(translator: &Translator, firsts: &[(usize, Formula)]) -> Result<String> {

@@ -21,6 +21,7 @@ use crate::formats::{Node, extension, read_text};
 use crate::limits;
 use crate::model::UNSET;
 use crate::text::Origin;
+pub(crate) use events::NOT_GIVEN;
 use inventory::Inventory;
 pub(crate) use remarks::Remarks;
 
