@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -30,6 +31,15 @@ def warn_of_orders(series: Mapping[str, Any]) -> None:
             warnings.warn(message, SolverWarning, stacklevel=2)
 
 
+def _warn_of_indexes(study: _native.Study, series: Mapping[str, Any]) -> None:
+    headings = {level for values in series.values() for level in values.index.names if isinstance(level, str)}
+    names = {name for name, *_ in study.variables()} - set(series) if headings else set()
+    for heading in sorted(headings):
+        if heading in names or re.split(r" *[(\[]", heading)[0] in names:
+            message = f"`{heading}` is only an index, and is not varied; reset_index() makes it a column"
+            warnings.warn(message, SolverWarning, stacklevel=2)
+
+
 def reordered(study: _native.Study, series: Mapping[str, Any]) -> dict[str, Any]:
     """Those that are indexed by the labels of the study's table, in the table's order."""
     indexed = {name: values for name, values in series.items() if _names_rows(values.index)}
@@ -47,12 +57,7 @@ def reordered(study: _native.Study, series: Mapping[str, Any]) -> dict[str, Any]
             raise _native.StudyError(
                 f"the index of `{name}` does not have the member table's `{heading}` values"
             )
-        elif values.index.name not in series and values.index.name in [
-            name for name, *_ in study.variables()
-        ]:
-            message = (
-                f"`{values.index.name}` is only an index, and is not varied; reset_index() makes it a column"
-            )
-            warnings.warn(message, SolverWarning, stacklevel=2)
-    warn_of_orders({name: values for name, values in series.items() if name not in found})
+    unplaced = {name: values for name, values in series.items() if name not in found}
+    _warn_of_indexes(study, unplaced)
+    warn_of_orders(unplaced)
     return found

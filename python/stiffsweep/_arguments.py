@@ -177,6 +177,9 @@ def as_column(name: str, values: Any) -> NDArray[np.float64]:
 def amend(study: _native.Study, vary: Any, fixed: Any, options: dict[str, Any]) -> None:
     vary, fixed = {} if vary is None else _named_columns(vary), {} if fixed is None else dict(fixed.items())
     vary = {name: _distributions.as_written(name, values) for name, values in vary.items()}
+    for name in [*vary, *fixed]:
+        if not isinstance(name, str):
+            raise _native.StudyError(f"{name!r} is not a name; each column needs one heading, as text")
     for name, values in vary.items():
         if name.removesuffix("(0)") in (key.removesuffix("(0)") for key in fixed):
             raise _native.StudyError(f"`{name}` is both set and varied")

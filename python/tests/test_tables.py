@@ -182,6 +182,12 @@ def test_what_a_frame_in_vary_would_lose_is_named():
     study, values = stiffsweep.Study(**MODEL), FRAME[["k", "dose"]]
     with pytest.warns(stiffsweep.SolverWarning, match="`k` is only an index"):
         study.run(values.set_index("k"))
+    with pytest.warns(stiffsweep.SolverWarning, match="`k` is only an index"):
+        study.run(FRAME.set_index(["label", "k"])[["dose"]])
+    with pytest.warns(stiffsweep.SolverWarning, match=r"`k \(1/h\)` is only an index"):
+        study.run(values.set_index("k").rename_axis("k (1/h)"))
+    with pytest.raises(stiffsweep.StudyError, match="one heading"):
+        study.run(pd.concat({"model": values}, axis=1))
     for key in ["vary", "table"]:
         with pytest.warns(stiffsweep.SolverWarning, match="paired by position"):
             study.run(**{key: {"k": values["k"], "dose": values["dose"][::-1]}})
