@@ -180,7 +180,7 @@ impl Tiers<'_> {
             Some(built) => built,
             None => {
                 let mut job = TIERS[tier].job(self.job, way);
-                if way == Way::Strict && tier > 0 {
+                if matches!(way, Way::Strict | Way::Retrial) && tier > 0 {
                     job.max_steps = job.max_steps.min(deep_allowance(self.most_steps));
                 }
                 let built = Reference::new(self.job, job, tier >= self.first_to_glance, self.engine)?;
