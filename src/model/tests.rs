@@ -1,6 +1,6 @@
 //! The graph's passes, each on small expressions whose answers are plain.
 
-use super::graph::{Graph, Id, Input, ZERO};
+use super::graph::{Graph, Id, Input, ONE, ZERO};
 use super::guards::{Poles, feedback, levels};
 use crate::operation::{Binary, Unary};
 
@@ -68,4 +68,17 @@ fn a_level_is_where_a_factor_of_the_rate_vanishes() {
 fn a_chain_into_or_out_of_a_loop_is_not_part_of_it() {
     let pattern = [[0, 0], [1, 0], [1, 2], [2, 1], [3, 2]];
     assert_eq!(feedback::in_loops(&pattern, vec![true; 4]), [false, true, true, false]);
+}
+
+#[test]
+fn a_quotient_with_a_known_limit_is_not_searched_for_a_pole() {
+    let (mut graph, x) = with_state();
+    let opposite = graph.negate(x);
+    for (u, dividend, is_searched) in [(x, x, false), (opposite, x, false), (x, ONE, true)] {
+        let excess = graph.unary(Unary::Expm1, u);
+        let rate = graph.quotient(dividend, excess);
+        let at_one = |_| Some(ONE);
+        let n_flipped = Poles::of(&mut graph, &[rate]).n_flipped(&mut graph, [&at_one, &|_| None]);
+        assert_eq!(n_flipped != ZERO, is_searched);
+    }
 }

@@ -55,6 +55,13 @@ impl Graph {
         self.or_series(quotient, u, 0.5)
     }
 
+    /// Whether `a / b` is one of those two, which have no pole.
+    pub fn has_limit(&self, a: Id, b: Id) -> bool {
+        let unsigned = |id| if let Node::Unary(Unary::Negate, inner) = self.node(id) { inner } else { id };
+        let is_excess = |id, of| matches!(self.node(id), Node::Unary(Unary::Expm1, u) if unsigned(u) == of);
+        is_excess(a, b) || is_excess(b, a)
+    }
+
     /// `1 + slope * u` where `u` is tiny. `==` picks that, because it is never held as a switch.
     fn or_series(&mut self, quotient: Id, u: Id, slope: f64) -> Id {
         let square = self.mul(u, u);

@@ -34,7 +34,7 @@ impl Poles {
         let mut factors_of: BTreeMap<Id, Vec<Id>> = BTreeMap::new();
         for (id, counts) in graph.effective(roots, |_, _| ONE).into_iter().rev() {
             let below = match graph.node(id) {
-                Node::Binary(Binary::Divide, _, b) => b,
+                Node::Binary(Binary::Divide, a, b) if !graph.has_limit(a, b) => b,
                 Node::Unary(Unary::Tan, a) => graph.unary(Unary::Cos, a),
                 _ => continue,
             };
