@@ -1,5 +1,5 @@
 // The choice of order on a ladder. Twin of `cpu/ladder.rs`.
-{% from "macros.wgsl" import at, each %}
+{% from "macros.wgsl" import at %}
 {% if method.ladder %}
 {% set ladder = method.ladder %}
 
@@ -7,10 +7,17 @@ fn top_row() -> u32 {
     return {{ ladder.first_top }}u + member.rung;
 }
 
-fn on_rung(coefficient: u32, rung: u32) -> real {
-    return tables[coefficient * {{ ladder.n_rungs }}u + rung];
+// The coefficients that depend on the rung. Selecting costs far less than a load that differs between threads.
+{% for changes in ladder.coefficients %}
+fn on_rung_{{ loop.index0 }}(rung: u32) -> real {
+    var value = {{ changes[0][1] }};
+{% for first, value in changes[1:] %}
+    value = select(value, {{ value }}, rung >= {{ first }}u);
+{% endfor %}
+    return value;
 }
 
+{% endfor %}
 fn ratio_on(rung: u32, weight: real, norm: real) -> real {
     return ideal_ratio(weight * weight * norm, rung);
 }
@@ -32,8 +39,8 @@ fn choose_rung(ideal: real) -> Choice {
     let own = {{ at("norms", 1) }};
     let above = {{ at("norms", 2) }} / real((top_row() + 1u) * (top_row() + 1u));
     let next = min(rung + 1u, {{ ladder.n_rungs - 1 }}u);
-    let lower = select(ZERO, ratio_on(max(rung, 1u) - 1u, on_rung({{ ladder.neighbour_weights[0] }}u, rung), below), rung > 0u);
-    let higher = select(ZERO, ratio_on(next, on_rung({{ ladder.neighbour_weights[1] }}u, rung), above), next > rung && !is_rough(next, above, own));
+    let lower = select(ZERO, ratio_on(max(rung, 1u) - 1u, on_rung_{{ ladder.neighbour_weights[0] }}(rung), below), rung > 0u);
+    let higher = select(ZERO, ratio_on(next, on_rung_{{ ladder.neighbour_weights[1] }}(rung), above), next > rung && !is_rough(next, above, own));
     if is_rough(rung, own, below) || (lower > ideal && lower >= higher) {
         return Choice(rung - 1u, lower);
     }
@@ -43,9 +50,9 @@ fn choose_rung(ideal: real) -> Choice {
 // The polynomial of which a shift adds a multiple, between the member's rung and its history's.
 fn read_nodal() {
     let lower = min(member.history_rung, member.rung);
-{% call(m) each(n_rows) %}
-    {{ at("nodal", m) }} = select(ZERO, on_rung({{ ladder.nodal }}u + {{ m }}, lower), member.rung != member.history_rung);
-{% endcall %}
+{% for m in range(1, n_rows) %}
+    {{ at("nodal", m) }} = select(ZERO, on_rung_{{ ladder.nodal + m }}(lower), member.rung != member.history_rung);
+{% endfor %}
     member.history_rung = member.rung;
 }
 

@@ -140,7 +140,7 @@ impl Functions<'_> {
             Kind::Number | Kind::Mask => format!("scalar.{name}"),
             Kind::Array if self.form == Form::Compact => format!("reals[place({register}u)]"),
             Kind::Array => format!("{name}[{i}]"),
-            Kind::ByRung => format!("on_rung({i}u, member.rung)"),
+            Kind::ByRung => format!("on_rung_{i}(member.rung)"),
             Kind::Setting => format!("settings.{}", self.shared.setting(register)),
         };
         let name = if is_single { format!("the_{name}") } else { format!("{name}_{i}") };

@@ -82,7 +82,7 @@ impl Kernel {
             "registers": registers(&written, &shared),
             "routines": rendered.context,
             "model": model(job, &routines),
-            "method": method(&stepper, &written, &shared),
+            "method": method(&stepper, &written, &shared, precision),
         });
         let trips = loop_trips(job, form, &stepper, &routines, &rendered.lengths);
         Ok(Self {
@@ -133,7 +133,7 @@ fn model(job: &Job, routines: &Routines) -> Value {
     })
 }
 
-fn method(stepper: &Stepper, written: &Written, shared: &Shared) -> Value {
+fn method(stepper: &Stepper, written: &Written, shared: &Shared, precision: Precision) -> Value {
     let stepper = match stepper {
         Stepper::Rosenbrock(stepper) => {
             return json!({ "stepper": "rosenbrock", "n_stages": stepper.n_stages, "has_ending": stepper.ending.is_some(), "ladder": null });
@@ -143,8 +143,13 @@ fn method(stepper: &Stepper, written: &Written, shared: &Shared) -> Value {
         }
         Stepper::GeneralLinear(stepper) => stepper,
     };
+    let changes = |values: &[f64]| {
+        let rungs = (0..values.len()).filter(|&rung| rung == 0 || values[rung] != values[rung - 1]);
+        Vec::from_iter(rungs.map(|rung| (rung, literal(values[rung], precision))))
+    };
     let ladder = stepper.ladder.as_ref().map(|ladder| {
         json!({
+            "coefficients": Vec::from_iter(shared.by_rung().map(changes)),
             "n_rungs": ladder.n_rungs,
             "first_top": ladder.at.first_top,
             "neighbour_weights": ladder.at.neighbour_weights.map(|register| register - written.first_varying),

@@ -61,6 +61,11 @@ impl Shared {
         Self { n_rungs, nodal: written.varying.len(), numbers: values.len(), values, settings }
     }
 
+    /// By coefficient and rung.
+    pub fn by_rung(&self) -> impl Iterator<Item = &[f64]> {
+        self.values[..self.numbers - self.settings.len()].chunks(self.n_rungs)
+    }
+
     fn among_settings(&self, register: usize) -> usize {
         self.settings.partition_point(|setting| setting.0 < register)
     }
