@@ -6,11 +6,16 @@ use crate::engine::{Oversight, fits_f32};
 use crate::error::{Error, Result};
 use crate::setup::{Setup, Verify};
 use crate::solver::Job;
-use crate::trust::{Auditor, DOUBTFUL_ERROR, Examination, Refinement};
+use crate::trust::{Auditor, DOUBTFUL_ERROR, Examination, Refinement, Sample};
+
+/// To put a smaller sample's results among the others would cost about as much as to solve it again.
+const MOST_MEMBERS_PER_KEPT: u64 = 50;
 
 impl Ensemble {
-    pub(super) fn audit(&mut self, setup: &Setup, oversight: &Oversight) -> Result<()> {
-        let examination = self.examine(setup, oversight)?;
+    /// `begun` is what the CPU has solved of this job already.
+    pub(super) fn audit(&mut self, setup: &Setup, begun: Examination, oversight: &Oversight) -> Result<()> {
+        let begun = if self.is_on_cpu() { begun } else { Examination::default() };
+        let examination = self.examine(setup, begun, oversight)?;
         let auditor = Auditor { setup, engine: &self.engine, oversight };
         let audited = auditor.conclude(examination)?;
         let audit = audited.audit.clone();
@@ -29,7 +34,7 @@ impl Ensemble {
                     .warn(format!("in f32 {}, so the run is done in f64 on the CPU", rounding.finding()));
                 self.placement = Placement::cpu("f32 failed the audit");
                 self.engine.leave_gpu();
-                return self.audit(setup, oversight);
+                return self.audit(setup, Examination::default(), oversight);
             }
         }
         if !audit.passed && self.verifier.mode == Verify::None {
@@ -45,37 +50,82 @@ impl Ensemble {
         let steps = audited.sample.solved.outcomes.iter().map(|outcome| outcome.steps);
         self.verifier.most_steps = steps.max().unwrap_or(u32::MAX);
         audited.warning.into_iter().for_each(|warning| self.opening.warn(warning));
-        let is_everything = audited.sample.members.len() as u64 == self.n_members();
-        self.audited = is_everything.then_some(audited.sample.solved).into();
+        let is_worth_keeping =
+            MOST_MEMBERS_PER_KEPT * audited.sample.members.len() as u64 >= self.n_members();
+        self.audited = is_worth_keeping.then_some(audited.sample).into();
         self.opening.audit = Some(audit);
         Ok(())
     }
 
-    /// Solves the sample, and moves to the tolerances that its results need, unless the user has chosen those.
-    fn examine(&mut self, setup: &Setup, oversight: &Oversight) -> Result<Examination> {
+    fn is_on_cpu(&self) -> bool {
+        self.placement.device.is_none() || self.engine.abandoned_because().is_some()
+    }
+
+    /// Solves the sample, and moves to the tolerances that its results need. The usual members settle those if they
+    /// can, since the search for unusual ones may solve the whole ensemble.
+    fn examine(&mut self, setup: &Setup, begun: Examination, oversight: &Oversight) -> Result<Examination> {
         let auditor = Auditor { setup, engine: &self.engine, oversight };
-        let mut examination = auditor.examine()?;
+        let mut examination = auditor.examine_usual(begun)?;
         let is_f32 = self.placement.precision == Precision::F32;
         if let Some(tolerances) =
             auditor.follow_narrow_states(&examination)?.filter(|finer| !is_f32 || fits_f32(finer))
         {
             self.engine.replace_job(Job { tolerances, ..self.engine.job.clone() })?;
-            examination = Auditor { setup, engine: &self.engine, oversight }.examine()?;
+            examination =
+                Auditor { setup, engine: &self.engine, oversight }.examine_usual(Examination::default())?;
         }
-        let auditor = Auditor { setup, engine: &self.engine, oversight };
-        let Refinement { better, spoilt: [spoilt, still_spoilt] } = auditor.refine(&examination)?;
+        let mut spoilt = Vec::new();
+        examination = self.adjust(setup, examination, &mut spoilt, oversight)?;
+        if !Sample::is_everything(&setup.schema) {
+            examination = Auditor { setup, engine: &self.engine, oversight }.examine_unusual(examination)?;
+            examination = self.adjust(setup, examination, &mut spoilt, oversight)?;
+        }
+        self.warn_of_spoilt(&spoilt);
+        Ok(examination)
+    }
+
+    /// Refines an `atol` that the user has left open, and then tightens the tolerances if that saves verifying all.
+    fn adjust(
+        &mut self,
+        setup: &Setup,
+        mut examination: Examination,
+        spoilt: &mut Vec<String>,
+        oversight: &Oversight,
+    ) -> Result<Examination> {
+        let is_f32 = self.placement.precision == Precision::F32;
+        let Refinement { better, spoilt: [before, after] } =
+            Auditor { setup, engine: &self.engine, oversight }.refine(&examination)?;
         let better = better.filter(|better| setup.options.atol.is_none() && (!is_f32 || fits_f32(&better.0)));
-        let Some((tolerances, on_cpu)) = better else {
-            self.warn_of_spoilt(&spoilt);
-            return Ok(examination);
-        };
-        self.warn_of_spoilt(&still_spoilt);
-        let is_on_cpu = self.placement.device.is_none() || self.engine.abandoned_because().is_some();
-        self.engine.replace_job(Job { tolerances, ..self.engine.job.clone() })?;
+        *spoilt = if better.is_some() { after } else { before };
+        if let Some((tolerances, on_cpu)) = better {
+            examination =
+                self.adopt(setup, Job { tolerances, ..self.engine.job.clone() }, on_cpu, oversight)?;
+        }
+        // Verification would start from the results that are there.
+        let is_mostly_solved = 2 * examination.n_solved() >= self.n_members();
+        if self.verifier.mode == Verify::Auto
+            && !(is_f32 || is_mostly_solved)
+            && let Some((job, on_cpu)) =
+                (Auditor { setup, engine: &self.engine, oversight }).correct(&examination)?
+        {
+            examination = self.adopt(setup, job, on_cpu, oversight)?;
+        }
+        Ok(examination)
+    }
+
+    fn adopt(
+        &mut self,
+        setup: &Setup,
+        job: Job,
+        on_cpu: Examination,
+        oversight: &Oversight,
+    ) -> Result<Examination> {
+        let is_on_cpu = self.is_on_cpu();
+        self.engine.replace_job(job)?;
         if is_on_cpu {
             Ok(on_cpu)
         } else {
-            Auditor { setup, engine: &self.engine, oversight }.examine_again(&examination)
+            Auditor { setup, engine: &self.engine, oversight }.examine_again(&on_cpu)
         }
     }
 

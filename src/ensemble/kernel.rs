@@ -16,7 +16,7 @@ pub(crate) fn kernel(setup: &Setup, language: Language) -> Result<Vec<u8>> {
     let (cancel, effort) = (Cancel::default(), Effort::default());
     let oversight = Oversight::new(&cancel, &effort);
     engine.fit_atol_to_true_sizes(setup, &oversight)?;
-    let (_, engine) = method_trial::choose(setup, method, engine, &oversight)?;
+    let (_, engine, _) = method_trial::choose(setup, method, engine, &oversight)?;
     let precision = match options.wish.precision {
         _ if options.wish.device.is_some() => precision::place(options, &engine.job)?.precision,
         Precision::Auto if language.has_f64() => Precision::F64,

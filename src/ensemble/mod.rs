@@ -30,7 +30,7 @@ use crate::limits;
 use crate::results::{Report, Results};
 use crate::setup::{Schema, Setup};
 use crate::solver::Solved;
-use crate::trust::Verifier;
+use crate::trust::{Sample, Verifier};
 
 /// A study, compiled and audited, whose members can be solved in any ranges and any number of times.
 /// [`Study::compile`](crate::Study::compile) makes one.
@@ -39,8 +39,8 @@ pub struct Ensemble {
     engine: Engine,
     verifier: Verifier,
     sized_engines: SizedEngines,
-    /// The results of all members, if the audit has solved them, until a run takes them.
-    audited: Mutex<Option<Solved>>,
+    /// The members that the audit has solved, until a run takes them.
+    audited: Mutex<Option<Sample>>,
     placement: Placement,
     /// If not, it was left to `auto`.
     is_method_named: bool,
@@ -76,7 +76,7 @@ impl Ensemble {
         precision::check_rtol(options)?;
         let mut engine = Engine::on_cpu(job, &options.starting_values)?;
         engine.fit_atol_to_true_sizes(&setup, &oversight)?;
-        let (method, engine) = method_trial::choose(&setup, method, engine, &oversight)?;
+        let (method, engine, begun) = method_trial::choose(&setup, method, engine, &oversight)?;
         let placement = precision::place(options, &engine.job)?;
         let opening = Report {
             version: env!("CARGO_PKG_VERSION").to_owned(),
@@ -98,7 +98,7 @@ impl Ensemble {
         };
         ensemble.settle(&setup, Device::open)?;
         if options.audits {
-            ensemble.audit(&setup, &oversight)?;
+            ensemble.audit(&setup, begun, &oversight)?;
         } else if ensemble.placement.precision == Precision::F32 {
             ensemble
                 .opening
@@ -238,40 +238,18 @@ impl Ensemble {
     ) -> Result<Report> {
         self.check_range(&members)?;
         let (started, mut tally, effort) = (Instant::now(), Report::default(), Effort::default());
-        let audited = self.audited.lock().unwrap_or_else(PoisonError::into_inner).take();
-        let solve = |batch: Range<u64>, cancel: &Cancel| {
-            let oversight = Oversight::new(cancel, &effort);
-            let (first, count) = (batch.start, (batch.end - batch.start) as usize);
-            let varied = self.schema.sweep.values(count, |i| first + i as u64);
-            let widest = (&self.engine, &self.verifier);
-            let (engine, verifier) = if audited.is_some() {
-                widest
-            } else {
-                self.sized_engines.serving(&self.schema, batch.clone(), widest)?
-            };
-            let mut solved = match &audited {
-                Some(audited) => audited.picked(first as usize..batch.end as usize),
-                None => engine.solve(&varied, count, &oversight)?,
-            };
-            verifier.confirm(engine, &varied, &mut solved, &oversight)?;
-            Ok(Results::of_solved(self.schema.clone(), first, varied, solved))
+        let mut deliver = |results: Results| {
+            tally.count(&results);
+            sink(results)
         };
-        let device = self.placement.device.as_ref().filter(|_| self.engine.abandoned_because().is_none());
-        let pace_with = |room| Pace::new(device, self.engine.bytes_with_room(&self.schema, room));
-        let cut = |batch| {
-            self.sized_engines.end_of_batch(&self.schema, batch, |room| pace_with(room).largest as u64)
-        };
-        pace_with(self.sized_engines.room_for(&self.schema, 0)).stream(
-            members,
-            group,
-            cut,
-            &self.cancel,
-            solve,
-            |results| {
-                tally.count(&results);
-                sink(results)
-            },
-        )?;
+        let audited = self.audited.lock().unwrap_or_else(PoisonError::into_inner).take().unwrap_or_default();
+        let has_all = audited.members.len() as u64 == self.n_members();
+        if has_all && members == (0..self.n_members()) && !self.verifier.wants_any(&audited.solved) {
+            self.cancel.check()?;
+            deliver(Results::of_solved(self.schema.clone(), 0, audited.varied, audited.solved))?;
+        } else {
+            self.stream(members, group, &audited, &effort, deliver)?;
+        }
         tally.check_stragglers();
         tally.add_effort(effort.counts());
         let mut report = self.report();
@@ -282,5 +260,40 @@ impl Ensemble {
             ..tally
         });
         Ok(report)
+    }
+
+    fn stream(
+        &self,
+        members: Range<u64>,
+        group: usize,
+        audited: &Sample,
+        effort: &Effort,
+        sink: impl FnMut(Results) -> Result<()>,
+    ) -> Result<()> {
+        let solve = |batch: Range<u64>, cancel: &Cancel| {
+            let oversight = Oversight::new(cancel, effort);
+            let (first, count) = (batch.start, (batch.end - batch.start) as usize);
+            let varied = self.schema.sweep.values(count, |i| first + i as u64);
+            let widest = (&self.engine, &self.verifier);
+            let (engine, verifier) = if audited.members.len() as u64 == self.n_members() {
+                widest
+            } else {
+                self.sized_engines.serving(&self.schema, batch.clone(), widest)?
+            };
+            let mut solved = if audited.members.is_empty() || !std::ptr::eq(engine, &self.engine) {
+                engine.solve(&varied, count, &oversight)?
+            } else {
+                audited.solve(batch, &varied, engine, &oversight)?
+            };
+            verifier.confirm(engine, &varied, &mut solved, &oversight)?;
+            Ok(Results::of_solved(self.schema.clone(), first, varied, solved))
+        };
+        let device = self.placement.device.as_ref().filter(|_| self.engine.abandoned_because().is_none());
+        let pace_with = |room| Pace::new(device, self.engine.bytes_with_room(&self.schema, room));
+        let cut = |batch| {
+            self.sized_engines.end_of_batch(&self.schema, batch, |room| pace_with(room).largest as u64)
+        };
+        let pace = pace_with(self.sized_engines.room_for(&self.schema, 0));
+        pace.stream(members, group, cut, &self.cancel, solve, sink)
     }
 }

@@ -3,7 +3,7 @@
 use super::Results;
 use crate::device::{Backend, Precision};
 use crate::setup::Verify;
-use crate::solver::{Outcome, Status};
+use crate::solver::Status;
 use crate::text::brief;
 
 /// The account of a run, or of several parts of one.
@@ -81,6 +81,10 @@ pub struct Audit {
     pub unconfirmed: u64,
     /// The reference's relative tolerance.
     pub reference_rtol: f64,
+    /// If the run's `rtol` and `atol` were divided by a factor, because the sample was about so far off. Errors are
+    /// still in the tolerances that were asked for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tightened_by: Option<f64>,
     /// The median of the members' errors.
     pub median_error: f64,
     /// The largest of them.
@@ -138,21 +142,25 @@ impl Report {
 
     fn check_outputs(&mut self, results: &Results) {
         let (schema, width) = (&results.schema, results.schema.columns.len());
-        for column in schema.first_output..width {
-            let has_gap = |(i, outcome): (usize, &Outcome)| {
-                let reached = schema.span.elapsed(outcome.time_reached);
-                let saves = results.trajectory(i).chunks(width).zip(&schema.times);
-                let mut due = saves.filter(|&(_, &t)| {
-                    schema.span.elapsed(t) <= reached || (t.is_nan() && outcome.status == Status::Ok)
-                });
-                outcome.status.is_success() && due.any(|(row, _)| !row[column].is_finite())
-            };
-            if results.outcomes().iter().enumerate().any(has_gap) {
-                let name = crate::pattern::family(&schema.columns[column]);
-                self.warn(format!(
-                    "the output `{name}` is not a finite number at some saves of members that succeeded"
-                ));
+        let mut has_gap = vec![false; width];
+        let members = results.outcomes().iter().enumerate().filter(|_| schema.first_output < width);
+        for (i, outcome) in members.filter(|(_, outcome)| outcome.status.is_success()) {
+            // With no early exit, this runs across vectors.
+            if results.trajectory(i).iter().fold(true, |all, x| all & (x.abs() < f64::INFINITY)) {
+                continue;
             }
+            let reached = schema.span.elapsed(outcome.time_reached);
+            for (row, &t) in results.trajectory(i).chunks(width).zip(&schema.times) {
+                if schema.span.elapsed(t) <= reached || (t.is_nan() && outcome.status == Status::Ok) {
+                    has_gap.iter_mut().zip(row).for_each(|(has_gap, x)| *has_gap |= !x.is_finite());
+                }
+            }
+        }
+        for column in (schema.first_output..width).filter(|&column| has_gap[column]) {
+            let name = crate::pattern::family(&schema.columns[column]);
+            self.warn(format!(
+                "the output `{name}` is not a finite number at some saves of members that succeeded"
+            ));
         }
     }
 

@@ -68,6 +68,8 @@ pub(crate) struct Job {
     pub elimination: Arc<Elimination>,
     pub stepping: Stepping,
     pub tolerances: Tolerances,
+    /// How many times tighter those are than the ones in which its errors are judged.
+    pub tightening: f64,
     /// Zero to have it chosen.
     pub first_step: f64,
     /// With a fixed step, this is it.
@@ -99,6 +101,7 @@ impl Job {
             elimination: plan_elimination(&model, &scheme)?,
             stepping: Stepping::Adaptive,
             tolerances,
+            tightening: 1.0,
             first_step: 0.0,
             max_step: if model.own_end.is_some() { f64::MAX } else { LONGEST_STEP * model.span.length() },
             step_share: LONGEST_STEP,
@@ -131,11 +134,12 @@ impl Job {
         Self { max_step, step_share: self.step_share.min(share), ..self }
     }
 
-    /// All in which two jobs of one model can differ.
+    /// All in which the solves of two jobs of one model can differ.
     pub fn settings(&self) -> String {
         let Self {
             model: _,
             elimination: _,
+            tightening: _,
             scheme,
             stepping,
             tolerances,

@@ -162,6 +162,13 @@ pub(crate) struct Solved {
 }
 
 impl Solved {
+    /// Zeros, with capacity for the few members that may be [interleaved](Self::interleave). Untouched, that is free.
+    pub fn room_for(n_values: usize) -> Vec<f64> {
+        let mut values = vec![0.0; n_values + n_values / 16];
+        values.truncate(n_values);
+        values
+    }
+
     /// One of a member's saved states, or after those one of its memory slots.
     pub fn output(&self, member: usize, index: usize) -> f64 {
         let [n_values, n_kept] =
@@ -182,17 +189,28 @@ impl Solved {
         self.outcomes[to] = other.outcomes[from];
     }
 
-    /// The given members, in that order.
-    pub fn picked(&self, members: impl IntoIterator<Item = usize>) -> Self {
-        let mut picked = Self::default();
-        for i in members {
-            for (target, source) in [(&mut picked.states, &self.states), (&mut picked.memory, &self.memory)] {
-                let width = source.len() / self.outcomes.len();
-                target.extend(&source[i * width..][..width]);
+    /// Spreads its members over the `places` that are `None`, and puts those of `other` in the rest. It works in
+    /// place, since fresh memory costs more than the copy.
+    pub fn interleave(&mut self, places: &[Option<usize>], other: &Self) {
+        fn spread<T: Copy>(own: &mut Vec<T>, places: &[Option<usize>], other: &[T], n_others: usize) {
+            let Some(&filler) = other.first() else { return };
+            let (width, mut unmoved) = (other.len() / n_others, own.len());
+            own.reserve_exact(places.len() * width - unmoved);
+            own.resize(places.len() * width, filler);
+            for (i, place) in places.iter().enumerate().rev() {
+                if let Some(j) = place {
+                    own[i * width..][..width].copy_from_slice(&other[j * width..][..width]);
+                } else {
+                    unmoved -= width;
+                    own.copy_within(unmoved..unmoved + width, i * width);
+                }
             }
-            picked.outcomes.push(self.outcomes[i]);
         }
-        picked
+        if self.outcomes.len() < places.len() {
+            spread(&mut self.states, places, &other.states, other.outcomes.len());
+            spread(&mut self.memory, places, &other.memory, other.outcomes.len());
+            spread(&mut self.outcomes, places, &other.outcomes, other.outcomes.len());
+        }
     }
 
     pub fn append(&mut self, mut other: Self) {

@@ -3,17 +3,15 @@
 //! A member's result does not depend on its batch, so the sample can be solved before the run, and
 //! a run in the wrong precision is caught before it has written anything.
 
+use super::examination::{Auditor, Examination};
 use super::judge::{Answers, Difference, Judge};
 use super::reference::Reference;
 use super::sample::Sample;
-use super::tiers::{DEEP, References, STEP_ALLOWANCE, Tiers, Way, deep_allowance};
-use crate::engine::{Engine, Oversight, planning};
+use super::tiers::{DEEP, STEP_ALLOWANCE, Tiers, deep_allowance};
 use crate::error::Result;
 use crate::results::Audit;
-use crate::setup::Setup;
 use crate::solver::Job;
 use crate::text::brief;
-use crate::threads::parallel;
 
 /// In tolerances. Local errors add up, so tens are normal for any solver.
 pub(super) const LARGE_ERROR: f64 = 100.0;
@@ -47,94 +45,17 @@ pub(crate) struct Audited {
     places: Vec<usize>,
 }
 
-#[derive(Clone, Copy)]
-pub(crate) struct Auditor<'a> {
-    pub setup: &'a Setup,
-    pub engine: &'a Engine,
-    pub oversight: &'a Oversight<'a>,
-}
-
-/// A sample, and the first reference's answers for the members at some of its places.
-pub(crate) struct Examination {
-    pub(super) sample: Sample,
-    pub(super) places: Vec<usize>,
-    pub(super) first: Answers,
-}
-
-impl Examination {
-    /// The places, here and in the sample, of the members that succeeded in both solves.
-    pub(super) fn compared(&self) -> impl Iterator<Item = (usize, usize)> {
-        let succeeds = |&(j, i): &(usize, usize)| {
-            self.first.solved.outcomes[j].status.is_success()
-                && self.sample.solved.outcomes[i].status.is_success()
-        };
-        self.places.iter().copied().enumerate().filter(succeeds)
-    }
-}
-
 impl Auditor<'_> {
-    fn with_tiers<T>(&self, work: impl FnOnce(&Tiers) -> Result<T>) -> Result<T> {
-        let job = &planning::reference_job(self.setup, &self.engine.job)?;
-        let (engine, references) = (&|job| self.engine.on_cpu_beside(job, &[]), &References::default());
-        work(&Tiers {
-            job,
-            engine,
-            first_to_glance: 0,
-            most_steps: u32::MAX,
-            references,
-            oversight: self.oversight,
-        })
-    }
-
-    pub fn examine(&self) -> Result<Examination> {
-        let (schema, oversight) = (&self.setup.schema, self.oversight);
-        if Sample::is_everything(schema) {
-            return self.examine_all((0..schema.sweep.n_members).collect());
-        }
-        let (sample, mut places) = Sample::scouted(schema, self.engine, oversight)?;
-        places.retain(|&i| sample.solved.outcomes[i].status.is_success());
-        let first = self.with_tiers(|tiers| tiers.solve(0, &sample.varied, &places))?;
-        Ok(Examination { sample, places, first })
-    }
-
-    /// Of the members that another engine has solved with success.
-    pub fn examine_again(&self, earlier: &Examination) -> Result<Examination> {
-        let Examination { sample, places, .. } = earlier;
-        let succeeded = places.iter().filter(|&&i| sample.solved.outcomes[i].status.is_success());
-        self.examine_all(succeeded.map(|&i| sample.members[i]).collect())
-    }
-
-    pub(super) fn examine_all(&self, members: Vec<u64>) -> Result<Examination> {
-        let (schema, places) = (&self.setup.schema, Vec::from_iter(0..members.len()));
-        let varied = schema.sweep.values(members.len(), |i| members[i]);
-        self.with_tiers(|tiers| {
-            let (sample, first) = parallel(|| {
-                rayon::join(
-                    || Sample::of(members, schema, self.engine, self.oversight),
-                    || tiers.solve_in(Way::Strict, 0, &varied, &places),
-                )
-            });
-            let (sample, mut first) = (sample?, first?);
-            tiers.mend(&mut first, 0, &varied, &places, |i| sample.solved.outcomes[i].status.is_success())?;
-            Ok(Examination { sample, places, first })
-        })
-    }
-
-    /// The answers with which an audit would first compare the members that have these values.
-    pub fn first_answers(&self, varied: &[f64], n_members: usize) -> Result<Answers> {
-        self.with_tiers(|tiers| tiers.solve_in(Way::Strict, 0, varied, &Vec::from_iter(0..n_members)))
-    }
-
     pub fn conclude(&self, examination: Examination) -> Result<Audited> {
-        let is_doubted = self.setup.options.atol.is_some() || examination.has_flaws(&self.engine.job);
-        let Examination { sample, places, first } = examination;
+        let is_doubted = self.setup.options.atol.is_some() || examination.has_flaws();
+        let Examination { sample, places, first, findings } = examination;
         let judge = Judge(&self.engine.job);
         let succeeds = |&j: &usize| sample.solved.outcomes[places[j]].status.is_success();
         let (mut errors, mut doubtful) = (Vec::new(), Vec::new());
         for j in (0..places.len()).filter(succeeds) {
             let is_suspect =
                 sample.solved.outcomes[places[j]].is_suspect || first.solved.outcomes[j].is_suspect;
-            match difference(&judge, &sample, places[j], &first, j) {
+            match findings[j].as_ref().map(|findings| findings.worst) {
                 Some(error) if error.tolerances <= DOUBTFUL_ERROR && !is_suspect => {
                     errors.push((places[j], Some(error)))
                 }
@@ -182,6 +103,7 @@ impl Auditor<'_> {
             members: found.len() as u64,
             unconfirmed,
             reference_rtol,
+            tightened_by: Some(self.engine.job.tightening).filter(|&factor| factor > 1.0),
             median_error: found.get(found.len() / 2).map_or(0.0, |median| median.1.tolerances),
             max_error,
             worst_member: worst.map_or(0, |worst| sample.members[worst.0]),
@@ -194,12 +116,13 @@ impl Auditor<'_> {
     fn swamped(&self, answers: &Answers) -> Option<String> {
         const LISTED: usize = 5;
         let (names, atol) = (&self.setup.states, &self.engine.job.tolerances.atol);
+        let least_clear = |i: usize| SWAMPED * self.engine.job.tightening * atol[i];
         let largest = |i: usize| {
             let extents = answers.extents.iter().skip(i).step_by(atol.len());
             extents.map(|extent| extent.largest).fold(0.0, f64::max)
         };
         let (swamped, clear): (Vec<usize>, Vec<usize>) =
-            (0..names.len()).filter(|&i| largest(i) > 0.0).partition(|&i| largest(i) < SWAMPED * atol[i]);
+            (0..names.len()).filter(|&i| largest(i) > 0.0).partition(|&i| largest(i) < least_clear(i));
         let list: Vec<String> = swamped
             .iter()
             .take(LISTED)

@@ -82,20 +82,45 @@ pub(super) fn time_tolerance(job: &Job, rtol: f64, outcome: &Outcome) -> f64 {
     rtol * length + f64::MIN_POSITIVE
 }
 
+/// All that a comparison with a reference that has glanced tells.
+pub(super) struct Findings {
+    pub worst: Difference,
+    /// By column and then by measure: the largest difference in the run's tolerances, and in those that the
+    /// values look to have.
+    pub by_result: Vec<[f64; 2]>,
+}
+
 pub(crate) struct Judge<'a>(pub &'a Job);
 
 impl Judge<'_> {
     /// Between member `i` of `solved` and member `j` of `exact`, which both succeeded.
     pub fn difference(&self, solved: &Solved, i: usize, exact: &Answers, j: usize) -> Difference {
+        self.worst((solved, i), (exact, j), |_, _| ())
+    }
+
+    pub(super) fn findings(&self, solved: &Solved, i: usize, exact: &Answers, j: usize) -> Findings {
+        let mut by_result = vec![[0.0f64; 2]; self.0.n_saved() + self.0.model.statistics.plain.len()];
+        let worst = self.worst((solved, i), (exact, j), |result, errors| {
+            by_result[result] = [0, 1].map(|k| by_result[result][k].max(errors[k]));
+        });
+        Findings { worst, by_result }
+    }
+
+    /// Also tells `note` each value's column or measure, and its two differences.
+    #[inline(always)]
+    fn worst(
+        &self,
+        (solved, i): (&Solved, usize),
+        (exact, j): (&Answers, usize),
+        mut note: impl FnMut(usize, [f64; 2]),
+    ) -> Difference {
         let [outcome, exact_outcome] = [solved.outcomes[i], exact.solved.outcomes[j]];
         let is_stopped = [outcome, exact_outcome].iter().any(|outcome| outcome.status == Status::Stopped);
         let delay = if is_stopped { (outcome.time_reached - exact_outcome.time_reached).abs() } else { 0.0 };
-        let mut worst = Difference {
-            tolerances: (delay / time_tolerance(self.0, self.0.tolerances.rtol, &exact_outcome))
-                .min(f64::MAX),
-            output: None,
-        };
-        self.compare((solved, i), (exact, j), |_, output, [tolerances, _]| {
+        let allowed = time_tolerance(self.0, self.0.tightening * self.0.tolerances.rtol, &exact_outcome);
+        let mut worst = Difference { tolerances: (delay / allowed).min(f64::MAX), output: None };
+        self.compare((solved, i), (exact, j), |result, output, errors @ [tolerances, _]| {
+            note(result, errors);
             if tolerances > worst.tolerances || (tolerances == worst.tolerances && worst.output.is_none()) {
                 worst = Difference { tolerances, output: Some(output) };
             }
@@ -103,17 +128,7 @@ impl Judge<'_> {
         worst
     }
 
-    /// By column and then by measure: the largest difference in the run's tolerances, and in those that the
-    /// values look to have. `exact` must have glanced.
-    pub(super) fn by_result(&self, solved: &Solved, i: usize, exact: &Answers, j: usize) -> Vec<[f64; 2]> {
-        let mut worst = vec![[0.0f64; 2]; self.0.n_saved() + self.0.model.statistics.plain.len()];
-        self.compare((solved, i), (exact, j), |result, _, errors| {
-            worst[result] = [0, 1].map(|k| worst[result][k].max(errors[k]));
-        });
-        worst
-    }
-
-    /// Tells `note` each value's column or measure, its place among the outputs, and those two differences.
+    /// Tells `note` each value's column or measure, its place among the outputs, and its two differences.
     #[inline(always)]
     fn compare(
         &self,
@@ -129,9 +144,8 @@ impl Judge<'_> {
         let errors = |value: f64, exact: f64, tolerances: [f64; 2]| {
             let is_same = value == exact || (value.is_nan() && exact.is_nan());
             // `min` also turns the NaN of a value that only one side has into the largest error.
-            tolerances.map(
-                |tolerance| if is_same { 0.0 } else { ((value - exact).abs() / tolerance).min(f64::MAX) },
-            )
+            let error = |tolerance: f64| ((value - exact).abs() / (job.tightening * tolerance)).min(f64::MAX);
+            tolerances.map(|tolerance| if is_same { 0.0 } else { error(tolerance) })
         };
         for (column, state) in job.model.columns.states.iter().enumerate() {
             let (outputs, glanced) = (|| (column..n_values).step_by(n), exact.largest.get(j * n + column));

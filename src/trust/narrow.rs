@@ -3,7 +3,8 @@
 //! If all of that movement is a few tolerances, the steps do not follow it, and nor do those of a reference. So a
 //! solve that does follow it is asked whether any result depends on that.
 
-use super::audit::{Auditor, DOUBTFUL_ERROR, Examination};
+use super::audit::DOUBTFUL_ERROR;
+use super::examination::{Auditor, Examination};
 use super::judge::Judge;
 use super::refinement::decade_of;
 use crate::error::Result;
@@ -46,7 +47,8 @@ impl Auditor<'_> {
         read.extend(model.statistics.subjects.states_read(0..model.statistics.is_time.len()));
         read.extend(model.pattern.iter().filter(|[state, feeder]| state != feeder).map(|entry| entry[1]));
         let most = NARROW.min(UNFOLLOWED * run.tolerances.rtol);
-        let places = Vec::from_iter(examination.places.iter().copied().take(ASKED_MEMBERS));
+        let mut places = Vec::from_iter(examination.places.iter().copied().take(ASKED_MEMBERS));
+        places.sort_unstable();
         let members = Vec::from_iter(places.iter().map(|&i| examination.sample.members[i]));
         let (mut job, mut closer): (_, Option<Examination>) = (run.clone(), None);
         for _ in 0..if run.is_fixed() { 0 } else { ROUNDS } {
@@ -62,7 +64,7 @@ impl Auditor<'_> {
         }
         let Some(closer) = closer else { return Ok(None) };
         let solved = &examination.sample.solved;
-        let differs = |(j, _): (usize, usize)| {
+        let differs = |(j, ..): (usize, usize, _)| {
             !solved.outcomes[places[j]].status.is_success()
                 || Judge(&job).difference(solved, places[j], &closer.first, j).tolerances > DOUBTFUL_ERROR
         };

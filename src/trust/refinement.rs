@@ -2,8 +2,9 @@
 //!
 //! The sizes of the states say what to try, and solving the sample again says whether it helps.
 
-use super::audit::{Auditor, DOUBTFUL_ERROR, Examination, LARGE_ERROR};
-use super::judge::{Extent, FINE_SHARE, Judge, LEAST_FINE};
+use super::audit::{DOUBTFUL_ERROR, LARGE_ERROR};
+use super::examination::{Auditor, Examination};
+use super::judge::{Extent, FINE_SHARE, LEAST_FINE};
 use super::narrow::NARROW;
 use crate::error::Result;
 use crate::solver::{Job, Tolerances};
@@ -48,7 +49,7 @@ struct Attempt {
 impl Auditor<'_> {
     pub fn refine(&self, examination: &Examination) -> Result<Refinement> {
         let (job, is_given) = (&self.engine.job, self.setup.options.atol.is_some());
-        let all = if job.is_fixed() { Vec::new() } else { flaws(job, examination) };
+        let all = if job.is_fixed() { Vec::new() } else { examination.flaws().collect() };
         // A state below a given `atol` is as accurate as was asked.
         let mut attempt = if is_given { Attempt::default() } else { self.mend(examination, &all, |_| true)? };
         let is_derived = |flaw: &Flaw| job.model.columns.states.get(flaw.result).is_none_or(Option::is_none);
@@ -90,12 +91,10 @@ impl Auditor<'_> {
                 &[],
             )?;
             let again = Auditor { engine, ..*self }.examine_again(first)?;
-            if again.compared().count() < first.compared().count()
-                || again.sample.solved.outcomes.iter().any(|outcome| !outcome.status.is_success())
-            {
+            if !first.is_kept_by(&again) {
                 break;
             }
-            let left = flaws(&engine.job, &again);
+            let left = Vec::from_iter(again.flaws());
             let open = counted(&left);
             next = self.called_for(&tolerances, &again, &open);
             attempt.is_stuck = open.iter().any(Flaw::is_due_to_atol) && tolerances.atol.contains(&LEAST_ATOL);
@@ -148,14 +147,25 @@ impl Auditor<'_> {
 impl Examination {
     /// `job` with no more steps than new tolerances may cost.
     pub(super) fn within_allowance(&self, job: Job) -> Job {
-        let most = self.compared().map(|(_, i)| self.sample.solved.outcomes[i].steps).max().unwrap_or(0);
+        let most = self.compared().map(|(_, i, _)| self.sample.solved.outcomes[i].steps).max().unwrap_or(0);
         let allowed = most.saturating_mul(STEP_ALLOWANCE[0]).saturating_add(STEP_ALLOWANCE[1]);
         Job { max_steps: allowed.min(job.max_steps), ..job }
     }
 
     /// Whether some result is less accurate than it looks.
-    pub(super) fn has_flaws(&self, job: &Job) -> bool {
-        !flaws(job, self).is_empty()
+    pub(super) fn has_flaws(&self) -> bool {
+        self.flaws().next().is_some()
+    }
+
+    fn flaws(&self) -> impl Iterator<Item = Flaw> {
+        let all = self.compared().flat_map(|(member, _, findings)| {
+            findings.by_result.iter().enumerate().map(move |(result, &errors)| Flaw {
+                member,
+                result,
+                errors,
+            })
+        });
+        all.filter(|flaw| flaw.errors[1] > DOUBTFUL_ERROR)
     }
 }
 
@@ -163,14 +173,6 @@ impl Flaw {
     fn is_due_to_atol(&self) -> bool {
         self.errors[1] > DUE_TO_ATOL * self.errors[0]
     }
-}
-
-fn flaws(job: &Job, examination: &Examination) -> Vec<Flaw> {
-    let of_member = |(member, i)| {
-        let errors = Judge(job).by_result(&examination.sample.solved, i, &examination.first, member);
-        errors.into_iter().enumerate().map(move |(result, errors)| Flaw { member, result, errors })
-    };
-    examination.compared().flat_map(of_member).filter(|flaw| flaw.errors[1] > DOUBTFUL_ERROR).collect()
 }
 
 /// The nearest power of ten, so that a back end's rounding hardly ever changes a tolerance.

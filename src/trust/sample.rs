@@ -22,40 +22,76 @@ const SAMPLE_BYTES: usize = 128 << 20;
 const MOST_DRAWN: u64 = 8192;
 
 /// Members, solved as the run will solve them.
+#[derive(Default)]
 pub(crate) struct Sample {
+    /// Ascending.
     pub members: Vec<u64>,
     pub varied: Vec<f64>,
     pub solved: Solved,
 }
 
 impl Sample {
-    pub fn of(members: Vec<u64>, schema: &Schema, engine: &Engine, oversight: &Oversight) -> Result<Self> {
-        let varied = schema.sweep.values(members.len(), |i| members[i]);
-        Ok(Self { solved: engine.solve(&varied, members.len(), oversight)?, members, varied })
-    }
-
     /// Whether the ensemble is so small that all of it is audited.
     pub fn is_everything(schema: &Schema) -> bool {
         schema.sweep.n_members <= (SAMPLE_SIZES[0] + OUTLIERS[0]).min(affordable(schema))
     }
 
-    /// The members that were solved, and the places among them of those to audit.
-    pub fn scouted(schema: &Schema, engine: &Engine, oversight: &Oversight) -> Result<(Self, Vec<usize>)> {
-        let (n_members, affordable) = (schema.sweep.n_members, affordable(schema));
-        let usual = spread(
-            n_members,
-            (n_members / MEMBERS_PER_SAMPLE).clamp(SAMPLE_SIZES[0], SAMPLE_SIZES[1]).min(affordable),
-        );
-        let first = Self::of(usual.clone(), schema, engine, oversight)?;
+    /// The members that are audited for their place.
+    pub fn usual(schema: &Schema) -> Vec<u64> {
+        let n_members = schema.sweep.n_members;
+        let count = (n_members / MEMBERS_PER_SAMPLE).clamp(SAMPLE_SIZES[0], SAMPLE_SIZES[1]);
+        spread(n_members, if Self::is_everything(schema) { n_members } else { count.min(affordable(schema)) })
+    }
+
+    /// With `more` members too.
+    pub(super) fn widened(
+        &self,
+        more: impl IntoIterator<Item = u64>,
+        schema: &Schema,
+        engine: &Engine,
+        oversight: &Oversight,
+    ) -> Result<Self> {
+        let members = Vec::from_iter(BTreeSet::from_iter(self.members.iter().copied().chain(more)));
+        let varied = schema.sweep.values(members.len(), |i| members[i]);
+        Ok(Self { solved: self.solve(members.iter().copied(), &varied, engine, oversight)?, members, varied })
+    }
+
+    /// The results of `members`, whose values are `varied`. Those in the sample are not solved again.
+    pub fn solve(
+        &self,
+        members: impl Iterator<Item = u64>,
+        varied: &[f64],
+        engine: &Engine,
+        oversight: &Oversight,
+    ) -> Result<Solved> {
+        let places = Vec::from_iter(members.map(|member| self.members.binary_search(&member).ok()));
+        let (width, new) = (engine.job.model.n_varied, || (0..places.len()).filter(|&i| places[i].is_none()));
+        let values = Vec::from_iter(new().flat_map(|i| &varied[i * width..][..width]).copied());
+        let mut solved = match new().count() {
+            0 => Solved::default(),
+            count => engine.solve(&values, count, oversight)?,
+        };
+        solved.interleave(&places, &self.solved);
+        Ok(solved)
+    }
+
+    /// This sample of the usual members with many more, and the unusual ones among those.
+    pub(super) fn scouted(
+        &self,
+        schema: &Schema,
+        engine: &Engine,
+        oversight: &Oversight,
+    ) -> Result<(Self, Vec<u64>)> {
+        let (n_members, n_usual) = (schema.sweep.n_members, self.members.len() as u64);
         let attempts: f64 =
-            first.solved.outcomes.iter().map(|o| f64::from(o.steps) + f64::from(o.rejected) + 1.0).sum();
-        let cost = attempts / usual.len() as f64 * gpu::n_operations(&engine.job) as f64;
+            self.solved.outcomes.iter().map(|o| f64::from(o.steps) + f64::from(o.rejected) + 1.0).sum();
+        let cost = attempts / n_usual as f64 * gpu::n_operations(&engine.job) as f64;
         let wanted = if n_members <= MOST_SCOUTS {
             n_members
         } else {
             (n_members / MEMBERS_PER_SCOUT).min(MOST_SCOUTS)
         };
-        let room = affordable - usual.len() as u64;
+        let room = affordable(schema) - n_usual;
         let n_outliers =
             (n_members / MEMBERS_PER_OUTLIER).clamp(OUTLIERS[0], OUTLIERS[1]).min(room / 2) as usize;
 
@@ -63,12 +99,9 @@ impl Sample {
         let (values, width) = (schema.sweep.values(drawn.len(), |i| drawn[i]), schema.sweep.width());
         let corners =
             extremes(drawn.len(), schema.varied.len(), n_outliers / 3, |i, k| values[i * width + k]);
-        let mut chosen: BTreeSet<u64> =
-            usual.iter().copied().chain(corners.iter().map(|&i| drawn[i])).collect();
+        let mut unusual = Vec::from_iter(corners.iter().map(|&i| drawn[i]));
         let scouts = spread(n_members, wanted.min((SCOUTING_OPERATIONS / cost) as u64).min(room / 2));
-        let others: BTreeSet<u64> =
-            chosen.iter().copied().chain(scouts).filter(|member| !usual.contains(member)).collect();
-        let all = first.joined(Self::of(others.into_iter().collect(), schema, engine, oversight)?, schema);
+        let all = self.widened(unusual.iter().copied().chain(scouts), schema, engine, oversight)?;
 
         let (n_saved, n_values) = (schema.values_per_member(), engine.job.values_per_member());
         let last: Vec<usize> = (n_saved.saturating_sub(schema.columns.len())..n_saved)
@@ -82,20 +115,8 @@ impl Sample {
             _ => all.solved.output(succeeded[i], last[last.len() + 1 - k]),
         };
         let odd = extremes(succeeded.len(), 2 + last.len(), n_outliers - corners.len(), feature);
-        chosen.extend(odd.into_iter().map(|i| all.members[succeeded[i]]));
-        let places = (0..all.members.len()).filter(|&i| chosen.contains(&all.members[i])).collect();
-        Ok((all, places))
-    }
-
-    /// In the order of the members.
-    fn joined(mut self, other: Self, schema: &Schema) -> Self {
-        self.members.extend(other.members);
-        self.solved.append(other.solved);
-        let mut order: Vec<usize> = (0..self.members.len()).collect();
-        order.sort_by_key(|&i| self.members[i]);
-        self.members.sort_unstable();
-        let varied = schema.sweep.values(order.len(), |i| self.members[i]);
-        Self { solved: self.solved.picked(order), members: self.members, varied }
+        unusual.extend(odd.into_iter().map(|i| all.members[succeeded[i]]));
+        Ok((all, unusual))
     }
 }
 
@@ -110,15 +131,20 @@ fn extremes(
     count: usize,
     feature: impl Fn(usize, usize) -> f64,
 ) -> BTreeSet<usize> {
+    let (mut found, n_ranks) = (BTreeSet::new(), n_rows.min(count));
     let ranked = |k: usize| {
         let mut rows: Vec<(f64, usize)> = (0..n_rows).map(|i| (feature(i, k), i)).collect();
-        rows.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
-        rows
+        [false, true].map(|is_reversed| {
+            let order = |a: &(f64, usize), b: &(f64, usize)| {
+                let ascending = a.0.total_cmp(&b.0).then(a.1.cmp(&b.1));
+                if is_reversed { ascending.reverse() } else { ascending }
+            };
+            rows.select_nth_unstable_by(n_ranks - 1, order).0.sort_unstable_by(order);
+            Vec::from_iter(rows[..n_ranks].iter().map(|row| row.1))
+        })
     };
-    let rankings: Vec<_> = (0..n_features.min(count)).map(ranked).collect();
-    let ends = |rank: usize| rankings.iter().flat_map(move |rows| [rows[rank].1, rows[n_rows - 1 - rank].1]);
-    let mut found = BTreeSet::new();
-    for row in (0..n_rows.min(count)).flat_map(ends) {
+    let rankings = Vec::from_iter((0..n_features.min(count)).filter(|_| n_ranks > 0).flat_map(ranked));
+    for row in (0..n_ranks).flat_map(|rank| rankings.iter().map(move |rows| rows[rank])) {
         if found.len() < count {
             found.insert(row);
         }

@@ -48,6 +48,20 @@ impl Verifier {
         Self { references: References::default(), ..*self }
     }
 
+    fn wants(&self, outcome: &Outcome) -> bool {
+        match self.mode {
+            Verify::None => false,
+            // A tighter solve would only need more steps.
+            _ if outcome.status == Status::MaxSteps => false,
+            Verify::Auto => outcome.is_suspect || !outcome.status.is_success(),
+            Verify::All => true,
+        }
+    }
+
+    pub fn wants_any(&self, solved: &Solved) -> bool {
+        solved.outcomes.iter().any(|outcome| self.wants(outcome))
+    }
+
     /// Replaces the results of the members that need it with confirmed ones.
     pub fn confirm(
         &self,
@@ -56,15 +70,8 @@ impl Verifier {
         solved: &mut Solved,
         oversight: &Oversight,
     ) -> Result<()> {
-        let is_wanted = |outcome: &Outcome| match self.mode {
-            Verify::None => false,
-            // A tighter solve would only need more steps.
-            _ if outcome.status == Status::MaxSteps => false,
-            Verify::Auto => outcome.is_suspect || !outcome.status.is_success(),
-            Verify::All => true,
-        };
         let wanted: Vec<usize> =
-            (0..solved.outcomes.len()).filter(|&i| is_wanted(&solved.outcomes[i])).collect();
+            (0..solved.outcomes.len()).filter(|&i| self.wants(&solved.outcomes[i])).collect();
         let (job, references) = (&engine.job, &self.references);
         let on_cpu = &|job| engine.on_cpu_beside(job, &[]);
         let (engine, most_steps) = (&|job| engine.beside(job), self.most_steps);
@@ -147,7 +154,7 @@ impl Case {
                 return None;
             }
             let is_converging = difference < CONVERGING * self.difference
-                || difference * tiers.job.tolerances.rtol < UNSATURATED;
+                || difference * tiers.job.tightening * tiers.job.tolerances.rtol < UNSATURATED;
             next = next.filter(|_| tier < DEEP || is_converging).map(|next| Self { difference, ..next });
         } else if new.status == Status::MaxSteps || tier > DEEP || tiers.rtol(tier) < FRAGILE_RTOL {
             next = None;

@@ -106,8 +106,12 @@ impl Narrator {
                 ));
                 match &report.audit {
                     Some(audit) if audit.passed && audit.members > 0 => note(format_args!(
-                        "audit of {} member(s): the largest error is {:.2} tolerances",
-                        audit.members, audit.max_error
+                        "audit of {} member(s): the largest error is {:.2} tolerances{}",
+                        audit.members,
+                        audit.max_error,
+                        audit
+                            .tightened_by
+                            .map_or(String::new(), |factor| format!(", when solved {factor} times tighter"))
                     )),
                     Some(audit) if !audit.passed && report.verify == Verify::Auto => note(format_args!(
                         "the audit doubts some of {} member(s), so all are verified by tighter solves",

@@ -9,9 +9,9 @@ use crate::method::Method;
 use crate::method::scheme::Stepping;
 use crate::setup::Setup;
 use crate::solver::{Job, Outcome, Solved, Status, work};
-use crate::trust::{Answers, Auditor, DOUBTFUL_ERROR, Judge};
+use crate::trust::{ALARMING_ERROR, Answers, Auditor, Examination, Judge, Sample};
 
-const TRIED_MEMBERS: u64 = 8;
+const TRIED_MEMBERS: usize = 8;
 /// With fewer members, or less work in all, trying would cost more than it could save.
 const LEAST_MEMBERS: u64 = 128;
 const LEAST_WORK: f64 = 2e8;
@@ -27,41 +27,45 @@ const MARGIN: f64 = 0.9;
 const WORK_EXPONENT: f64 = 1.0 / 6.0;
 /// What a verified member costs, beside its first solve.
 const VERIFICATION: f64 = 4.0;
-/// With an error of this many tolerances among so few, the audit is likely to have all members verified.
-const ALARMING_ERROR: f64 = 0.4 * DOUBTFUL_ERROR;
 
 struct Entry {
     method: Method,
     engine: Engine,
     solved: Solved,
+    /// Whether it has itself solved every member.
+    has_solved_all: bool,
     /// By member.
     work: Vec<f64>,
 }
 
 struct Trial<'a> {
     setup: &'a Setup,
+    members: Vec<u64>,
     varied: Vec<f64>,
     oversight: &'a Oversight<'a>,
 }
 
-/// `method` and `engine` are the usual choice, which has no GPU yet.
+/// `method` and `engine` are the usual choice, which has no GPU yet. The audit can go on from the examination.
 pub(in crate::ensemble) fn choose(
     setup: &Setup,
     method: Method,
     engine: Engine,
     oversight: &Oversight,
-) -> Result<(Method, Engine)> {
+) -> Result<(Method, Engine, Examination)> {
     let (options, sweep) = (&setup.options, &setup.schema.sweep);
     if options.method.is_some() || options.step.is_some() || sweep.n_members < LEAST_MEMBERS {
-        return Ok((method, engine));
+        return Ok((method, engine, Examination::default()));
     }
-    let members = spread(sweep.n_members, TRIED_MEMBERS);
-    let trial = Trial { setup, varied: sweep.values(members.len(), |i| members[i]), oversight };
+    let audited = Sample::usual(&setup.schema);
+    let members = Vec::from_iter(
+        spread(audited.len() as u64, TRIED_MEMBERS as u64).into_iter().map(|i| audited[i as usize]),
+    );
+    let trial = Trial { setup, varied: sweep.values(members.len(), |i| members[i]), members, oversight };
     let usual = trial.enter(method.clone(), engine.on_cpu_beside(within(&engine.job, MOST_WORK), &[])?)?;
     if usual.solved.outcomes.iter().any(|outcome| outcome.status == Status::MaxSteps) {
-        return Ok((method, engine));
+        return Ok((method, engine, Examination::default()));
     }
-    let in_all = usual.work.iter().sum::<f64>() * (sweep.n_members / TRIED_MEMBERS) as f64;
+    let in_all = usual.work.iter().sum::<f64>() * sweep.n_members as f64 / usual.work.len() as f64;
     let mut rivals = Vec::new();
     for (name, least) in METHODS {
         if name != usual.method.name() && in_all > LEAST_WORK.max(least) {
@@ -69,17 +73,17 @@ pub(in crate::ensemble) fn choose(
         }
     }
     if rivals.is_empty() {
-        return Ok((method, engine));
+        return Ok((method, engine, trial.hand_over(usual, Answers::default())));
     }
-    let exact =
-        Auditor { setup, engine: &usual.engine, oversight }.first_answers(&trial.varied, members.len())?;
+    let auditor = Auditor { setup, engine: &usual.engine, oversight };
+    let exact = auditor.first_answers(&trial.varied, trial.members.len())?;
     let to_beat = MARGIN * usual.cost(&exact);
     let costs = rivals.into_iter().map(|rival| (rival.cost(&exact), rival));
     let Some((_, best)) = costs.filter(|&(cost, _)| cost < to_beat).min_by(|a, b| a.0.total_cmp(&b.0)) else {
-        return Ok((method, engine));
+        return Ok((method, engine, trial.hand_over(usual, exact)));
     };
     let job = Job { max_steps: engine.job.max_steps, ..best.engine.job.clone() };
-    Ok((best.method, best.engine.on_cpu_beside(job, &[])?))
+    Ok((best.method.clone(), best.engine.on_cpu_beside(job, &[])?, trial.hand_over(best, exact)))
 }
 
 /// The job with no more steps than about so much work allows.
@@ -90,9 +94,20 @@ fn within(job: &Job, work: f64) -> Job {
 
 impl Trial<'_> {
     fn enter(&self, method: Method, engine: Engine) -> Result<Entry> {
-        let solved = engine.solve_by_own_method(&self.varied, TRIED_MEMBERS as usize, self.oversight)?;
+        let solved = engine.solve_by_own_method(&self.varied, self.members.len(), self.oversight)?;
+        let has_solved_all = solved.outcomes.iter().all(|outcome| outcome.status.is_success());
         let work = solved.outcomes.iter().map(|outcome| work::spent(&engine.job, outcome)).collect();
-        Ok(Entry { method, engine, solved, work })
+        Ok(Entry { method, engine, solved, has_solved_all, work })
+    }
+
+    /// The winner's results, as far as they are what the audit would find.
+    fn hand_over(self, winner: Entry, exact: Answers) -> Examination {
+        if !winner.has_solved_all {
+            return Examination::default();
+        }
+        let is_sound = exact.solved.outcomes.iter().all(|outcome| outcome.status.is_success());
+        let sample = Sample { members: self.members, varied: self.varied, solved: winner.solved };
+        Examination::of(sample, if is_sound { exact } else { Answers::default() }, &Judge(&winner.engine.job))
     }
 
     /// `None` if the method cannot run the study, or has no chance.

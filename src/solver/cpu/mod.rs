@@ -69,7 +69,7 @@ impl Solver for CpuSolver {
         let job = &self.0.plan.job;
         let n_members = inputs.len() / job.input_width();
         let mut solved = Solved {
-            states: vec![0.0; n_members * job.values_per_member()],
+            states: Solved::room_for(n_members * job.values_per_member()),
             memory: vec![0.0; n_members * job.n_kept],
             outcomes: vec![Outcome::UNSOLVED; n_members],
         };
