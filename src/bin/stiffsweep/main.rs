@@ -19,6 +19,10 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 use stiffsweep::{Cancel, Error, Result};
 
+/// It reuses memory, and asks for huge pages. With the system's, page faults took a third of a short run.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 const SOME_MEMBERS_FAILED: u8 = 3;
 /// What a shell reports for a process ended by SIGPIPE.
 const BROKEN_PIPE: u8 = 141;
