@@ -7,7 +7,7 @@ use super::interpreter::call;
 use super::listing::Analysed;
 use super::translation::{Piece, translate};
 use super::x86::Extension;
-use crate::lanes::{LANES, Lanes};
+use crate::lanes::Lanes;
 
 #[cfg(target_arch = "x86_64")]
 type Entry = unsafe extern "sysv64" fn(registers: *mut f64, numbers: *const f64);
@@ -19,7 +19,6 @@ pub(super) struct Native {
     pieces: Vec<Piece>,
     numbers: Vec<f64>,
     n_registers: usize,
-    lanes: usize,
 }
 
 impl Native {
@@ -35,7 +34,6 @@ impl Native {
             pieces,
             numbers: assembler.numbers,
             n_registers: assembler.n_registers,
-            lanes: extension.lanes(),
         })
     }
 
@@ -43,18 +41,14 @@ impl Native {
     pub fn run(&self, registers: &mut [Lanes], data: &[f64]) {
         assert!(registers.len() >= self.n_registers);
         for piece in &self.pieces {
-            let mut lane = 0;
-            while lane < LANES {
-                // SAFETY: the piece is straight-line code of an extension that this processor has, and ends
-                // in a return. It changes only vectors and a mask register, which the convention leaves to the
-                // callee. Its addresses are constants: offsets into `numbers`, which it reads, and into the
-                // first `n_registers` registers, of which it touches `lanes` aligned lanes from `lane` on.
-                #[allow(unsafe_code)]
-                unsafe {
-                    let entry = std::mem::transmute::<*const u8, Entry>(self.code.as_ptr().add(piece.entry));
-                    entry(registers.as_mut_ptr().cast::<f64>().wrapping_add(lane), self.numbers.as_ptr());
-                }
-                lane += self.lanes;
+            // SAFETY: the piece is code of an extension that this processor has, and ends in a return. Its only
+            // branches repeat a section once, for the second half of each register. It changes only its first
+            // argument, flags, vectors and a mask register, which the convention leaves to the callee. Its addresses
+            // are constants: offsets into `numbers`, which it reads, and into the first `n_registers` registers.
+            #[allow(unsafe_code)]
+            unsafe {
+                let entry = std::mem::transmute::<*const u8, Entry>(self.code.as_ptr().add(piece.entry));
+                entry(registers.as_mut_ptr().cast(), self.numbers.as_ptr());
             }
             if let Some((function, [a, b, result])) = piece.call {
                 registers[result] = call(function, &registers[a], &registers[b], data);

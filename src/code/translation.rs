@@ -41,6 +41,8 @@ struct Translator<'a> {
     spent: Vec<usize>,
     pieces: Vec<Piece>,
     entry: usize,
+    /// The first byte of the code that has run for only half of the lanes.
+    section: usize,
 }
 
 pub(super) fn translate(
@@ -58,11 +60,16 @@ pub(super) fn translate(
         spent: Vec::new(),
         pieces: Vec::new(),
         entry: 0,
+        section: 0,
     };
     for &index in &analysed.live {
         translator.statement(index as usize)?;
         translator.pinned = 0;
         translator.spent.drain(..).for_each(|register| translator.scratch.release(register));
+        if translator.assembler.n_bytes - translator.section > extension.longest_section() {
+            translator.evict_all()?;
+            translator.end_section()?;
+        }
     }
     translator.end_piece(None)?;
     Ok((translator.assembler, translator.pieces))
@@ -142,7 +149,7 @@ impl Translator<'_> {
     /// The function runs between two pieces, so no value stays in a vector.
     fn call(&mut self, function: Function, index: usize) -> Written {
         let first = self.analysed.listing.uses(index).start;
-        (0..self.tenants.len()).try_for_each(|vector| self.evict(vector as Vector))?;
+        self.evict_all()?;
         let [a, b] = [first, first + 1].map(|place| match self.place(place) {
             Place::Number(offset) => self.scratch.allocator.number(self.assembler.numbers[offset as usize]),
             Place::Register(register) => register as usize,
@@ -154,8 +161,16 @@ impl Translator<'_> {
         self.end_piece(Some((function, [a, b, result])))
     }
 
+    fn end_section(&mut self) -> Written {
+        self.assembler.repeat_from(self.section)?;
+        self.section = self.assembler.n_bytes;
+        Ok(())
+    }
+
     fn end_piece(&mut self, call: Option<(Function, [usize; 3])>) -> Written {
+        self.end_section()?;
         self.assembler.leave()?;
+        self.section = self.assembler.n_bytes;
         self.pieces.push(Piece { entry: std::mem::replace(&mut self.entry, self.assembler.n_bytes), call });
         Ok(())
     }
@@ -238,6 +253,10 @@ impl Translator<'_> {
         }
         self.pinned |= 1 << best;
         self.evict(best).map(|()| best)
+    }
+
+    fn evict_all(&mut self) -> Written {
+        (0..self.tenants.len()).try_for_each(|vector| self.evict(vector as Vector))
     }
 
     fn evict(&mut self, vector: Vector) -> Written {

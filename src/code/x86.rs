@@ -43,8 +43,10 @@ impl Extension {
         }
     }
 
-    pub fn lanes(self) -> usize {
-        self.pick(4, 8)
+    /// The bytes of code after which it is repeated for the other half of the lanes. So few are still decoded then,
+    /// and the two halves overlap in the processor.
+    pub fn longest_section(self) -> usize {
+        self.pick(2000, usize::MAX)
     }
 
     pub fn n_vectors(self) -> usize {
@@ -107,7 +109,7 @@ impl Assembler {
     }
 
     fn write(&mut self, instruction: Instruction) -> Written {
-        self.encoder.encode(&instruction, 0).map(|length| self.n_bytes += length)
+        self.encoder.encode(&instruction, self.n_bytes as u64).map(|length| self.n_bytes += length)
     }
 
     fn vector(&self, vector: Vector) -> Register {
@@ -244,6 +246,17 @@ impl Assembler {
         let signs = 2 * usize::from(is_negated[0]) + usize::from(is_negated[1]);
         let code = self.extension.pick(&FUSED_AVX2, &FUSED_AVX512)[signs][form];
         write_with!(self, with3(code, self.vector(to), self.vector(second); third))
+    }
+
+    /// Where a vector holds half of the lanes, goes back to byte `start` for the other half.
+    pub fn repeat_from(&mut self, start: usize) -> Written {
+        if self.extension == Extension::Avx512 {
+            return Ok(());
+        }
+        let half = size_of::<Lanes>() as i32 / 2;
+        self.write(Instruction::with2(Code::Xor_rm64_imm8, Register::RDI, half)?)?;
+        self.write(Instruction::with2(Code::Test_rm32_imm32, Register::EDI, half)?)?;
+        self.write(Instruction::with_branch(Code::Jne_rel32_64, start as u64)?)
     }
 
     pub fn leave(&mut self) -> Written {
