@@ -14,7 +14,10 @@ const PREAMBLE_ROWS: usize = 100;
 pub(super) fn find(origin: &Origin, delimiters: &[u8], is_known: impl Fn(&str) -> bool) -> Result<(u8, Row)> {
     let contents = &origin.source.contents;
     let mut best: Option<([usize; 4], u8, Row)> = None;
-    for &delimiter in delimiters {
+    // Those that the text lacks would all give the same rows.
+    let is_absent = |&delimiter: &u8| !contents.as_bytes().contains(&delimiter);
+    let first_absent = delimiters.iter().copied().find(is_absent);
+    for delimiter in delimiters.iter().copied().filter(|&one| Some(one) == first_absent || !is_absent(&one)) {
         let mut above: Option<Row> = None;
         let mut consider = |mut row: Row, is_over_data: bool| {
             // `numpy.savetxt` writes its header as a comment.

@@ -11,7 +11,9 @@ mod program;
 mod shape;
 mod users;
 
-use std::collections::{BinaryHeap, HashMap};
+use std::collections::BinaryHeap;
+
+use rustc_hash::FxHashMap;
 
 use crate::operation::{Binary, Unary};
 pub(in crate::model) use bounds::{Bounds, LEAST, Range};
@@ -126,9 +128,9 @@ pub(in crate::model) struct Graph {
     nodes: Vec<Node>,
     uses: Vec<u8>,
     is_condition: Vec<bool>,
-    ids: HashMap<Node, Id>,
+    ids: FxHashMap<Node, Id>,
     /// What `noise` has found so far.
-    pub noises: HashMap<Id, Id>,
+    pub noises: FxHashMap<Id, Id>,
     /// The tables that `Search` and `Fetch` read.
     pub data: Vec<f64>,
 }
@@ -166,8 +168,8 @@ impl Default for Graph {
             nodes: vec![],
             uses: vec![],
             is_condition: vec![],
-            ids: HashMap::new(),
-            noises: HashMap::new(),
+            ids: FxHashMap::default(),
+            noises: FxHashMap::default(),
             data: vec![],
         };
         graph.number(0.0);
