@@ -289,7 +289,7 @@ impl<'a> Real for Value<'a> {
     }
 
     fn floor(self) -> Self {
-        self.of_one(OfOne::Floor)
+        self.known().map_or_else(|| self.of_one(OfOne::Floor), |x| self.number(x.floor()))
     }
 
     fn max(self, other: Self) -> Self {
@@ -309,6 +309,9 @@ impl<'a> Real for Value<'a> {
     }
 
     fn eq(self, other: Self) -> Truth<'a> {
+        if let (Some(a), Some(b)) = (self.known(), other.known()) {
+            return Truth(self.number(if a == b { ALL_BITS } else { 0.0 }));
+        }
         Truth(self.of_two(OfTwo::Equal, other))
     }
 
@@ -383,6 +386,8 @@ impl<'a> Logic<Value<'a>> for Truth<'a> {
     fn select(self, if_set: Value<'a>, otherwise: Value<'a>) -> Value<'a> {
         if self.is_never() || if_set.operand == otherwise.operand {
             return otherwise;
+        } else if self.0.is(ALL_BITS) {
+            return if_set;
         }
         self.0
             .code

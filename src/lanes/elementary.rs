@@ -16,8 +16,8 @@ const LN_2_PARTS: [f64; 2] = [0.6931471803691238, 1.9082149292705877e-10];
 const HALF_PI_PARTS: [f64; 3] = [FRAC_PI_2, 6.123233995736766e-17, -1.4973849048591698e-33];
 /// Beyond this an angle has hardly a digit after the point.
 const LARGEST_ANGLE: f64 = 1e14;
-/// Beyond this an exponential is 0 or infinite.
-const LARGEST_EXPONENT: f64 = 750.0;
+/// Beyond these an exponential is 0 or infinite. It is never subnormal by more than a bit, since those are slow.
+const EXPONENTS: [f64; 2] = [-708.4, 709.9];
 
 /// `sign^k / (first + stride k)!`.
 const fn taylor<const N: usize>(first: usize, stride: usize, sign: f64) -> [f64; N] {
@@ -33,18 +33,33 @@ const fn taylor<const N: usize>(first: usize, stride: usize, sign: f64) -> [f64;
     series
 }
 
-/// The series from their second or third term on. Each remainder is below 1e-17 on its range.
-const EXP: [f64; 12] = taylor(2, 1, 1.0);
+/// The series from their second term on. Each remainder is below 1e-17 on its range.
 const SIN: [f64; 8] = taylor(3, 2, -1.0);
 const COS: [f64; 8] = taylor(2, 2, -1.0);
-const ATANH: [f64; 10] = {
-    let (mut series, mut k) = ([0.0; 10], 0);
-    while k < series.len() {
-        series[k] = 2.0 / (2 * k + 3) as f64;
-        k += 1;
-    }
-    series
-};
+/// `(exp(r) - 1 - r) / r²` within ±ln(2)/2, interpolated at Chebyshev's points.
+const EXP: [f64; 10] = [
+    0.5000000000000001,
+    0.16666666666666669,
+    0.04166666666662404,
+    0.008333333333330055,
+    0.0013888888917258759,
+    0.00019841269863088255,
+    2.4801521225986432e-5,
+    2.7557268406190795e-6,
+    2.7620121717381933e-7,
+    2.51004110820149e-8,
+];
+/// `(2 atanh(s) - 2 s) / s³` likewise, as a polynomial in s², for s up to 3 - 2√2.
+const ATANH: [f64; 8] = [
+    0.6666666666666666,
+    0.40000000000000885,
+    0.28571428570799784,
+    0.22222222392581045,
+    0.18181795547521137,
+    0.15386244737621665,
+    0.13268638369266825,
+    0.13088034850927555,
+];
 
 pub(crate) fn has(op: Unary) -> bool {
     use Unary::*;
@@ -73,15 +88,15 @@ pub(crate) fn apply<T: Real>(op: Unary, x: T) -> T {
     }
 }
 
-/// An even number of coefficients, lowest first. Taking them in pairs halves the chain of operations.
+/// An even number of coefficients, lowest first. Summing the even and the odd apart halves the chain of operations.
 #[inline(always)]
 fn polynomial<T: Real, const N: usize>(x: T, coefficients: [f64; N]) -> T {
-    let (square, mut sum) = (x * x, x.mul_add(x.number(coefficients[N - 1]), x.number(coefficients[N - 2])));
+    let (square, mut even, mut odd) = (x * x, x.number(coefficients[N - 2]), x.number(coefficients[N - 1]));
     for k in (0..N / 2 - 1).rev() {
-        sum =
-            sum.mul_add(square, x.mul_add(x.number(coefficients[2 * k + 1]), x.number(coefficients[2 * k])));
+        even = even.mul_add(square, x.number(coefficients[2 * k]));
+        odd = odd.mul_add(square, x.number(coefficients[2 * k + 1]));
     }
-    sum
+    odd.mul_add(x, even)
 }
 
 /// The whole number nearest to `x * factor`.
@@ -102,37 +117,38 @@ fn split<T: Real>(x: T) -> [T; 2] {
     [exponent, x.and_bits((1 << MANTISSA_BITS) - 1).or_bits(1f64.to_bits())]
 }
 
-/// `[k, excess]` with exp(x + low) = 2^k (1 + excess).
+/// `[scale, excess]` with exp(x + low) = 2 scale (1 + excess), for x within [`EXPONENTS`]. The scale is half the
+/// power of two, which itself may overflow when the result does not.
 #[inline(always)]
 fn exponential<T: Real>(x: T, low: Option<T>) -> [T; 2] {
-    let x = x.number(LARGEST_EXPONENT).min(x.number(-LARGEST_EXPONENT).max(x));
-    let k = nearest(x, LOG2_E);
+    let offset = x.number(ROUNDER + EXPONENT_BIAS - 1.0);
+    let biased = x.mul_add(x.number(LOG2_E), offset);
+    let k = biased - offset;
     let mut reduced = k.mul_add(x.number(-LN_2_LOW), k.mul_add(x.number(-LN_2), x));
     if let Some(low) = low {
         reduced = reduced + low;
     }
-    [k, polynomial(reduced, EXP).mul_add(reduced * reduced, reduced)]
+    [biased.shift_left(), polynomial(reduced, EXP).mul_add(reduced * reduced, reduced)]
 }
 
-/// `(x + addend) 2^k`, in two factors, because 2^k itself may be out of range when the result is not.
+/// It keeps a NaN.
 #[inline(always)]
-fn scaled<T: Real>(x: T, addend: T, k: T) -> T {
-    let half = nearest(k, 0.5);
-    let scale = power_of_two(half);
-    x.mul_add(scale, addend * scale) * power_of_two(k - half)
+fn within<T: Real>(x: T, [least, most]: [f64; 2]) -> T {
+    x.number(most).min(x.number(least).max(x))
 }
 
 #[inline(always)]
 fn exp<T: Real>(x: T, low: Option<T>) -> T {
-    let [k, excess] = exponential(x, low);
-    scaled(excess, x.number(1.0), k)
+    let [scale, excess] = exponential(within(x, EXPONENTS), low);
+    let half = excess.mul_add(scale, scale);
+    half + half
 }
 
 #[inline(always)]
 fn expm1<T: Real>(x: T) -> T {
-    // Below this the result is -1, and above the other the 1 is lost.
-    let [k, excess] = exponential(x.number(-40.0).max(x), None);
-    scaled(excess, x.number(1.0) - power_of_two(-k.min(x.number(60.0))), k)
+    let [scale, excess] = exponential(within(x, EXPONENTS), None);
+    let half = excess.mul_add(scale, scale - x.number(0.5));
+    half + half
 }
 
 #[inline(always)]
@@ -191,7 +207,7 @@ pub(crate) fn power<T: Real>(x: T, y: T) -> T {
     // The logarithm of 0, of infinity and of NaN.
     let high = size.eq(zero).select(-infinity, size.lt(infinity).select(high, size));
     let exponent = y * high;
-    let is_moderate = exponent.abs().lt(x.number(LARGEST_EXPONENT));
+    let is_moderate = exponent.abs().lt(x.number(EXPONENTS[1]));
     let magnitude = exp(exponent, Some(is_moderate.select(y.mul_add(low, y.mul_add(high, -exponent)), zero)));
     let half = y * x.number(0.5);
     let of_negative =
@@ -262,6 +278,10 @@ mod tests {
         ((found - exact).abs() / (exact.abs().next_up() - exact.abs())).min(f64::MAX)
     }
 
+    fn flushed(x: f64) -> f64 {
+        if x.abs() < SQRT_2 * f64::MIN_POSITIVE { 0.0 } else { x }
+    }
+
     fn arguments(rng: &mut Xoshiro256PlusPlus) -> [f64; 4] {
         let mut signed = |decades: f64| {
             10f64.powf(rng.random_range(-decades..decades)) * if rng.random() { 1.0 } else { -1.0 }
@@ -277,6 +297,7 @@ mod tests {
                 let is_lost = matches!(op, Unary::Sin | Unary::Cos | Unary::Tan) && x.abs() >= LARGEST_ANGLE;
                 let (found, exact) =
                     (apply(op, splat(x))[0], if is_lost { f64::NAN } else { op.apply(x, &[]) });
+                let exact = if op == Unary::Exp { flushed(exact) } else { exact };
                 assert!(ulps(found, exact) <= 3.0, "{name}({x:e}) is {exact:e}, not {found:e}");
             }
         }
@@ -291,7 +312,7 @@ mod tests {
         // The platform gives these a value by convention.
         let is_convention = |&[x, y]: &[f64; 2]| x == f64::NEG_INFINITY || (x == -1.0 && y.is_infinite());
         for [x, y] in drawn.chain(edges).filter(|pair| !is_convention(pair)) {
-            let (found, exact) = (power(splat(x), splat(y))[0], x.powf(y));
+            let (found, exact) = (power(splat(x), splat(y))[0], flushed(x.powf(y)));
             assert!(ulps(found, exact) <= 2.0, "{x:e}^{y} is {exact:e}, not {found:e}");
         }
     }
