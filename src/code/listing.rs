@@ -139,6 +139,7 @@ pub(crate) struct Analysed {
     pub(super) next_use: Vec<u32>,
     /// The statements that have an effect, in order.
     pub(super) live: Vec<u32>,
+    pub(super) n_registers: usize,
 }
 
 impl Listing {
@@ -186,6 +187,6 @@ impl Listing {
             }
         }
         live.reverse();
-        Analysed { listing: self, first_use, next_use, live }
+        Analysed { listing: self, first_use, next_use, live, n_registers }
     }
 }

@@ -8,6 +8,7 @@ mod call;
 mod interpreter;
 mod listing;
 mod native;
+mod schedule;
 #[cfg(test)]
 mod tests;
 mod translation;

@@ -26,7 +26,7 @@ impl Native {
     pub fn new(analysed: &Analysed, extension: Extension, allocator: &mut Allocator) -> Option<Self> {
         Extension::available().contains(&extension).then_some(())?;
         let (mut assembler, pieces) =
-            translate(analysed, extension, allocator).expect("the instructions exist");
+            translate(&analysed.scheduled(), extension, allocator).expect("the instructions exist");
         let mut memory = MmapMut::map_anon(assembler.n_bytes).ok()?;
         memory.copy_from_slice(&assembler.take_bytes());
         Some(Self {
