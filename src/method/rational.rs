@@ -17,10 +17,40 @@ pub(crate) trait Scalar: Clone + Signed + PartialOrd + FromPrimitive + ToPrimiti
     fn real(&self) -> f64 {
         self.to_f64().unwrap_or(f64::NAN)
     }
+
+    fn plus_product(&self, a: &Self, b: &Self) -> Self;
 }
 
-impl Scalar for f64 {}
-impl Scalar for Rational {}
+impl Scalar for f64 {
+    fn plus_product(&self, a: &Self, b: &Self) -> Self {
+        self + a * b
+    }
+}
+
+impl Scalar for Rational {
+    /// Reduced once. The library reduces after each operation, by a method that allocates for every bit.
+    fn plus_product(&self, a: &Self, b: &Self) -> Self {
+        let below = a.denom() * b.denom();
+        let numerator = self.numer() * &below + a.numer() * b.numer() * self.denom();
+        let denominator = below * self.denom();
+        let common = common_divisor(denominator.clone(), numerator.abs());
+        Self::new_raw(numerator / &common, denominator / common)
+    }
+}
+
+/// By Euclid's method, in machine words as soon as they suffice.
+fn common_divisor(mut a: BigInt, mut b: BigInt) -> BigInt {
+    while !b.is_zero() {
+        if let (Some(mut a), Some(mut b)) = (a.to_u128(), b.to_u128()) {
+            while b != 0 {
+                (a, b) = (b, a % b);
+            }
+            return a.into();
+        }
+        (b, a) = (a % &b, b);
+    }
+    a
+}
 
 pub(crate) fn ratio(numerator: i64, denominator: i64) -> Rational {
     Rational::new(numerator.into(), denominator.into())
@@ -46,13 +76,13 @@ pub(crate) fn parse(text: &str) -> Option<Rational> {
 
 pub(crate) fn dot<T: Scalar>(a: &[T], b: &[T]) -> T {
     let nonzero = a.iter().zip(b).filter(|(a, b)| !a.is_zero() && !b.is_zero());
-    nonzero.fold(T::zero(), |sum, (a, b)| sum + a.clone() * b.clone())
+    nonzero.fold(T::zero(), |sum, (a, b)| sum.plus_product(a, b))
 }
 
 /// `target += factor * row`.
 pub(crate) fn add_scaled<T: Scalar>(target: &mut [T], factor: &T, row: &[T]) {
     for (sum, x) in target.iter_mut().zip(row).filter(|(_, x)| !factor.is_zero() && !x.is_zero()) {
-        *sum = sum.clone() + factor.clone() * x.clone();
+        *sum = sum.plus_product(factor, x);
     }
 }
 
