@@ -162,7 +162,7 @@ pub(crate) struct Solved {
 }
 
 impl Solved {
-    /// Zeros, with capacity for the few members that may be [interleaved](Self::interleave). Untouched, that is free.
+    /// Zeros, with capacity for the few members by which it may be [lengthened](Self::lengthen). Untouched, that is free.
     pub fn room_for(n_values: usize) -> Vec<f64> {
         let mut values = vec![0.0; n_values + n_values / 16];
         values.truncate(n_values);
@@ -189,28 +189,21 @@ impl Solved {
         self.outcomes[to] = other.outcomes[from];
     }
 
-    /// Spreads its members over the `places` that are `None`, and puts those of `other` in the rest. It works in
-    /// place, since fresh memory costs more than the copy.
-    pub fn interleave(&mut self, places: &[Option<usize>], other: &Self) {
-        fn spread<T: Copy>(own: &mut Vec<T>, places: &[Option<usize>], other: &[T], n_others: usize) {
-            let Some(&filler) = other.first() else { return };
-            let (width, mut unmoved) = (other.len() / n_others, own.len());
-            own.reserve_exact(places.len() * width - unmoved);
-            own.resize(places.len() * width, filler);
-            for (i, place) in places.iter().enumerate().rev() {
-                if let Some(j) = place {
-                    own[i * width..][..width].copy_from_slice(&other[j * width..][..width]);
-                } else {
-                    unmoved -= width;
-                    own.copy_within(unmoved..unmoved + width, i * width);
-                }
-            }
+    /// Lengthens it to `n_members`, of which the new ones are like those of `other` and still to be filled in.
+    pub fn lengthen(&mut self, n_members: usize, other: &Self) {
+        for (own, like) in [(&mut self.states, &other.states), (&mut self.memory, &other.memory)] {
+            own.resize(like.len() / other.outcomes.len() * n_members, f64::NAN);
         }
-        if self.outcomes.len() < places.len() {
-            spread(&mut self.states, places, &other.states, other.outcomes.len());
-            spread(&mut self.memory, places, &other.memory, other.outcomes.len());
-            spread(&mut self.outcomes, places, &other.outcomes, other.outcomes.len());
+        self.outcomes.resize(n_members, Outcome::UNSOLVED);
+    }
+
+    /// Replaces member `to` with member `from`.
+    pub fn copy_within(&mut self, to: usize, from: usize) {
+        for values in [&mut self.states, &mut self.memory] {
+            let width = values.len() / self.outcomes.len();
+            values.copy_within(from * width..(from + 1) * width, to * width);
         }
+        self.outcomes[to] = self.outcomes[from];
     }
 
     pub fn append(&mut self, mut other: Self) {

@@ -64,14 +64,25 @@ impl Sample {
         engine: &Engine,
         oversight: &Oversight,
     ) -> Result<Solved> {
-        let places = Vec::from_iter(members.map(|member| self.members.binary_search(&member).ok()));
-        let (width, new) = (engine.job.model.n_varied, || (0..places.len()).filter(|&i| places[i].is_none()));
-        let values = Vec::from_iter(new().flat_map(|i| &varied[i * width..][..width]).copied());
-        let mut solved = match new().count() {
-            0 => Solved::default(),
-            count => engine.solve(&values, count, oversight)?,
-        };
-        solved.interleave(&places, &self.solved);
+        let known = Vec::from_iter(members.map(|member| self.members.binary_search(&member).ok()));
+        let (width, n_new) =
+            (engine.job.model.n_varied, known.iter().filter(|place| place.is_none()).count());
+        if n_new == known.len() {
+            return engine.solve(varied, n_new, oversight);
+        }
+        // The last ones are solved in the places of the known ones, so that few results need be moved.
+        let mut last = (n_new..known.len()).filter(|&i| known[i].is_none());
+        let order = Vec::from_iter((0..n_new).filter_map(|i| known[i].map_or(Some(i), |_| last.next())));
+        let values = Vec::from_iter(order.iter().flat_map(|i| &varied[i * width..][..width]).copied());
+        let mut solved =
+            if n_new == 0 { Solved::default() } else { engine.solve(&values, n_new, oversight)? };
+        solved.lengthen(known.len(), &self.solved);
+        for (place, &i) in order.iter().enumerate().filter(|&(place, &i)| place != i) {
+            solved.copy_within(i, place);
+        }
+        for (i, place) in known.into_iter().enumerate().filter_map(|(i, place)| Some((i, place?))) {
+            solved.copy_member(i, &self.solved, place);
+        }
         Ok(solved)
     }
 
