@@ -32,6 +32,5 @@ fn attempt() -> real {
     run_finish();
     note_damping(scalar.damps & newton.is_solved);
     let is_barred = meets_barrier();
-    member.rhs_evals += {{ model.has_domain | int }}u;
     return verdict(within_domain(), newton.is_solved & !(scalar.damps | is_barred));
 }

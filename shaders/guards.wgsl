@@ -47,7 +47,10 @@ fn note_damping(damps: bool) {
 // The error, once f has been taken at the step's end. No step could start from where that is undefined.
 fn within_domain() -> real {
 {% if model.has_domain %}
-    run_domain();
+    if scalar.is_doubtful {
+        run_domain();
+        member.rhs_evals += 1u;
+    }
 {% endif %}
     return scalar.error;
 }

@@ -7,6 +7,6 @@ fn attempt() -> real {
     run_ending();
 {% endif %}
     note_damping(scalar.damps);
-    member.rhs_evals += {{ method.n_stages + model.has_domain | int }}u;
+    member.rhs_evals += {{ method.n_stages }}u;
     return verdict(within_domain(), !(scalar.is_singular | scalar.damps | is_barred));
 }

@@ -140,8 +140,15 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     if jumps == Jumps::Held {
         let orientation =
             constraints.map_or(ONE, |constraints| constraints.orientation(&mut graph, &bare_rhs));
-        let [doubt, barriers, chord] =
-            barriers::compile(&mut graph, &bare_rhs, &is_linear, (&algebraic, orientation), &levels);
+        let starts_negative =
+            Vec::from_iter(initial.iter().map(|&y| graph.value(y).is_some_and(|y| y < 0.0)));
+        let [doubt, barriers, chord] = barriers::compile(
+            &mut graph,
+            &bare_rhs,
+            [&is_linear, &starts_negative],
+            (&algebraic, orientation),
+            &levels,
+        );
         let followed = [&watched[..], &measures.followed()].concat();
         guards = [doubt, barriers, chord, pulses::compile(&mut graph, &bare_rhs, &followed)];
     }

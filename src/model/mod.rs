@@ -111,7 +111,8 @@ pub(crate) struct Model {
     /// located exactly, the `observed` slots after seeing it, and then signs whose changes mark
     /// turning points. Empty if there is nothing to watch.
     pub probe: Program,
-    /// For a step from the `Previous` states: whether a divisor changes sign, or a root is near zero.
+    /// For a step from the `Previous` states: whether a divisor may change sign, a root is near zero, or f may be
+    /// undefined at its end.
     pub doubt: Program,
     /// For such a step, or one that changes a state's sign: the states to keep, whether it must be refused, and
     /// how many divisors' zeros it passes. Both are empty where jumps are live.

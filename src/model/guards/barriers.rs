@@ -19,7 +19,7 @@ const TICK_ROUNDINGS: f64 = 4.0;
 pub(in crate::model) fn compile(
     graph: &mut Graph,
     rhs: &[Id],
-    is_linear: &[bool],
+    [is_linear, starts_negative]: [&[bool]; 2],
     (algebraic, orientation): (&[usize], Id),
     levels: &[(usize, Id)],
 ) -> [Vec<Id>; 3] {
@@ -65,7 +65,11 @@ pub(in crate::model) fn compile(
         kept.iter().zip(&step.after).map(|(&kept, &after)| graph.select(keeps_signs, kept, after)).collect();
     let jumps_zero = graph.and(keeps_signs, jumps_zero);
     let poles = Poles::of(graph, rhs);
-    let [may_pass, n_passed] = [&step.after, &kept].map(|states| poles.n_passed(graph, states, step.end));
+    let may_pass = poles.may_pass(graph, &step.after, step.end, starts_negative);
+    let n_passed = poles.n_passed(graph, &kept, step.end);
+    let is_outside = super::domain::may_be_outside(graph, rhs);
+    let is_outside = graph.substitute(&[is_outside], at(&step.after, step.end))[0];
+    let is_doubtful = graph.or(is_doubtful, is_outside);
     let is_telling = super::poles::is_telling(graph, rhs.len());
     let n_passed = graph.select(is_telling, n_passed, ZERO);
     [

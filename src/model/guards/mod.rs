@@ -1,6 +1,7 @@
 //! The programs that tell a solver what its error estimate cannot see.
 
 pub(in crate::model) mod barriers;
+mod domain;
 pub(in crate::model) mod feedback;
 pub(in crate::model) mod levels;
 mod poles;

@@ -15,13 +15,14 @@ const NEGLIGIBLE_ROUNDINGS: f64 = 64.0;
 const CLOSING_IN: f64 = 1e-6;
 
 /// A value that changes sign where a divisor is zero.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Divisor {
     value: Id,
     /// The condition under which it has an effect.
     counts: Id,
 }
 
+#[derive(Default)]
 pub(in crate::model) struct Poles {
     divisors: BTreeSet<Divisor>,
     quotients: BTreeSet<Id>,
@@ -29,7 +30,7 @@ pub(in crate::model) struct Poles {
 
 impl Poles {
     pub fn of(graph: &mut Graph, roots: &[Id]) -> Self {
-        let mut poles = Self { divisors: BTreeSet::new(), quotients: BTreeSet::new() };
+        let mut poles = Self::default();
         // By quotient. The inner ones come first.
         let mut factors_of: BTreeMap<Id, Vec<Id>> = BTreeMap::new();
         for (id, counts) in graph.effective(roots, |_, _| ONE).into_iter().rev() {
@@ -73,6 +74,35 @@ impl Poles {
         let before: Vec<Id> = (0..states.len()).map(|i| graph.input(Input::Previous(i))).collect();
         let now = graph.input(Input::Elapsed);
         self.n_flipped(graph, [&at(&before, now), &at(states, time)])
+    }
+
+    /// Whether a step to `states` at `time` may pass a zero, unless a state changes its sign on the way. Most divisors
+    /// are positive while their parts are, and then only those are tested.
+    pub(super) fn may_pass(
+        &self,
+        graph: &mut Graph,
+        states: &[Id],
+        time: Id,
+        starts_negative: &[bool],
+    ) -> Id {
+        let (mut others, mut parts) = (Self::default(), BTreeSet::new());
+        for &divisor in &self.divisors {
+            match positive_parts(graph, divisor.value, starts_negative) {
+                Some(own) => parts.extend(own),
+                None => drop(others.divisors.insert(divisor)),
+            }
+        }
+        let passes = others.n_passed(graph, states, time);
+        let signs = Vec::from_iter(parts.into_iter().map(|part| graph.less(part, ZERO)));
+        // Kept apart, the constant ones make one constant.
+        let [fixed, moving] = [false, true].map(|moves| {
+            let kind = Vec::from_iter(
+                signs.iter().filter(|&&sign| graph.uses(sign, uses::MOVING | uses::MEMORY) == moves),
+            );
+            kind.into_iter().fold(ZERO, |any, &sign| graph.or(any, sign))
+        });
+        let moving = graph.substitute(&[moving], at(states, time))[0];
+        [fixed, passes].into_iter().fold(moving, |any, next| graph.or(any, next))
     }
 
     /// The outputs of [`Model::chord`](crate::model::Model::chord), for a step of this `length`.
@@ -150,6 +180,29 @@ pub(super) fn vanishing_factors(graph: &Graph, id: Id) -> Vec<Id> {
         }
     }
     factors
+}
+
+/// States and constants, one of which is negative if `id` is. `None` if there are none that are likely to be positive.
+fn positive_parts(graph: &Graph, id: Id, starts_negative: &[bool]) -> Option<Vec<Id>> {
+    use Binary::{Add, Divide, Less, Max, Min, Multiply, Power, Snap};
+    let (mut open, mut parts) = (BTreeSet::from([id]), Vec::new());
+    while let Some(id) = open.pop_last() {
+        match graph.node(id) {
+            _ if graph.is_never_negative(id) => {}
+            _ if graph.is_never_positive(id) => return None,
+            _ if !graph.uses(id, uses::MOVING) => parts.push(id),
+            Node::Input(Input::Elapsed) => {}
+            Node::Input(Input::State(i)) if !starts_negative[i] => parts.push(id),
+            Node::Binary(Add | Multiply | Divide | Min | Max, a, b) => open.extend([a, b]),
+            Node::Binary(Power | Snap, a, _) => open.extend([a]),
+            Node::Select(test, a, b) => match graph.node(test) {
+                Node::Binary(Less, tested, ZERO) => open.extend([tested, b]),
+                _ => open.extend([a, b]),
+            },
+            _ => return None,
+        }
+    }
+    Some(parts)
 }
 
 /// All that `id` is made of by sums, products and dividends.

@@ -29,8 +29,7 @@ impl GeneralLinear {
         let damps = Mask::of_bits(registers[at.damps]);
         plan.note_damping(registers, damps & newton.is_solved, registers[at.error]);
         let is_solved = newton.is_solved & !(damps | plan.meets_barrier(registers, trial));
-        let rhs_evals =
-            newton.iterations * splat(self.width as f64) + splat(f64::from(plan.routines.domain.is_some()));
-        Attempted { error: plan.within_domain(registers), is_solved, rhs_evals }
+        let [error, at_end] = plan.within_domain(registers, trial);
+        Attempted { error, is_solved, rhs_evals: newton.iterations * splat(self.width as f64) + at_end }
     }
 }

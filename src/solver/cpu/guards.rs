@@ -134,12 +134,15 @@ impl Plan {
         })
     }
 
-    /// The error, or NaN where f is undefined at the state argument. No step could start from there.
+    /// The error, or NaN where f is undefined at the state argument, and the evaluations of f that this took. No step
+    /// could start from there.
     #[inline(always)]
-    pub fn within_domain(&self, registers: &mut [Lanes]) -> Lanes {
-        if let Some(domain) = self.routines.domain {
-            self.run(domain, registers);
-        }
-        registers[self.at.error]
+    pub fn within_domain(&self, registers: &mut [Lanes], trial: &Trial) -> [Lanes; 2] {
+        let lanes = Mask::of_bits(registers[self.at.is_doubtful]) & trial.is_active;
+        let Some(domain) = self.routines.domain.filter(|_| lanes.any()) else {
+            return [registers[self.at.error], Lanes::ZERO];
+        };
+        self.run(domain, registers);
+        [registers[self.at.error], lanes.select(Lanes::ONE, Lanes::ZERO)]
     }
 }

@@ -13,7 +13,7 @@ impl Rosenbrock {
         plan.note_damping(registers, damps, error);
         let is_refused =
             Mask::of_bits(registers[plan.at.is_singular]) | damps | plan.meets_barrier(registers, trial);
-        let rhs_evals = splat((self.n_stages + usize::from(plan.routines.domain.is_some())) as f64);
-        Attempted { error: plan.within_domain(registers), is_solved: !is_refused, rhs_evals }
+        let [error, at_end] = plan.within_domain(registers, trial);
+        Attempted { error, is_solved: !is_refused, rhs_evals: splat(self.n_stages as f64) + at_end }
     }
 }

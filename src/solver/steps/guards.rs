@@ -34,10 +34,10 @@ impl Writer<'_> {
         damps
     }
 
-    /// Marks the lanes whose step to the state argument needs the test of barriers.
+    /// Marks the lanes whose step to the state argument needs the tests of barriers and of the domain.
     pub fn note_doubt(&self) {
         if self.job.model.doubt.outputs.is_empty() {
-            return;
+            return self.code.store(self.at.is_doubtful, (!self.code.never()).0);
         }
         self.code.set(self.at.time, self.load(self.at.start));
         let crosses =
@@ -76,7 +76,8 @@ pub(super) fn write_domain(w: &Writer) {
     w.code.set(w.at.time, w.load(w.at.start) + w.load(w.at.step));
     let mut rhs = w.evaluate(Large::Rhs);
     let is_defined = (0..w.n).fold(!w.code.never(), |all, i| all & rhs.output(i).is_finite());
-    w.code.store(w.at.error, is_defined.select(w.load(w.at.error), w.number(f64::NAN)));
+    let stands = is_defined | !w.mask(w.at.is_doubtful);
+    w.code.store(w.at.error, stands.select(w.load(w.at.error), w.number(f64::NAN)));
 }
 
 pub(super) fn write_motion(w: &Writer) {
