@@ -19,7 +19,8 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 use stiffsweep::{Cancel, Error, Result};
 
-/// It reuses memory, and asks for huge pages. With the system's, page faults took a third of a short run.
+/// It reuses memory, and asks for huge pages. With glibc's, page faults take a quarter of a short run.
+#[cfg(target_os = "linux")]
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
