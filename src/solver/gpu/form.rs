@@ -4,6 +4,7 @@ use crate::error::{Error, Result};
 use crate::limits;
 use crate::method::scheme::Attempt;
 use crate::solver::Job;
+use crate::solver::steps::has_plain_jacobian;
 use crate::solver::work::Work;
 
 const SWITCH: &str = "STIFFSWEEP_KERNEL";
@@ -49,7 +50,7 @@ pub(crate) fn n_compiled(job: &Job) -> usize {
     let has_slopes = matches!(&job.scheme.attempt, Attempt::GeneralLinear(method) if method.slope_of.iter().any(Option::is_some));
     let copies = [
         (1, &model.rhs),
-        (usize::from(!job.scheme.is_explicit()), &model.jacobian),
+        (usize::from(!job.scheme.is_explicit() && !has_plain_jacobian(model)), &model.jacobian),
         (usize::from(has_slopes), &model.curvature),
         (1, &model.chord),
         (1, &model.stride),

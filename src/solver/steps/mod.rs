@@ -20,6 +20,7 @@ use planner::Planner;
 pub(super) use planner::{Routine, Written};
 pub(super) use registers::{Kind, Layout};
 pub(super) use rosenbrock::Rosenbrock;
+pub(super) use subroutines::has_plain_jacobian;
 use writer::Writer;
 
 use super::{Job, Saved};

@@ -94,6 +94,13 @@ impl Planner<'_> {
     }
 }
 
+/// Whether a compact kernel leaves the Jacobian to its tape. With so few operations for each entry, compiled code
+/// would mostly store them, and that takes the longest to compile.
+pub(in crate::solver) fn has_plain_jacobian(model: &Model) -> bool {
+    const MOST_PER_ENTRY: usize = 4;
+    model.jacobian.n_operations() <= MOST_PER_ENTRY * model.pattern.len()
+}
+
 fn is_at_hand(node: &Node) -> bool {
     match *node {
         Node::Number(bits) => !f64::from_bits(bits).is_nan(),
@@ -105,7 +112,8 @@ impl Writer<'_> {
     /// At the time, the state and the slope as they are set.
     pub fn evaluate<'a>(&'a self, large: Large) -> Outputs<'a, impl FnMut(Input) -> Value<'a>> {
         let (_, program) = large.of(&self.job.model);
-        let received = self.code.is_for_kernel().then(|| {
+        let is_taped = matches!(large, Large::Jacobian) && !self.planner.spares_registers && has_plain_jacobian(&self.job.model);
+        let received = (self.code.is_for_kernel() && !is_taped).then(|| {
             let (subroutine, arguments) = (self.planner.subroutine(large), self.planner.arguments(program));
             self.code.run(subroutine.routine.0, arguments.into_iter().map(|[own, to]| (to, self.load(own))));
             Received { writer: self, program, subroutine, values: vec![None; program.nodes.len()] }
