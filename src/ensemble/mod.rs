@@ -29,7 +29,7 @@ use crate::error::{Error, Result};
 use crate::limits;
 use crate::results::{Report, Results};
 use crate::setup::{Schema, Setup};
-use crate::solver::Solved;
+use crate::solver::{Job, Solved};
 use crate::trust::{Sample, Verifier};
 
 /// A study, compiled and audited, whose members can be solved in any ranges and any number of times.
@@ -77,7 +77,6 @@ impl Ensemble {
         let mut engine = Engine::on_cpu(job, &options.starting_values)?;
         engine.fit_atol_to_true_sizes(&setup, &oversight)?;
         let (method, engine, begun) = method_trial::choose(&setup, method, engine, &oversight)?;
-        let placement = precision::place(options, &engine.job)?;
         let opening = Report {
             version: env!("CARGO_PKG_VERSION").to_owned(),
             method: method.name().to_owned(),
@@ -91,12 +90,12 @@ impl Ensemble {
             verifier: Verifier::new(options.verify),
             sized_engines: SizedEngines::new(&setup.schema),
             audited: Mutex::default(),
-            placement,
+            placement: Placement::cpu("it is not settled yet"),
             is_method_named: options.method.is_some(),
             opening,
             cancel: cancel.clone(),
         };
-        ensemble.settle(&setup, Device::open)?;
+        ensemble.settle(&setup, |job| precision::place(options, job), Device::open)?;
         if options.audits {
             ensemble.audit(&setup, begun, &oversight)?;
         } else if ensemble.placement.precision == Precision::F32 {
@@ -110,20 +109,28 @@ impl Ensemble {
         Ok(ensemble)
     }
 
-    /// Moves to the device that the placement offers, unless `auto` finds the CPU faster.
-    fn settle(&mut self, setup: &Setup, open: impl FnOnce(&Device) -> Result<Arc<Gpu>>) -> Result<()> {
-        let (wish, offered) = (&setup.options.wish, self.placement.clone());
-        let Some(device) = &offered.device else { return Ok(()) };
-        let race = Race { setup, engine: &self.engine, device, cancel: &self.cancel };
-        if wish.allows_cpu()
+    /// Moves to the device that is offered, unless `auto` finds the CPU faster. The search for devices takes longer than
+    /// many a study, so it comes after the question whether any could help.
+    fn settle(
+        &mut self,
+        setup: &Setup,
+        offer: impl FnOnce(&Job) -> Result<Placement>,
+        open: impl FnOnce(&Device) -> Result<Arc<Gpu>>,
+    ) -> Result<()> {
+        let (wish, race) = (&setup.options.wish, Race { setup, engine: &self.engine, cancel: &self.cancel });
+        if wish.backend == Backend::Auto
+            && wish.allows_cpu()
             && let Some(reason) = race.forfeit()?
         {
             self.placement = Placement::cpu(&reason);
             return Ok(());
         }
+        let offered = offer(&self.engine.job)?;
+        self.placement = offered.clone();
+        let Some(device) = &offered.device else { return Ok(()) };
         let opened = wish.trust(open(device), offered.precision, &self.cancel).and_then(|gpu| {
             if wish.allows_cpu() {
-                self.placement = race.run(gpu.clone(), &offered)?;
+                self.placement = race.run(device, gpu.clone(), &offered)?;
             }
             Ok(gpu)
         });

@@ -145,13 +145,16 @@ fn settled_in(precision: Precision, text: &str, rewrite: Option<fn(&str) -> Stri
     (on_cpu.options.wish.backend, on_cpu.options.audits) = (Backend::Cpu, false);
     let mut ensemble = Ensemble::from_setup(on_cpu, &Cancel::default()).unwrap();
     let device = Device { is_hardware: true, ..crate::devices().remove(0) };
-    ensemble.placement = Placement { device: Some(device), precision, reason: String::new() };
+    let offer = |_: &Job| {
+        assert!(rewrite.is_some(), "no GPU should be sought");
+        Ok(Placement { device: Some(device), precision, reason: String::new() })
+    };
     let open = |device: &Device| {
         let mut gpu = device.open_alone()?;
-        Arc::get_mut(&mut gpu).unwrap().faults.rewrite = Some(rewrite.expect("the GPU should not be opened"));
+        Arc::get_mut(&mut gpu).unwrap().faults.rewrite = rewrite;
         Ok(gpu)
     };
-    ensemble.settle(&setup(text), open).unwrap();
+    ensemble.settle(&setup(text), offer, open).unwrap();
     ensemble.report()
 }
 

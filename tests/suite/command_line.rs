@@ -89,7 +89,7 @@ fn it_works_with_no_driver_but_backend_gpu_does_not() {
             "WGPU_BACKEND=vulkan VK_ICD_FILENAMES=/none VK_DRIVER_FILES=/none stiffsweep {arguments}"
         ))
     };
-    assert_mentions(&without("run study.toml").messages, &["on the CPU", "no hardware GPU", "5 member(s)"]);
+    assert_mentions(&without("run study.toml").messages, &["on the CPU", "5 member(s) are too few"]);
     assert_mentions(&without("devices").out, &["CPU back end"]);
     let refused = without("run study.toml --backend gpu");
     assert_eq!(refused.code, 1);

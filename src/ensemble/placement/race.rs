@@ -31,7 +31,6 @@ pub(in crate::ensemble) struct Race<'a> {
     pub setup: &'a Setup,
     /// It has no GPU yet.
     pub engine: &'a Engine,
-    pub device: &'a Device,
     pub cancel: &'a Cancel,
 }
 
@@ -50,7 +49,7 @@ impl Race<'_> {
         engine.outcomes(&varied, count, cancel).map(|_| started.elapsed().as_secs_f64())
     }
 
-    /// Why the GPU is not even worth opening, if it is not.
+    /// Why the GPU is not even worth seeking, if it is not.
     pub fn forfeit(&self) -> Result<Option<String>> {
         let n_members = self.setup.n_to_solve;
         if n_members < (LEAST_GPU_THREADS / 4) as u64 {
@@ -72,11 +71,11 @@ impl Race<'_> {
     }
 
     /// The faster of the CPU and `offered`, with the reason.
-    pub fn run(&self, gpu: Arc<Gpu>, offered: &Placement) -> Result<Placement> {
+    pub fn run(&self, device: &Device, gpu: Arc<Gpu>, offered: &Placement) -> Result<Placement> {
         if offered.precision == Precision::F32 && !self.engine.job.is_fixed() {
             let ratio = self.steps_in_f32(gpu.clone())?;
             if ratio > MOST_F32_STEPS {
-                let name = &self.device.name;
+                let name = &device.name;
                 return Ok(Placement::cpu(&format!(
                     "{name} has only f32, which took {ratio:.1} times the steps of f64"
                 )));
@@ -87,7 +86,7 @@ impl Race<'_> {
         let on_cpu = self.best_rate(&racer, None, f64::INFINITY)?;
         racer.add_gpu(gpu, offered.precision)?;
         // Past twice the CPU's rate the answer is clear.
-        let ratio = self.best_rate(&racer, Some(self.device), 2.0 * on_cpu)? / on_cpu;
+        let ratio = self.best_rate(&racer, Some(device), 2.0 * on_cpu)? / on_cpu;
         Ok(if ratio > 1.0 {
             Placement {
                 reason: format!("at least {ratio:.1} times as fast as the CPU in a trial"),
@@ -96,7 +95,7 @@ impl Race<'_> {
         } else {
             Placement::cpu(&format!(
                 "faster than {}, which had {ratio:.2} of its speed in a trial",
-                self.device.name
+                device.name
             ))
         })
     }
