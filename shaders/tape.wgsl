@@ -22,6 +22,12 @@ fn operation_of(head: vec4<u32>) -> u32 {
     return head.x & ((1u << OPERATION_BITS) - 1u);
 }
 
+fn keep(head: vec4<u32>, result: real) {
+    if (head.x >> OPERATION_BITS) != NOWHERE {
+        reals[place(head.x >> OPERATION_BITS)] = result;
+    }
+}
+
 {% for routine in routines.taped %}
 fn {{ routine.name }}({{ "block: u32" if routine.is_by_block }}) {
 {% for single in routine.read %}
@@ -31,27 +37,40 @@ fn {{ routine.name }}({{ "block: u32" if routine.is_by_block }}) {
 {% for start in routine.starts[1:] %}
     next = select(next, {{ 2 * start }}u, block == {{ loop.index }}u);
 {% endfor %}
+    // Sums, other operations and subroutines each have a loop of their own, since some drivers run both sides of every branch.
     loop {
-        var head = tape[next];
-        var result = ZERO;
-        while operation_of(head) > RUN {
-            let tail = tape[next + 1u];
-            let a = operand(head.y);
-            let b = operand(head.z);
-            let c = operand(head.w);
-            result = select(a, result, operation_of(head) == MORE) + b * c
-                + operand(tail.x) * operand(tail.y) + operand(tail.z) * operand(tail.w);
+        var head: vec4<u32>;
+        loop {
+            var a: real;
+            var b: real;
+            var c: real;
+            var result = ZERO;
+            loop {
+                head = tape[next];
+                let tail = tape[next + 1u];
+                next += 2u;
+                a = operand(head.y);
+                b = operand(head.z);
+                c = operand(head.w);
+                if (operation_of(head) != SUM) & (operation_of(head) != MORE) {
+                    break;
+                }
+                result = select(a, result, operation_of(head) == MORE) + b * c
+                    + operand(tail.x) * operand(tail.y) + operand(tail.z) * operand(tail.w);
+                keep(head, result);
+            }
+            if operation_of(head) <= RUN {
+                break;
+            }
+{% if routine.cases %}
             switch operation_of(head) {
 {% for operation, statement in routine.cases %}
                 case {{ operation }}u: { {{ statement }} }
 {% endfor %}
                 default: {}
             }
-            if (head.x >> OPERATION_BITS) != NOWHERE {
-                reals[place(head.x >> OPERATION_BITS)] = result;
-            }
-            next += 2u;
-            head = tape[next];
+            keep(head, result);
+{% endif %}
         }
         if operation_of(head) == END {
             break;
@@ -61,7 +80,6 @@ fn {{ routine.name }}({{ "block: u32" if routine.is_by_block }}) {
             {{ name }}();
         }
 {% endfor %}
-        next += 2u;
     }
 {% for single in routine.stored %}
     {{ single.text }} = reals[place({{ single.register }}u)]{{ " != 0.0" if single.is_mask }};

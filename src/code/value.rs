@@ -24,6 +24,8 @@ pub(crate) enum Dialect {
 pub(crate) struct Code {
     draft: RefCell<Draft>,
     pub(super) dialect: Dialect,
+    /// On a tape a statement costs far more than a product within one.
+    keeps_sums_whole: bool,
 }
 
 #[derive(Default)]
@@ -46,7 +48,11 @@ pub(crate) struct Truth<'a>(pub Value<'a>);
 
 impl Code {
     pub fn new(dialect: Dialect) -> Self {
-        Self { draft: RefCell::default(), dialect }
+        Self { draft: RefCell::default(), dialect, keeps_sums_whole: false }
+    }
+
+    pub fn for_tape(self) -> Self {
+        Self { keeps_sums_whole: true, ..self }
     }
 
     pub fn is_for_kernel(&self) -> bool {
@@ -155,9 +161,16 @@ impl Code {
             self.compute(Operation::Sum, &std::mem::take(factors))
         };
         for [a, b] in products {
+            let is_unit = a.is_unit() || b.is_unit();
+            if self.keeps_sums_whole && !is_unit {
+                // Adding this changes nothing, not even the sign of a zero.
+                sum.get_or_insert_with(|| self.number(-0.0));
+            }
             match sum {
                 None => sum = Some(a * b),
-                Some(so_far) if a.is_unit() || b.is_unit() => sum = Some(added(so_far, &mut factors) + a * b),
+                Some(so_far) if is_unit && !self.keeps_sums_whole => {
+                    sum = Some(added(so_far, &mut factors) + a * b)
+                }
                 Some(_) => {
                     factors.extend([a.operand.negated_if(b.operand.is_negated()), b.operand.unsigned()])
                 }

@@ -60,9 +60,10 @@ impl Address {
 
 impl Tape {
     /// What the interpreter knows by name.
-    pub const CONSTANTS: [(&str, u32); 9] = [
+    pub const CONSTANTS: [(&str, u32); 10] = [
         ("END", END),
         ("RUN", RUN),
+        ("SUM", SUM),
         ("MORE", MORE),
         ("OPERATION_BITS", OPERATION_BITS),
         ("NOWHERE", NOWHERE),
@@ -75,6 +76,16 @@ impl Tape {
     pub fn new(first_number: usize) -> Self {
         let (instructions, numbers, known, actions) = Default::default();
         Self { instructions, numbers, first_number, known, actions }
+    }
+
+    /// The trips of the interpreter's loops through the instructions from `first` on.
+    pub fn trips_from(&self, first: usize) -> usize {
+        let trips = |instruction: &[u32; 8]| match instruction[0] & ((1 << OPERATION_BITS) - 1) {
+            SUM | MORE => 1,
+            END | RUN => 3,
+            _ => 2,
+        };
+        self.instructions[first..].iter().map(trips).sum()
     }
 
     fn number(&mut self, x: f64) -> u32 {

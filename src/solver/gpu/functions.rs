@@ -26,7 +26,7 @@ pub(super) struct Rendered {
     pub tape: Tape,
     /// With the tape's own.
     pub n_registers: usize,
-    /// By routine: its instructions on the tape.
+    /// By routine: the trips of loops that its tape takes.
     pub lengths: Vec<usize>,
 }
 
@@ -106,7 +106,7 @@ impl Functions<'_> {
         for (&id, listing) in ids.iter().zip(listings()) {
             let start = rendered.tape.instructions.len();
             cases.extend(rendered.tape.append(listing, &|register| self.address(register), allocator));
-            rendered.lengths[id] = rendered.tape.instructions.len() - start;
+            rendered.lengths[id] = rendered.tape.trips_from(start);
             starts.push(start);
         }
         // The control flow has single numbers in variables, and the tape has them in the buffer.

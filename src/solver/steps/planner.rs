@@ -57,6 +57,11 @@ impl<'a> Planner<'a> {
         }
     }
 
+    /// Whether most routines will be a kernel's tapes.
+    pub fn is_compact(&self) -> bool {
+        matches!(self.dialect, Dialect::Kernel(_)) && !self.spares_registers
+    }
+
     pub fn finish(self) -> Written {
         Written { subroutines: self.subroutines.routines(), ..self.written.into_inner() }
     }

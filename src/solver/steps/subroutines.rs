@@ -112,7 +112,9 @@ impl Writer<'_> {
     /// At the time, the state and the slope as they are set.
     pub fn evaluate<'a>(&'a self, large: Large) -> Outputs<'a, impl FnMut(Input) -> Value<'a>> {
         let (_, program) = large.of(&self.job.model);
-        let is_taped = matches!(large, Large::Jacobian) && !self.planner.spares_registers && has_plain_jacobian(&self.job.model);
+        let is_taped = matches!(large, Large::Jacobian)
+            && self.planner.is_compact()
+            && has_plain_jacobian(&self.job.model);
         let received = (self.code.is_for_kernel() && !is_taped).then(|| {
             let (subroutine, arguments) = (self.planner.subroutine(large), self.planner.arguments(program));
             self.code.run(subroutine.routine.0, arguments.into_iter().map(|[own, to]| (to, self.load(own))));

@@ -19,7 +19,8 @@ pub(super) struct Writer<'a> {
 impl<'a> Writer<'a> {
     pub fn new(planner: &'a Planner<'a>) -> Self {
         let Planner { job, at, dialect, .. } = *planner;
-        Self { code: Code::new(dialect), job, at, n: job.model.n_states, planner }
+        let code = if planner.is_compact() { Code::new(dialect).for_tape() } else { Code::new(dialect) };
+        Self { code, job, at, n: job.model.n_states, planner }
     }
 }
 
