@@ -123,7 +123,7 @@ impl Trial<'_> {
             return Ok(None);
         }
         let job = within(&job, ALLOWANCE * usual.work.iter().copied().fold(0.0, f64::max));
-        let mut rival = self.enter(method, Engine::on_cpu(job, &[])?)?;
+        let mut rival = self.enter(method, usual.engine.on_cpu_beside(job, &[])?)?;
         for (i, outcome) in usual.solved.outcomes.iter().enumerate() {
             if rival.solved.outcomes[i].status.is_success() {
                 continue;

@@ -34,25 +34,36 @@ use integrate::{Task, integrate};
 
 use stepper::Integrator;
 
-pub(crate) struct CpuSolver(Integrator);
+pub(crate) struct CpuSolver {
+    integrator: Integrator,
+    /// One for each model and scheme that this solver and those beside it have had.
+    compiled: Arc<Mutex<Vec<Integrator>>>,
+}
 
 impl CpuSolver {
     pub fn new(job: Job) -> Result<Self> {
-        Ok(Self(Integrator::new(&job, Extension::chosen().map_err(Error::input)?)))
+        Self::among(Arc::default(), job)
     }
 
-    /// As `new`, with this solver's routines if they serve `job`.
+    /// As `new`, but no routines are written twice.
     pub fn beside(&self, job: Job) -> Result<Self> {
-        let own = &self.0.plan.job;
-        if !(Arc::ptr_eq(&own.model, &job.model)
-            && Arc::ptr_eq(&own.scheme, &job.scheme)
-            && own.stepping == job.stepping)
-        {
-            return Self::new(job);
-        }
-        let mut integrator = self.0.clone();
+        Self::among(self.compiled.clone(), job)
+    }
+
+    fn among(compiled: Arc<Mutex<Vec<Integrator>>>, job: Job) -> Result<Self> {
+        let serves = |Integrator { plan, .. }: &Integrator| {
+            Arc::ptr_eq(&plan.job.model, &job.model)
+                && Arc::ptr_eq(&plan.job.scheme, &job.scheme)
+                && plan.job.stepping == job.stepping
+        };
+        let mut known = compiled.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut integrator = match known.iter().position(serves) {
+            Some(place) => known[place].clone(),
+            None => known.push_mut(Integrator::new(&job, Extension::chosen().map_err(Error::input)?)).clone(),
+        };
+        drop(known);
         (integrator.plan.least_rtol, integrator.plan.job) = (job.tolerances.least_rtol(), job);
-        Ok(Self(integrator))
+        Ok(Self { integrator, compiled })
     }
 }
 
@@ -66,7 +77,7 @@ impl Solver for CpuSolver {
     }
 
     fn solve(&self, inputs: &[f64], cancel: &Cancel) -> Result<Solved> {
-        let job = &self.0.plan.job;
+        let job = &self.integrator.plan.job;
         let n_members = inputs.len() / job.input_width();
         let mut solved = Solved {
             states: Solved::room_for(n_members * job.values_per_member()),
@@ -90,9 +101,9 @@ impl Solver for CpuSolver {
         };
         let n_workers = crate::threads::count().min(n_members.div_ceil(LANES));
         parallel(|| {
-            (0..n_workers)
-                .into_par_iter()
-                .try_for_each(|_| integrate(&self.0, std::iter::from_fn(take).fuse().flatten(), cancel))
+            (0..n_workers).into_par_iter().try_for_each(|_| {
+                integrate(&self.integrator, std::iter::from_fn(take).fuse().flatten(), cancel)
+            })
         })?;
         Ok(solved)
     }
