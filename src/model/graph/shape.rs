@@ -36,6 +36,8 @@ impl Graph {
             Node::Unary(Unary::Negate, a) => keeps(a, -sign),
             Node::Binary(Binary::Add, a, b) => keeps(a, sign) && keeps(b, sign),
             Node::Binary(Binary::Subtract, a, b) => keeps(a, sign) && keeps(b, -sign),
+            Node::Binary(Binary::Snap, a, _) => keeps(a, sign),
+            Node::Binary(Binary::Power, a, _) => sign > 0.0 && keeps(a, 1.0),
             Node::Binary(Binary::Multiply, a, b) if a == b => sign > 0.0,
             Node::Binary(Binary::Multiply | Binary::Divide, a, b) => {
                 (keeps(a, 1.0) && keeps(b, sign)) || (keeps(a, -1.0) && keeps(b, -sign))

@@ -140,8 +140,11 @@ impl Step<'_> {
             has_jumped = graph.or(has_jumped, is_trapped);
             let lifted = graph.select(lags, lifted, state);
             kept.push(graph.select(empties, ZERO, lifted));
-            let acts = graph.or(empties, is_pushed);
-            let needs_care = graph.and(acts, is_near);
+            // The rates at zero cost too much to take at every step. A state that rests there is not pushed.
+            let was_left = graph.size(self.before[i]);
+            let was_left = graph.less(ZERO, was_left);
+            let stirs = graph.or(was_left, is_left);
+            let needs_care = graph.and(stirs, is_near);
             has_root_near = graph.or(has_root_near, needs_care);
         }
         (kept, has_jumped, has_root_near)
