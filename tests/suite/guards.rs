@@ -32,6 +32,20 @@ on_both! {
         }
     }
 
+    fn a_divisor_of_positive_parts_has_its_pole_once_one_is_negative(backend) {
+        // The pole is at t = 1.5, through a state that has crossed zero, or through a parameter.
+        for (start, rate, k) in [(1.0, -1.0, 0.5), (0.0, 1.0, -1.5)] {
+            let study = Study::from_toml(&format!(
+                "parameters = {{ k = 1, r = {rate:?} }}\nstates = {{ x = {start:?}, y = 0 }}\ntime = {{ end = 4 }}\n\
+                 equations = {{ x = 'r*(1 + 1e-9*y)', y = '1e-12/(k + x)' }}\nvary = {{ k = [{k:?}, 9] }}"
+            ));
+            let solution = solve(&study.unwrap(), &format!("backend={backend}"));
+            let [at_pole, clear] = solution.results.outcomes() else { panic!() };
+            assert!(!at_pole.status.is_success() && clear.status.is_success(), "{at_pole:?} {clear:?}");
+            assert_close(&[at_pole.time_reached], &[1.5], 1e-4);
+        }
+    }
+
     fn rounding_before_a_pole_ends_a_member_but_not_in_a_spike_or_after_a_switch(backend) {
         check_status(&study("x = 2, y = 0", "x = '-0.5*x', y = '1/(x - 1)'", "end = 2", ""), backend, Status::StepTooSmall, 1500);
         check_status(&study("x = 2, v = 0", "x = 'v', v = '1e8*(1 - x^2)*v - x'", "end = 1e8", ""), backend, Status::Ok, 1500);

@@ -51,6 +51,23 @@ on_both! {
         }
     }
 
+    fn a_run_that_is_uniformly_off_is_solved_tighter_and_not_verified(backend) {
+        let study = oscillator("vary = { w = 'linspace(20, 30, 200)' }\nsolver = { method = 'bdf4', atol = 1e-9 }");
+        let error = |results: &stiffsweep::Results| {
+            let error = |(i, w): (usize, &f64)| (results.trajectory(i)[0] - (10.0 * w).sin()).abs();
+            results.varied().iter().enumerate().map(error).fold(0.0, f64::max)
+        };
+        let left = solve(&study, &format!("backend={backend}"));
+        assert!(error(&left.results) > 3e-5 && left.report.audit.unwrap().tightened_by.is_none());
+        let study = with(&study, &format!("backend={backend} columns=x,v save=linspace(10,10,1)"));
+        let ensemble = study.compile().unwrap();
+        let stiffsweep::Solution { results, report, .. } = ensemble.solve().unwrap();
+        assert!(error(&results) < 1e-5 && report.warnings.is_empty(), "{} {report:?}", error(&results));
+        assert!(report.verified == 0 && report.audit.as_ref().unwrap().tightened_by.is_some(), "{report:?}");
+        let part = study.compile().unwrap().solve_range(150..160, |_| ()).unwrap().results;
+        assert_eq!(bits(part.states()), bits(&results.states()[300..320]));
+    }
+
     fn a_verified_member_does_not_depend_on_its_batch(backend) {
         let ensemble = with(&trough("geomspace(1, 100, 70)"), &format!("backend={backend} verify=all")).compile().unwrap();
         let whole = ensemble.solve().unwrap();
@@ -77,6 +94,23 @@ fn the_audit_finds_one_unusual_member_and_has_all_corrected() {
         "{:?}",
         corrected.report
     );
+}
+
+#[test]
+fn a_sound_run_keeps_its_tolerances_and_solves_no_member_twice() {
+    // The audit solves all of the first, and a part of the second, whose members are costly.
+    for (count, rtol, end) in [(500, 1e-6, 1.0), (2000, 1e-11, 20.0)] {
+        let study = oscillator(&format!("vary = {{ w = 'linspace(4, 5, {count})' }}"));
+        let options = format!("backend=cpu method=rodas5p rtol={rtol} atol={rtol} end={end}");
+        let ensemble = with(&study, &options).compile().unwrap();
+        let [first, second] = [(); 2].map(|()| ensemble.solve().unwrap());
+        let (report, audit) = (&first.report, first.report.audit.as_ref().unwrap());
+        assert!(audit.tightened_by.is_none() && report.verified == 0, "{report:?}");
+        let extra = (report.total_steps - report.steps) as f64 / (report.steps / count) as f64;
+        assert!(extra < 3.0 * audit.members as f64, "{extra} members' steps for {audit:?}");
+        assert_eq!(bits(first.results.states()), bits(second.results.states()));
+        assert!(second.report.total_steps > report.total_steps + report.steps / 10);
+    }
 }
 
 #[test]
