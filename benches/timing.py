@@ -1,7 +1,10 @@
 """What the benchmarks share: clocks, and the way that results are printed."""
 
+import os
+import subprocess
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
 
 import stiffsweep
 
@@ -11,6 +14,16 @@ def seconds(work: Callable[[], object], clock: Callable[[], float] = time.proces
     started = clock()
     work()
     return clock() - started
+
+
+def process_seconds(program: str, study: Path, options: Mapping[str, object]) -> float:
+    """The CPU time of a whole run on one thread. Members may fail."""
+    flags = [f"--{key}={value}" for key, value in {"backend": "cpu", "threads": 1, **options}.items()]
+    command = [program, "run", str(study), *flags]
+    _, status, usage = os.wait4(subprocess.Popen(command, stderr=subprocess.DEVNULL).pid, 0)
+    if (code := os.waitstatus_to_exitcode(status)) not in (0, 3):
+        raise subprocess.CalledProcessError(code, command)
+    return usage.ru_utime + usage.ru_stime
 
 
 def adapter() -> stiffsweep.Device | None:
