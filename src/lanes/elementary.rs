@@ -16,8 +16,11 @@ const LN_2_PARTS: [f64; 2] = [0.6931471803691238, 1.9082149292705877e-10];
 const HALF_PI_PARTS: [f64; 3] = [FRAC_PI_2, 6.123233995736766e-17, -1.4973849048591698e-33];
 /// Beyond this an angle has hardly a digit after the point.
 const LARGEST_ANGLE: f64 = 1e14;
-/// Beyond these an exponential is 0 or infinite. It is never subnormal by more than a bit, since those are slow.
-const EXPONENTS: [f64; 2] = [-708.4, 709.9];
+/// Beyond these an exponential is 0 or infinite.
+const EXPONENTS: [f64; 2] = [-750.0, 709.9];
+/// A whole number k plus this has the exponent of 2^(k - 1) in its low bits. 2^k itself may overflow when an
+/// exponential does not.
+const HALVING: f64 = ROUNDER + EXPONENT_BIAS - 1.0;
 
 /// `sign^k / (first + stride k)!`.
 const fn taylor<const N: usize>(first: usize, stride: usize, sign: f64) -> [f64; N] {
@@ -117,18 +120,16 @@ fn split<T: Real>(x: T) -> [T; 2] {
     [exponent, x.and_bits((1 << MANTISSA_BITS) - 1).or_bits(1f64.to_bits())]
 }
 
-/// `[scale, excess]` with exp(x + low) = 2 scale (1 + excess), for x within [`EXPONENTS`]. The scale is half the
-/// power of two, which itself may overflow when the result does not.
+/// `[k + HALVING, excess]` with exp(x + low) = 2^k (1 + excess), for x within [`EXPONENTS`].
 #[inline(always)]
 fn exponential<T: Real>(x: T, low: Option<T>) -> [T; 2] {
-    let offset = x.number(ROUNDER + EXPONENT_BIAS - 1.0);
-    let biased = x.mul_add(x.number(LOG2_E), offset);
-    let k = biased - offset;
+    let biased = x.mul_add(x.number(LOG2_E), x.number(HALVING));
+    let k = biased - x.number(HALVING);
     let mut reduced = k.mul_add(x.number(-LN_2_LOW), k.mul_add(x.number(-LN_2), x));
     if let Some(low) = low {
         reduced = reduced + low;
     }
-    [biased.shift_left(), polynomial(reduced, EXP).mul_add(reduced * reduced, reduced)]
+    [biased, polynomial(reduced, EXP).mul_add(reduced * reduced, reduced)]
 }
 
 /// It keeps a NaN.
@@ -139,14 +140,18 @@ fn within<T: Real>(x: T, [least, most]: [f64; 2]) -> T {
 
 #[inline(always)]
 fn exp<T: Real>(x: T, low: Option<T>) -> T {
-    let [scale, excess] = exponential(within(x, EXPONENTS), low);
-    let half = excess.mul_add(scale, scale);
-    half + half
+    let [biased, excess] = exponential(within(x, EXPONENTS), low);
+    // What would be subnormal is left to the second factor.
+    let normal = biased.max(x.number(HALVING - 1000.0));
+    let scale = normal.shift_left();
+    excess.mul_add(scale, scale) * (biased - normal + x.number(HALVING + 2.0)).shift_left()
 }
 
 #[inline(always)]
 fn expm1<T: Real>(x: T) -> T {
-    let [scale, excess] = exponential(within(x, EXPONENTS), None);
+    // Below this the result is -1.
+    let [biased, excess] = exponential(within(x, [-40.0, EXPONENTS[1]]), None);
+    let scale = biased.shift_left();
     let half = excess.mul_add(scale, scale - x.number(0.5));
     half + half
 }
@@ -207,7 +212,7 @@ pub(crate) fn power<T: Real>(x: T, y: T) -> T {
     // The logarithm of 0, of infinity and of NaN.
     let high = size.eq(zero).select(-infinity, size.lt(infinity).select(high, size));
     let exponent = y * high;
-    let is_moderate = exponent.abs().lt(x.number(EXPONENTS[1]));
+    let is_moderate = exponent.abs().lt(x.number(-EXPONENTS[0]));
     let magnitude = exp(exponent, Some(is_moderate.select(y.mul_add(low, y.mul_add(high, -exponent)), zero)));
     let half = y * x.number(0.5);
     let of_negative =
@@ -278,10 +283,6 @@ mod tests {
         ((found - exact).abs() / (exact.abs().next_up() - exact.abs())).min(f64::MAX)
     }
 
-    fn flushed(x: f64) -> f64 {
-        if x.abs() < SQRT_2 * f64::MIN_POSITIVE { 0.0 } else { x }
-    }
-
     fn arguments(rng: &mut Xoshiro256PlusPlus) -> [f64; 4] {
         let mut signed = |decades: f64| {
             10f64.powf(rng.random_range(-decades..decades)) * if rng.random() { 1.0 } else { -1.0 }
@@ -297,7 +298,6 @@ mod tests {
                 let is_lost = matches!(op, Unary::Sin | Unary::Cos | Unary::Tan) && x.abs() >= LARGEST_ANGLE;
                 let (found, exact) =
                     (apply(op, splat(x))[0], if is_lost { f64::NAN } else { op.apply(x, &[]) });
-                let exact = if op == Unary::Exp { flushed(exact) } else { exact };
                 assert!(ulps(found, exact) <= 3.0, "{name}({x:e}) is {exact:e}, not {found:e}");
             }
         }
@@ -312,7 +312,7 @@ mod tests {
         // The platform gives these a value by convention.
         let is_convention = |&[x, y]: &[f64; 2]| x == f64::NEG_INFINITY || (x == -1.0 && y.is_infinite());
         for [x, y] in drawn.chain(edges).filter(|pair| !is_convention(pair)) {
-            let (found, exact) = (power(splat(x), splat(y))[0], flushed(x.powf(y)));
+            let (found, exact) = (power(splat(x), splat(y))[0], x.powf(y));
             assert!(ulps(found, exact) <= 2.0, "{x:e}^{y} is {exact:e}, not {found:e}");
         }
     }
