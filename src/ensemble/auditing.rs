@@ -16,6 +16,7 @@ impl Ensemble {
     pub(super) fn audit(&mut self, setup: &Setup, begun: Examination, oversight: &Oversight) -> Result<()> {
         let begun = if self.is_on_cpu() { begun } else { Examination::default() };
         let examination = self.examine(setup, begun, oversight)?;
+        let is_uneven = self.engine.job.tightening > 1.0 && !examination.is_corrected();
         let auditor = Auditor { setup, engine: &self.engine, oversight };
         let audited = auditor.conclude(examination)?;
         let audit = audited.audit.clone();
@@ -44,7 +45,9 @@ impl Ensemble {
                 "tighten rtol and atol, or verify them"
             };
             self.opening.warn(format!("{}; other members may be as far off, so {remedy}", audit.finding()));
-        } else if self.verifier.mode == Verify::Auto && (!audit.passed || audit.max_error > DOUBTFUL_ERROR) {
+        } else if self.verifier.mode == Verify::Auto
+            && (!audit.passed || is_uneven || audit.max_error > DOUBTFUL_ERROR)
+        {
             self.verifier.mode = Verify::All;
         }
         let steps = audited.sample.solved.outcomes.iter().map(|outcome| outcome.steps);
@@ -96,7 +99,9 @@ impl Ensemble {
         let Refinement { better, spoilt: [before, after] } =
             Auditor { setup, engine: &self.engine, oversight }.refine(&examination)?;
         let better = better.filter(|better| setup.options.atol.is_none() && (!is_f32 || fits_f32(&better.0)));
-        *spoilt = if better.is_some() { after } else { before };
+        // What an earlier refinement could not mend leaves this one nothing to try.
+        let more = if better.is_some() { after } else { before };
+        spoilt.extend(Vec::from_iter(more.into_iter().filter(|name| !spoilt.contains(name))));
         if let Some((tolerances, on_cpu)) = better {
             examination =
                 self.adopt(setup, Job { tolerances, ..self.engine.job.clone() }, on_cpu, oversight)?;

@@ -4,6 +4,7 @@
 
 use super::audit::DOUBTFUL_ERROR;
 use super::examination::{Auditor, Examination};
+use super::tiers::STEP_ALLOWANCE;
 use crate::error::Result;
 use crate::solver::Job;
 
@@ -12,9 +13,10 @@ pub(crate) const ALARMING_ERROR: f64 = 0.5 * DOUBTFUL_ERROR;
 /// The largest error that is aimed at. Twice this passes.
 const AIMED_ERROR: f64 = 6.0;
 /// Errors are alike if the largest is within this factor of their median.
-const ALIKE: f64 = 20.0;
+const ALIKE: f64 = 8.0;
 const FEWEST_COMPARED: usize = 8;
-const MOST_TIGHTENING: f64 = 1024.0;
+/// More would cost as much as verification, and errors that are so large mostly come of chaos or of a separatrix.
+const MOST_TIGHTENING: f64 = 32.0;
 /// The references need room below.
 const LEAST_RTOL: f64 = 1e-12;
 
@@ -29,6 +31,11 @@ impl Examination {
         errors.sort_by(f64::total_cmp);
         (errors.len() >= FEWEST_COMPARED).then(|| [errors[errors.len() / 2], errors[errors.len() - 1]])
     }
+
+    /// Whether it bears a correction out: its errors are as small as was aimed at, and still alike.
+    pub fn is_corrected(&self) -> bool {
+        self.errors().is_some_and(|[median, largest]| largest < (2.0 * AIMED_ERROR).min(ALIKE * median))
+    }
 }
 
 impl Auditor<'_> {
@@ -39,15 +46,14 @@ impl Auditor<'_> {
         let Some([_, largest]) = examination.errors().filter(is_uniform) else { return Ok(None) };
         // A power of two, so that a back end's rounding hardly ever changes it.
         let factor = (largest / AIMED_ERROR).log2().ceil().exp2();
-        let (tightening, tolerances) =
-            (run.tightening * factor, run.tolerances.at(run.tolerances.rtol / factor));
-        if tightening > MOST_TIGHTENING || tolerances.rtol < LEAST_RTOL {
+        let tolerances = run.tolerances.at(run.tolerances.rtol / factor);
+        if factor > MOST_TIGHTENING || run.tightening > 1.0 || tolerances.rtol < LEAST_RTOL {
             return Ok(None);
         }
-        let job = Job { tightening, tolerances, ..run.clone() };
+        let max_steps = run.max_steps.saturating_mul(STEP_ALLOWANCE);
+        let job = Job { tightening: factor, tolerances, max_steps, ..run.clone() };
         let engine = &self.engine.on_cpu_beside(examination.within_allowance(job.clone()), &[])?;
         let again = Auditor { engine, ..*self }.examine_again(examination)?;
-        let has_shrunk = again.errors().is_some_and(|[_, largest]| largest < 2.0 * AIMED_ERROR);
-        Ok((has_shrunk && examination.is_kept_by(&again)).then_some((job, again)))
+        Ok((again.is_corrected() && examination.is_kept_by(&again)).then_some((job, again)))
     }
 }

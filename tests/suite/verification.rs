@@ -29,6 +29,12 @@ fn oscillator(more: &str) -> Study {
     Study::from_toml(&format!("{model}\n{more}")).unwrap()
 }
 
+/// All its members are off by much the same.
+fn drifting() -> Study {
+    let study = oscillator("vary = { w = 'linspace(14, 16, 100)' }");
+    with(&study, "method=rodas5p save=linspace(0,10,401)")
+}
+
 on_both! {
     fn only_suspect_members_are_verified_while_the_audit_passes(backend) {
         for method in STEPPERS {
@@ -52,20 +58,21 @@ on_both! {
     }
 
     fn a_run_that_is_uniformly_off_is_solved_tighter_and_not_verified(backend) {
-        let study = oscillator("vary = { w = 'linspace(20, 30, 200)' }\nsolver = { method = 'bdf4', atol = 1e-9 }");
-        let error = |results: &stiffsweep::Results| {
-            let error = |(i, w): (usize, &f64)| (results.trajectory(i)[0] - (10.0 * w).sin()).abs();
-            results.varied().iter().enumerate().map(error).fold(0.0, f64::max)
+        let study = with(&drifting(), &format!("backend={backend}"));
+        let in_tolerances = |results: &stiffsweep::Results| {
+            let error = |(place, x): (usize, &f64)| {
+                let exact = (results.varied()[place / 401] * (place % 401) as f64 / 40.0).sin();
+                (x - exact).abs() / (1e-6 * exact.abs().max(0.01))
+            };
+            results.states().iter().step_by(2).enumerate().map(error).fold(0.0, f64::max)
         };
-        let left = solve(&study, &format!("backend={backend}"));
-        assert!(error(&left.results) > 3e-5 && left.report.audit.unwrap().tightened_by.is_none());
-        let study = with(&study, &format!("backend={backend} columns=x,v save=linspace(10,10,1)"));
-        let ensemble = study.compile().unwrap();
-        let stiffsweep::Solution { results, report, .. } = ensemble.solve().unwrap();
-        assert!(error(&results) < 1e-5 && report.warnings.is_empty(), "{} {report:?}", error(&results));
+        let left = solve(&study, "");
+        assert!(in_tolerances(&left.results) > 50.0 && left.report.audit.unwrap().tightened_by.is_none());
+        let stiffsweep::Solution { results, report, .. } = solve_as_given(&study, "");
+        assert!(in_tolerances(&results) < 12.0 && report.warnings.is_empty(), "{report:?}");
         assert!(report.verified == 0 && report.audit.as_ref().unwrap().tightened_by.is_some(), "{report:?}");
-        let part = study.compile().unwrap().solve_range(150..160, |_| ()).unwrap().results;
-        assert_eq!(bits(part.states()), bits(&results.states()[300..320]));
+        let part = study.compile().unwrap().solve_range(50..51, |_| ()).unwrap().results;
+        assert_eq!(bits(part.states()), bits(results.trajectory(50)));
     }
 
     fn a_verified_member_does_not_depend_on_its_batch(backend) {
@@ -110,6 +117,38 @@ fn a_sound_run_keeps_its_tolerances_and_solves_no_member_twice() {
         assert!(extra < 3.0 * audit.members as f64, "{extra} members' steps for {audit:?}");
         assert_eq!(bits(first.results.states()), bits(second.results.states()));
         assert!(second.report.total_steps > report.total_steps + report.steps / 10);
+    }
+}
+
+#[test]
+fn a_tightened_run_loses_no_member_to_its_limit_on_steps() {
+    let study = with(&drifting(), "backend=cpu");
+    let most = solve(&study, "").results.outcomes().iter().map(|outcome| outcome.steps).max().unwrap();
+    let report = solve_as_given(&study, &format!("max_steps={}", most + 1)).report;
+    assert!(report.failed == 0 && report.audit.as_ref().unwrap().tightened_by.is_some(), "{report:?}");
+}
+
+#[test]
+fn a_few_chaotic_members_have_all_verified() {
+    // Hénon and Heiles.
+    let text = "states = { x = 0, y = 0.1, p = 0.3, q = 0 }\ntime = { end = 200, save = 'linspace(0, 200, 5)' }\n\
+        equations = { x = 'p', y = 'q', p = '-x - 2*x*y', q = '-y - x^2 + y^2' }\n\
+        vary = { y = 'uniform(-0.2, 0.2)', p = 'uniform(0.2, 0.42)', q = 'uniform(-0.15, 0.15)' }";
+    for seed in 1..=3 {
+        let options = format!("backend=cpu samples=200 seed={seed}");
+        let report = solve_as_given(&Study::from_toml(text).unwrap(), &options).report;
+        assert_eq!(report.verified + report.unverified, 200, "{report:?}");
+    }
+}
+
+#[test]
+fn an_output_that_no_atol_mends_is_named_in_an_ensemble_of_any_size() {
+    let text = "parameters = { k = 1 }\nstates = { a = 1, b = 1 }\nequations = { a = '-k*a', b = '-1.01*k*b' }\n\
+        outputs = { ratio = 'b/a' }\ntime = { end = 320 }\nvary = { k = 'uniform(1, 1.05)' }";
+    for samples in [8, 40] {
+        let options = format!("backend=cpu samples={samples}");
+        let report = solve_as_given(&Study::from_toml(text).unwrap(), &options).report;
+        assert_mentions(&report.warnings.concat(), &["atol spoils `ratio`"]);
     }
 }
 
