@@ -249,7 +249,9 @@ pub(crate) fn rough_log2<T: Real>(x: T) -> T {
 pub(crate) fn rough_exp2<T: Real>(x: T) -> T {
     let whole = nearest(x, 1.0);
     let fraction = x - whole;
-    polynomial(fraction, [1.0, LN_2, 0.2426, 0.0555]) * power_of_two(whole)
+    let low = fraction.mul_add(x.number(LN_2), x.number(1.0));
+    let high = fraction.mul_add(x.number(0.0555), x.number(0.2426));
+    high.mul_add(fraction * fraction, low) * power_of_two(whole)
 }
 
 #[cfg(test)]
