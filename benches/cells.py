@@ -1,7 +1,8 @@
 """Populations of paced cardiac cells at equal error, beside Myokit, on one thread.
 
-Each CellML file needs Chaste's annotations, which name its voltage and conductances, and its time in ms. Our time
-is the whole process's, with default settings but for `rtol`. Myokit's leaves out its start and its compiling.
+Each CellML file needs Chaste's annotations, which name its voltage and conductances, and its time in ms.
+Our time is the whole process's, with default settings but for `rtol`. Myokit's leaves out its start and its
+compiling.
 """
 
 import argparse
@@ -72,7 +73,9 @@ class Cell:
     def study(self) -> str:
         write = Writer().ex
         states, others = list(self.model.states()), self.model.variables(state=False, bound=False, deep=True)
-        tables = {"parameters": {}, "expressions": {}} | {
+        tables: dict[str, dict[str, object]] = {
+            "parameters": {},
+            "expressions": {},
             "states": {name_of(state): state.initial_value(True) for state in states},
             "equations": {name_of(state): write(state.rhs()) for state in states},
             "time": {"columns": [name_of(self.voltage)]},

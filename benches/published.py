@@ -5,6 +5,7 @@ alone. It is moved to our error along the line through its times and errors at t
 """
 
 import argparse
+import contextlib
 import multiprocessing
 import random
 import resource
@@ -78,17 +79,18 @@ class Model:
 
     def run_peer(self, count: int, tolerances: tuple[float, float]) -> tuple[Floats, Floats]:
         """Each member's seconds, and the values by member, time and column. NaN where it fails."""
-        seconds, values = np.zeros(count), np.full((count, SAVES, len(self.peer.timeCourseSelections)), np.nan)
+        seconds, values = (
+            np.zeros(count),
+            np.full((count, SAVES, len(self.peer.timeCourseSelections)), np.nan),
+        )
         for i, member in enumerate(self.members[:count]):
             self.peer.resetAll()
             for name, value in zip(self.varied, member, strict=True):
                 self.peer.model[name] = value
             self.peer.integrator.relative_tolerance, self.peer.integrator.absolute_tolerance = tolerances
             started = time.thread_time()
-            try:
+            with contextlib.suppress(RuntimeError):
                 values[i] = self.peer.simulate(0, END, SAVES)
-            except RuntimeError:
-                pass
             seconds[i] = time.thread_time() - started
         return seconds, values
 
