@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryFile
 
 # A name, and work that returns a remark or raises.
 Trial = tuple[str, Callable[[], str]]
@@ -43,12 +44,16 @@ POWER_SECONDS = 60
 
 
 def run(*command: str | Path, seconds: float = LONGEST_SECONDS, **variables: str) -> str:
-    done = subprocess.run(
-        command, env=os.environ | variables, timeout=seconds, capture_output=True, text=True, errors="replace"
-    )
-    if done.returncode != 0:
-        raise RuntimeError((done.stdout + done.stderr)[-3000:])
-    return done.stdout
+    # Not pipes, which would stay open for as long as the servers that Wine starts.
+    with TemporaryFile("w+", errors="replace") as out, TemporaryFile("w+", errors="replace") as messages:
+        done = subprocess.run(
+            command, env=os.environ | variables, timeout=seconds, stdout=out, stderr=messages
+        )
+        out.seek(0)
+        messages.seek(0)
+        if done.returncode != 0:
+            raise RuntimeError((out.read() + messages.read())[-3000:])
+        return out.read()
 
 
 def kernel(study: str, method: str, precision: str, language: str) -> Path:
