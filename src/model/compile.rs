@@ -7,9 +7,9 @@ use super::equations::Equations;
 use super::events::{Dosing, Events, Measures, Observations, Switches};
 use super::graph::{Graph, Hoister, Id, Input, Memory, Node, ONE, Program, Users, ZERO, uses, whole_program};
 use super::guards::{barriers, feedback, levels, pulses, roots};
-use super::language::{Kind, Scope, too_large};
+use super::language::{Kind, too_large};
 use super::regimens::Regimens;
-use super::{Jumps, Model, clocks};
+use super::{Jumps, Model, reading};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::operation::{Binary, Unary};
@@ -30,15 +30,8 @@ pub(super) struct Compiler {
 }
 
 pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
-    let mut scope = Scope::of(definition)?;
+    let (mut scope, Equations { mut initial, mut rhs, algebraic }) = reading::read(definition, jumps)?;
     let mut memory = Memory::default();
-    let mut equations = Equations::compile(&mut scope, definition)?;
-    let clocks = clocks::find(&mut scope, definition, &equations)?;
-    if jumps == Jumps::Held && !clocks.is_empty() {
-        scope = scope.with_values(definition, &clocks)?;
-        equations = Equations::compile(&mut scope, definition)?;
-    }
-    let Equations { mut initial, mut rhs, algebraic } = equations;
     let n_named = rhs.len();
     scope.is_frozen = rhs.iter().map(|&f| f == ZERO).collect();
     let targets = definition.regimens.iter().flat_map(|(_, regimens)| &regimens.targets);

@@ -66,14 +66,9 @@ impl Constraints {
         Self { states, base, units, stretch, residual, size, n_tries, is_stopping }
     }
 
-    /// `x` with `∂g/∂z x = right`, where g are the constraints in `rhs`.
-    fn solve(&self, graph: &mut Graph, rhs: &[Id], right: Vec<Id>) -> Vec<Id> {
-        self.eliminate(graph, rhs, right).solution
-    }
-
     /// The sign of the determinant of `∂g/∂z`, but for factors that keep theirs. It holds all along one root.
     pub fn orientation(&self, graph: &mut Graph, rhs: &[Id]) -> Id {
-        let pivots = self.eliminate(graph, rhs, vec![ZERO; self.states.len()]).pivots;
+        let pivots = eliminate(&self.states, graph, rhs, vec![ZERO; self.states.len()]).pivots;
         pivots.into_iter().fold(ONE, |product, pivot| {
             let is_steady = !graph.uses(pivot, uses::MOVING)
                 || graph.is_never_negative(pivot)
@@ -81,52 +76,6 @@ impl Constraints {
             let sign = if is_steady { ONE } else { graph.sign(pivot) };
             graph.mul(product, sign)
         })
-    }
-
-    fn eliminate(&self, graph: &mut Graph, rhs: &[Id], mut right: Vec<Id>) -> Elimination {
-        let constraints: Vec<Id> = self.states.iter().map(|&i| rhs[i]).collect();
-        let mut rows = vec![BTreeMap::new(); constraints.len()];
-        for (j, &state) in self.states.iter().enumerate() {
-            for (row, entry) in rows.iter_mut().zip(graph.partial(&constraints, Input::State(state))) {
-                row.extend((entry != ZERO).then_some((j, entry)));
-            }
-        }
-        let mut pivots = Vec::new();
-        for k in 0..rows.len() {
-            pivots.push(rows[k].remove(&k).unwrap_or(ZERO));
-            let ([.., upper], lower) = rows.split_at_mut(k + 1) else { continue };
-            for (i, row) in (k + 1..).zip(lower) {
-                let Some(entry) = row.remove(&k).filter(|_| graph.len() <= limits::MODEL_OPERATIONS) else {
-                    continue;
-                };
-                let share = graph.div(entry, pivots[k]);
-                for (&j, &above) in upper.iter() {
-                    let entry = row.entry(j).or_insert(ZERO);
-                    *entry = less_product(graph, *entry, share, above);
-                }
-                right[i] = less_product(graph, right[i], share, right[k]);
-            }
-        }
-        for k in (0..rows.len()).rev() {
-            let rest = rows[k]
-                .iter()
-                .fold(right[k], |rest, (&j, &entry)| less_product(graph, rest, entry, right[j]));
-            right[k] = graph.div(rest, pivots[k]);
-        }
-        Elimination { pivots, solution: right }
-    }
-
-    /// `rhs` with the slopes that keep the constraints at zero in their place.
-    pub fn slopes(&self, graph: &mut Graph, rhs: &[Id]) -> Vec<Id> {
-        let (mut slopes, constraints): (_, Vec<Id>) =
-            (rhs.to_vec(), self.states.iter().map(|&i| rhs[i]).collect());
-        self.states.iter().for_each(|&i| slopes[i] = ZERO);
-        let drifts = graph.along(&constraints, &slopes);
-        for (&i, slope) in self.states.iter().zip(self.solve(graph, rhs, drifts)) {
-            let slope = graph.finite_or(slope, ZERO);
-            slopes[i] = graph.negate(slope);
-        }
-        slopes
     }
 
     /// Newton's update for each algebraic state, then each one's residual, then its unit, then whether a pole lies between
@@ -147,7 +96,7 @@ impl Constraints {
                 *unit = if entry == ZERO { *unit } else { graph.mul_add(size, tolerance, *unit) };
             }
         }
-        [self.solve(graph, rhs, residuals.clone()), residuals, units, vec![has_passed]].concat()
+        [solve(&self.states, graph, rhs, residuals.clone()), residuals, units, vec![has_passed]].concat()
     }
 
     /// Takes the update if the present values are an improvement, and otherwise goes part of the way back. A root
@@ -230,6 +179,55 @@ impl Constraints {
         slots.push((self.n_tries.index, graph.select(is_settled, ZERO, n_tries)));
         Search { is_settled, gives_up: graph.select(is_settled, ZERO, is_out_of_tries), states, slots }
     }
+}
+
+/// `x` with `∂g/∂z x = right`, where g are the constraints in `rhs`.
+fn solve(states: &[usize], graph: &mut Graph, rhs: &[Id], right: Vec<Id>) -> Vec<Id> {
+    eliminate(states, graph, rhs, right).solution
+}
+
+fn eliminate(states: &[usize], graph: &mut Graph, rhs: &[Id], mut right: Vec<Id>) -> Elimination {
+    let constraints: Vec<Id> = states.iter().map(|&i| rhs[i]).collect();
+    let mut rows = vec![BTreeMap::new(); constraints.len()];
+    for (j, &state) in states.iter().enumerate() {
+        for (row, entry) in rows.iter_mut().zip(graph.partial(&constraints, Input::State(state))) {
+            row.extend((entry != ZERO).then_some((j, entry)));
+        }
+    }
+    let mut pivots = Vec::new();
+    for k in 0..rows.len() {
+        pivots.push(rows[k].remove(&k).unwrap_or(ZERO));
+        let ([.., upper], lower) = rows.split_at_mut(k + 1) else { continue };
+        for (i, row) in (k + 1..).zip(lower) {
+            let Some(entry) = row.remove(&k).filter(|_| graph.len() <= limits::MODEL_OPERATIONS) else {
+                continue;
+            };
+            let share = graph.div(entry, pivots[k]);
+            for (&j, &above) in upper.iter() {
+                let entry = row.entry(j).or_insert(ZERO);
+                *entry = less_product(graph, *entry, share, above);
+            }
+            right[i] = less_product(graph, right[i], share, right[k]);
+        }
+    }
+    for k in (0..rows.len()).rev() {
+        let rest =
+            rows[k].iter().fold(right[k], |rest, (&j, &entry)| less_product(graph, rest, entry, right[j]));
+        right[k] = graph.div(rest, pivots[k]);
+    }
+    Elimination { pivots, solution: right }
+}
+
+/// `rhs` with the slopes that keep the constraints at zero in their place.
+pub(super) fn slopes(states: &[usize], graph: &mut Graph, rhs: &[Id]) -> Vec<Id> {
+    let (mut slopes, constraints): (_, Vec<Id>) = (rhs.to_vec(), states.iter().map(|&i| rhs[i]).collect());
+    states.iter().for_each(|&i| slopes[i] = ZERO);
+    let drifts = graph.along(&constraints, &slopes);
+    for (&i, slope) in states.iter().zip(solve(states, graph, rhs, drifts)) {
+        let slope = graph.finite_or(slope, ZERO);
+        slopes[i] = graph.negate(slope);
+    }
+    slopes
 }
 
 /// `sum + |value| / unit`.

@@ -21,7 +21,12 @@ impl Equations {
         let (mut rhs, constraints) = (vec![None; states.len()], scope.assignments(&definition.constraints)?);
         for (i, f) in scope.assignments(&definition.equations)?.into_iter().chain(constraints.iter().copied())
         {
-            if rhs[i].replace(f).is_some() {
+            if scope.lacks_dynamics && scope.has_unknown_rate(f) {
+                let name = &states[i].name;
+                return Err(states[i].key.error(format!(
+                    "the equation of `{name}` uses `rate`, which is made from the equations; write that rate out"
+                )));
+            } else if rhs[i].replace(f).is_some() {
                 return Err(states[i]
                     .key
                     .error(format!("`{}` has both an equation and a constraint", states[i].name)));

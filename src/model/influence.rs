@@ -5,7 +5,8 @@ use std::collections::{HashMap, HashSet};
 use super::definition::{Assignment, Definition, Trigger};
 use super::equations::Equations;
 use super::graph::{Graph, Id, Input, Node, ZERO};
-use super::language::{Kind, Scope, Token, tokenize};
+use super::language::{Kind, Token, tokenize};
+use super::{Jumps, reading};
 use crate::error::Result;
 use crate::operation::{Binary, Unary};
 use crate::pattern::family;
@@ -101,8 +102,7 @@ impl<'a> Influence<'a> {
 /// By varied value: whether it cancels from all initial values, equations and saved outputs, as a compartment's
 /// size does from `V*k*S/V`.
 pub(crate) fn cancelling(definition: &Definition) -> Result<Vec<bool>> {
-    let mut scope = Scope::of(definition)?;
-    let Equations { initial, rhs, .. } = Equations::compile(&mut scope, definition)?;
+    let (mut scope, Equations { initial, rhs, .. }) = reading::read(definition, Jumps::Live)?;
     let outputs = scope.defined(Kind::Output)?;
     let saved =
         definition.columns.iter().filter_map(|column| Some(outputs[column.checked_sub(rhs.len())?].value));

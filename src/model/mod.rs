@@ -15,6 +15,7 @@ mod guards;
 mod influence;
 mod language;
 mod pivoting;
+mod reading;
 mod regimens;
 mod restart;
 #[cfg(test)]

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::compile::Compiler;
+use super::constraints::slopes;
 use super::events::{Firing, Passage};
 use super::graph::{Graph, Id, Input, Node, ZERO};
 use crate::operation::Binary;
@@ -68,7 +69,7 @@ impl Compiler {
         // Up to here `memory` is a function of the state, so it can be taken at the new one.
         let (slopes, updates) = match &self.constraints {
             Some(constraints) => {
-                (constraints.slopes(graph, &self.rhs), constraints.updates(graph, &self.rhs))
+                (slopes(&constraints.states, graph, &self.rhs), constraints.updates(graph, &self.rhs))
             }
             None => (self.rhs.clone(), Vec::new()),
         };

@@ -45,6 +45,19 @@ on_both! {
         assert_close(solve(&study, &format!("backend={backend} start=10")).results.measures(), &[4.0, 7.0, -10.0], 1e-6);
     }
 
+    fn rates_follow_the_equations_and_the_constraints(backend) {
+        let study = stiffsweep::Study::from_toml(
+            "states = { y = 0, z = 0 }\nequations = { y = 'cos(t)' }\nconstraints = { z = 'z - y^2' }\n\
+             time = { end = 2, columns = 'o*' }\noutputs = { of_z = 'rate(z)', of_both = 'rate(t*y)', of_rate = 'rate(rate(y))' }\n\
+             measures = { fastest = 'peak(rate(z))', turn = 'first_time(rate(y) < 0)' }",
+        );
+        for (span, t) in [("end=2", 2f64), ("end=-2", -2.0)] {
+            let results = solve(study.as_ref().unwrap(), &format!("backend={backend} rtol=1e-8 {span}")).results;
+            assert_close(results.states(), &[(2.0 * t).sin(), t.sin() + t * t.cos(), -t.sin()], 1e-6);
+            assert_close(results.measures(), &[if t > 0.0 { 1.0 } else { -(4f64.sin()) }, PI / 4.0 * t], 1e-6);
+        }
+    }
+
     fn a_failed_member_has_no_measures(backend) {
         let study = scalar("y^2", 1.0, 1.0, "vary = { y = [0.5, 2] }\nmeasures = { high = 'peak(y)' }");
         assert_close(solve(&study, &format!("backend={backend}")).results.measures(), &[1.0, f64::NAN], 1e-5);
@@ -85,4 +98,18 @@ fn an_undefined_measure_earns_a_warning_and_a_time_that_never_comes_does_not() {
     let warnings = solve(&scalar("-y", 1.0, 1.0, more), "backend=cpu").report.warnings;
     assert_eq!(warnings.len(), 1, "{warnings:?}");
     assert_mentions(&warnings[0], &["`margin`", "not a finite number"]);
+}
+
+#[test]
+fn a_rate_is_refused_where_it_is_not_known() {
+    assert_mentions(
+        &refusal(&scalar("rate(rate(y))", 1.0, 1.0, ""), ""),
+        &["the equation of `y` uses `rate`"],
+    );
+    assert_mentions(
+        &refusal(&scalar("-y", 1.0, 1.0, "outputs.a = 'initial(rate(y))'"), ""),
+        &["before the run"],
+    );
+    let infused = "outputs.a = 'rate(y)'\nsweep.records = { ID = [1], TIME = [0], AMT = [1], RATE = [2] }";
+    assert_mentions(&refusal(&scalar("-y", 1.0, 1.0, infused), ""), &["infuse"]);
 }

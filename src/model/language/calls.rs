@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use super::functions::Function;
 use super::measuring::Measured;
 use super::parser::{Instruction, Name};
+use super::rates::RATE;
 use super::scope::Scope;
 use super::statistic::{STATISTICS, Statistic};
 use crate::error::Result;
@@ -28,7 +29,7 @@ impl Scope {
                     {
                         self.symbol(name, false).map(drop)
                     }
-                    Instruction::Call { name, .. } if !self.is_function(name) => {
+                    Instruction::Call { name, .. } if !self.is_function(name) && &**name != RATE => {
                         Err(self.not_a_function(name))
                     }
                     _ => Ok(()),

@@ -6,6 +6,7 @@ use std::rc::Rc;
 
 use super::builtins;
 use super::parser::{Expression, INITIAL, Instruction, Name};
+use super::rates::RATE;
 use super::scope::{Scope, too_large};
 use super::symbols::{Kind, Progress};
 use crate::error::{Error, Result};
@@ -179,6 +180,13 @@ impl Scope {
                     n_rewinds: frame.n_rewinds.min(1),
                     ..callee
                 }));
+            }
+            Instruction::Call { name, .. }
+                if &**name == RATE
+                    && !self.is_input(name)
+                    && (frame.n_rewinds > 0 || self.time.is_none()) =>
+            {
+                return Err("`rate` has no value before the run, so it cannot stand here".to_owned().into());
             }
             _ => {}
         }

@@ -6,6 +6,7 @@ use std::rc::Rc;
 use super::functions::{self, Function};
 use super::measuring::{self, Measured};
 use super::parser::{Expression, Key, Name};
+use super::rates::{Dynamics, RATE};
 use super::signals::Signal;
 use super::statistic::STATISTICS;
 use super::symbols::{Instance, Kind, Progress, Symbol};
@@ -19,9 +20,20 @@ use crate::text::Text;
 
 const RESERVED: [&str; 5] = ["t", "pi", "and", "or", "not"];
 
+/// What an earlier reading of the same texts has found out.
+#[derive(Clone, Default)]
+pub(in crate::model) struct Meanings {
+    /// The states that stand for other values.
+    pub states: Vec<(usize, Id)>,
+    pub dynamics: Option<Dynamics>,
+}
+
 #[derive(Default)]
 pub(in crate::model) struct Scope {
     pub graph: Graph,
+    pub meanings: Meanings,
+    /// Whether a `rate` was read before the equations were known.
+    pub lacks_dynamics: bool,
     /// By state, once the equations are known: whether only events change it.
     pub is_frozen: Vec<bool>,
     pub measured: Vec<Measured>,
@@ -110,16 +122,16 @@ impl Scope {
     }
 
     pub fn of(definition: &Definition) -> Result<Self> {
-        Self::fixed(definition)?.set_moving(definition, &[])
+        Self::fixed(definition)?.set_moving(definition)
     }
 
-    /// A new one, in which some states stand for other values of this one's graph.
-    pub fn with_values(self, definition: &Definition, values: &[(usize, Id)]) -> Result<Self> {
+    /// A new one on this one's graph.
+    pub fn again(self, definition: &Definition, meanings: Meanings) -> Result<Self> {
         // This graph began as the new one would, so it holds all that the new one names.
-        Self { graph: self.graph, ..Self::fixed(definition)? }.set_moving(definition, values)
+        Self { graph: self.graph, meanings, ..Self::fixed(definition)? }.set_moving(definition)
     }
 
-    fn set_moving(self, definition: &Definition, values: &[(usize, Id)]) -> Result<Self> {
+    fn set_moving(self, definition: &Definition) -> Result<Self> {
         let mut scope = self;
         for parameter in scope.defined(Kind::Parameter)? {
             scope.require_fixed(parameter.value, &parameter.text, &format!("`{}`", parameter.name))?;
@@ -133,7 +145,9 @@ impl Scope {
             scope.elements[place].value = Progress::Done(scope.graph.input(Input::State(i)));
             scope.state_indices.insert(scope.elements[place].instance.name.clone(), i);
         }
-        values.iter().for_each(|&(i, value)| scope.elements[scope.states[i]].value = Progress::Done(value));
+        for &(i, value) in &scope.meanings.states {
+            scope.elements[scope.states[i]].value = Progress::Done(value);
+        }
         scope.defined(Kind::Input)?;
         scope.check_functions()?;
         scope.defined(Kind::Expression)?;
@@ -335,6 +349,10 @@ impl Scope {
             })[0];
             captured.push(value);
             return Ok(self.graph.input(Input::Captured(captured.len() - 1)));
+        }
+        if name == RATE && !self.is_input(name) {
+            let &[value] = arguments else { return Err("`rate` takes 1 argument".to_owned()) };
+            return self.rate(value);
         }
         builtins::call(&mut self.graph, name, arguments).ok_or_else(|| match builtins::usage(name) {
             Some(usage) => format!("`{name}` takes {usage}; it was given {}", arguments.len()),
