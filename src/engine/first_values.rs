@@ -39,6 +39,7 @@ fn evaluated(setup: &Setup, model: &Model, evaluator: &Evaluator, members: &[u64
         Input::Varied(i) => Some(varied[member * model.n_varied + i]),
         // No infusion runs yet, and no event has kept a value.
         Input::Memory(_) | Input::Captured(_) => Some(0.0),
+        Input::Earlier(_) => Some(f64::NAN),
         _ => None,
     })
 }

@@ -143,9 +143,15 @@ impl Engine {
 
     /// Each member's constants, first memory and initial state.
     pub fn inputs(&self, varied: &[f64], n_members: usize) -> Vec<f64> {
-        let n_varied = self.job.model.n_varied;
+        self.inputs_after(varied, n_members, &[])
+    }
+
+    /// `earlier` are by member and statistic, or empty.
+    fn inputs_after(&self, varied: &[f64], n_members: usize, earlier: &[f64]) -> Vec<f64> {
+        let (n_varied, n_statistics) = (self.job.model.n_varied, self.job.model.statistics.is_time.len());
         self.prologue.evaluate(n_members, |member, input| match input {
             Input::Varied(i) => Some(varied[member * n_varied + i]),
+            Input::Earlier(k) => Some(earlier.get(member * n_statistics + k).copied().unwrap_or(f64::NAN)),
             _ => None,
         })
     }
@@ -186,10 +192,25 @@ impl Engine {
         oversight: &Oversight,
         integrate: impl Fn(&[f64]) -> Result<Solved>,
     ) -> Result<Solved> {
-        let inputs = self.inputs(varied, n_members);
+        let (model, mut earlier) = (&self.job.model, Vec::new());
+        for _ in 1..model.statistics.n_passes {
+            let solved =
+                self.solve_once(&self.inputs_after(varied, n_members, &earlier), oversight, &integrate)?;
+            earlier =
+                self.of_statistics(&Evaluator::new(model, &model.statistics.values), &solved, varied, &[]);
+        }
+        self.solve_once(&self.inputs_after(varied, n_members, &earlier), oversight, &integrate)
+    }
+
+    fn solve_once(
+        &self,
+        inputs: &[f64],
+        oversight: &Oversight,
+        integrate: &impl Fn(&[f64]) -> Result<Solved>,
+    ) -> Result<Solved> {
         let mut solved = match &self.start {
-            Some(start) => start.solve(&inputs, oversight.cancel, integrate)?,
-            None => integrate(&inputs)?,
+            Some(start) => start.solve(inputs, oversight.cancel, integrate)?,
+            None => integrate(inputs)?,
         };
         let model = &self.job.model;
         for (outcome, inputs) in solved.outcomes.iter_mut().zip(inputs.chunks(model.prologue.outputs.len())) {

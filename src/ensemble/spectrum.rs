@@ -37,6 +37,7 @@ pub(crate) fn spectrum(setup: &Setup, cancel: &Cancel) -> Result<Vec<Complex64>>
     let (n, n_varied) = (model.n_named, model.n_varied);
     let inputs = Evaluator::new(&model, &model.prologue).evaluate(n_members, |member, input| match input {
         Input::Varied(i) => Some(varied[member * n_varied + i]),
+        Input::Earlier(_) => Some(f64::NAN),
         _ => None,
     });
     let jacobians =

@@ -4,7 +4,7 @@ use super::columns::Columns;
 use super::constraints::Constraints;
 use super::definition::Definition;
 use super::equations::Equations;
-use super::events::{Dosing, Events, Measures, Observations, Switches};
+use super::events::{Dosing, Events, Measures, Observations, Switches, before_any_solve};
 use super::graph::{Graph, Hoister, Id, Input, Memory, Node, ONE, Program, Users, ZERO, uses, whole_program};
 use super::guards::{barriers, feedback, levels, pulses, roots};
 use super::language::{Kind, too_large};
@@ -157,6 +157,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let resolutions: Vec<Id> =
         saved.into_iter().chain(measures.scales()).map(|id| graph.tolerance(id)).collect();
     let resolutions = at_start(&mut graph, &resolutions, &initial);
+    let [sizes, resolutions] = [sizes, resolutions].map(|roots| before_any_solve(&mut graph, &roots));
     let first_memory = at_start(&mut graph, &memory.initial, &initial);
     let mut constant_of = |id: Id| match hoister.program(&graph, &[id]).nodes[..] {
         [Node::Input(Input::Constant(k))] => Some(k),

@@ -171,7 +171,8 @@ impl Reference {
             let tolerances = if statistics.is_time[k] {
                 [time_tolerance(job, *rtol, &solved.outcomes[member]); 2]
             } else {
-                [loosest + rtol * kept[k].abs().max(FLOOR * largest[place]), rtol * kept[k].abs()]
+                let least = if statistics.is_like_subject[k] { FLOOR * largest[place] } else { 0.0 };
+                [loosest + rtol * kept[k].abs().max(least), rtol * kept[k].abs()]
             };
             Margin { span: [kept[k].min(from).min(to), kept[k].max(from).max(to)], tolerances }
         };

@@ -28,6 +28,7 @@ mod pitfalls;
 mod plots;
 mod records;
 mod result_files;
+mod rhythms;
 mod sampling;
 mod sbml;
 mod sensitivity;

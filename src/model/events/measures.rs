@@ -1,52 +1,43 @@
 //! Measures: arithmetic on statistics, which are kept in memory slots and updated along the solution.
 
 use super::extreme_candidates::{candidates, turn_near};
+use super::rhythm::Rhythm;
 use super::triggers::check_crossing;
 use super::window::Window;
 use crate::error::Result;
 use crate::model::definition::Span;
-use crate::model::graph::{Graph, Id, Input, Memory, Node, ONE, Program, Slot, ZERO, uses, whole_program};
-use crate::model::language::Statistic::{At, Final, FirstTime, Integral, Peak, PeakTime, Trough};
+use crate::model::graph::{Graph, Id, Input, Memory, Node, ONE, Slot, ZERO, uses};
+use crate::model::language::Statistic::*;
 use crate::model::language::{Kind, Measured, Scope, Statistic};
 use crate::operation::{Binary, Unary};
 
 /// A looser solve may find its peak anywhere within this many times the noise of the highest value.
 const PLATEAU_NOISES: f64 = 30.0;
 
-/// What the host needs to make measures of the slots that a back end returns. Statistic `k` is slot `k`.
-#[derive(Debug)]
-pub(crate) struct Statistics {
-    /// By statistic: whether it is an elapsed time, which is negative until found.
-    pub is_time: Vec<bool>,
-    /// By statistic, for a `peak_time`: the slots of the elapsed times between which the peak is flat.
-    pub plateaus: Vec<Option<[usize; 2]>>,
-    /// From varied values, time and state: what each is of.
-    pub subjects: Program,
-    /// By measure: the statistic that it is, unless it has arithmetic.
-    pub plain: Vec<Option<usize>>,
-    /// From the statistics, with times as `t`, the varied values and the elapsed time at the end.
-    pub measures: Program,
-    /// From the same: how far each measure may be off, if statistic `k` is off by `Error(k)`.
-    pub leeways: Program,
-}
-
-struct Measure {
-    kind: Statistic,
-    of: Id,
-    /// What is followed along the way: `of`, or the values among which it chooses its extreme.
+pub(super) struct Measure {
+    pub kind: Statistic,
+    pub of: Id,
+    /// What is followed along the way: `of`, the values among which it chooses its extreme, or for a period
+    /// whether it is above its level.
     parts: Vec<Id>,
-    window: Option<Window>,
-    result: Slot,
+    pub window: Option<Window>,
+    /// How many solves must come before the one that finds it, and whether those have found all that it needs.
+    pub pass: usize,
+    pub is_ready: Id,
+    pub result: Slot,
     /// The extreme so far; only `peak_time` keeps it apart from its result.
     extreme: Slot,
     /// For `peak_time`: the value at its last real rise, the time of that, and the last time near the peak.
-    plateau: Option<[Slot; 3]>,
+    pub plateau: Option<[Slot; 3]>,
+    /// Where each change of the first part matters: whether that held at the last point.
+    has_held: Option<Slot>,
+    rhythm: Option<Rhythm>,
 }
 
 pub(in crate::model) struct Measures {
-    all: Vec<Measure>,
+    pub(super) all: Vec<Measure>,
     /// What the study asks for.
-    formulas: Vec<Id>,
+    pub(super) formulas: Vec<Id>,
     /// Zero until the extremes have seen a first value.
     has_begun: Option<Slot>,
     /// Integrals are further states, so that the step control covers them.
@@ -63,6 +54,9 @@ impl Measures {
     ) -> Result<Self> {
         let mut measures =
             Self { all: Vec::new(), formulas: Vec::new(), has_begun: None, integrands: Vec::new() };
+        let start = scope.graph.number(span.start);
+        let length = scope.graph.scale(span.direction(), end);
+        scope.span = Some((span.direction(), [start, scope.graph.add(start, length)]));
         for measure in scope.defined(Kind::Measure)? {
             if scope.graph.uses(measure.value, uses::MOVING) {
                 let problem = "a measure is one number, so states and `t` may stand only in a call such as `peak(y)` or `final(y)`";
@@ -73,13 +67,17 @@ impl Measures {
         let measured = std::mem::take(&mut scope.measured);
         let not_found = scope.graph.number(-1.0);
         let results: Vec<Slot> = measured.iter().map(|_| memory.slot(&mut scope.graph, not_found)).collect();
-        for (Measured { statistic: kind, subject: mut of, window, text }, result) in
+        for (Measured { statistic: kind, subject, window, section, text }, result) in
             measured.into_iter().zip(results)
         {
-            if kind == FirstTime {
-                check_crossing(scope, of, &text)?;
+            if kind.is_of_condition() {
+                check_crossing(scope, subject, &text)?;
             }
             let graph = &mut scope.graph;
+            let arguments =
+                Vec::from_iter([window, section].into_iter().flatten().flatten().chain([subject]));
+            let (pass, is_ready) = measures.needs(graph, &arguments);
+            let mut of = graph.select(is_ready, subject, ZERO);
             let mut window = window.map(|times| Window::new(graph, times, span, end, &text)).transpose()?;
             if kind == Integral {
                 measures.integrands.push(window.as_ref().map_or(of, |window| window.masked(graph, of)));
@@ -90,54 +88,45 @@ impl Measures {
             let is_timed = kind == PeakTime;
             let extreme = if is_timed { memory.slot(graph, ZERO) } else { result };
             let plateau = is_timed.then(|| [(); 3].map(|()| memory.slot(graph, ZERO)));
-            let parts = if matches!(kind, Peak | Trough | PeakTime) {
-                candidates(graph, of, better(kind))
-            } else {
-                vec![of]
+            let parts = match section {
+                Some([level, _]) => vec![graph.less(level, of)],
+                None if kind.is_extreme() => candidates(graph, of, better(kind)),
+                None => vec![of],
             };
-            measures.all.push(Measure { kind, of, parts, window, result, extreme, plateau });
+            let has_held = matches!(kind, LastTime | Count | Period).then(|| memory.slot(graph, ZERO));
+            let rhythm = section.map(|[_, middle]| {
+                let middle = span.elapsed_node(graph, middle);
+                Rhythm::new(graph, memory, middle)
+            });
+            measures.all.push(Measure {
+                kind,
+                of,
+                parts,
+                window,
+                pass,
+                is_ready,
+                result,
+                extreme,
+                plateau,
+                has_held,
+                rhythm,
+            });
         }
         measures.has_begun = (!measures.all.is_empty()).then(|| memory.slot(&mut scope.graph, ZERO));
         Ok(measures)
     }
 
-    pub fn statistics(&self, graph: &mut Graph) -> Statistics {
-        let nan = graph.number(f64::NAN);
-        let reached = |measure: &Measure| {
-            let has_value = measure.window.as_ref().map_or(ONE, |window| window.has_begun(graph));
-            graph.select(has_value, measure.result.read, nan)
-        };
-        let values: Vec<Id> = self.all.iter().map(reached).collect();
-        let formulas = graph.substitute(&self.formulas, |input| match input {
-            Input::Memory(k) => Some(values[k]),
-            _ => None,
-        });
-        let mut leeways = vec![ZERO; formulas.len()];
-        for k in 0..self.all.len() {
-            let (slopes, error) =
-                (graph.partial(&self.formulas, Input::Memory(k)), graph.input(Input::Error(k)));
-            for (leeway, slope) in leeways.iter_mut().zip(slopes) {
-                let size = graph.size(slope);
-                let share = graph.mul(size, error);
-                let share = graph.finite_or(share, ZERO);
-                *leeway = graph.add(*leeway, share);
+    /// The `pass` and `is_ready` of a call with these arguments.
+    fn needs(&self, graph: &mut Graph, arguments: &[Id]) -> (usize, Id) {
+        let (mut pass, mut is_ready) = (0, ONE);
+        for id in graph.reachable(arguments) {
+            if let Node::Input(Input::Earlier(k)) = graph.node(id) {
+                let is_finite = graph.unary(Unary::IsFinite, id);
+                let is_found = graph.less(ZERO, is_finite);
+                (pass, is_ready) = (pass.max(self.all[k].pass + 1), graph.and(is_ready, is_found));
             }
         }
-        let all = || self.all.iter();
-        Statistics {
-            is_time: all().map(|measure| matches!(measure.kind, PeakTime | FirstTime)).collect(),
-            plateaus: all()
-                .map(|measure| measure.plateau.map(|[_, from, to]| [from.index, to.index]))
-                .collect(),
-            subjects: whole_program(graph, &self.subjects()),
-            plain: self
-                .formulas
-                .iter()
-                .map(|&formula| all().position(|measure| measure.result.read == formula))
-                .collect(),
-            measures: whole_program(graph, &formulas),
-            leeways: whole_program(graph, &leeways),
-        }
+        (pass, is_ready)
     }
 
     /// The slots that change on seeing the current point, with their new values. Values that only
@@ -146,24 +135,25 @@ impl Measures {
         let Some(has_begun) = self.has_begun else { return Vec::new() };
         let now = graph.input(Input::Elapsed);
         let mut updates = if may_end { vec![(has_begun.index, ONE)] } else { Vec::new() };
-        for &Measure { kind, of, ref window, result, extreme, plateau, .. } in &self.all {
+        for measure @ &Measure { kind, of, ref window, result, extreme, plateau, .. } in &self.all {
             // Whether what was seen before still counts, and whether this point does.
             let mut marks = [has_begun.read, ONE];
             if let Some(window) = window.as_ref().filter(|_| kind != Integral) {
                 marks = window.observe(graph, &mut updates);
             }
-            let ([continues, counts], mut changes) = (marks, Vec::new());
-            match kind {
-                Integral | Final => changes.extend(may_end.then_some((result, of))),
-                At => changes.push((result, graph.select(continues, result.read, of))),
-                FirstTime => {
-                    let is_first = is_first_time(graph, of, result);
-                    changes.push((result, graph.select(is_first, now, result.read)));
-                }
+            let [continues, counts] = marks;
+            let mut changes = match kind {
+                Integral | Final => Vec::from_iter(may_end.then_some((result, of))),
+                At => vec![(result, graph.select(continues, result.read, of))],
                 Peak | Trough | PeakTime => {
                     let best = graph.binary(better(kind), extreme.read, of);
-                    changes.push((extreme, graph.select(continues, best, of)));
+                    vec![(extreme, graph.select(continues, best, of))]
                 }
+                FirstTime | LastTime | Count | Period => measure.observe_condition(graph, continues),
+            };
+            if let Some(rhythm) = measure.rhythm.as_ref().filter(|_| may_end) {
+                let end = window.as_ref().map_or(now, |window| window.seen_until(graph));
+                updates.push((result.index, rhythm.period(graph, end)));
             }
             if let Some([level, from, to]) = plateau {
                 let noise = graph.noise(of);
@@ -188,23 +178,22 @@ impl Measures {
         updates
     }
 
-    /// Whether some `first_time` holds for the first time or a window's end has just come, and the values whose turning points
-    /// must be visited.
+    /// Whether the current point must be located exactly, and the values whose turning points must be visited.
     pub fn watch(&self, graph: &mut Graph) -> (Id, Vec<Id>) {
         let (mut is_found, mut watched) = (ZERO, Vec::new());
-        for &Measure { kind, of, result, ref window, ref parts, .. } in &self.all {
+        for measure @ Measure { kind, window, parts, .. } in &self.all {
+            let mut has_news = measure.has_news(graph);
             if let Some(window) = window {
+                if has_news != ZERO {
+                    let [continues, counts] = window.observe(graph, &mut Vec::new());
+                    has_news =
+                        [continues, counts].into_iter().fold(has_news, |all, next| graph.and(all, next));
+                }
                 let has_come = window.has_come(graph);
                 is_found = graph.or(is_found, has_come);
             }
-            match kind {
-                Integral | Final | At => {}
-                Peak | Trough | PeakTime => watched.extend(parts.iter().filter(|_| parts.len() == 1)),
-                FirstTime => {
-                    let is_first = is_first_time(graph, of, result);
-                    is_found = graph.or(is_found, is_first);
-                }
-            }
+            is_found = graph.or(is_found, has_news);
+            watched.extend(parts.iter().filter(|_| kind.is_extreme() && parts.len() == 1));
         }
         let nodes = self.moving_nodes(graph, Statistic::is_followed);
         for id in nodes {
@@ -241,20 +230,8 @@ impl Measures {
 
     /// Whether an extreme may lie at a jump or a kink, where the value is not flat.
     pub fn has_sharp_extremes(&self, graph: &Graph) -> bool {
-        let nodes = self.moving_nodes(graph, |kind| matches!(kind, Peak | Trough | PeakTime));
+        let nodes = self.moving_nodes(graph, Statistic::is_extreme);
         nodes.into_iter().any(|id| graph.node(id).is_staircase() || sides(graph.node(id)).is_some())
-    }
-
-    /// By measure: a value with the same units and noise, or 0 if there is none.
-    pub fn scales(&self) -> Vec<Id> {
-        let plain = |formula| {
-            self.all.iter().find(|m| m.result.read == formula && !matches!(m.kind, PeakTime | FirstTime))
-        };
-        self.formulas.iter().map(|&formula| plain(formula).map_or(ZERO, |measure| measure.of)).collect()
-    }
-
-    fn subjects(&self) -> Vec<Id> {
-        self.all.iter().map(|measure| measure.of).collect()
     }
 
     /// What is measured all along the way.
@@ -271,13 +248,44 @@ impl Measures {
     }
 }
 
-fn better(kind: Statistic) -> Binary {
-    if kind == Trough { Binary::Min } else { Binary::Max }
+impl Measure {
+    /// Whether its condition has just changed at a time that it needs.
+    fn has_news(&self, graph: &mut Graph) -> Id {
+        let (holds, has_held) = (self.parts[0], self.has_held.map_or(ZERO, |slot| slot.read));
+        match self.kind {
+            FirstTime => {
+                let is_open = graph.less(self.result.read, ZERO);
+                graph.and(is_open, holds)
+            }
+            LastTime => graph.select(holds, ZERO, has_held),
+            Count | Period => graph.select(has_held, ZERO, holds),
+            _ => ZERO,
+        }
+    }
+
+    /// Unless the measure `continues`, it begins anew at the current point.
+    fn observe_condition(&self, graph: &mut Graph, continues: Id) -> Vec<(Slot, Id)> {
+        let (holds, result, has_news) = (self.parts[0], self.result.read, self.has_news(graph));
+        let (now, never) = (graph.input(Input::Elapsed), graph.number(-1.0));
+        let mut changes = Vec::from_iter(self.has_held.map(|slot| (slot, holds)));
+        if let Some(rhythm) = &self.rhythm {
+            let crosses = graph.and(continues, has_news);
+            changes.extend(rhythm.observe(graph, self.of, crosses));
+            return changes;
+        }
+        let [next, first] = if self.kind == Count {
+            [graph.add(result, has_news), ZERO]
+        } else {
+            let is_now = if self.kind == LastTime { graph.or(holds, has_news) } else { has_news };
+            [graph.select(is_now, now, result), graph.select(holds, now, never)]
+        };
+        changes.push((self.result, graph.select(continues, next, first)));
+        changes
+    }
 }
 
-fn is_first_time(graph: &mut Graph, condition: Id, result: Slot) -> Id {
-    let is_open = graph.less(result.read, ZERO);
-    graph.and(is_open, condition)
+fn better(kind: Statistic) -> Binary {
+    if kind == Trough { Binary::Min } else { Binary::Max }
 }
 
 /// What is compared at a condition or a kink.

@@ -73,6 +73,12 @@ impl Window {
         graph.and(self.is_sound, has_begun)
     }
 
+    /// The elapsed time, or that of its end if that has passed.
+    pub fn seen_until(&self, graph: &mut Graph) -> Id {
+        let now = graph.input(Input::Elapsed);
+        graph.binary(Binary::Min, now, self.ends[1])
+    }
+
     /// Whether an end has come that has not been seen.
     pub fn has_come(&self, graph: &mut Graph) -> Id {
         self.marks.iter().enumerate().fold(ZERO, |any, (end, mark)| {

@@ -90,8 +90,8 @@ impl Graph {
         self.derivative(roots, |input| match input {
             Elapsed => ONE,
             State(i) => slopes[i],
-            Step | Share | Previous(_) | Slope(_) | Captured(_) | Memory(_) | Varied(_) | Constant(_)
-            | Epsilon | Rtol(_) | Atol(_) | Assumes(_) | Error(_) => ZERO,
+            Step | Share | Previous(_) | Slope(_) | Captured(_) | Memory(_) | Varied(_) | Earlier(_)
+            | Constant(_) | Epsilon | Rtol(_) | Atol(_) | Assumes(_) | Error(_) => ZERO,
         })
     }
 

@@ -43,6 +43,8 @@ pub(crate) enum Input {
     Memory(usize),
     /// A varied value of the sweep.
     Varied(usize),
+    /// A statistic as an earlier solve of the member has found it, or NaN. It counts as a varied value.
+    Earlier(usize),
     /// A function of varied values alone, computed once per member.
     Constant(usize),
     /// The working precision's machine epsilon.
@@ -224,7 +226,7 @@ impl Graph {
                 | Input::Atol(_)
                 | Input::Assumes(_),
             ) => uses::MEMORY,
-            Node::Input(Input::Varied(_) | Input::Constant(_)) => uses::VARIED,
+            Node::Input(Input::Varied(_) | Input::Earlier(_) | Input::Constant(_)) => uses::VARIED,
             Node::Unary(op, a) if op.is_partial() && moving(a) => uses::PARTIAL,
             Node::Binary(Binary::Divide, _, b) if moving(b) => uses::PARTIAL,
             Node::Binary(Binary::Power, ..) => uses::PARTIAL,

@@ -1,17 +1,12 @@
-//! Calls that need the scope: of a study's own functions, and of statistics.
+//! Checks the calls in a study's own functions.
 
 use std::collections::BTreeSet;
 
 use super::functions::Function;
-use super::measuring::Measured;
 use super::parser::{Instruction, Name};
 use super::rates::RATE;
 use super::scope::Scope;
-use super::statistic::{STATISTICS, Statistic};
 use crate::error::Result;
-use crate::limits;
-use crate::model::graph::{Id, Input, uses};
-use crate::text::Text;
 
 impl Scope {
     /// Finds unknown names also in a function that nothing calls.
@@ -38,39 +33,5 @@ impl Scope {
             }
         }
         Ok(())
-    }
-
-    pub(super) fn measure(
-        &mut self,
-        statistic: Statistic,
-        arguments: &[Id],
-        text: &Text,
-    ) -> std::result::Result<Id, String> {
-        use Statistic::*;
-        let name = STATISTICS.iter().find(|known| known.1 == statistic).map_or("", |known| known.0);
-        let (subject, window) = match (statistic, arguments) {
-            (At, &[subject, time]) => (subject, Some([time; 2])),
-            (At, _) => return Err("`at` takes a value and a time".to_owned()),
-            (_, &[subject]) => (subject, None),
-            (Final | FirstTime, _) => return Err(format!("`{name}` takes one argument")),
-            (_, &[subject, from, to]) => (subject, Some([from, to])),
-            _ => {
-                return Err(format!(
-                    "`{name}` takes one argument, or that and a window's first and last time"
-                ));
-            }
-        };
-        if window.iter().flatten().any(|&time| self.graph.uses(time, uses::MOVING)) {
-            return Err(format!("a time in `{name}` may use parameters, but not states or `t`"));
-        }
-        let is_same =
-            |known: &Measured| (known.statistic, known.subject, known.window) == (statistic, subject, window);
-        let place = self.measured.iter().position(is_same).unwrap_or(self.measured.len());
-        if place == limits::MEASURES {
-            return Err(format!("past the limit of {} measures, counting each call", limits::MEASURES));
-        } else if place == self.measured.len() {
-            self.measured.push(Measured { statistic, subject, window, text: text.clone() });
-        }
-        Ok(self.graph.input(Input::Memory(place)))
     }
 }

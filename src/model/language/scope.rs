@@ -4,11 +4,11 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::rc::Rc;
 
 use super::functions::{self, Function};
-use super::measuring::{self, Measured};
+use super::measuring::{Measured, Vocabulary};
 use super::parser::{Expression, Key, Name};
 use super::rates::{Dynamics, RATE};
 use super::signals::Signal;
-use super::statistic::STATISTICS;
+use super::statistic::{STATISTICS, Statistic};
 use super::symbols::{Instance, Kind, Progress, Symbol};
 use super::{builtins, habits};
 use crate::error::{Result, suggestion};
@@ -37,6 +37,8 @@ pub(in crate::model) struct Scope {
     /// By state, once the equations are known: whether only events change it.
     pub is_frozen: Vec<bool>,
     pub measured: Vec<Measured>,
+    /// Once measures may be read: the direction of time, and a member's first and last `t`.
+    pub span: Option<(f64, [Id; 2])>,
     pub warnings: Vec<String>,
     /// While an event's `set` is read: the arguments of `at_trigger`. The k-th stands as `Input::Captured(k)`.
     pub captured: Option<Vec<Id>>,
@@ -86,9 +88,7 @@ impl Scope {
             inputs.push((input.name.clone(), Text { text: format!("{name}(t)"), ..input.name.clone() }));
             scope.signals.insert(name, Signal::new(&mut scope.graph, input));
         }
-        let [parameters, measures] = [&definition.parameters, &definition.measures]
-            .map(|table| table.iter().map(|(key, _)| family(&key.text)).collect::<HashSet<_>>());
-        let measures = &measures - &parameters;
+        let vocabulary = Vocabulary::of(definition);
         for (kind, table) in [
             (Kind::Parameter, &definition.parameters),
             (Kind::State, &definition.states),
@@ -100,7 +100,7 @@ impl Scope {
             for (key, text) in table {
                 let mut expression = Expression::parse(text)?;
                 if kind == Kind::Measure {
-                    measuring::mark(&mut expression, &measures);
+                    vocabulary.mark(&mut expression);
                 }
                 scope.declare(kind, Key::parse(key)?, expression)?;
             }
@@ -295,7 +295,7 @@ impl Scope {
             let hint = match name {
                 _ if self.is_function(name) => format!("; write {name}(...)"),
                 _ if self.places[2].contains_key(name) => {
-                    "; a measure serves only in another's arithmetic".to_owned()
+                    "; a measure serves only in other measures".to_owned()
                 }
                 "e" => "; write exp(x) for e^x".to_owned(),
                 _ if self.symbols.is_empty() => "; only numbers may stand here".to_owned(),
@@ -321,7 +321,6 @@ impl Scope {
     }
 
     pub(super) fn not_a_function(&self, name: &str) -> String {
-        let is_statistic = STATISTICS.iter().any(|known| known.0 == name);
         match self.symbol(name, false).map(|place| self.symbols[place].entries[0].0.indices.len()) {
             Ok(1..) => {
                 format!("`{name}` is not a function; an index stands in square brackets, as in {name}[1]")
@@ -329,8 +328,8 @@ impl Scope {
             found if found.is_ok() || RESERVED.contains(&name) => {
                 format!("`{name}` is not a function; a product needs `*`")
             }
-            _ if is_statistic => {
-                format!("`{name}` serves only under [measures], and not inside another such call")
+            _ if Statistic::named(name).is_some() => {
+                format!("`{name}` serves only under [measures]")
             }
             _ => {
                 let known = self.functions.keys().map(|name| &**name).chain(STATISTICS.map(|known| known.0));
@@ -374,5 +373,5 @@ pub(crate) fn is_reserved_name(name: &str) -> bool {
 
 /// Whether a function of that name would hide one of ours.
 pub(crate) fn is_reserved_function(name: &str) -> bool {
-    builtins::usage(name).is_some() || STATISTICS.iter().any(|known| known.0 == name)
+    builtins::usage(name).is_some() || Statistic::named(name).is_some_and(|statistic| !statistic.gives_way())
 }

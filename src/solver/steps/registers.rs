@@ -145,7 +145,7 @@ impl Layout {
             Input::Slope(i) => self.slope + i,
             Input::Memory(i) => self.memory + i,
             Input::Constant(i) => self.constants + i,
-            Input::Varied(_) | Input::Captured(_) | Input::Error(_) => {
+            Input::Varied(_) | Input::Earlier(_) | Input::Captured(_) | Input::Error(_) => {
                 unreachable!("no solver has {input:?}")
             }
             Input::Epsilon => return None,

@@ -1,0 +1,99 @@
+//! The host's part of measures: from the slots that a back end returns, to what the study asks for.
+
+use super::measures::{Measure, Measures};
+use crate::model::Program;
+use crate::model::graph::{Graph, Id, Input, ZERO, whole_program};
+use crate::model::language::Statistic;
+
+/// Statistic `k` is slot `k`.
+#[derive(Debug)]
+pub(crate) struct Statistics {
+    /// How often a member must be solved, since a statistic inside another's call must be known beforehand.
+    pub n_passes: usize,
+    /// By statistic: whether it is an elapsed time, which is negative until found.
+    pub is_time: Vec<bool>,
+    /// By statistic, for a `peak_time`: the slots of the elapsed times between which the peak is flat.
+    pub plateaus: Vec<Option<[usize; 2]>>,
+    /// From varied values, time and state: what each is of.
+    pub subjects: Program,
+    /// By statistic: whether it has the units of that.
+    pub is_like_subject: Vec<bool>,
+    /// By measure: the statistic that it is, unless it has arithmetic.
+    pub plain: Vec<Option<usize>>,
+    /// From the slots, with times as `t`, the varied values and the elapsed time at the end: each statistic, or NaN.
+    pub values: Program,
+    /// From the same.
+    pub measures: Program,
+    /// From the same: how far each measure may be off, if statistic `k` is off by `Error(k)`.
+    pub leeways: Program,
+}
+
+impl Measures {
+    pub fn statistics(&self, graph: &mut Graph) -> Statistics {
+        let values = self.values(graph);
+        let formulas = graph.substitute(&self.formulas, |input| match input {
+            Input::Memory(k) => Some(values[k]),
+            _ => None,
+        });
+        let mut leeways = vec![ZERO; formulas.len()];
+        for k in 0..self.all.len() {
+            let (slopes, error) =
+                (graph.partial(&self.formulas, Input::Memory(k)), graph.input(Input::Error(k)));
+            for (leeway, slope) in leeways.iter_mut().zip(slopes) {
+                let size = graph.size(slope);
+                let share = graph.mul(size, error);
+                let share = graph.finite_or(share, ZERO);
+                *leeway = graph.add(*leeway, share);
+            }
+        }
+        let all = || self.all.iter();
+        let subjects = before_any_solve(graph, &Vec::from_iter(all().map(|measure| measure.of)));
+        Statistics {
+            n_passes: all().map(|measure| measure.pass + 1).max().unwrap_or(1),
+            is_time: all().map(|measure| measure.kind.is_time()).collect(),
+            plateaus: all()
+                .map(|measure| measure.plateau.map(|[_, from, to]| [from.index, to.index]))
+                .collect(),
+            subjects: whole_program(graph, &subjects),
+            is_like_subject: all().map(|measure| measure.kind.is_like_subject()).collect(),
+            plain: self
+                .formulas
+                .iter()
+                .map(|&formula| all().position(|measure| measure.result.read == formula))
+                .collect(),
+            values: whole_program(graph, &values),
+            measures: whole_program(graph, &formulas),
+            leeways: whole_program(graph, &leeways),
+        }
+    }
+
+    fn values(&self, graph: &mut Graph) -> Vec<Id> {
+        let (nan, mut values) = (graph.number(f64::NAN), Vec::new());
+        for &Measure { kind, ref window, result, is_ready, .. } in &self.all {
+            let mut has_value = window.as_ref().map_or(is_ready, |window| {
+                let has_begun = window.has_begun(graph);
+                graph.and(is_ready, has_begun)
+            });
+            if kind == Statistic::Period {
+                let is_found = graph.less(ZERO, result.read);
+                has_value = graph.and(has_value, is_found);
+            }
+            let value = graph.select(has_value, result.read, nan);
+            let found = |input| if let Input::Earlier(k) = input { Some(values[k]) } else { None };
+            values.push(graph.substitute(&[value], found)[0]);
+        }
+        values
+    }
+
+    /// By measure: a value with the same units and noise, or 0 if there is none.
+    pub fn scales(&self) -> Vec<Id> {
+        let plain = |formula| self.all.iter().find(|m| m.result.read == formula && m.kind.is_like_subject());
+        self.formulas.iter().map(|&formula| plain(formula).map_or(ZERO, |measure| measure.of)).collect()
+    }
+}
+
+/// `roots` with no statistic found yet.
+pub(in crate::model) fn before_any_solve(graph: &mut Graph, roots: &[Id]) -> Vec<Id> {
+    let nan = graph.number(f64::NAN);
+    graph.substitute(roots, |input| matches!(input, Input::Earlier(_)).then_some(nan))
+}
