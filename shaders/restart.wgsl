@@ -131,6 +131,9 @@ fn restart() {
     member.phase = select(FRESH, ENDING, until(member.clock, end_time()) <= 0.0);
     member.phase = select(member.phase, RESTARTING, is_due != 0.0);
     member.phase = select(member.phase, STOPPING, stops != 0.0);
+{% if model.is_endless %}
+    member.phase = select(member.phase, ENDING, stops == SETTLED);
+{% endif %}
     if has_no_state | ((member.phase == FRESH) & has_no_slope) {
         member.status = NOT_FINITE;
     } else if fault != 0.0 {

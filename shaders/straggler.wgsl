@@ -13,7 +13,11 @@ fn review(index: u32) {
     reals[field] = now;
     // A stiff problem's steps often grow with the time, and then its pace so far says nothing.
     let is_gathering_pace = now > 4.0 * before;
+{% if model.is_endless %}
+    let would_be_long = real((member.steps + member.rejected) / REVIEW_ATTEMPTS) > settings.patience;
+{% else %}
     let would_be_long = until(member.clock, end_time()) > (now - before) * settings.patience;
+{% endif %}
     if (member.status == RUNNING) & would_be_long & !is_gathering_pace {
         member.status = STRAGGLING;
     }

@@ -141,6 +141,10 @@ def document(tables: dict[str, Any]) -> str:
             tables[name] = {key: _distributions.as_written(key, entry) for key, entry in entries.items()}
         elif name == "solver" and np.array_equal(entries.get("max_step", 0), math.inf):
             tables[name] = {**entries, "max_step": "inf"}
+        elif name == "time" and np.array_equal(entries.get("end", 0), math.inf):
+            tables[name] = {**entries, "end": "inf"}
+            if np.ndim(save := entries.get("save", "")) == 1:
+                tables[name]["save"] = ["inf" if t == math.inf else t for t in save]
         elif name == "sweep":
             given = [key for key in TABLE_KEYS if entries.get(key) is not None]
             tables[name] = {**entries, **{key: columns_of(entries[key]) for key in given}}

@@ -54,6 +54,9 @@ const CONSTRAINED: &str = "states = { x = 1, y = 0, z = 0 }\nequations = { x = '
 const RECORDS: &str = "states = { a = 0, b = 0 }\nequations = { a = '-a', b = 'a - b' }\noutputs.c = 'b/2'\n\
     sweep.records = { ID = [1, 1, 1], TIME = [0, 0, 1], AMT = [1, 2, 0], CMT = [1, 2, 2], RATE = [0, 1, 0] }";
 
+const SETTLING: &str = "states = { a = 1, b = 0 }\nequations = { a = 'b - a*(t < 1)', b = 'sqrt(a) - b' }\ntime.end = 'inf'\n\
+    measures = { T = 'period(rate(b), 0, 9)', n = 'count(a > peak(a)/2)', last = 'last_time(b < a, 1, inf)' }";
+
 /// A fixed step takes no events.
 const FIXED: &str = "states = { a = 1, b = 0 }\nequations = { a = '-a*(t < 1)', b = 'sqrt(a) - b' }\n\
     time = { end = 2 }\nmeasures = { top = 'peak(b)' }\nsolver = { step = 0.1 }";
@@ -137,6 +140,7 @@ integrators! {
     rosenbrock_with_every_feature: EVERY_FEATURE by "rodas5p",
     rosenbrock_with_a_fixed_step: FIXED by "rodas5p",
     rosenbrock_with_constraints: CONSTRAINED by "rodas5p",
+    rosenbrock_without_an_end: SETTLING by "rodas5p",
     explicit: ONE_STATE by "dop853",
     explicit_with_every_feature: EVERY_FEATURE by "dop853",
     ladder_with_constraints: CONSTRAINED by "mebdf",

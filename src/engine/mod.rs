@@ -158,7 +158,12 @@ impl Engine {
 
     /// The memory of the result holds the finished measures.
     pub fn solve(&self, varied: &[f64], n_members: usize, oversight: &Oversight) -> Result<Solved> {
-        let solved = self.solve_for_statistics(varied, n_members, oversight)?;
+        let mut solved = self.solve_for_statistics(varied, n_members, oversight)?;
+        for outcome in solved.outcomes.iter_mut().filter(|outcome| outcome.status == Status::MaxSteps) {
+            if self.job.model.span.is_endless() {
+                outcome.status = Status::Unsettled;
+            }
+        }
         Ok(Solved { memory: self.measures(&solved, varied), ..solved })
     }
 
@@ -310,7 +315,10 @@ impl Engine {
         let is_stiff = |outcome: &Outcome| {
             self.may_give_up() && outcome.status == Status::MaxSteps && !outcome.straggled
         };
-        let has_failed = |outcome: &Outcome| !outcome.status.is_success() && !is_stiff(outcome);
+        let is_exact = self.gpu.as_ref().is_some_and(|gpu| gpu.device().1 == Precision::F64);
+        let is_final =
+            |outcome: &Outcome| is_stiff(outcome) || (is_exact && outcome.status == Status::Unsettled);
+        let has_failed = |outcome: &Outcome| !outcome.status.is_success() && !is_final(outcome);
         let marked = |Outcome { straggled, .. }, new: Outcome| Outcome {
             straggled,
             rescued: !straggled && new.status.is_success(),

@@ -117,6 +117,13 @@ fn job_with(setup: &Setup, method: &Method, jumps: Jumps, stepping: Stepping) ->
 
 pub(crate) fn job(setup: &Setup, method: &Method) -> Result<Job> {
     let options = &setup.options;
+    let is_bounded = options.step.is_some() || options.max_step.is_some_and(|most| most < f64::MAX);
+    if is_bounded && setup.definition.span.is_endless() {
+        return Err(setup
+            .definition
+            .end
+            .error("a member settles by ever longer steps; remove `step` and `max_step`"));
+    }
     let Some(step) = options.step else {
         let job = adaptive_job(setup, method)?;
         return Ok(Job {

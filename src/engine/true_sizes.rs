@@ -59,7 +59,8 @@ impl Pilot<'_> {
             Node::Number(bits) => Some(f64::from_bits(bits)),
             _ => None,
         });
-        let mut numbers = written.chain(self.inputs.iter().copied()).chain([job.end]).map(f64::abs);
+        let end = Some(job.end).filter(|_| !job.model.span.is_endless());
+        let mut numbers = written.chain(self.inputs.iter().copied()).chain(end).map(f64::abs);
         numbers.any(|x| x.is_normal() && !(1.0 / EXTREME..EXTREME).contains(&x))
             || first_sizes(setup, &job.model).into_iter().any(|size| size >= EXTREME)
     }
@@ -128,7 +129,7 @@ impl Pilot<'_> {
 fn rough(job: &Job) -> Job {
     // Golden-ratio times never fall in step with a rhythm.
     let shares = (1..=GLANCES).map(|i| (f64::from(i) * 0.618_033_988_749_895).fract());
-    let mut saves = Vec::from_iter(shares.map(|share| share * job.end));
+    let mut saves = Vec::from_iter(shares.map(|share| job.time_at(share)));
     saves.sort_by(f64::total_cmp);
     let tolerances = Tolerances { rtol: job.tolerances.rtol.max(ROUGH_RTOL), ..job.tolerances.clone() };
     let max_steps = job.max_steps.min(MOST_STEPS);

@@ -22,7 +22,7 @@ pub(crate) fn spectrum(setup: &Setup, cancel: &Cancel) -> Result<Vec<Complex64>>
     let job = planning::adaptive_job(setup, &Method::named("rodas5p")?)?;
     let fractions = || (0..TIMES_OF_EACH_KIND).map(|i| i as f64 / (TIMES_OF_EACH_KIND - 1) as f64);
     let mut saves: Vec<f64> =
-        fractions().chain(fractions().map(|x| 10f64.powf(-DECADES * x))).map(|x| x * job.end).collect();
+        fractions().chain(fractions().map(|x| 10f64.powf(-DECADES * x))).map(|x| job.time_at(x)).collect();
     saves.sort_by(f64::total_cmp);
     let sweep = &setup.schema.sweep;
     let n_members = MEMBERS.min(sweep.n_members) as usize;

@@ -77,11 +77,16 @@ impl Node {
             DeValue::Datetime(_) => return Err(origin.error("a date cannot be used here; write a number")),
             DeValue::Array(items) => Value::List(items.iter().map(child).collect::<Result<_>>()?),
             DeValue::Table(table) => {
-                let entry = |(key, item): (&toml::Spanned<toml::de::DeString>, _)| {
-                    Ok((
-                        Text { text: key.get_ref().to_string(), origin: origin.at(key.span().start) },
-                        child(item)?,
-                    ))
+                let entry = |(key, item): (&toml::Spanned<toml::de::DeString>, &toml::Spanned<DeValue>)| {
+                    let name = Text { text: key.get_ref().to_string(), origin: origin.at(key.span().start) };
+                    let node = match item.get_ref() {
+                        DeValue::Float(real) if name.text == "end" && real.as_str() == "inf" => Self {
+                            value: Value::Text("inf".to_owned()),
+                            origin: origin.at(item.span().start),
+                        },
+                        _ => child(item)?,
+                    };
+                    Ok((name, node))
                 };
                 Value::Table(table.iter().map(entry).collect::<Result<_>>()?)
             }

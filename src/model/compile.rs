@@ -7,8 +7,9 @@ use super::equations::Equations;
 use super::events::{Dosing, Events, Measures, Observations, Switches, before_any_solve};
 use super::graph::{Graph, Hoister, Id, Input, Memory, Node, ONE, Program, Users, ZERO, uses, whole_program};
 use super::guards::{barriers, feedback, levels, pulses, roots};
-use super::language::{Kind, too_large};
+use super::language::{Kind, Scope, too_large};
 use super::regimens::Regimens;
+use super::rest::Rest;
 use super::{Jumps, Model, reading};
 use crate::error::{Error, Result};
 use crate::limits;
@@ -23,6 +24,7 @@ pub(super) struct Compiler {
     pub dosing: Option<Dosing>,
     pub measures: Measures,
     pub constraints: Option<Constraints>,
+    pub rest: Option<Rest>,
     /// dy/d(elapsed), with switches held.
     pub rhs: Vec<Id>,
     /// The same, without the fallbacks for branches that are undefined.
@@ -41,8 +43,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let mut saved: Vec<Id> = (0..n_named).map(|i| scope.graph.input(Input::State(i))).collect();
     saved.extend(scope.defined(Kind::Output)?.iter().map(|output| output.value));
     let saved: Vec<Id> = definition.columns.iter().map(|&column| saved[column]).collect();
-    let end = scope.compile(&definition.end)?;
-    let end = definition.span.elapsed_node(&mut scope.graph, end);
+    let end = elapsed_end(&mut scope, definition)?;
     let (has_span, is_finite) =
         (scope.graph.binary(Binary::LessEqual, ZERO, end), scope.graph.unary(Unary::IsFinite, end));
     let is_sound = scope.graph.and(has_span, is_finite);
@@ -70,11 +71,14 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let mut graph = scope.graph;
     let mut assignments = events.assignments(&mut graph);
     assignments.extend(targets.map(|target| (target.state, graph.number(target.least_amount))));
-    let sizes = sizes(&mut graph, &initial, &rhs, assignments, end);
+    let is_endless = definition.span.is_endless();
+    let sizes = sizes(&mut graph, &initial, &rhs, assignments, if is_endless { ONE } else { end });
     let rhs: Vec<Id> = rhs.iter().map(|&f| graph.scale(definition.span.direction(), f)).collect();
     let constraints =
         (!algebraic.is_empty()).then(|| Constraints::new(&mut graph, &mut memory, algebraic.clone()));
+    let rest = (is_endless && jumps == Jumps::Held).then(|| Rest::new(&mut graph, &mut memory, &initial));
     let mut compiler = Compiler {
+        rest,
         constraints,
         graph,
         memory,
@@ -121,10 +125,17 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let growth = jacobian.split_off(jacobian.len() - 1);
     let curvature = compiler.graph.along_path(&compiler.rhs, initial.len());
     let curvature: Vec<Id> = curvature.into_iter().map(|rate| compiler.graph.tamed(rate)).collect();
-    let restart = compiler.restart(&counters, &curvature, end);
+    let mut decays = vec![ZERO; initial.len()];
+    pattern
+        .iter()
+        .zip(&jacobian)
+        .filter(|([row, column], _)| row == column)
+        .for_each(|(&[i, _], &entry)| decays[i] = entry);
+    let restart = compiler.restart(&counters, [&curvature, &decays], end);
     let (probe, observed) = compiler.probe();
-    let Compiler { mut graph, memory, measures, events, dosing, switches, rhs, bare_rhs, constraints } =
-        compiler;
+    let Compiler {
+        mut graph, memory, measures, events, dosing, switches, rhs, bare_rhs, constraints, ..
+    } = compiler;
     check_size(&graph)?;
     let watched = switches.watched();
     // A window of time is found at its argument's turning point, which must then lie inside it.
@@ -211,6 +222,14 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         levelled,
         stride,
     })
+}
+
+fn elapsed_end(scope: &mut Scope, definition: &Definition) -> Result<Id> {
+    if definition.span.is_endless() {
+        return Ok(scope.graph.number(definition.span.length()));
+    }
+    let end = scope.compile(&definition.end)?;
+    Ok(definition.span.elapsed_node(&mut scope.graph, end))
 }
 
 fn check_size(graph: &Graph) -> Result<()> {
@@ -305,7 +324,11 @@ impl Compiler {
         let arguments = self.switches.watched();
         let (is_found, measured) = self.measures.watch(graph);
         let rates = graph.along_path(&[&arguments[..], &measured].concat(), self.rhs.len());
-        let (flipped, updates) = self.switches.watch(graph, &rates);
+        let (mut flipped, mut updates) = self.switches.watch(graph, &rates);
+        if let Some((is_due, seen)) = self.rest.as_ref().map(|rest| rest.watch(graph)) {
+            flipped = graph.or(flipped, is_due);
+            updates.extend(seen);
+        }
         let (observed, values): (Vec<usize>, Vec<Id>) =
             self.measures.observe(graph, false).into_iter().chain(updates).unzip();
         if arguments.is_empty() && observed.is_empty() {

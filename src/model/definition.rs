@@ -6,6 +6,9 @@ use crate::text::{Origin, Text};
 /// In the place of a value that must be set or varied, unless no result depends on it.
 pub(crate) const UNSET: &str = "?";
 
+/// The elapsed time that stands for an infinite end. It fits f32.
+pub(crate) const ENDLESS: f64 = 1e30;
+
 /// A name and its expression.
 pub(crate) type Assignment = (Text, Text);
 
@@ -37,7 +40,7 @@ pub(crate) struct Definition {
 impl Definition {
     /// Whether nothing declared makes the solver restart.
     pub fn is_smooth(&self) -> bool {
-        self.events.is_empty() && self.inputs.is_empty() && self.regimens.is_none()
+        self.events.is_empty() && self.inputs.is_empty() && self.regimens.is_none() && !self.span.is_endless()
     }
 }
 
@@ -52,12 +55,17 @@ impl Span {
         if self.end < self.start { -1.0 } else { 1.0 }
     }
 
+    /// Whether each member runs until it settles.
+    pub fn is_endless(self) -> bool {
+        self.end == f64::INFINITY
+    }
+
     pub fn length(self) -> f64 {
         self.elapsed(self.end)
     }
 
     pub fn elapsed(self, t: f64) -> f64 {
-        (t - self.start) * self.direction()
+        if t == f64::INFINITY { ENDLESS } else { (t - self.start) * self.direction() }
     }
 
     pub fn time(self, elapsed: f64) -> f64 {

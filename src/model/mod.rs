@@ -17,12 +17,13 @@ mod language;
 mod pivoting;
 mod reading;
 mod regimens;
+mod rest;
 mod restart;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use columns::Columns;
-pub(crate) use definition::{Assignment, Definition, Event, MeasuredInput, Span, Trigger, UNSET};
+pub(crate) use definition::{Assignment, Definition, ENDLESS, Event, MeasuredInput, Span, Trigger, UNSET};
 pub(crate) use events::{Observations, Statistics};
 pub(crate) use graph::{Assumption, Input, Node, Program};
 pub(crate) use influence::{Influence, cancelling};
@@ -31,7 +32,7 @@ pub(crate) use language::{
     is_reserved_name, tokenize,
 };
 pub(crate) use regimens::{END, ObservationTime, Regimens, Target};
-pub(crate) use restart::Fault;
+pub(crate) use restart::{Fault, SETTLED};
 
 use std::sync::Arc;
 
@@ -105,7 +106,7 @@ pub(crate) struct Model {
     /// J·slope + ∂f/∂t, which is y'' when the slope is f.
     pub curvature: Program,
     /// Fires events and refreshes switches. Gives the new state, f, y'' and memory, then the time of
-    /// the next switch, whether the member stops, whether another event is now due (1) or a
+    /// the next switch, whether the member stops (1) or has [`SETTLED`], whether another event is now due (1) or a
     /// dose is or the constraints do not hold yet (2), and a [`Fault`] or 0.
     pub restart: Program,
     /// For a point on the interpolant: whether a switch has flipped, whether the point must be

@@ -6,7 +6,11 @@ use super::compile::Compiler;
 use super::constraints::slopes;
 use super::events::{Firing, Passage};
 use super::graph::{Graph, Id, Input, Node, ZERO};
+use super::rest::{Review, Situation, states_read};
 use crate::operation::Binary;
+
+/// What a restart gives as `stops` for a member that has settled. An event that stops it gives 1.
+pub(crate) const SETTLED: f64 = 2.0;
 
 /// Why a restart fails. The numbers are those of the statuses that report them.
 pub(crate) enum Fault {
@@ -16,6 +20,8 @@ pub(crate) enum Fault {
     Backlog = 9,
     /// No values were found that meet the constraints.
     Inconsistent = 10,
+    /// The member oscillates, drifts or grows for ever.
+    Unsettled = 11,
 }
 
 /// What a restart knows, before its events or after them.
@@ -29,6 +35,7 @@ struct Moment {
 struct Restarted {
     states: Vec<Id>,
     after: Moment,
+    horizon: Id,
     stops: Id,
     is_due: Id,
     fault: Id,
@@ -56,8 +63,8 @@ fn with_slopes(graph: &mut Graph, roots: &[Id], slopes: &[Id]) -> Vec<Id> {
 }
 
 impl Compiler {
-    /// The outputs of [`Model::restart`](super::Model::restart).
-    pub fn restart(&mut self, counters: &[Id], held_curvature: &[Id], end: Id) -> Vec<Id> {
+    /// The outputs of [`Model::restart`](super::Model::restart). `decays` are the Jacobian's diagonal.
+    pub fn restart(&mut self, counters: &[Id], [held_curvature, decays]: [&[Id]; 2], end: Id) -> Vec<Id> {
         let graph = &mut self.graph;
         let mut memory = self.memory.unchanged(graph);
         let horizon = self.switches.refresh(graph, &mut memory, end);
@@ -103,17 +110,64 @@ impl Compiler {
         let has_sunk = self.refresh_hysteresis(&triggers, held_curvature, [&mut before, &mut after], &states);
         let fault = Fault::Sunk.or(&mut self.graph, has_sunk, ZERO);
         let fault = Fault::Backlog.or(&mut self.graph, overflows, fault);
-        let mut restarted = Restarted { states, after, stops, is_due, fault };
-        self.settle(&mut restarted, &updates, is_stale);
-        let Restarted { states, after, stops, is_due, fault } = restarted;
+        let mut restarted = Restarted { states, after, horizon, stops, is_due, fault };
+        self.meet_constraints(&mut restarted, &updates, is_stale);
+        self.review(&mut restarted, decays, end);
+        let Restarted { states, after, horizon, stops, is_due, fault } = restarted;
         [states, after.slopes, after.curvature, after.memory, vec![horizon, stops, is_due, fault]].concat()
+    }
+
+    /// Ends a member that has settled or never will, where the study has no other end.
+    fn review(&mut self, restarted: &mut Restarted, decays: &[Id], end: Id) {
+        let (graph, Some(rest)) = (&mut self.graph, &self.rest) else { return };
+        let Restarted { states, after: Moment { memory, .. }, horizon, stops, is_due, fault } = restarted;
+        let changes = self.events.assignments(graph);
+        let roots =
+            [self.rhs.clone(), self.switches.watched(), changes.iter().map(|change| change.1).collect()];
+        let unchanged = self.memory.unchanged(graph);
+        let dose_time =
+            self.dosing.as_ref().map_or(end, |dosing| dosing.look_ahead(graph, &unchanged, [ZERO, end])[1]);
+        let [nears_switch, has_switch] = self.switches.prospects(graph);
+        let plans = [graph.less(dose_time, end), self.measures.has_window_to_come(graph)];
+        let has_schedule = plans.into_iter().fold(has_switch, |any, next| graph.or(any, next));
+        // The review is written for the member as it is after the events, so these two come in afterwards.
+        let known = [graph.less(*horizon, end), graph.less(ZERO, *is_due)];
+        let [has_horizon, is_busy] = [0, 1].map(|k| graph.input(Input::Captured(k)));
+        let situation = Situation {
+            rhs: &self.rhs,
+            decays,
+            is_read: &states_read(graph, &roots.concat(), states.len()),
+            algebraic: self.constraints.as_ref().map_or(&[], |constraints| &constraints.states),
+            is_waiting: [has_horizon, nears_switch]
+                .into_iter()
+                .fold(has_schedule, |any, next| graph.or(any, next)),
+            has_schedule,
+            is_busy,
+        };
+        let Review { has_settled, never_will, due, slots } = rest.review(graph, &situation);
+        let roots =
+            Vec::from_iter([has_settled, never_will, due].into_iter().chain(slots.iter().map(|slot| slot.1)));
+        let found = graph.substitute(&roots, |input| match input {
+            Input::State(i) => Some(states[i]),
+            Input::Memory(i) => Some(memory[i]),
+            Input::Captured(k) => Some(known[k]),
+            _ => None,
+        });
+        slots.iter().zip(&found[3..]).for_each(|(&(slot, _), &value)| memory[slot] = value);
+        let is_ahead = graph.less(ZERO, found[2]);
+        let sooner = graph.binary(Binary::Min, *horizon, found[2]);
+        *horizon = graph.select(is_ahead, sooner, *horizon);
+        let (arrival, fails) = (graph.scale(SETTLED, found[0]), graph.select(*stops, ZERO, found[1]));
+        let unsettled = Fault::Unsettled.or(graph, fails, ZERO);
+        [*stops, *fault] =
+            [(*stops, arrival), (*fault, unsettled)].map(|(own, next)| graph.select(own, own, next));
     }
 
     /// Until the constraints hold, a restart does nothing but take a step toward them. A member that
     /// stops waits for that too.
-    fn settle(&mut self, restarted: &mut Restarted, updates: &[Id], is_stale: Id) {
+    fn meet_constraints(&mut self, restarted: &mut Restarted, updates: &[Id], is_stale: Id) {
         let (graph, Some(constraints)) = (&mut self.graph, &self.constraints) else { return };
-        let Restarted { states, after: Moment { memory, .. }, stops, is_due, fault } = restarted;
+        let Restarted { states, after: Moment { memory, .. }, stops, is_due, fault, .. } = restarted;
         let is_stopping = constraints.is_stopping;
         memory[is_stopping.index] = graph.or(*stops, is_stopping.read);
         *stops = graph.select(is_stale, ZERO, memory[is_stopping.index]);

@@ -190,7 +190,7 @@ impl Summary {
         axis: ValueAxis,
         time_scale: Spacing,
     ) {
-        let (schema, times) = (&self.schema, self.schema.times.iter().copied());
+        let (schema, times) = (&self.schema, self.schema.finite_times().iter().copied());
         let x = Scale::chosen(times.clone(), 0.0, time_scale);
         let points: Vec<(f64, usize)> = times
             .zip((column..).step_by(schema.columns.len()))

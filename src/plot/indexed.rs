@@ -70,14 +70,14 @@ impl Summary {
         let (positions, heading) = subject.positions(schema);
         let medians = self.medians(subject);
         let values = axis.scale(medians.iter().copied(), self.resolution(first));
-        let x = Scale::chosen(schema.times.iter().copied(), 0.0, time_scale);
+        let x = Scale::chosen(schema.finite_times().iter().copied(), 0.0, time_scale);
         let panel = Panel {
             top_left,
             bottom_right,
             x,
             y: index_scale(&positions).padded(0.5 / (n_elements - 1) as f64),
         };
-        panel.map(figure, [&schema.times, &positions], |save, i| {
+        panel.map(figure, [schema.finite_times(), &positions], |save, i| {
             colour(SEQUENTIAL, values.fraction(medians[save * n_elements + i]))
         });
         let name = if schema.sweep.n_members > 1 { "median of " } else { "" }.to_owned()

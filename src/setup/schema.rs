@@ -39,6 +39,11 @@ impl Schema {
         self.times.len() * self.columns.len()
     }
 
+    /// Without the last, if that is infinite.
+    pub fn finite_times(&self) -> &[f64] {
+        self.times.strip_suffix(&[f64::INFINITY]).unwrap_or(&self.times)
+    }
+
     /// A member's outputs are its saved columns, then its measures.
     pub fn n_outputs(&self) -> usize {
         self.values_per_member() + self.measures.len()

@@ -160,7 +160,17 @@ impl Job {
     }
 
     pub fn saves_at_own_end(&self) -> bool {
-        self.saves.last() == Some(&AT_OWN_END)
+        self.saves.last() == Some(&AT_OWN_END) || self.model.span.is_endless()
+    }
+
+    /// The elapsed time at a share of the span. Without an end, the shares stand for decades.
+    pub fn time_at(&self, share: f64) -> f64 {
+        const DECADES: [f64; 2] = [-6.0, 12.0];
+        if self.model.span.is_endless() {
+            libm::exp10(DECADES[0] + share * (DECADES[1] - DECADES[0]))
+        } else {
+            share * self.end
+        }
     }
 
     pub fn is_fixed(&self) -> bool {

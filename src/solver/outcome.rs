@@ -30,10 +30,12 @@ pub enum Status {
     TooManyPending = Fault::Backlog as isize,
     /// No values were found that meet the constraints, at the start or after an event.
     Inconsistent = Fault::Inconsistent as isize,
+    /// It was to settle, but oscillates, drifts or grows, or needs more than `max_steps` to.
+    Unsettled = Fault::Unsettled as isize,
 }
 
 impl Status {
-    pub(crate) const ALL: [Self; 10] = [
+    pub(crate) const ALL: [Self; 11] = [
         Self::Ok,
         Self::Stopped,
         Self::MaxSteps,
@@ -44,6 +46,7 @@ impl Status {
         Self::Unverified,
         Self::TooManyPending,
         Self::Inconsistent,
+        Self::Unsettled,
     ];
 
     pub(crate) fn from_code(code: u32) -> Option<Self> {
@@ -73,6 +76,7 @@ impl Status {
             Self::Unverified => "unverified",
             Self::TooManyPending => "too_many_pending",
             Self::Inconsistent => "inconsistent",
+            Self::Unsettled => "unsettled",
         }
     }
 
@@ -97,6 +101,9 @@ impl Status {
             }
             Self::Inconsistent => {
                 "no values were found that meet the constraints; check that they have a solution and index 1, or give a closer guess"
+            }
+            Self::Unsettled => {
+                "it oscillates, drifts or grows, or settles too slowly; look at it over a finite span, and hold or remove states that only add up"
             }
             Self::Chatter => {
                 "events or switches repeat without end, or an event cannot re-arm; add hysteresis, smooth the switch, or stop the member before it comes to rest"

@@ -105,6 +105,8 @@ constants!(REALS: f64 = {
     GAP_NUDGE = 1e-4;
     /// A state that leaves a gap as a lower power of the time than this has met a pole.
     LEAST_GAP_ORDER = 0.05;
+    /// What a restart gives as `stops` for a member that has settled.
+    SETTLED = crate::model::SETTLED;
     /// How closely a turning point is located, in steps. Its value is exact to the square of this.
     TURN_WIDTH = 1e-7;
 });

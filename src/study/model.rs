@@ -7,7 +7,7 @@ use crate::error::{Result, suggestion};
 use crate::formats::{Entries, Node, Value};
 use crate::import::records::Records;
 use crate::limits;
-use crate::model::{Assignment, Constants, Definition, Event, Outline, Span, Trigger, UNSET};
+use crate::model::{Assignment, Constants, Definition, ENDLESS, Event, Outline, Span, Trigger, UNSET};
 use crate::pattern::{family, matches, split};
 use crate::text::{Text, brief};
 
@@ -64,7 +64,7 @@ pub(super) fn read(study: &Study, warnings: &mut Vec<String>) -> Result<(Definit
         varied: Vec::new(),
         nominal: Vec::new(),
         columns: Vec::new(),
-        span: Span::default(),
+        span: Span { start: 0.0, end: if is_infinite(study, end) { f64::INFINITY } else { 0.0 } },
     };
     let mut outline = Outline::of(&definition)?;
     for (name, _) in super::givens::unset(study) {
@@ -75,6 +75,14 @@ pub(super) fn read(study: &Study, warnings: &mut Vec<String>) -> Result<(Definit
             .for_each(|own| own.value = f64::NAN);
     }
     Ok((Definition { span: outline.span, columns: columns(study, &outline)?, ..definition }, outline))
+}
+
+/// A name of the study's own comes first.
+fn is_infinite(study: &Study, end: &Node) -> bool {
+    let Ok(Text { text, .. }) = end.text() else { return false };
+    text.trim().parse() == Ok(f64::INFINITY)
+        && !text.contains(|c: char| c.is_ascii_digit())
+        && ["parameters", "expressions"].iter().all(|table| study.field(table, text.trim()).is_none())
 }
 
 pub(super) fn add_records(study: &Study, definition: &mut Definition, records: &Records) -> Result<()> {
@@ -116,7 +124,7 @@ pub(super) fn save_times(
 ) -> Result<Vec<f64>> {
     let (span, mut constants) = (definition.span, Constants::of(definition)?);
     definition.start.iter().try_for_each(|start| constants.number(start).map(drop))?;
-    let has_own_end = constants.is_varied(&definition.end)?;
+    let has_own_end = !span.is_endless() && constants.is_varied(&definition.end)?;
     if let Some((origin, _)) = definition.regimens.as_ref().filter(|_| has_own_end) {
         return Err(origin.error("records need an end that is the same for all members"));
     }
@@ -124,8 +132,13 @@ pub(super) fn save_times(
         return Ok(vec![if has_own_end { f64::NAN } else { span.end }]);
     };
     let mut times = points(node, &mut constants)?;
+    if span.is_endless() && !times.is_empty() {
+        times.retain(|&t| t != ENDLESS);
+        times.push(span.end);
+    }
     // As `arange` or a sum of steps leaves it.
-    let rounding = END_ROUNDINGS * f64::EPSILON * span.start.abs().max(span.end.abs());
+    let latest = if span.is_endless() { 0.0 } else { span.end.abs() };
+    let rounding = END_ROUNDINGS * f64::EPSILON * span.start.abs().max(latest);
     for t in &mut times {
         if (-rounding..0.0).contains(&span.elapsed(*t)) {
             *t = span.start;

@@ -77,8 +77,14 @@ pub(crate) struct Difference {
     pub output: Option<usize>,
 }
 
-pub(super) fn time_tolerance(job: &Job, rtol: f64, outcome: &Outcome) -> f64 {
-    let length = job.model.own_end.map_or(job.end, |_| job.model.span.elapsed(outcome.time_reached));
+/// Of the time `t`, in a member with that outcome.
+pub(super) fn time_tolerance(job: &Job, rtol: f64, outcome: &Outcome, t: f64) -> f64 {
+    let span = job.model.span;
+    let length = match job.model.own_end {
+        _ if span.is_endless() => span.elapsed(t),
+        Some(_) => span.elapsed(outcome.time_reached),
+        None => job.end,
+    };
     rtol * length + f64::MIN_POSITIVE
 }
 
@@ -117,7 +123,8 @@ impl Judge<'_> {
         let [outcome, exact_outcome] = [solved.outcomes[i], exact.solved.outcomes[j]];
         let is_stopped = [outcome, exact_outcome].iter().any(|outcome| outcome.status == Status::Stopped);
         let delay = if is_stopped { (outcome.time_reached - exact_outcome.time_reached).abs() } else { 0.0 };
-        let allowed = time_tolerance(self.0, self.0.tightening * self.0.tolerances.rtol, &exact_outcome);
+        let rtol = self.0.tightening * self.0.tolerances.rtol;
+        let allowed = time_tolerance(self.0, rtol, &exact_outcome, exact_outcome.time_reached);
         let mut worst = Difference { tolerances: (delay / allowed).min(f64::MAX), output: None };
         self.compare((solved, i), (exact, j), |result, output, errors @ [tolerances, _]| {
             note(result, errors);

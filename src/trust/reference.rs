@@ -36,7 +36,7 @@ impl Reference {
             let even = (0..=EVEN_GLANCES).map(|i| (f64::from(i) * 0.618_033_988_749_895).fract());
             let shares = even.chain([1.0]).chain((1..=EARLY_GLANCES).map(|decade| 0.1f64.powi(decade)));
             let wanted = job.saves.clone();
-            job.saves.extend(shares.map(|share| share * job.end));
+            job.saves.extend(Vec::from_iter(shares.map(|share| job.time_at(share))));
             job.saves.sort_by(f64::total_cmp);
             wanted
                 .iter()
@@ -169,7 +169,7 @@ impl Reference {
             let [from, to] =
                 plateau.map_or([kept[k]; 2], |slots| slots.map(|slot| job.model.span.time(kept[slot])));
             let tolerances = if statistics.is_time[k] {
-                [time_tolerance(job, *rtol, &solved.outcomes[member]); 2]
+                [time_tolerance(job, *rtol, &solved.outcomes[member], kept[k]); 2]
             } else {
                 let least = if statistics.is_like_subject[k] { FLOOR * largest[place] } else { 0.0 };
                 [loosest + rtol * kept[k].abs().max(least), rtol * kept[k].abs()]

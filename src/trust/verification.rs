@@ -52,7 +52,7 @@ impl Verifier {
         match self.mode {
             Verify::None => false,
             // A tighter solve would only need more steps.
-            _ if outcome.status == Status::MaxSteps => false,
+            _ if matches!(outcome.status, Status::MaxSteps | Status::Unsettled) => false,
             Verify::Auto => outcome.is_suspect || !outcome.status.is_success(),
             Verify::All => true,
         }

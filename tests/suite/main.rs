@@ -34,6 +34,7 @@ mod sbml;
 mod sensitivity;
 mod shards;
 mod stability;
+mod steady_states;
 mod tableau_files;
 mod user_files;
 mod verification;

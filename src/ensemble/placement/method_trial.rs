@@ -116,6 +116,10 @@ impl Trial<'_> {
             return Ok(None);
         }
         let job = usual.engine.job.by(method.scheme(Stepping::Adaptive)?)?;
+        // Every model is stiff at rest.
+        if job.scheme.is_explicit() && job.model.span.is_endless() {
+            return Ok(None);
+        }
         if self.setup.options.wish.backend != Backend::Cpu
             && check_size(&job).is_err()
             && check_size(&usual.engine.job).is_ok()

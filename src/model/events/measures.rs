@@ -234,6 +234,13 @@ impl Measures {
         nodes.into_iter().any(|id| graph.node(id).is_staircase() || sides(graph.node(id)).is_some())
     }
 
+    pub fn has_window_to_come(&self, graph: &mut Graph) -> Id {
+        self.all.iter().filter_map(|measure| measure.window.as_ref()).fold(ZERO, |any, window| {
+            let is_ahead = window.has_end_ahead(graph);
+            graph.or(any, is_ahead)
+        })
+    }
+
     /// What is measured all along the way.
     pub fn followed(&self) -> Vec<Id> {
         self.all.iter().filter(|measure| measure.kind.is_followed()).map(|measure| measure.of).collect()

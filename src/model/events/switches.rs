@@ -7,6 +7,7 @@ use std::collections::HashMap;
 
 use super::hysteresis::Hysteresis;
 use crate::limits;
+use crate::model::ENDLESS;
 use crate::model::graph::{Assumption, Graph, Id, Input, Memory, Node, ONE, Slot, ZERO, uses};
 use crate::operation::{Binary, Unary};
 
@@ -170,6 +171,26 @@ impl Switches {
             next = graph.select(is_next, time, next);
         }
         next
+    }
+
+    /// Whether time alone is taking any switch toward its edge, and whether it is one that flips only so often.
+    pub fn prospects(&self, graph: &mut Graph) -> [Id; 2] {
+        let mut prospects = [ZERO; 2];
+        for switch in self.all.iter().filter(|switch| switch.staircase != Staircase::Steps(Unary::Floor)) {
+            let rate = graph.partial(&[switch.argument], Input::Elapsed)[0];
+            let ([lower, upper], rises) =
+                (switch.staircase.edges(graph, switch.slot.read), graph.less(ZERO, rate));
+            let edge = graph.select(rises, upper, lower);
+            let (gap, far) = (graph.sub(edge, switch.argument), graph.number(ENDLESS));
+            let wait = graph.div(gap, rate);
+            let wait = graph.finite_or(wait, far);
+            let checks = [graph.less(ZERO, wait), graph.less(wait, far)];
+            let nears = graph.and(checks[0], checks[1]);
+            let is_finite = switch.rate.is_some() && !graph.uses(switch.argument, uses::MEMORY);
+            prospects =
+                [graph.or(prospects[0], nears), graph.or(prospects[1], if is_finite { nears } else { ZERO })];
+        }
+        prospects
     }
 
     /// Whether a watched switch has flipped, and the slots that change on seeing the current point.

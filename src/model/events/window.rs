@@ -1,7 +1,7 @@
 //! The part of the span that a measure looks at. An event at its start counts, and one at its end does not.
 
 use crate::error::Result;
-use crate::model::definition::Span;
+use crate::model::definition::{ENDLESS, Span};
 use crate::model::graph::{Graph, Id, Input, Memory, ONE, Slot, ZERO};
 use crate::operation::Binary;
 use crate::text::{Text, brief};
@@ -77,6 +77,16 @@ impl Window {
     pub fn seen_until(&self, graph: &mut Graph) -> Id {
         let now = graph.input(Input::Elapsed);
         graph.binary(Binary::Min, now, self.ends[1])
+    }
+
+    /// `inf` does not count.
+    pub fn has_end_ahead(&self, graph: &mut Graph) -> Id {
+        let (now, never) = (graph.input(Input::Elapsed), graph.number(ENDLESS));
+        self.ends.into_iter().fold(ZERO, |any, end| {
+            let sides = [graph.less(now, end), graph.less(end, never)];
+            let is_ahead = graph.and(sides[0], sides[1]);
+            graph.or(any, is_ahead)
+        })
     }
 
     /// Whether an end has come that has not been seen.

@@ -1,6 +1,6 @@
 //! How far a value may be off through the solver's own error, and functions that forgive that much.
 
-use super::{Graph, Id, Input, Node, ONE, ZERO, uses};
+use super::{Graph, Id, Images, Input, Node, ONE, ZERO, uses};
 use crate::operation::{Binary, Unary};
 
 /// A stage, or a state at rest, strays by up to this many tolerances.
@@ -67,6 +67,38 @@ impl Graph {
                 .map(|(rates, operand)| (self.binary_rate(op, [a, b], rates, id), self.noises[&operand]))
                 .into(),
         };
+        self.sum_of_weighted(terms)
+    }
+
+    /// Bounds to first order on the rounding of `roots`, where each state is off by its share of itself.
+    pub fn rounding_bounds(&mut self, roots: &[Id], shares: &[Id]) -> Vec<Id> {
+        let (mut bounds, epsilon) = (Images::of(self.reachable_values(roots)), self.input(Input::Epsilon));
+        while let Some(id) = bounds.next_id() {
+            let terms = match self.node(id) {
+                node if node.is_staircase() || !self.uses(id, uses::MOVING) => Vec::new(),
+                Node::Input(Input::State(i)) => vec![(id, shares[i])],
+                Node::Input(_) | Node::Number(_) => vec![(id, epsilon)],
+                Node::Select(condition, a, b) => {
+                    vec![(ONE, self.select(condition, bounds.get(a), bounds.get(b)))]
+                }
+                Node::Unary(Unary::Size, _) => Vec::new(),
+                Node::Unary(Unary::Negate | Unary::Abs, a) | Node::Binary(Binary::Snap, a, _) => {
+                    vec![(ONE, bounds.get(a))]
+                }
+                Node::Unary(op, a) => vec![(self.unary_slope(op, a, id), bounds.get(a)), (id, epsilon)],
+                Node::Binary(Binary::Add | Binary::Subtract, a, b) => {
+                    vec![(ONE, bounds.get(a)), (ONE, bounds.get(b)), (id, epsilon)]
+                }
+                Node::Binary(op, a, b) => [([ONE, ZERO], a), ([ZERO, ONE], b)]
+                    .map(|(rates, operand)| (self.binary_rate(op, [a, b], rates, id), bounds.get(operand)))
+                    .into(),
+            };
+            bounds.push(self.sum_of_weighted(terms));
+        }
+        roots.iter().map(|&root| bounds.get(root)).collect()
+    }
+
+    fn sum_of_weighted(&mut self, terms: Vec<(Id, Id)>) -> Id {
         terms.into_iter().fold(ZERO, |sum, (slope, noise)| {
             let slope = self.tamed(slope);
             let term = self.weighted(slope, noise);

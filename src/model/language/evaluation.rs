@@ -11,6 +11,7 @@ use super::scope::{Scope, too_large};
 use super::symbols::{Kind, Progress};
 use crate::error::{Error, Result};
 use crate::limits;
+use crate::model::ENDLESS;
 use crate::model::graph::{Id, ONE, ZERO};
 use crate::operation::Binary;
 
@@ -298,6 +299,9 @@ impl Scope {
         let plain = match (frame.locals.iter().rfind(|local| &*local.0 == name), name) {
             (Some(local), _) => Some(local.1.clone()),
             (_, "pi") => Some(Ok(self.graph.number(std::f64::consts::PI))),
+            (_, "inf") if self.is_endless && self.symbol(name, is_measure).is_err() => {
+                Some(Ok(self.graph.number(ENDLESS)))
+            }
             (_, "t") if frame.n_rewinds > 0 && indices.is_empty() => {
                 if callers
                     .iter()

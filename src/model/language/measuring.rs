@@ -6,7 +6,7 @@ use super::parser::{Expression, Instruction};
 use super::scope::Scope;
 use super::statistic::{STATISTICS, Statistic};
 use crate::limits;
-use crate::model::definition::Definition;
+use crate::model::definition::{Definition, ENDLESS};
 use crate::model::graph::{Id, Input, Node, ONE, uses};
 use crate::operation::Binary;
 use crate::pattern::family;
@@ -127,6 +127,12 @@ impl Scope {
     /// Midway between the extremes of the window's second half, when transients have had time to pass.
     fn section(&mut self, subject: Id, window: Option<[Id; 2]>, text: &Text) -> Result<[Id; 2], String> {
         let (direction, whole) = self.span.ok_or("`period` serves only under [measures]")?;
+        if self.is_endless && self.graph.value(window.unwrap_or(whole)[1]).is_some_and(|last| last >= ENDLESS)
+        {
+            return Err(
+                "`period` needs a finite end or window, and a member that settles has none".to_owned()
+            );
+        }
         let ([first, last], graph) = (window.unwrap_or(whole), &mut self.graph);
         let last = if direction < 0.0 { graph.binary(Binary::Min, first, last) } else { last };
         let sum = graph.add(first, window.unwrap_or(whole)[1]);

@@ -60,7 +60,7 @@ impl Outline {
         };
         let span = Span {
             start: definition.start.as_ref().map_or(Ok(0.0), &mut time)?,
-            end: time(&definition.end)?,
+            end: if definition.span.is_endless() { f64::INFINITY } else { time(&definition.end)? },
         };
         if !span.length().is_finite() {
             return Err(definition.end.error("the time span is too long for double precision"));

@@ -54,6 +54,8 @@ pub(in crate::model) struct Scope {
     pub(super) time: Option<Id>,
     /// The text of the start time, if that is not 0.
     pub(super) start: Option<Rc<Expression>>,
+    /// Whether `inf` is a time, which it is where the study ends there.
+    pub(super) is_endless: bool,
     /// The elements that are states, and each one's index by name.
     states: Vec<usize>,
     state_indices: HashMap<String, usize>,
@@ -80,6 +82,7 @@ impl Scope {
             functions: functions::read(&definition.functions)?,
             varied: definition.varied.iter().cloned().zip(0..).collect(),
             start: definition.start.as_ref().map(Expression::parse).transpose()?.map(Rc::new),
+            is_endless: definition.span.is_endless(),
             ..Self::default()
         };
         let mut inputs: Vec<Assignment> = Vec::new();

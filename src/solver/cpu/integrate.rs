@@ -148,7 +148,8 @@ impl<'a> Worker<'a> {
             .for_each(|(kept, slot)| *kept = slot[lane]);
         let [steps, rejected, rhs_evals] =
             [&members.steps, &members.rejected, &members.rhs_evals].map(|count| count[lane] as u32);
-        let time_reached = plan.job.model.span.time(members.clock.high[lane]);
+        let elapsed = if status == Status::Ok { members.end[lane] } else { members.clock.high[lane] };
+        let time_reached = plan.job.model.span.time(elapsed);
         let is_suspect = self.registers[plan.at.growth][lane] > SUSPECT_GROWTH;
         *task.outcome =
             Outcome { status, is_suspect, steps, rejected, rhs_evals, time_reached, ..Outcome::UNSOLVED };

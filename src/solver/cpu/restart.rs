@@ -33,6 +33,7 @@ impl Plan {
         let now = m.clock.high[lane];
         let was_cut = m.cut[lane] != 0.0 && now - m.last_restart[lane] <= HASTY_FRACTION * now.max(m.h[lane]);
         let phase = match () {
+            _ if stops == SETTLED => ENDING,
             _ if stops != 0.0 => STOPPING,
             _ if is_due != 0.0 => RESTARTING,
             _ if m.end[lane] - now <= m.clock.low[lane] => ENDING,

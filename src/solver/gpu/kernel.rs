@@ -119,6 +119,7 @@ fn model(job: &Job, routines: &Routines) -> Value {
     json!({
         "n_constants": model.n_constants,
         "own_end": model.own_end,
+        "is_endless": model.span.is_endless(),
         "n_memory": model.n_memory,
         "n_signs": model.n_signs(),
         "observed": model.observed,
