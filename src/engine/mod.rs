@@ -1,10 +1,13 @@
 //! Solves members from their varied values: on the chosen back end, and on the CPU where that fails.
 
 mod capacity;
+mod cycles;
 mod first_values;
 mod journal;
 mod oversight;
+mod passes;
 pub(crate) mod planning;
+mod settling;
 mod true_sizes;
 
 use std::sync::{Arc, OnceLock};
@@ -14,22 +17,23 @@ pub(crate) use first_values::{DEFAULT_ATOL, early_movement, give_resolutions, sp
 pub(crate) use journal::Journal;
 pub(crate) use oversight::{Effort, Oversight};
 
-use crate::cancel::Cancel;
 use crate::device::{Gpu, Precision, Wish};
 use crate::error::{Error, Result};
 use crate::method::Method;
 use crate::method::scheme::Stepping;
-use crate::model::Input;
 use crate::setup::Schema;
 use crate::solver::cpu::{CpuSolver, Evaluator};
 use crate::solver::gpu::GpuSolver;
-use crate::solver::{Job, Outcome, Solved, Solver, Start, Status};
+use crate::solver::{Job, Outcome, Solved, Start, Status};
 
 pub(crate) struct Engine {
     pub job: Job,
     prologue: Evaluator,
+    resumption: Evaluator,
     measures: Evaluator,
     start: Option<Start>,
+    /// On the same back end, where that can hold its kernel.
+    settler: Option<Box<Engine>>,
     cpu: CpuSolver,
     gpu: Option<GpuSolver>,
     wish: Wish,
@@ -41,19 +45,15 @@ pub(crate) struct Engine {
 
 impl Engine {
     pub fn on_cpu(job: Job, starting_values: &[Vec<f64>]) -> Result<Self> {
-        Self::with(job, starting_values, CpuSolver::new)
+        Self::with(job, starting_values, &CpuSolver::new)
     }
 
     /// As `on_cpu`, with what this engine has compiled already.
     pub fn on_cpu_beside(&self, job: Job, starting_values: &[Vec<f64>]) -> Result<Self> {
-        Self::with(job, starting_values, |job| self.cpu.beside(job))
+        Self::with(job, starting_values, &|job| self.cpu.beside(job))
     }
 
-    fn with(
-        job: Job,
-        starting_values: &[Vec<f64>],
-        cpu: impl FnOnce(Job) -> Result<CpuSolver>,
-    ) -> Result<Self> {
+    fn with(job: Job, starting_values: &[Vec<f64>], cpu: &dyn Fn(Job) -> Result<CpuSolver>) -> Result<Self> {
         let start = match job.scheme.start.as_ref().filter(|_| job.is_fixed() && job.end > 0.0) {
             Some(inputs) => Some(Start::plan(&job, inputs, starting_values)?),
             None if starting_values.is_empty() => None,
@@ -63,7 +63,10 @@ impl Engine {
                 ));
             }
         };
+        let settler = |settling| Self::with(settling::job(&job, settling)?, &[], cpu).map(Box::new);
         Ok(Self {
+            settler: job.model.settling.as_ref().map(settler).transpose()?,
+            resumption: Evaluator::new(&job.model, &job.model.resumption),
             prologue: Evaluator::new(&job.model, &job.model.prologue),
             measures: Evaluator::new(&job.model, &job.model.statistics.measures),
             cpu: cpu(start.as_ref().map_or(&job, |start| &start.rest).clone())?,
@@ -103,6 +106,7 @@ impl Engine {
 
     pub fn leave_gpu(&mut self) {
         (self.gpu, self.implicit) = (None, OnceLock::new());
+        self.settler.iter_mut().for_each(|settler| settler.leave_gpu());
     }
 
     /// As `add_gpu`, but the CPU takes over from a device that fails, now or later, if `wish` allows.
@@ -112,6 +116,10 @@ impl Engine {
     }
 
     pub fn add_gpu(&mut self, gpu: Arc<Gpu>, precision: Precision) -> Result<()> {
+        if let Some(settler) = self.settler.as_mut().filter(|settler| check_size(&settler.job).is_ok()) {
+            settler.wish = self.wish.clone();
+            settler.add_gpu(gpu.clone(), precision)?;
+        }
         self.gpu = Some(GpuSolver::new(gpu, self.stepped_job().clone(), precision)?);
         self.implicit = OnceLock::new();
         Ok(())
@@ -125,7 +133,7 @@ impl Engine {
     }
 
     pub fn abandoned_because(&self) -> Option<&str> {
-        self.abandoned.get().map(String::as_str)
+        self.abandoned.get().map(String::as_str).or_else(|| self.settler.as_ref()?.abandoned_because())
     }
 
     pub fn remark(&self) -> Option<String> {
@@ -138,141 +146,11 @@ impl Engine {
 
     /// With room for so many observations.
     pub fn bytes_with_room(&self, schema: &Schema, room: usize) -> usize {
-        schema.bytes_with_room(room) + 8 * self.job.input_width()
-    }
-
-    /// Each member's constants, first memory and initial state.
-    pub fn inputs(&self, varied: &[f64], n_members: usize) -> Vec<f64> {
-        self.inputs_after(varied, n_members, &[])
-    }
-
-    /// `earlier` are by member and statistic, or empty.
-    fn inputs_after(&self, varied: &[f64], n_members: usize, earlier: &[f64]) -> Vec<f64> {
-        let (n_varied, n_statistics) = (self.job.model.n_varied, self.job.model.statistics.is_time.len());
-        self.prologue.evaluate(n_members, |member, input| match input {
-            Input::Varied(i) => Some(varied[member * n_varied + i]),
-            Input::Earlier(k) => Some(earlier.get(member * n_statistics + k).copied().unwrap_or(f64::NAN)),
-            _ => None,
-        })
-    }
-
-    /// The memory of the result holds the finished measures.
-    pub fn solve(&self, varied: &[f64], n_members: usize, oversight: &Oversight) -> Result<Solved> {
-        let mut solved = self.solve_for_statistics(varied, n_members, oversight)?;
-        for outcome in solved.outcomes.iter_mut().filter(|outcome| outcome.status == Status::MaxSteps) {
-            if self.job.model.span.is_endless() {
-                outcome.status = Status::Unsettled;
-            }
-        }
-        Ok(Solved { memory: self.measures(&solved, varied), ..solved })
-    }
-
-    /// As `solve`, but what an explicit method gives up stays failed.
-    pub fn solve_by_own_method(
-        &self,
-        varied: &[f64],
-        n_members: usize,
-        oversight: &Oversight,
-    ) -> Result<Solved> {
-        let solved = self.solve_with(varied, n_members, oversight, |inputs| {
-            self.integrate_by_own_method(inputs, oversight)
-        })?;
-        Ok(Solved { memory: self.measures(&solved, varied), ..solved })
-    }
-
-    /// The memory of the result begins with the statistics, with times as `t`.
-    pub fn solve_for_statistics(
-        &self,
-        varied: &[f64],
-        n_members: usize,
-        oversight: &Oversight,
-    ) -> Result<Solved> {
-        self.solve_with(varied, n_members, oversight, |inputs| self.integrate(inputs, oversight))
-    }
-
-    fn solve_with(
-        &self,
-        varied: &[f64],
-        n_members: usize,
-        oversight: &Oversight,
-        integrate: impl Fn(&[f64]) -> Result<Solved>,
-    ) -> Result<Solved> {
-        let (model, mut earlier) = (&self.job.model, Vec::new());
-        for _ in 1..model.statistics.n_passes {
-            let solved =
-                self.solve_once(&self.inputs_after(varied, n_members, &earlier), oversight, &integrate)?;
-            earlier =
-                self.of_statistics(&Evaluator::new(model, &model.statistics.values), &solved, varied, &[]);
-        }
-        self.solve_once(&self.inputs_after(varied, n_members, &earlier), oversight, &integrate)
-    }
-
-    fn solve_once(
-        &self,
-        inputs: &[f64],
-        oversight: &Oversight,
-        integrate: &impl Fn(&[f64]) -> Result<Solved>,
-    ) -> Result<Solved> {
-        let mut solved = match &self.start {
-            Some(start) => start.solve(inputs, oversight.cancel, integrate)?,
-            None => integrate(inputs)?,
-        };
-        let model = &self.job.model;
-        for (outcome, inputs) in solved.outcomes.iter_mut().zip(inputs.chunks(model.prologue.outputs.len())) {
-            if let (Some(end), Status::Ok) = (model.own_end, outcome.status) {
-                outcome.time_reached = model.span.time(inputs[end]);
-            }
-        }
-        for statistics in solved.memory.chunks_mut(self.job.n_kept.max(1)) {
-            for (value, _) in statistics.iter_mut().zip(&model.statistics.is_time).filter(|pair| *pair.1) {
-                *value = if *value < 0.0 { f64::NAN } else { model.span.time(*value) };
-            }
-        }
-        Ok(solved)
-    }
-
-    /// By member and measure.
-    pub fn measures(&self, solved: &Solved, varied: &[f64]) -> Vec<f64> {
-        let mut measures = self.of_statistics(&self.measures, solved, varied, &[]);
-        for (row, outcome) in
-            measures.chunks_mut(self.job.model.statistics.plain.len().max(1)).zip(&solved.outcomes)
-        {
-            if !outcome.status.is_success() {
-                row.fill(f64::NAN);
-            }
-        }
-        measures
-    }
-
-    /// Runs one of the programs in [`Statistics`](crate::model::Statistics). `errors` are by member and statistic.
-    pub fn of_statistics(
-        &self,
-        program: &Evaluator,
-        solved: &Solved,
-        varied: &[f64],
-        errors: &[f64],
-    ) -> Vec<f64> {
-        let model = &self.job.model;
-        program.evaluate(solved.outcomes.len(), |member, input| {
-            Some(match input {
-                Input::Memory(k) => solved.memory[member * self.job.n_kept + k],
-                Input::Error(k) => errors[member * model.statistics.is_time.len() + k],
-                Input::Varied(i) => varied[member * model.n_varied + i],
-                Input::Elapsed => model.span.elapsed(solved.outcomes[member].time_reached),
-                _ => return None,
-            })
-        })
-    }
-
-    /// On a GPU, or else the CPU, with nothing rescued.
-    pub fn outcomes(&self, varied: &[f64], n_members: usize, cancel: &Cancel) -> Result<Vec<Outcome>> {
-        let inputs = self.inputs(varied, n_members);
-        let solver = self.gpu.as_ref().map_or(&self.cpu as &dyn Solver, |gpu| gpu);
-        let solved = match &self.start {
-            Some(start) => start.solve(&inputs, cancel, |histories| solver.solve(histories, cancel))?,
-            None => solver.solve(&inputs, cancel)?,
-        };
-        Ok(solved.outcomes)
+        let settling = self
+            .settler
+            .as_ref()
+            .map_or(0, |settler| settler.job.input_width() + 10 * settler.job.model.n_states);
+        schema.bytes_with_room(room) + 8 * (self.job.input_width() + settling)
     }
 
     /// Whether an explicit method has given a member up.

@@ -2,7 +2,7 @@
 
 use super::columns::Columns;
 use super::constraints::Constraints;
-use super::definition::Definition;
+use super::definition::{Definition, Phase};
 use super::equations::Equations;
 use super::events::{Dosing, Events, Measures, Observations, Switches, before_any_solve};
 use super::graph::{Graph, Hoister, Id, Input, Memory, Node, ONE, Program, Users, ZERO, uses, whole_program};
@@ -10,7 +10,7 @@ use super::guards::{barriers, feedback, levels, pulses, roots};
 use super::language::{Kind, Scope, too_large};
 use super::regimens::Regimens;
 use super::rest::Rest;
-use super::{Jumps, Model, reading};
+use super::{Jumps, Model, reading, settling};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::operation::{Binary, Unary};
@@ -25,6 +25,7 @@ pub(super) struct Compiler {
     pub measures: Measures,
     pub constraints: Option<Constraints>,
     pub rest: Option<Rest>,
+    pub phase: Phase,
     /// dy/d(elapsed), with switches held.
     pub rhs: Vec<Id>,
     /// The same, without the fallbacks for branches that are undefined.
@@ -79,6 +80,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let rest = (is_endless && jumps == Jumps::Held).then(|| Rest::new(&mut graph, &mut memory, &initial));
     let mut compiler = Compiler {
         rest,
+        phase: definition.phase,
         constraints,
         graph,
         memory,
@@ -169,7 +171,6 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         saved.into_iter().chain(measures.scales()).map(|id| graph.tolerance(id)).collect();
     let resolutions = at_start(&mut graph, &resolutions, &initial);
     let [sizes, resolutions] = [sizes, resolutions].map(|roots| before_any_solve(&mut graph, &roots));
-    let first_memory = at_start(&mut graph, &memory.initial, &initial);
     let mut constant_of = |id: Id| match hoister.program(&graph, &[id]).nodes[..] {
         [Node::Input(Input::Constant(k))] => Some(k),
         _ => None,
@@ -181,8 +182,21 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     // A member whose varied values make no sense fails at once.
     let nan = graph.number(f64::NAN);
     let is_sound = graph.and(is_sound, events.is_sound);
-    initial[0] = graph.select(is_sound, initial[0], nan);
-    let prologue = whole_program(&graph, &[&hoister.constants[..], &first_memory, &initial].concat());
+    let prologue_from = |graph: &mut Graph, mut states: Vec<Id>| {
+        let first_memory = at_start(graph, &memory.initial, &states);
+        states[0] = graph.select(is_sound, states[0], nan);
+        whole_program(graph, &[&hoister.constants[..], &first_memory, &states].concat())
+    };
+    let settle = definition.settle.as_ref().filter(|_| definition.phase == Phase::Run);
+    let settling = settle.map(|settle| settling::compile(definition, settle)).transpose()?;
+    let prologue = prologue_from(&mut graph, initial.clone());
+    let resumption = definition.settle.as_ref().map_or_else(Program::default, |_| {
+        let is_carried =
+            |i: usize| i < n_named && !settling.iter().any(|settling| settling.held.contains(&i));
+        let state = |i: usize| if is_carried(i) { graph.input(Input::State(i)) } else { initial[i] };
+        let states = (0..initial.len()).map(state).collect();
+        prologue_from(&mut graph, states)
+    });
     Ok(Model {
         span: definition.span,
         own_end,
@@ -192,7 +206,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         algebraic,
         columns,
         resolutions: whole_program(&graph, &resolutions),
-        n_memory: first_memory.len(),
+        n_memory: memory.initial.len(),
         n_constants: hoister.constants.len(),
         n_varied: definition.varied.len() + usize::from(definition.regimens.is_some()),
         observations,
@@ -209,6 +223,8 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         sizes: whole_program(&graph, &sizes),
         data: graph.data.into(),
         prologue,
+        resumption,
+        settling,
         rhs,
         jacobian,
         growth,
@@ -229,6 +245,9 @@ fn elapsed_end(scope: &mut Scope, definition: &Definition) -> Result<Id> {
         return Ok(scope.graph.number(definition.span.length()));
     }
     let end = scope.compile(&definition.end)?;
+    if definition.phase == Phase::Cycle {
+        return Ok(end);
+    }
     Ok(definition.span.elapsed_node(&mut scope.graph, end))
 }
 

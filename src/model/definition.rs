@@ -12,6 +12,7 @@ pub(crate) const ENDLESS: f64 = 1e30;
 /// A name and its expression.
 pub(crate) type Assignment = (Text, Text);
 
+#[derive(Clone)]
 pub(crate) struct Definition {
     pub parameters: Vec<Assignment>,
     pub functions: Vec<Assignment>,
@@ -25,6 +26,8 @@ pub(crate) struct Definition {
     /// With where the records are named.
     pub regimens: Option<(Origin, Regimens)>,
     pub measures: Vec<Assignment>,
+    pub settle: Option<Settle>,
+    pub phase: Phase,
     pub start: Option<Text>,
     pub end: Text,
     /// The parameters and states whose values differ between members, in the sweep's order.
@@ -42,6 +45,26 @@ impl Definition {
     pub fn is_smooth(&self) -> bool {
         self.events.is_empty() && self.inputs.is_empty() && self.regimens.is_none() && !self.span.is_endless()
     }
+}
+
+/// How each member settles before its run.
+#[derive(Clone)]
+pub(crate) struct Settle {
+    /// Values that hold only meanwhile.
+    pub set: Vec<Assignment>,
+    /// With its value when nothing is varied.
+    pub period: Option<(Text, f64)>,
+    pub cycles: Option<u32>,
+}
+
+/// What a definition is compiled for.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Phase {
+    Run,
+    /// To settle while time stands at the start.
+    Rest,
+    /// For one period, whose length is the definition's `end`.
+    Cycle,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -74,6 +97,7 @@ impl Span {
 }
 
 /// A signal given at ascending times. It keeps its first and last value outside them.
+#[derive(Clone)]
 pub(crate) struct MeasuredInput {
     pub name: Text,
     pub times: Vec<f64>,
@@ -81,6 +105,7 @@ pub(crate) struct MeasuredInput {
     pub is_held: bool,
 }
 
+#[derive(Clone)]
 pub(crate) struct Event {
     pub origin: Origin,
     pub trigger: Trigger,
@@ -97,6 +122,7 @@ pub(crate) struct Event {
     pub has_random_ties: bool,
 }
 
+#[derive(Clone)]
 pub(crate) enum Trigger {
     /// Each entry is one time, or an axis of them.
     At(Vec<Text>),

@@ -1,7 +1,7 @@
 //! Each state's initial value, and its equation or constraint.
 
 use super::definition::Definition;
-use super::graph::{Graph, Id, Input, Node};
+use super::graph::{Graph, Id, Input, Node, ZERO};
 use super::language::{Kind, Scope};
 use super::pivoting;
 use crate::error::Result;
@@ -43,6 +43,9 @@ impl Equations {
             let written = scope.require_fixed(state.value, &state.text, &what)?;
             let varied = definition.varied.iter().position(|varied| *varied == state.name);
             equations.initial.push(varied.map_or(written, |i| scope.graph.input(Input::Varied(i))));
+        }
+        for (i, value) in scope.held_states() {
+            (equations.initial[i], equations.rhs[i]) = (value, ZERO);
         }
 
         let (unknowns, residuals): (Vec<usize>, Vec<Id>) = constraints.into_iter().unzip();

@@ -53,6 +53,12 @@ impl<'a> Influence<'a> {
         let mut watched =
             mentioned(definition.measures.iter().map(|(_, text)| text).chain(&definition.start));
         watched.extend(mentioned([&definition.end]));
+        if let Some(settle) = &definition.settle {
+            watched.extend(mentioned(settle.period.iter().map(|(text, _)| text)));
+            for assignment in &settle.set {
+                needs.entry(name_of(&assignment.0)).or_default().extend(mentioned(both(assignment)));
+            }
+        }
         // A measure's own name is no mention, but the range of its index is.
         watched.extend(definition.measures.iter().flat_map(|(key, _)| mentioned([key]).into_iter().skip(1)));
         let mut in_events = Vec::new();

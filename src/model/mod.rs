@@ -19,11 +19,14 @@ mod reading;
 mod regimens;
 mod rest;
 mod restart;
+mod settling;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use columns::Columns;
-pub(crate) use definition::{Assignment, Definition, ENDLESS, Event, MeasuredInput, Span, Trigger, UNSET};
+pub(crate) use definition::{
+    Assignment, Definition, ENDLESS, Event, MeasuredInput, Phase, Settle, Span, Trigger, UNSET,
+};
 pub(crate) use events::{Observations, Statistics};
 pub(crate) use graph::{Assumption, Input, Node, Program};
 pub(crate) use influence::{Influence, cancelling};
@@ -33,6 +36,7 @@ pub(crate) use language::{
 };
 pub(crate) use regimens::{END, ObservationTime, Regimens, Target};
 pub(crate) use restart::{Fault, SETTLED};
+pub(crate) use settling::Settling;
 
 use std::sync::Arc;
 
@@ -90,6 +94,9 @@ pub(crate) struct Model {
     pub data: Arc<[f64]>,
     /// From varied values: constants, first memory, initial state. Always run on the host in f64.
     pub prologue: Program,
+    /// The same from the states that a member has reached while it settles. Empty if members do not.
+    pub resumption: Program,
+    pub settling: Option<Settling>,
     /// From varied values: how large each state is at the start or after an event, then how far its first
     /// rate would take it. Always run on the host.
     pub sizes: Program,

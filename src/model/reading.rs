@@ -1,6 +1,6 @@
 //! Reads a definition's texts, and reads them again where what they say changes what a name stands for.
 
-use super::definition::Definition;
+use super::definition::{Definition, Phase};
 use super::equations::Equations;
 use super::graph::Input;
 use super::language::{Dynamics, Meanings, Scope};
@@ -9,9 +9,14 @@ use crate::error::Result;
 
 pub(super) fn read(definition: &Definition, jumps: Jumps) -> Result<(Scope, Equations)> {
     let mut scope = Scope::of(definition)?;
+    if let Some(settle) = definition.settle.as_ref().filter(|_| definition.phase != Phase::Run) {
+        let meanings = Meanings { held: scope.held(&settle.set)?, ..Meanings::default() };
+        scope = scope.again(definition, meanings)?;
+    }
     let mut equations = Equations::compile(&mut scope, definition)?;
     let clocks = clocks::find(&mut scope, definition, &equations)?;
-    if jumps == Jumps::Held && !clocks.is_empty() {
+    // A state that has settled no longer starts from its written value.
+    if jumps == Jumps::Held && !clocks.is_empty() && definition.settle.is_none() {
         let meanings = Meanings { states: clocks, ..scope.meanings.clone() };
         scope = scope.again(definition, meanings)?;
         equations = Equations::compile(&mut scope, definition)?;

@@ -1,7 +1,7 @@
 //! The doses and observation times that records give to each member.
 
 /// What happens to the members of each row of the member table. Times are elapsed times.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Regimens {
     /// The states that get any dose.
     pub targets: Vec<Target>,
@@ -16,7 +16,7 @@ pub(crate) struct Regimens {
 /// Later than anything.
 pub(crate) const END: f64 = f64::MAX;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Target {
     pub state: usize,
     /// The least amount that a dose gives it, which sets its scale.

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use super::compile::Compiler;
 use super::constraints::slopes;
+use super::definition::Phase;
 use super::events::{Firing, Passage};
 use super::graph::{Graph, Id, Input, Node, ZERO};
 use super::rest::{Review, Situation, states_read};
@@ -62,6 +63,20 @@ fn with_slopes(graph: &mut Graph, roots: &[Id], slopes: &[Id]) -> Vec<Id> {
     })
 }
 
+/// What is due at the end of a cycle happens at the start of the next.
+fn leave_to_next_cycle(graph: &mut Graph, restarted: &mut Restarted, end: Id) {
+    const ROUNDINGS: f64 = 16.0;
+    let [now, epsilon] = [Input::Elapsed, Input::Epsilon].map(|input| graph.input(input));
+    let share = graph.scale(-ROUNDINGS, epsilon);
+    let brink = graph.mul_add(share, end, end);
+    let is_over = graph.binary(Binary::LessEqual, brink, now);
+    for (i, value) in restarted.states.iter_mut().enumerate() {
+        let unchanged = graph.input(Input::State(i));
+        *value = graph.select(is_over, unchanged, *value);
+    }
+    restarted.is_due = graph.select(is_over, ZERO, restarted.is_due);
+}
+
 impl Compiler {
     /// The outputs of [`Model::restart`](super::Model::restart). `decays` are the Jacobian's diagonal.
     pub fn restart(&mut self, counters: &[Id], [held_curvature, decays]: [&[Id]; 2], end: Id) -> Vec<Id> {
@@ -113,6 +128,9 @@ impl Compiler {
         let mut restarted = Restarted { states, after, horizon, stops, is_due, fault };
         self.meet_constraints(&mut restarted, &updates, is_stale);
         self.review(&mut restarted, decays, end);
+        if self.phase == Phase::Cycle {
+            leave_to_next_cycle(&mut self.graph, &mut restarted, end);
+        }
         let Restarted { states, after, horizon, stops, is_due, fault } = restarted;
         [states, after.slopes, after.curvature, after.memory, vec![horizon, stops, is_due, fault]].concat()
     }

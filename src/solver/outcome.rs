@@ -156,6 +156,19 @@ impl Outcome {
         straggled: false,
         is_suspect: false,
     };
+
+    /// With the work and the doubts of an `earlier` part of the same member's solve.
+    pub(crate) fn after(self, earlier: &Self) -> Self {
+        Self {
+            rescued: self.rescued || earlier.rescued,
+            steps: self.steps.saturating_add(earlier.steps),
+            rejected: self.rejected.saturating_add(earlier.rejected),
+            rhs_evals: self.rhs_evals.saturating_add(earlier.rhs_evals),
+            straggled: self.straggled || earlier.straggled,
+            is_suspect: self.is_suspect || earlier.is_suspect,
+            ..self
+        }
+    }
 }
 
 /// A back end's results for one batch, member by member.

@@ -6,6 +6,7 @@ mod givens;
 mod members;
 mod model;
 mod points;
+mod settle;
 mod signals;
 mod solver;
 
@@ -26,7 +27,7 @@ use crate::results::{Sensitivity, Summary};
 use crate::setup::{Schema, Setup};
 use crate::text::Origin;
 
-const TABLES: [&str; 15] = [
+const TABLES: [&str; 16] = [
     "model",
     "parameters",
     "functions",
@@ -36,6 +37,7 @@ const TABLES: [&str; 15] = [
     "constraints",
     "outputs",
     "time",
+    "settle",
     "solver",
     "vary",
     "sweep",

@@ -2,12 +2,12 @@
 
 use super::Study;
 use super::points::points;
-use super::signals;
+use super::{settle, signals};
 use crate::error::{Result, suggestion};
 use crate::formats::{Entries, Node, Value};
 use crate::import::records::Records;
 use crate::limits;
-use crate::model::{Assignment, Constants, Definition, ENDLESS, Event, Outline, Span, Trigger, UNSET};
+use crate::model::{Assignment, Constants, Definition, ENDLESS, Event, Outline, Phase, Span, Trigger, UNSET};
 use crate::pattern::{family, matches, split};
 use crate::text::{Text, brief};
 
@@ -59,6 +59,8 @@ pub(super) fn read(study: &Study, warnings: &mut Vec<String>) -> Result<(Definit
         events: events.iter().map(event).collect::<Result<_>>()?,
         regimens: None,
         measures: table("measures")?,
+        settle: None,
+        phase: Phase::Run,
         start: start.map(Node::text).transpose()?,
         end: end.text()?,
         varied: Vec::new(),
@@ -74,7 +76,8 @@ pub(super) fn read(study: &Study, warnings: &mut Vec<String>) -> Result<(Definit
             .filter(|own| family(&own.name) == name)
             .for_each(|own| own.value = f64::NAN);
     }
-    Ok((Definition { span: outline.span, columns: columns(study, &outline)?, ..definition }, outline))
+    let definition = Definition { span: outline.span, columns: columns(study, &outline)?, ..definition };
+    Ok((Definition { settle: settle::read(study, &definition)?, ..definition }, outline))
 }
 
 /// A name of the study's own comes first.
@@ -111,7 +114,7 @@ fn columns(study: &Study, outline: &Outline) -> Result<Vec<usize>> {
     Ok((0..names.len()).filter(|&i| patterns.iter().any(|pattern| matches(pattern, names[i]))).collect())
 }
 
-fn assignments(entries: &Entries) -> Result<Vec<Assignment>> {
+pub(super) fn assignments(entries: &Entries) -> Result<Vec<Assignment>> {
     entries.iter().map(|(name, node)| Ok((name.clone(), node.text()?))).collect()
 }
 

@@ -32,6 +32,7 @@ mod rhythms;
 mod sampling;
 mod sbml;
 mod sensitivity;
+mod settling;
 mod shards;
 mod stability;
 mod steady_states;

@@ -7,7 +7,7 @@ use crate::model::{Token, tokenize};
 use crate::text::Text;
 
 /// The tables whose values are expressions.
-const WRITTEN: [&str; 9] = [
+const WRITTEN: [&str; 10] = [
     "parameters",
     "functions",
     "states",
@@ -17,6 +17,7 @@ const WRITTEN: [&str; 9] = [
     "outputs",
     "measures",
     "events",
+    "settle",
 ];
 
 /// A value in either of these replaces the model's in whichever has it.

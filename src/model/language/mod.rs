@@ -6,6 +6,7 @@ mod constant;
 mod evaluation;
 mod functions;
 mod habits;
+mod holding;
 mod layout;
 mod lexer;
 mod measuring;

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::rc::Rc;
 
 use super::functions::{self, Function};
+use super::holding::Held;
 use super::measuring::{Measured, Vocabulary};
 use super::parser::{Expression, Key, Name};
 use super::rates::{Dynamics, RATE};
@@ -13,7 +14,7 @@ use super::symbols::{Instance, Kind, Progress, Symbol};
 use super::{builtins, habits};
 use crate::error::{Result, suggestion};
 use crate::limits;
-use crate::model::definition::{Assignment, Definition};
+use crate::model::definition::{Assignment, Definition, Phase};
 use crate::model::graph::{Graph, Id, Input, uses};
 use crate::pattern::family;
 use crate::text::Text;
@@ -25,6 +26,7 @@ const RESERVED: [&str; 5] = ["t", "pi", "and", "or", "not"];
 pub(in crate::model) struct Meanings {
     /// The states that stand for other values.
     pub states: Vec<(usize, Id)>,
+    pub held: Vec<Held>,
     pub dynamics: Option<Dynamics>,
 }
 
@@ -58,7 +60,7 @@ pub(in crate::model) struct Scope {
     pub(super) is_endless: bool,
     /// The elements that are states, and each one's index by name.
     states: Vec<usize>,
-    state_indices: HashMap<String, usize>,
+    pub(super) state_indices: HashMap<String, usize>,
     /// The names of the states whose initial value is only a guess.
     pub(super) constrained: HashSet<String>,
     /// The work so far, for the limits.
@@ -136,19 +138,20 @@ impl Scope {
 
     fn set_moving(self, definition: &Definition) -> Result<Self> {
         let mut scope = self;
+        scope.hold()?;
         for parameter in scope.defined(Kind::Parameter)? {
             scope.require_fixed(parameter.value, &parameter.text, &format!("`{}`", parameter.name))?;
         }
         let graph = &mut scope.graph;
         let (start, elapsed) = (graph.number(definition.span.start), graph.input(Input::Elapsed));
         let signed = graph.scale(definition.span.direction(), elapsed);
-        let t = graph.add(start, signed);
+        let t = if definition.phase == Phase::Rest { start } else { graph.add(start, signed) };
         scope.time = Some(t);
         for (i, &place) in scope.states.iter().enumerate() {
             scope.elements[place].value = Progress::Done(scope.graph.input(Input::State(i)));
             scope.state_indices.insert(scope.elements[place].instance.name.clone(), i);
         }
-        for &(i, value) in &scope.meanings.states {
+        for (i, value) in [scope.meanings.states.clone(), scope.held_states()].concat() {
             scope.elements[scope.states[i]].value = Progress::Done(value);
         }
         scope.defined(Kind::Input)?;
@@ -343,7 +346,7 @@ impl Scope {
 
     pub(super) fn call(&mut self, name: &str, arguments: &[Id]) -> std::result::Result<Id, String> {
         if let (Some(signal), &[t]) = (self.signals.get(name), arguments) {
-            return Ok(signal.at(&mut self.graph, t));
+            return Ok(self.held_value(name).unwrap_or_else(|| signal.at(&mut self.graph, t)));
         }
         if let ("at_trigger", Some(captured), &[value]) = (name, &mut self.captured, arguments) {
             let value = self.graph.substitute(&[value], |input| {
