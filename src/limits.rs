@@ -49,7 +49,8 @@ pub(crate) const OUTPUT_VALUES: u64 = 1 << 37;
 /// Results or summaries held in memory.
 pub(crate) const MEMORY_BYTES: u64 = 4 << 30;
 pub(crate) const STUDY_BYTES: u64 = 16 << 20;
-pub(crate) const SBML_BYTES: u64 = 64 << 20;
+/// An SBML or CellML file.
+pub(crate) const MODEL_BYTES: u64 = 64 << 20;
 pub(crate) const XML_DEPTH: usize = 400;
 /// The text of one imported formula.
 pub(crate) const FORMULA_BYTES: usize = 1_000_000;

@@ -1,7 +1,11 @@
 //! Foreign files to the parts of a study: models, tables of members, and records of doses and observations.
 
+mod matching;
+mod mathml;
 pub(crate) mod member_table;
+mod overlay;
 pub(crate) mod records;
 pub(crate) mod sbml;
+mod study_text;
 mod total_rows;
 mod xml;

@@ -1,4 +1,4 @@
-//! The XML beneath SBML: parsing within limits, and elements that know their place.
+//! The XML beneath SBML and CellML: parsing within limits, and elements that know their place.
 
 use roxmltree::{Document, Node};
 
@@ -16,7 +16,7 @@ pub(super) fn parse(source: &Origin) -> Result<Document<'_>> {
     Document::parse(text).map_err(|error| {
         if error == roxmltree::Error::DtdDetected {
             let place = source.at(text.find("<!DOCTYPE").unwrap_or(0));
-            return place.error("SBML has no DOCTYPE, and entities are not expanded; remove it");
+            return place.error("a model has no DOCTYPE, and entities are not expanded; remove it");
         }
         let (position, is_cut) = (
             error.pos(),
@@ -72,11 +72,15 @@ impl<'a> Element<'a> {
         self.node.tag_name().name()
     }
 
-    pub fn error(self, message: impl Into<String>) -> Error {
-        self.source.at(self.node.range().start).error(message)
+    pub fn origin(self) -> Origin {
+        self.source.at(self.node.range().start)
     }
 
-    /// Those of SBML and MathML. Notes, annotations and optional packages do not change the mathematics.
+    pub fn error(self, message: impl Into<String>) -> Error {
+        self.origin().error(message)
+    }
+
+    /// Those of its own format, and MathML. Notes, annotations and optional packages do not change the mathematics.
     pub fn children(self) -> impl Iterator<Item = Self> {
         let own = self.node.tag_name().namespace();
         let counts = move |node: &Node| {

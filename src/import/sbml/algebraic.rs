@@ -4,6 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use super::inventory::{Inventory, Kind, Rule};
 use crate::error::Result;
+use crate::import::matching::claim;
 use crate::import::xml::Element;
 use crate::limits;
 
@@ -48,7 +49,7 @@ impl<'a> Inventory<'a> {
         let (candidates, mut owners): (Vec<Vec<usize>>, _) =
             (rules.iter().map(candidates).collect(), HashMap::new());
         for (k, rule) in rules.iter().enumerate() {
-            if !claim(k, &candidates, &mut owners, &mut BTreeSet::new()) {
+            if !claim(k, &candidates, &mut owners) {
                 return Err(rule.error(
                     "this algebraic rule has nothing left to determine, so the model is overdetermined",
                 ));
@@ -57,17 +58,4 @@ impl<'a> Inventory<'a> {
         owners.into_iter().for_each(|(i, k)| self.symbols[i].rule = Some(Rule::Algebraic(rules[k])));
         Ok(())
     }
-}
-
-/// Gives `rule` a quantity, if need be by moving other rules to other quantities.
-fn claim(
-    rule: usize,
-    candidates: &[Vec<usize>],
-    owners: &mut HashMap<usize, usize>,
-    seen: &mut BTreeSet<usize>,
-) -> bool {
-    let free = candidates[rule].iter().find(|&i| !owners.contains_key(i));
-    let mut can_be_freed = |i: &&usize| seen.insert(**i) && claim(owners[*i], candidates, owners, seen);
-    let found = free.or_else(|| candidates[rule].iter().find(&mut can_be_freed));
-    found.map(|&i| owners.insert(i, rule)).is_some()
 }

@@ -2,11 +2,11 @@
 
 use std::fmt::Write;
 
-use super::formula::Formula;
 use super::inventory::{Kind, Rule};
 use super::math::{Context, Translator};
-use super::quoting::{comment, quoted};
 use crate::error::Result;
+use crate::import::mathml::Formula;
+use crate::import::study_text::{comment, quoted};
 use crate::import::xml::Element;
 
 /// The first value of a state that the start's own event is to set. Nobody would give it, so any other stays.

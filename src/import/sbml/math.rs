@@ -1,13 +1,12 @@
-//! MathML, as the text of our expressions.
+//! What SBML adds to MathML: its ids, symbols and functions.
 
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::formula::{Formula, call, operation};
 use super::inventory::{Inventory, Kind};
 use crate::error::Result;
+use crate::import::mathml::{self, Formula, call, inside};
 use crate::import::xml::Element;
-use crate::limits;
 use crate::model::{is_name, is_reserved_name};
 
 /// The value that Level 3 fixes for it.
@@ -47,23 +46,15 @@ impl<'a> Translator<'a> {
 
     pub fn formula(&self, math: Element, context: Context) -> Result<Formula> {
         Ok(match math.tag() {
-            "cn" => number(math)?,
             "ci" => match context.arguments.iter().find(|argument| argument.0 == math.text()) {
                 Some(argument) => argument.1.clone(),
                 None => self.name(self.symbol(math, context, false)?),
             },
             "csymbol" if meaning(math) == "time" => Formula::atom("t"),
             "csymbol" if meaning(math) == "avogadro" => Formula::number(AVOGADRO),
-            "true" => Formula::atom("1"),
-            "false" => Formula::atom("0"),
-            "pi" => Formula::atom("pi"),
-            "exponentiale" => Formula::atom("exp(1)"),
-            "infinity" => Formula::number(f64::INFINITY),
-            "notanumber" => Formula::number(f64::NAN),
-            "semantics" => self.formula(inside(math)?, context)?,
-            "piecewise" => self.piecewise(math, context)?,
-            "apply" => self.application(math, context)?,
-            _ => return Err(unsupported(math)),
+            "csymbol" => return Err(unsupported(math)),
+            "apply" if ["ci", "csymbol"].contains(&inside(math)?.tag()) => self.application(math, context)?,
+            _ => mathml::translate(math, "SBML", &|part| self.formula(part, context))?,
         })
     }
 
@@ -91,33 +82,9 @@ impl<'a> Translator<'a> {
         argument.map_or_else(|| self.symbol(operand, context, false).ok(), |argument| argument.2)
     }
 
-    fn piecewise(&self, math: Element, context: Context) -> Result<Formula> {
-        let (mut arguments, mut otherwise) = (Vec::new(), Formula::number(f64::NAN));
-        for piece in math.children() {
-            match (piece.tag(), &piece.children().collect::<Vec<_>>()[..]) {
-                ("piece", &[value, condition]) => {
-                    arguments.extend([self.formula(condition, context)?, self.formula(value, context)?])
-                }
-                ("otherwise", &[value]) => otherwise = self.formula(value, context)?,
-                _ => {
-                    return Err(piece.error(
-                        "expected a <piece> with a value and a condition, or <otherwise> with a value",
-                    ));
-                }
-            }
-        }
-        arguments.push(otherwise);
-        Ok(match &arguments[..] {
-            [only] => only.clone(),
-            _ => call(if arguments.len() == 3 { "if" } else { "piecewise" }, &arguments),
-        })
-    }
-
     fn application(&self, math: Element, context: Context) -> Result<Formula> {
         let operator = inside(math)?;
-        let is_qualifier = |child: &Element| ["degree", "logbase"].contains(&child.tag());
-        let (qualifiers, operands): (Vec<Element>, Vec<Element>) =
-            math.children().skip(1).partition(is_qualifier);
+        let operands = Vec::from_iter(math.children().skip(1));
         match (self.is_rate_of(operator), &operands[..]) {
             (true, &[operand]) if let Some(symbol) = self.plain(operand, context) => {
                 return Ok(self.rate(symbol));
@@ -126,28 +93,7 @@ impl<'a> Translator<'a> {
             _ if operator.tag() == "csymbol" => return Err(unsupported(operator)),
             _ => {}
         }
-        let qualifier =
-            qualifiers.first().map(|&qualifier| self.formula(inside(qualifier)?, context)).transpose()?;
-        let mut arguments = Vec::new();
-        for &operand in &operands {
-            arguments.push(self.formula(operand, context)?);
-        }
-        // Some operators repeat an argument, so nesting them doubles the text each time.
-        if arguments.iter().map(|argument| argument.text.len()).sum::<usize>() > limits::FORMULA_BYTES {
-            return Err(math.error(format!(
-                "written out, this formula is past the limit of {} characters",
-                limits::FORMULA_BYTES
-            )));
-        }
-        if operator.tag() != "ci" {
-            return operation(operator.tag(), &arguments, qualifier).ok_or_else(|| {
-                operator.error(format!(
-                    "<{}> with {} argument(s) is not part of SBML's MathML",
-                    operator.tag(),
-                    arguments.len()
-                ))
-            });
-        }
+        let arguments = mathml::arguments(math, &operands, &|part| self.formula(part, context))?;
         let function = self.symbol(operator, context, true)?;
         let Lambda { ids, body } = Lambda::of(self.inventory.symbols[function].element)?;
         if ids.len() != arguments.len() {
@@ -216,48 +162,14 @@ impl<'a> Lambda<'a> {
     }
 }
 
-fn inside(element: Element<'_>) -> Result<Element<'_>> {
-    element.children().next().ok_or_else(|| element.error(format!("this <{}> is empty", element.tag())))
-}
-
 /// The last part of a `<csymbol>`'s address.
 fn meaning(csymbol: Element<'_>) -> &str {
     csymbol.attribute("definitionURL").and_then(|address| address.rsplit('/').next()).unwrap_or("")
 }
 
-fn unsupported(math: Element) -> crate::Error {
-    math.error(match (math.tag(), meaning(math)) {
-        ("csymbol", "delay") => "delay() makes a delay equation, which is not supported".to_owned(),
-        ("csymbol", name) => format!("the symbol {name:?} is not supported here"),
-        (tag, _) => format!("<{tag}> is not part of SBML's MathML here"),
+fn unsupported(csymbol: Element) -> crate::Error {
+    csymbol.error(match meaning(csymbol) {
+        "delay" => "delay() makes a delay equation, which is not supported".to_owned(),
+        name => format!("the symbol {name:?} is not supported here"),
     })
-}
-
-fn number(cn: Element) -> Result<Formula> {
-    let mut parts = vec![String::new()];
-    for node in cn.node.children() {
-        parts.extend(node.is_element().then(String::new));
-        parts
-            .last_mut()
-            .into_iter()
-            .for_each(|part| part.push_str(node.text().filter(|_| node.is_text()).unwrap_or("").trim()));
-    }
-    let real = |text: &str| {
-        text.parse()
-            .ok()
-            .map(Formula::number)
-            .filter(|_| cn.attribute("base").is_none_or(|base| base == "10"))
-    };
-    let number = match (cn.attribute("type"), &parts[..]) {
-        (Some("rational"), [above, below]) => {
-            real(above).zip(real(below)).map(|(above, below)| above.over(&below))
-        }
-        // The mantissa may have an exponent of its own.
-        (Some("e-notation"), [mantissa, exponent]) => {
-            mantissa.parse::<f64>().ok().and_then(|mantissa| real(&format!("{mantissa}e{exponent}")))
-        }
-        (None | Some("real" | "integer" | "double"), [text]) => real(text),
-        _ => None,
-    };
-    number.ok_or_else(|| cn.error("this is not a decimal number"))
 }

@@ -4,18 +4,16 @@ mod algebraic;
 mod amounts;
 mod events;
 mod first_values;
-mod formula;
 mod inventory;
 mod math;
-mod overlay;
-mod quoting;
+mod naming_study;
 mod remarks;
 mod structure;
 mod writer;
 
 use std::path::Path;
 
-use super::xml;
+use super::{overlay, study_text, xml};
 use crate::error::Result;
 use crate::formats::{Node, extension, read_text};
 use crate::limits;
@@ -30,7 +28,7 @@ pub(crate) fn is_sbml(path: &Path) -> bool {
 }
 
 pub(crate) fn read(path: &Path, warnings: &mut Vec<String>) -> Result<Origin> {
-    read_text(path, limits::SBML_BYTES, warnings)
+    read_text(path, limits::MODEL_BYTES, warnings)
 }
 
 /// The study that `source` amounts to, with no `[time]`.
@@ -59,20 +57,18 @@ pub(crate) fn import(
             function.id
         ));
     }
-    let study = study.map(|study| overlay::translated(study, &inventory)).transpose()?;
+    let study = study.map(|study| naming_study::translated(study, &inventory)).transpose()?;
     let is_supplied = |name: &str| {
         overlay::VALUES.iter().any(|table| {
             study.iter().any(|study| study.get(table).is_some_and(|table| table.get(name).is_some()))
         })
     };
-    let name = format!("{}, as `init --from` writes it", source.source.name);
-    let mut root = Node::from_toml(&Origin::start_of(&name, &writer::write(&inventory, &is_supplied)?))?;
-    root.origin = study.as_ref().map_or(source, |study| &study.origin).clone();
+    let mut root = study_text::document(&writer::write(&inventory, &is_supplied)?, source, study.as_ref())?;
     for symbol in &inventory.symbols {
         for path in overlay::VALUES.map(|table| [table, symbol.stored_name()]) {
             let entry = root.get(path[0]).and_then(|table| table.get(path[1]));
             if entry.is_some_and(|node| node.text().is_ok_and(|text| text.text == UNSET)) {
-                root.at_mut(&path, "").origin = source.at(symbol.element.node.range().start);
+                root.at_mut(&path, "").origin = symbol.element.origin();
             }
         }
     }

@@ -1,34 +1,21 @@
 //! Writes a model as a study that a person can read and edit.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::fmt::Write;
+use std::collections::BTreeSet;
 
 use super::events::NOT_GIVEN;
 use super::first_values::{conversion, late, written_value};
-use super::formula::{Binding, Formula};
 use super::inventory::{Flux, Inventory, Kind, Rule, Symbol, references};
 use super::math::{Context, Translator};
-use super::quoting::{comment, quoted};
 use crate::error::Result;
+use crate::import::mathml::{Binding, Formula};
+use crate::import::study_text::{Table, Tables, comment};
 use crate::import::xml::Element;
 use crate::model::UNSET;
-
-/// In the order in which they are written.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Table {
-    Parameters,
-    Functions,
-    States,
-    Expressions,
-    Equations,
-    Constraints,
-    Outputs,
-}
 
 struct Writer<'a> {
     translator: Translator<'a>,
     inventory: &'a Inventory<'a>,
-    tables: BTreeMap<Table, String>,
+    tables: Tables,
     /// Those whose first value needs an algebraic rule, and is therefore set by an event at the start.
     late: Vec<usize>,
     /// The reactions that have no rate law, which matters only if they are used.
@@ -38,8 +25,13 @@ struct Writer<'a> {
 /// `is_supplied` tells the names to which the user's study gives a value.
 pub(super) fn write(inventory: &Inventory, is_supplied: &dyn Fn(&str) -> bool) -> Result<String> {
     let translator = Translator { inventory, used: Default::default(), rates: Default::default() };
-    let mut writer =
-        Writer { translator, inventory, tables: BTreeMap::new(), late: late(inventory)?, unset: Vec::new() };
+    let mut writer = Writer {
+        translator,
+        inventory,
+        tables: Tables::default(),
+        late: late(inventory)?,
+        unset: Vec::new(),
+    };
     let symbols = &inventory.symbols;
     let is_column = |i: usize| {
         symbols[i].is_state() || (inventory.moves(i) && matches!(symbols[i].kind, Kind::Species { .. }))
@@ -61,22 +53,11 @@ pub(super) fn write(inventory: &Inventory, is_supplied: &dyn Fn(&str) -> bool) -
     let units =
         |name: &str| model.attribute(&format!("{name}Units")).map(|units| format!("{name} in {units}"));
     let title = model.attribute("name").or(model.attribute("id")).unwrap_or("An SBML model").to_owned();
-    let mut text =
-        comment([title].into_iter().chain(["time", "substance", "volume"].into_iter().filter_map(units)))
-            + "\n";
-    for (table, entries) in &writer.tables {
-        let _ = write!(text, "\n[{}]\n{entries}", format!("{table:?}").to_lowercase());
-    }
-    Ok(text + &events)
+    let title = [title].into_iter().chain(["time", "substance", "volume"].into_iter().filter_map(units));
+    Ok(writer.tables.text(title) + &events)
 }
 
 impl Writer<'_> {
-    fn entry(&mut self, table: Table, key: &str, value: &Formula, comment: &str) {
-        let line = format!("{key} = {}", quoted(value));
-        let _ =
-            writeln!(self.tables.entry(table).or_default(), "{}", format!("{line:30}  {comment}").trim_end());
-    }
-
     fn description(&self, symbol: &Symbol) -> String {
         let element = symbol.element;
         let name = element.attribute("name").filter(|&name| name != symbol.id).unwrap_or("").to_owned();
@@ -114,14 +95,14 @@ impl Writer<'_> {
         let (name, description) = (symbol.stored_name(), self.description(symbol));
         if symbol.kind == Kind::Function {
             if let Some((key, body)) = self.translator.function(i)? {
-                self.entry(Table::Functions, &format!("\"{key}\""), &body, &description);
+                self.tables.entry(Table::Functions, &format!("\"{key}\""), &body, &description);
             }
             return Ok(());
         } else if symbol.is_driven {
             return Ok(());
         } else if let Some(math) = symbol.formula() {
             let value = self.translator.formula(math, Context { reaction: Some(i), ..Context::default() })?;
-            self.entry(
+            self.tables.entry(
                 if is_column { Table::Outputs } else { Table::Expressions },
                 name,
                 &value,
@@ -149,7 +130,7 @@ impl Writer<'_> {
         let mut stored = description.clone();
         if let (Some(amount), Kind::Species { compartment, .. }) = (&symbol.amount, symbol.kind) {
             let concentration = Formula::atom(amount).over(&self.translator.name(compartment));
-            self.entry(Table::Outputs, &symbol.name, &concentration, &description);
+            self.tables.entry(Table::Outputs, &symbol.name, &concentration, &description);
             stored =
                 format!("# kept as an amount, because {} changes", self.inventory.symbols[compartment].name);
         }
@@ -162,15 +143,20 @@ impl Writer<'_> {
                 Some(math) => !is_supplied && is_endless(math),
                 None => !is_supplied && written_value(symbol)?.is_some_and(|x| !x.is_finite()),
             };
-            self.entry(if is_odd { Table::Expressions } else { Table::Parameters }, name, &first, &stored);
+            self.tables.entry(
+                if is_odd { Table::Expressions } else { Table::Parameters },
+                name,
+                &first,
+                &stored,
+            );
             return Ok(());
         }
-        self.entry(Table::States, name, &first, &stored);
+        self.tables.entry(Table::States, name, &first, &stored);
         match symbol.rule {
             Some(Rule::Algebraic(math)) => {
-                self.entry(Table::Constraints, name, &self.translator.global(math)?, "")
+                self.tables.entry(Table::Constraints, name, &self.translator.global(math)?, "")
             }
-            _ => self.entry(Table::Equations, name, &self.derivative(i)?, ""),
+            _ => self.tables.entry(Table::Equations, name, &self.derivative(i)?, ""),
         }
         Ok(())
     }
@@ -278,7 +264,7 @@ impl Writer<'_> {
                 }
                 _ => self.derivative(i)?,
             };
-            self.entry(
+            self.tables.entry(
                 Table::Expressions,
                 &self.translator.rate(i).text,
                 &rate,

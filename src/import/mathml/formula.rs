@@ -2,7 +2,7 @@
 
 /// How tightly a piece of text holds together.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-pub(super) enum Binding {
+pub(in crate::import) enum Binding {
     Or,
     And,
     Not,
@@ -52,7 +52,7 @@ const COMPARISONS: [(&str, &str); 6] =
     [("eq", "=="), ("neq", "!="), ("lt", "<"), ("leq", "<="), ("gt", ">"), ("geq", ">=")];
 
 #[derive(Clone)]
-pub(super) struct Formula {
+pub(in crate::import) struct Formula {
     pub text: String,
     binding: Binding,
 }
@@ -111,7 +111,7 @@ fn joined(parts: &[Formula], separator: &str, binding: Binding, empty: &str) -> 
     }
 }
 
-pub(super) fn call(name: &str, arguments: &[Formula]) -> Formula {
+pub(in crate::import) fn call(name: &str, arguments: &[Formula]) -> Formula {
     Formula::atom(format!(
         "{name}({})",
         arguments.iter().map(|argument| &argument.text[..]).collect::<Vec<_>>().join(", ")
