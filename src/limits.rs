@@ -51,6 +51,13 @@ pub(crate) const MEMORY_BYTES: u64 = 4 << 30;
 pub(crate) const STUDY_BYTES: u64 = 16 << 20;
 /// An SBML or CellML file.
 pub(crate) const MODEL_BYTES: u64 = 64 << 20;
+/// The files that a CellML model imports, and how deep.
+pub(crate) const IMPORTS: usize = 1000;
+pub(crate) const IMPORT_DEPTH: usize = 32;
+/// Those files, each counted once for every component that is taken from it.
+pub(crate) const IMPORTED_BYTES: usize = 256 << 20;
+/// The components and variables of a CellML model with its imports.
+pub(crate) const VARIABLES: usize = 200_000;
 pub(crate) const XML_DEPTH: usize = 400;
 /// The text of one imported formula.
 pub(crate) const FORMULA_BYTES: usize = 1_000_000;

@@ -71,7 +71,7 @@ class Study:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Study:
-        """Reads a study file, or an SBML model if the extension is .xml or .sbml."""
+        """Reads a study file, or an SBML or CellML model if the extension is .xml, .sbml or .cellml."""
         return cls._of(_native.Study.load(path))
 
     @classmethod

@@ -1,5 +1,6 @@
 //! Foreign files to the parts of a study: models, tables of members, and records of doses and observations.
 
+pub(crate) mod cellml;
 mod matching;
 mod mathml;
 pub(crate) mod member_table;

@@ -96,9 +96,13 @@ impl<'a> Element<'a> {
         self.children().find(|child| child.tag() == tag)
     }
 
+    pub fn named(self, tag: &'static str) -> impl Iterator<Item = Self> {
+        self.children().filter(move |child| child.tag() == tag)
+    }
+
     /// The items of the lists with that tag.
     pub fn list(self, tag: &'static str) -> impl Iterator<Item = Self> {
-        self.children().filter(move |child| child.tag() == tag).flat_map(Self::children)
+        self.named(tag).flat_map(Self::children)
     }
 
     /// The expression in its `<math>`. Level 3 may leave that out.

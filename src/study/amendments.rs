@@ -121,26 +121,26 @@ impl Study {
     /// The study's name for what the user wants to give a value to.
     fn variable(&mut self, name: &str) -> String {
         let name = self.spelling(name);
-        self.sbml.keep_concentrations(&mut self.root, |species| species == name);
+        self.remarks.keep_concentrations(&mut self.root, |species| species == name);
         name
     }
 
     /// A table that cannot be opened is refused when the study is interpreted.
     pub(super) fn keep_tables_concentrations(&mut self) {
-        let steady = &self.sbml.steady_amounts;
+        let steady = &self.remarks.steady_amounts;
         let Some(table) = self.field("sweep", "table").filter(|_| !steady.is_empty()) else { return };
         let names = |heading: &str, species: &str| without_unit(without_initial_mark(heading)) == species;
         let is_known = |heading: &str| steady.iter().any(|kept| names(heading, &kept.species));
         let headings =
             InputTable::open(table, is_known, &mut Vec::new()).map_or(Vec::new(), |table| table.headings);
-        self.sbml.keep_concentrations(&mut self.root, |species| {
+        self.remarks.keep_concentrations(&mut self.root, |species| {
             headings.iter().any(|heading| names(heading, species))
         });
     }
 
     fn spelling(&self, name: &str) -> String {
         let name = without_initial_mark(name);
-        self.sbml
+        self.remarks
             .renamed
             .iter()
             .find(|pair| pair[0] == name)

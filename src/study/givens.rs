@@ -60,7 +60,7 @@ pub(super) fn check_unset(study: &Study, definition: &mut Definition, outline: &
 pub(super) fn without_effect(study: &Study, definition: &Definition, outline: &Outline) -> Option<String> {
     let set = values(study).filter(|(_, node)| node.origin.is_option()).map(|(key, _)| &key.text);
     let inputs = definition.inputs.iter().map(|input| &input.name.text);
-    let given = definition.varied.iter().chain(set).chain(&study.sbml.supplied).chain(inputs);
+    let given = definition.varied.iter().chain(set).chain(&study.remarks.supplied).chain(inputs);
     let given = BTreeSet::from_iter(given.map(|name| family(name)));
     (!given.is_empty()).then_some(())?;
     let live: HashSet<&str> = Influence::of(definition).live(saved(definition, outline));

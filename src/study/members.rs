@@ -35,7 +35,7 @@ pub(super) fn read(
     warnings: &mut Vec<String>,
 ) -> Result<Members> {
     let [design, samples, seed, correlation, table, label, carry, records] = study.fields("sweep", KEYS)?;
-    let (variables, carry) = (&Variables::of(outline).with_ids(&study.sbml.renamed), &Carry::read(carry)?);
+    let (variables, carry) = (&Variables::of(outline).with_ids(&study.remarks.renamed), &Carry::read(carry)?);
     let reader = Reader {
         variables,
         carry,
@@ -50,7 +50,7 @@ pub(super) fn read(
         (None, _) => MemberTable::default(),
     };
     let source = table.or(records).unwrap_or(&study.root);
-    let compartments = Compartments::of(outline, &study.sbml);
+    let compartments = Compartments::of(outline, &study.remarks);
     let mut records = records
         .map(|node| Records::read(node, &compartments, variables, carry, &mut rows, warnings))
         .transpose()?;

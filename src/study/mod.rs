@@ -3,6 +3,7 @@
 mod amendments;
 mod correlation;
 mod givens;
+mod loading;
 mod members;
 mod model;
 mod points;
@@ -17,7 +18,7 @@ use crate::cancel::Cancel;
 use crate::device::Language;
 use crate::ensemble::Ensemble;
 use crate::error::{Error, Result};
-use crate::formats::{Entries, Node, PendingFile, check_distinct, read_text, values_of};
+use crate::formats::{Entries, Node, PendingFile, check_distinct, values_of};
 use crate::import::records::Records;
 use crate::import::sbml;
 use crate::limits;
@@ -25,26 +26,6 @@ use crate::method::is_path;
 use crate::model::Outline;
 use crate::results::{Sensitivity, Summary};
 use crate::setup::{Schema, Setup};
-use crate::text::Origin;
-
-const TABLES: [&str; 16] = [
-    "model",
-    "parameters",
-    "functions",
-    "states",
-    "expressions",
-    "equations",
-    "constraints",
-    "outputs",
-    "time",
-    "settle",
-    "solver",
-    "vary",
-    "sweep",
-    "inputs",
-    "events",
-    "measures",
-];
 
 /// What a study is interpreted for.
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
@@ -66,71 +47,13 @@ pub struct Study {
     root: Node,
     /// The files whose contents are in the root, such as an SBML model.
     imported: Vec<PathBuf>,
-    sbml: sbml::Remarks,
+    remarks: sbml::Remarks,
     /// What `vary_by_member` adds to the member table.
     columns: Vec<(String, Arc<[f64]>)>,
     warnings: Vec<String>,
 }
 
 impl Study {
-    /// Reads a study file, or an SBML model if the extension is `.xml` or `.sbml`. Paths in it are relative to it.
-    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        let mut warnings = Vec::new();
-        if sbml::is_sbml(path.as_ref()) {
-            return Self::of_sbml(&sbml::read(path.as_ref(), &mut warnings)?, None, warnings);
-        }
-        Self::new(Node::from_toml(&read_text(path.as_ref(), limits::STUDY_BYTES, &mut warnings)?)?, warnings)
-    }
-
-    /// Reads the text of a study file.
-    pub fn from_toml(text: &str) -> Result<Self> {
-        Self::new(Node::from_toml(&Origin::start_of("study", text))?, Vec::new())
-    }
-
-    /// Reads the same tables from JSON, such as the `study` of a report or a result file.
-    pub fn from_json(text: &str) -> Result<Self> {
-        let json = serde_json::from_str(text)
-            .map_err(|error| Error::input(format!("the study is not valid JSON: {error}")))?;
-        Self::new(Node::from_json(&json, "study"), Vec::new())
-    }
-
-    /// Reads the text of an SBML model. It still needs the option `end`.
-    pub fn from_sbml(text: &str) -> Result<Self> {
-        Self::of_sbml(&Origin::start_of("model", text), None, Vec::new())
-    }
-
-    /// The text of a study file that is the SBML model at `path`, and no longer needs that.
-    pub fn sbml_to_toml(path: impl AsRef<Path>) -> Result<String> {
-        const TIME: &str = "\n[time]  # SBML gives no times, so these are yours to choose\nend = 100\n# save = \"linspace(0, 100, 101)\"\n";
-        Ok(sbml::to_toml(&sbml::read(path.as_ref(), &mut Vec::new())?)? + TIME)
-    }
-
-    fn new(mut root: Node, mut warnings: Vec<String>) -> Result<Self> {
-        members::drop_initial_marks(&mut root)?;
-        let [Some(model), ..] = root.fields(TABLES)? else {
-            return Ok(Self {
-                root,
-                imported: Vec::new(),
-                sbml: Default::default(),
-                columns: Vec::new(),
-                warnings,
-            });
-        };
-        let [Some(path)] = model.fields(["sbml"])? else {
-            return Err(model.error("[model] needs `sbml`, the path of a file"));
-        };
-        let path = path.text()?.path();
-        let source = sbml::read(&path, &mut warnings)?;
-        Ok(Self { imported: vec![path], ..Self::of_sbml(&source, Some(&root), warnings)? })
-    }
-
-    fn of_sbml(source: &Origin, study: Option<&Node>, mut warnings: Vec<String>) -> Result<Self> {
-        let (root, sbml) = sbml::import(source, study, &mut warnings)?;
-        let mut study = Self { root, imported: Vec::new(), sbml, columns: Vec::new(), warnings };
-        study.keep_tables_concentrations();
-        Ok(study)
-    }
-
     /// The study as JSON, with the contents of the files that it names written into it.
     pub fn to_json(&self) -> Result<String> {
         // An SBML model has no end until it is run, and names no file.
@@ -202,7 +125,7 @@ impl Study {
         warnings.extend(givens::without_effect(self, &definition, &outline));
         members.records.iter().try_for_each(|records| model::add_records(self, &mut definition, records))?;
         let dosed = members.records.iter();
-        warnings.extend(dosed.flat_map(|records| records.remarks_on(&self.sbml.concentrations, &outline)));
+        warnings.extend(dosed.flat_map(|records| records.remarks_on(&self.remarks.concentrations, &outline)));
         let observed =
             members.records.as_ref().filter(|_| matches!(purpose, Purpose::Everything | Purpose::LastSave));
         let observed = observed.map(|records| records.observed(&outline, &definition.columns));

@@ -17,8 +17,8 @@ pub struct Init {
     /// The file to write, or - for standard output
     #[arg(value_name = "STUDY.toml", default_value = "study.toml")]
     path: PathBuf,
-    /// An SBML model to write out as the study
-    #[arg(long, value_name = "MODEL.xml")]
+    /// An SBML or CellML model to write out as the study
+    #[arg(long, value_name = "MODEL")]
     from: Option<PathBuf>,
 }
 
@@ -31,7 +31,13 @@ impl Init {
             );
             return Err(stiffsweep::Error::file(&self.path, exists));
         }
-        let text = self.from.map_or(Ok(STARTER.to_owned()), Study::sbml_to_toml)?;
+        let text = match self.from {
+            Some(path) if path.extension().is_some_and(|kind| kind.eq_ignore_ascii_case("cellml")) => {
+                Study::cellml_to_toml(path)?
+            }
+            Some(path) => Study::sbml_to_toml(path)?,
+            None => STARTER.to_owned(),
+        };
         PendingFile::containing(&self.path, text.as_bytes())?.commit()?;
         if self.path.as_os_str() != "-" {
             note(format_args!("wrote {0}; now try: stiffsweep run {0}", self.path.display()));

@@ -26,7 +26,7 @@ pub struct MachineOptions {
 
 #[derive(Args)]
 pub struct StudyOptions {
-    /// The study file, or an SBML model
+    /// The study file, or an SBML or CellML model
     #[arg(value_name = "STUDY.toml")]
     path: PathBuf,
     /// A name from `stiffsweep methods`, a tableau file, or auto

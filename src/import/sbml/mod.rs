@@ -15,8 +15,7 @@ use std::path::Path;
 
 use super::{overlay, study_text, xml};
 use crate::error::Result;
-use crate::formats::{Node, extension, read_text};
-use crate::limits;
+use crate::formats::{Node, extension};
 use crate::model::UNSET;
 use crate::text::Origin;
 pub(crate) use events::NOT_GIVEN;
@@ -25,10 +24,6 @@ pub(crate) use remarks::Remarks;
 
 pub(crate) fn is_sbml(path: &Path) -> bool {
     ["xml", "sbml"].contains(&&extension(path)[..])
-}
-
-pub(crate) fn read(path: &Path, warnings: &mut Vec<String>) -> Result<Origin> {
-    read_text(path, limits::MODEL_BYTES, warnings)
 }
 
 /// The study that `source` amounts to, with no `[time]`.
