@@ -84,7 +84,7 @@ fn wrong_measures_are_refused() {
         |measure: &str| refusal(&scalar("-y", 1.0, 1.0, &format!("measures = {{ m = '{measure}' }}")), "");
     assert_mentions(&refused("peek(y)"), &["did you mean `peak`"]);
     assert_mentions(&refused("y*peak(y)"), &["only in a call"]);
-    assert_mentions(&refused("peak(peak(y))"), &["not inside another"]);
+    assert_mentions(&refused("peak(y, 0, y)"), &["not states or `t`"]);
     assert_mentions(&refused("at(y, 2)"), &["outside the span"]);
     assert_mentions(&refused("peak(y, 1, 0.5)"), &["ends before it begins"]);
     assert_mentions(&refused("peak(y, t)"), &["one argument"]);

@@ -30,7 +30,7 @@ on_both! {
             let options = format!("backend={backend} method={method} rtol=1e-8");
             let harmonic = oscillator("-p^2*x", 1.0, 20.0, "vary.p = [1, 3, 40]");
             assert_close(&measures(&harmonic, &options), &[TAU, TAU / 3.0, TAU / 40.0], 1e-6);
-            // By SciPy's Radau at an rtol of 1e-12.
+            // By SciPy's DOP853 at an rtol of 1e-12.
             let van_der_pol = oscillator("p*(1 - x^2)*v - x", 0.5, 200.0, "vary.p = [1, 10]");
             assert_close(&measures(&van_der_pol, &options), &[6.663_286_859, 19.078_369_567], 1e-6);
         }

@@ -12,7 +12,9 @@ const MOST_CROSSINGS: usize = 4;
 const BURST_SHARE: f64 = 0.5;
 /// Two cycles in a row are as long within this share.
 const SAME_LENGTH: f64 = 0.01;
-/// The next crossing is overdue after so many periods.
+/// A cycle has several crossings only if they miss repeating by this share of what fewer crossings do.
+const FAR_BETTER: f64 = 0.03;
+/// The next crossing is overdue after this many times the wait for it in the last cycle.
 const OVERDUE: f64 = 1.05;
 /// A swing below this many times its noise is none.
 const LEAST_NOISES: f64 = 30.0;
@@ -87,20 +89,42 @@ impl Rhythm {
             let [length, earlier, since] =
                 [(last, before), (before, first), (end, last)].map(|(a, b)| graph.sub(a, b));
             let change = graph.sub(length, earlier);
-            let [slack, overdue] = [SAME_LENGTH, OVERDUE].map(|share| graph.scale(share, length));
+            let next_wait = graph.sub(self.onsets[lag - 1].read, before);
+            let (slack, overdue) = (graph.scale(SAME_LENGTH, length), graph.scale(OVERDUE, next_wait));
             let least_swing = graph.scale(LEAST_NOISES, self.noise.read);
-            let tests = [
+            let mut tests = vec![
                 (ZERO, first),
                 (graph.size(change), slack),
                 (since, overdue),
                 (least_swing, self.swings[0].read),
             ];
+            for shorter in 1..lag {
+                let [own, other] = [lag, shorter].map(|shift| self.mismatch(graph, lag, shift, length));
+                tests.push((own, graph.scale(FAR_BETTER, other)));
+            }
             let is_sustained = self.is_sustained(graph, lag);
             let repeats = all_at_most(graph, &tests);
             let holds = graph.and(repeats, is_sustained);
             period = graph.select(holds, length, period);
         }
         period
+    }
+
+    /// How far the waits and swings of the last `count` crossings are from those `shift` crossings earlier.
+    fn mismatch(&self, graph: &mut Graph, count: usize, shift: usize, length: Id) -> Id {
+        (0..count).fold(ZERO, |sum, k| {
+            let waits = [k, k + shift].map(|k| graph.sub(self.onsets[k].read, self.onsets[k + 1].read));
+            let swings = [k, k + shift].map(|k| self.swings[k].read);
+            // Each is weighted by the other's scale, so that their units agree.
+            [(waits, self.swings[0].read), (swings, length)].into_iter().fold(
+                sum,
+                |sum, ([new, old], weight)| {
+                    let change = graph.sub(new, old);
+                    let size = graph.size(change);
+                    graph.mul_add(size, weight, sum)
+                },
+            )
+        })
     }
 
     /// Judged by the swings of the last three cycles.

@@ -12,6 +12,9 @@ use crate::operation::Binary;
 use crate::pattern::family;
 use crate::text::Text;
 
+/// The height at which cycles are marked. At the very middle, the unlike halves of a cycle can look alike.
+const LEVEL: f64 = 0.618;
+
 /// One such call. The k-th stands in its measures as `Input::Memory(k)`, and in other calls as `Input::Earlier(k)`.
 pub(in crate::model) struct Measured {
     pub statistic: Statistic,
@@ -124,7 +127,7 @@ impl Scope {
         })
     }
 
-    /// Midway between the extremes of the window's second half, when transients have had time to pass.
+    /// Between the extremes of the window's second half, when transients have had time to pass.
     fn section(&mut self, subject: Id, window: Option<[Id; 2]>, text: &Text) -> Result<[Id; 2], String> {
         let (direction, whole) = self.span.ok_or("`period` serves only under [measures]")?;
         if self.is_endless && self.graph.value(window.unwrap_or(whole)[1]).is_some_and(|last| last >= ENDLESS)
@@ -139,8 +142,9 @@ impl Scope {
         let middle = graph.scale(0.5, sum);
         let high = self.measure(Statistic::Peak, &[subject, middle, last], text)?;
         let low = self.measure(Statistic::Trough, &[subject, middle, last], text)?;
-        let sum = self.graph.add(high, low);
-        let level = self.graph.scale(0.5, sum);
+        let range = self.graph.sub(high, low);
+        let rise = self.graph.scale(LEVEL, range);
+        let level = self.graph.add(low, rise);
         Ok([self.as_constants(&[level])[0], middle])
     }
 }
