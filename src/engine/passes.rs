@@ -37,13 +37,7 @@ impl Engine {
 
     /// The memory of the result holds the finished measures.
     pub fn solve(&self, varied: &[f64], n_members: usize, oversight: &Oversight) -> Result<Solved> {
-        let (mut solved, span) =
-            (self.solve_for_statistics(varied, n_members, oversight)?, self.job.model.span);
-        for outcome in solved.outcomes.iter_mut().filter(|outcome| outcome.status == Status::MaxSteps) {
-            if span.is_endless() || (self.settler.is_some() && outcome.time_reached == span.start) {
-                outcome.status = Status::Unsettled;
-            }
-        }
+        let solved = self.solve_for_statistics(varied, n_members, oversight)?;
         Ok(Solved { memory: self.measures(&solved, varied), ..solved })
     }
 
@@ -66,9 +60,15 @@ impl Engine {
         n_members: usize,
         oversight: &Oversight,
     ) -> Result<Solved> {
-        self.solve_with(varied, n_members, oversight.cancel, &|engine, inputs| {
-            engine.integrate(inputs, oversight)
-        })
+        let integrate: Integrate = &|engine, inputs| engine.integrate(inputs, oversight);
+        let (mut solved, span) =
+            (self.solve_with(varied, n_members, oversight.cancel, integrate)?, self.job.model.span);
+        for outcome in solved.outcomes.iter_mut().filter(|outcome| outcome.status == Status::MaxSteps) {
+            if span.is_endless() || (self.settler.is_some() && outcome.time_reached == span.start) {
+                outcome.status = Status::Unsettled;
+            }
+        }
+        Ok(solved)
     }
 
     /// On a GPU, or else the CPU, with nothing rescued.

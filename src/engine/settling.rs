@@ -25,7 +25,8 @@ pub(super) fn job(run: &Job, settling: &Settling) -> Result<Job> {
         job.max_step = job.max_step.min(run.max_step);
     }
     let max_steps = if run.max_steps == u32::MAX { job.max_steps } else { run.max_steps };
-    Ok(Job { saves: vec![AT_OWN_END], saved: Saved::States, doubted: run.doubted, max_steps, ..job })
+    let job = Job { saves: vec![AT_OWN_END], saved: Saved::States, doubted: run.doubted, max_steps, ..job };
+    Ok(job.resting_within(run.max_resting_steps))
 }
 
 impl Engine {

@@ -69,7 +69,9 @@ pub(super) struct Review {
 #[derive(Clone, Copy)]
 struct Findings {
     is_calm: Id,
+    /// Within its tolerance, and within rounding.
     is_still: Id,
+    is_unmoved: Id,
     repeats: Id,
     swings: Id,
     drifts: Id,
@@ -105,12 +107,13 @@ impl Rest {
         let (now, end) = (graph.input(Input::Elapsed), graph.number(ENDLESS));
         let vanishing = Vec::from_iter((0..self.boxes.len()).map(|i| self.is_vanishing(graph, i)));
         let roundings = roundings(graph, situation.rhs, &vanishing);
+        let findings = Vec::from_iter(
+            (0..self.boxes.len())
+                .map(|i| self.findings(graph, i, [situation.rhs[i], roundings[i], vanishing[i]])),
+        );
         let [read, unread] = [true, false].map(|is_read| {
             let states = (0..self.boxes.len()).filter(|&i| situation.is_read[i] == is_read);
-            states.fold(Findings::NONE, |so_far, i| {
-                let own = self.findings(graph, i, [situation.rhs[i], roundings[i], vanishing[i]]);
-                so_far.with(graph, own)
-            })
+            states.fold(Findings::NONE, |so_far, i| so_far.with(graph, findings[i]))
         });
         let whole = read.with(graph, unread);
 
@@ -124,15 +127,17 @@ impl Rest {
             [situation.is_waiting, situation.has_schedule].map(|condition| graph.not(condition));
         let has_stayed = all(graph, [is_time, self.was_calm.read, is_idle, read.is_calm, read.is_still]);
         let is_quiet = all(graph, [has_stayed, unread.is_calm]);
-        let is_over = graph.or(is_quiet, is_last);
+        // A cycle of switches never ends, but may have no effect.
+        let is_deaf =
+            all(graph, [is_full, self.was_calm.read, is_unplanned, whole.is_calm, whole.is_unmoved]);
+        let is_over = [is_deaf, is_last].into_iter().fold(is_quiet, |any, next| graph.or(any, next));
         let has_settled = all(graph, [is_held, is_over, whole.is_still]);
 
         let repeats = all(graph, [is_full, is_unplanned, read.repeats, read.swings]);
         let moves = graph.not(whole.is_still);
-        let is_lost = self.is_out_of_range(graph, situation, &roundings);
-        let is_hopeless = graph.or(is_lost, is_last);
-        let verdicts = [[repeats, self.has_repeated.read], [has_stayed, unread.drifts], [is_hopeless, moves]];
-        let never_will = verdicts.into_iter().fold(ZERO, |any, pair| {
+        let is_lost = self.is_out_of_range(graph, situation, &findings);
+        let verdicts = [[repeats, self.has_repeated.read], [has_stayed, unread.drifts], [is_last, moves]];
+        let never_will = verdicts.into_iter().fold(is_lost, |any, pair| {
             let holds = all(graph, pair);
             graph.or(any, holds)
         });
@@ -210,20 +215,27 @@ impl Rest {
         });
         let [is_calm, is_still] =
             [(speed, calm_speed), (range, allowed)].map(|(a, b)| graph.binary(Binary::LessEqual, a, b));
+        let epsilon = graph.input(Input::Epsilon);
+        let roundings = graph.scale(CALM_ROUNDINGS, epsilon);
+        let grain = graph.mul(roundings, size);
+        let grain = graph.select(is_vanishing, atol, grain);
+        let is_unmoved = graph.binary(Binary::LessEqual, range, grain);
         // A rate that depends on the time may yet fade.
         let drifts = if graph.uses(rate, uses::TIME) { ZERO } else { graph.not(is_calm) };
         Findings {
             is_calm,
             is_still,
+            is_unmoved,
             repeats: all(graph, stays),
             swings: graph.less(tolerance, shift),
             drifts,
         }
     }
 
-    /// Whether a state has grown without bound, or the time is so long that rounding alone could have made any of
-    /// its values. Conserved totals are lost by then.
-    fn is_out_of_range(&self, graph: &mut Graph, situation: &Situation, roundings: &[Id]) -> Id {
+    /// Whether a state that still moves has grown without bound, or the time is so long that rounding alone could
+    /// have made any of its values. Conserved totals are lost by then.
+    fn is_out_of_range(&self, graph: &mut Graph, situation: &Situation, findings: &[Findings]) -> Id {
+        let roundings = roundings(graph, situation.rhs, &vec![ZERO; self.boxes.len()]);
         let (now, mut any) = (graph.input(Input::Elapsed), ZERO);
         for i in (0..roundings.len()).filter(|i| !situation.algebraic.contains(i)) {
             let [state, atol] = [Input::State(i), Input::Atol(i)].map(|input| graph.input(input));
@@ -234,19 +246,23 @@ impl Rest {
             let [is_boundless, is_clear, is_blurred] =
                 [(bound, size), (atol, size), (largest, drift)].map(|(a, b)| graph.less(a, b));
             let is_lost = graph.and(is_clear, is_blurred);
-            any = [is_boundless, is_lost].into_iter().fold(any, |any, next| graph.or(any, next));
+            let is_out = graph.or(is_boundless, is_lost);
+            let counts = graph.select(findings[i].is_still, ZERO, is_out);
+            any = graph.or(any, counts);
         }
         any
     }
 }
 
 impl Findings {
-    const NONE: Self = Self { is_calm: ONE, is_still: ONE, repeats: ONE, swings: ZERO, drifts: ZERO };
+    const NONE: Self =
+        Self { is_calm: ONE, is_still: ONE, is_unmoved: ONE, repeats: ONE, swings: ZERO, drifts: ZERO };
 
     fn with(self, graph: &mut Graph, other: Self) -> Self {
         Self {
             is_calm: graph.and(self.is_calm, other.is_calm),
             is_still: graph.and(self.is_still, other.is_still),
+            is_unmoved: graph.and(self.is_unmoved, other.is_unmoved),
             repeats: graph.and(self.repeats, other.repeats),
             swings: graph.or(self.swings, other.swings),
             drifts: graph.or(self.drifts, other.drifts),

@@ -77,6 +77,8 @@ pub(crate) struct Job {
     /// Where the end varies: no step is longer than this share of a member's span either.
     pub step_share: f64,
     pub max_steps: u32,
+    /// Those in which a member must come to rest before its run, if that is fewer.
+    pub max_resting_steps: u32,
     /// The time of a history that the inputs give in full. Otherwise they give a state at time zero.
     pub history_at: Option<f64>,
     /// Where the end varies, a typical late one, which only sets scales.
@@ -106,6 +108,7 @@ impl Job {
             max_step: if model.own_end.is_some() { f64::MAX } else { LONGEST_STEP * model.span.length() },
             step_share: LONGEST_STEP,
             max_steps: 1_000_000,
+            max_resting_steps: u32::MAX,
             history_at: None,
             end: model.span.length(),
             saves: Vec::new(),
@@ -147,6 +150,7 @@ impl Job {
             max_step,
             step_share,
             max_steps,
+            max_resting_steps,
             history_at,
             end,
             saves,
@@ -155,7 +159,16 @@ impl Job {
             n_kept,
             doubted,
         } = self;
-        let steps = (scheme, stepping, tolerances, first_step, max_step, step_share, max_steps, doubted);
+        let steps = (
+            scheme,
+            stepping,
+            tolerances,
+            first_step,
+            max_step,
+            step_share,
+            [max_steps, max_resting_steps],
+            doubted,
+        );
         format!("{steps:?} {:?}", (history_at, end, saves, n_observed, saved, n_kept))
     }
 
@@ -171,6 +184,12 @@ impl Job {
         } else {
             share * self.end
         }
+    }
+
+    /// Wherever it must come to rest, it has at most so many steps for that.
+    pub fn resting_within(self, max_resting_steps: u32) -> Self {
+        let most = if self.model.span.is_endless() { max_resting_steps } else { u32::MAX };
+        Self { max_steps: self.max_steps.min(most), max_resting_steps, ..self }
     }
 
     pub fn is_fixed(&self) -> bool {

@@ -90,7 +90,7 @@ impl Tier {
         // These often crawl, and more steps would also delay the verdict that they have stalled.
         let allowance =
             if matches!(way, Way::Shallow | Way::Appeal | Way::Retrial) { 1 } else { STEP_ALLOWANCE };
-        Job {
+        let tight = Job {
             tolerances: Tolerances { rtol: self.rtol(job), atol, ..job.tolerances.clone() },
             max_steps: job.max_steps.saturating_mul(allowance),
             doubted: match way {
@@ -99,7 +99,9 @@ impl Tier {
                 Way::Lenient | Way::Appeal => Some(Assumption::KeptSigns),
             },
             ..job.clone().with_steps_within(1.0 / self.fewest_steps)
-        }
+        };
+        // With an `atol` below the model's rounding, it would never come to rest.
+        tight.resting_within(if way == Way::Lenient { u32::MAX } else { deep_allowance(0) })
     }
 }
 

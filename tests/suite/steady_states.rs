@@ -81,6 +81,12 @@ on_both! {
             assert_eq!(statuses(&solution), [Status::Ok], "{equation}");
             assert_within(solution.results.states(), &[exact], 1e-5);
         }
+        // A fast intermediate sinks below its `atol` while the rest still moves.
+        let spent = endless(
+            "states = { a = 1, b = 0, c = 1e-9, d = 0 }\nsolver.atol = 1e-10\nexpressions.v = '1e9*(100*b - c)'\n\
+             equations = { a = '-a', b = '-v - b', c = 'v', d = '1e-6*(1 - d)' }",
+        );
+        assert_within(&states(&spent, &format!("backend={backend}")), &[0.0, 0.0, 0.0, 1.0], 1e-9);
         let ring = endless("states = { x = 2, v = 0 }\nequations = { x = 'v', v = '1 - x - 0.01*v' }");
         assert_within(&states(&ring, &format!("backend={backend}")), &[1.0, 0.0], 1e-9);
     }
@@ -102,6 +108,23 @@ on_both! {
 }
 
 #[test]
+fn a_state_that_is_held_by_a_huge_rate_lets_the_others_take_their_time() {
+    let study =
+        endless("states = { a = 30, b = 0 }\nequations = { a = '3e12*(30 - a)', b = '1e-4*(a - b)' }");
+    assert_close(&states(&study, ""), &[30.0; 2], 1e-6);
+}
+
+#[test]
+fn a_member_is_verified_although_rounding_keeps_tighter_solves_from_rest() {
+    let study = endless(
+        "states = { a = 0.3, b = 0.7, m = 0 }\nequations = { a = 'b - 0.37*a', b = '0.37*a - b', m = '1e4*(1 - a - b) - m' }",
+    );
+    let solution = solve(&study, "verify=all");
+    assert_eq!(statuses(&solution), [Status::Ok]);
+    assert_within(solution.results.states(), &[1.0 / 1.37, 0.37 / 1.37, 0.0], 1e-6);
+}
+
+#[test]
 fn a_ring_that_only_the_solver_damps_is_not_at_rest() {
     let ring = endless("states = { x = 1, v = 0 }\nequations = { x = 'v', v = '-x' }");
     assert!(!statuses(&solve_as_given(&ring, "rtol=1e-2"))[0].is_success());
@@ -113,7 +136,7 @@ fn an_infinite_end_goes_through_files_shards_and_plots() {
         "parameters.k = 1\nstates.y = 0\nequations.y = 'k - y'\nvary.k = [1, 2, 3, 4]\ntime = { end = inf, save = [1, 2, 'inf'] }",
     );
     let whole = workspace.expect(0, "run study.toml --verify all --out - --plot a.svg --report a.json").out;
-    assert_eq!(csv_texts(&whole, "t")[..3], ["1", "2", "inf"]);
+    assert_eq!(csv_texts(&whole, "t")[..3], ["1.0", "2.0", "inf"]);
     assert_close(&csv_reals(&whole, "y")[11..], &[4.0], 1e-12);
     assert!(!workspace.read("a.svg").contains("NaN"));
     workspace.expect(0, "run study.toml --verify all --shard 1/2 --out part1.shard");
