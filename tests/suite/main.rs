@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod cases;
+mod cellml;
 mod command_line;
 mod common;
 mod constraints;
