@@ -61,6 +61,13 @@ fn the_worked_examples() {
 }
 
 #[test]
+fn the_pages_on_steady_states_and_cellml() {
+    for page in ["steady-states", "cellml"] {
+        follow(&format!("docs/{page}.md"), Workspace::new());
+    }
+}
+
+#[test]
 fn the_stability_page_redraws_the_papers_figures() {
     assert_eq!(follow("docs/stability.md", Workspace::new()).path("figures").read_dir().unwrap().count(), 11);
 }
