@@ -1,12 +1,11 @@
 """Populations of paced cardiac cells at equal error, beside Myokit, on one thread.
 
-Each CellML file needs Chaste's annotations, which name its voltage and conductances, and its time in ms.
+Each CellML file needs its time in ms. Its conductances vary: the constants whose names begin with g_ or G.
 Our time is the whole process's, with default settings but for `rtol`. Myokit's leaves out its start and its
 compiling.
 """
 
 import argparse
-import json
 import tempfile
 import time
 from functools import cache
@@ -14,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import myokit
-import myokit.formats.python
+import myokit.formats
 import myokit.lib.guess
 import numpy as np
 from ladder import cheapest_within
@@ -34,59 +33,18 @@ def name_of(variable: Any) -> str:
     return str(variable.qname()).replace(".", "_")
 
 
-class Writer(myokit.formats.python.PythonExpressionWriter):  # type: ignore[misc]
-    """Writes Myokit's expressions as a study has them."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._function_prefix = ""
-        self.set_lhs_function(self.name)
-
-    def name(self, side: Any) -> str:
-        if side.is_derivative():
-            return f"({self.ex(side.var().rhs())})"
-        return "t" if side.var().binding() == "time" else name_of(side.var())
-
-    def _ex_piecewise(self, expression: Any) -> str:
-        return f"piecewise({', '.join(self.ex(part) for part in expression)})"
-
-    _ex_if = _ex_piecewise
-
-
 class Cell:
     def __init__(self, path: Path) -> None:
-        self.model = myokit.formats.importer("cellml").model(str(path))
-        marks = {variable: variable.meta.get("oxmeta", "") for variable in self.model.variables(deep=True)}
+        self.path, self.model = path, myokit.formats.importer("cellml").model(str(path))
         self.voltage = myokit.lib.guess.membrane_potential(self.model)
-        self.varied = [
-            variable
-            for variable, mark in marks.items()
-            if mark.endswith("_current_conductance") and variable.is_literal()
-        ]
+        constants = (variable for variable in self.model.variables(deep=True) if variable.is_literal())
+        self.varied = [variable for variable in constants if variable.name().startswith(("g_", "G"))]
         exponents = np.random.default_rng(0).uniform(-1, 1, (MEMBERS, len(self.varied)))
         self.members = FOLD**exponents * [variable.eval() for variable in self.varied]
         paced = self.model.clone()
         protocol = myokit.lib.guess.remove_embedded_protocol(paced)
         self.times = np.arange(BEATS * protocol.head().period())
         self.peer = myokit.Simulation(paced, protocol)
-
-    def study(self) -> str:
-        write = Writer().ex
-        states, others = list(self.model.states()), self.model.variables(state=False, bound=False, deep=True)
-        tables: dict[str, dict[str, object]] = {
-            "parameters": {},
-            "expressions": {},
-            "states": {name_of(state): state.initial_value(True) for state in states},
-            "equations": {name_of(state): write(state.rhs()) for state in states},
-            "time": {"columns": [name_of(self.voltage)]},
-        }
-        for variable in others:
-            table = "parameters" if variable.is_literal() else "expressions"
-            tables[table][name_of(variable)] = write(variable.rhs())
-        return "".join(
-            f"[{table}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in entries.items())
-            for table, entries in tables.items()
-        )
 
     def run_peer(self, tolerances: tuple[float, float]) -> tuple[float, Floats]:
         """The seconds per member, and the first members' voltages."""
@@ -102,14 +60,13 @@ class Cell:
     def run_own(self, program: str, rtol: float, folder: Path) -> tuple[float, Floats]:
         options: dict[str, object] = {"end": len(self.times), "rtol": rtol, "table": folder / "members.csv"}
         options |= {"save": f"linspace(0, {self.times[-1]}, {len(self.times)})", "out": folder / "own.npz"}
-        seconds = process_seconds(program, folder / "cell.toml", options)
+        seconds = process_seconds(program, self.path, options | {"columns": name_of(self.voltage)})
         with np.load(folder / "own.npz") as file:
             return seconds / MEMBERS, file[name_of(self.voltage)][:CHECKED_MEMBERS]
 
 
 def race(path: Path, programs: list[str], folder: Path) -> list[object]:
     cell = Cell(path)
-    (folder / "cell.toml").write_text(cell.study())
     header = ",".join(map(name_of, cell.varied))
     np.savetxt(folder / "members.csv", cell.members, delimiter=",", header=header, comments="")
     exact = cell.run_peer(REFERENCE)[1]
