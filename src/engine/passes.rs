@@ -3,7 +3,7 @@
 use super::{Engine, Oversight};
 use crate::cancel::Cancel;
 use crate::error::Result;
-use crate::model::Input;
+use crate::model::{ENDLESS, Input};
 use crate::solver::cpu::Evaluator;
 use crate::solver::{Outcome, Solved, Solver, Status};
 
@@ -67,6 +67,9 @@ impl Engine {
             if span.is_endless() || (self.settler.is_some() && outcome.time_reached == span.start) {
                 outcome.status = Status::Unsettled;
             }
+        }
+        for outcome in solved.outcomes.iter_mut().filter(|outcome| outcome.status == Status::Unsettled) {
+            outcome.time_reached = outcome.time_reached.min(ENDLESS);
         }
         Ok(solved)
     }

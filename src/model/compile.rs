@@ -10,6 +10,7 @@ use super::guards::{barriers, feedback, levels, pulses, roots};
 use super::language::{Kind, Scope, too_large};
 use super::regimens::Regimens;
 use super::rest::Rest;
+use super::restart::Seam;
 use super::{Jumps, Model, reading, settling};
 use crate::error::{Error, Result};
 use crate::limits;
@@ -25,7 +26,7 @@ pub(super) struct Compiler {
     pub measures: Measures,
     pub constraints: Option<Constraints>,
     pub rest: Option<Rest>,
-    pub phase: Phase,
+    pub seam: Option<Seam>,
     /// dy/d(elapsed), with switches held.
     pub rhs: Vec<Id>,
     /// The same, without the fallbacks for branches that are undefined.
@@ -78,9 +79,11 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let constraints =
         (!algebraic.is_empty()).then(|| Constraints::new(&mut graph, &mut memory, algebraic.clone()));
     let rest = (is_endless && jumps == Jumps::Held).then(|| Rest::new(&mut graph, &mut memory, &initial));
+    let seam = (definition.phase == Phase::Cycle)
+        .then(|| Seam { start: definition.span.start, is_taken: memory.slot(&mut graph, ZERO) });
     let mut compiler = Compiler {
         rest,
-        phase: definition.phase,
+        seam,
         constraints,
         graph,
         memory,
@@ -189,6 +192,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     };
     let settle = definition.settle.as_ref().filter(|_| definition.phase == Phase::Run);
     let settling = settle.map(|settle| settling::compile(definition, settle)).transpose()?;
+    scope.warnings.extend(settling.iter().flat_map(|settling| settling.warnings.clone()));
     let prologue = prologue_from(&mut graph, initial.clone());
     let resumption = definition.settle.as_ref().map_or_else(Program::default, |_| {
         let is_carried =

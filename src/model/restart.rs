@@ -4,9 +4,9 @@ use std::collections::HashMap;
 
 use super::compile::Compiler;
 use super::constraints::slopes;
-use super::definition::Phase;
+
 use super::events::{Firing, Passage};
-use super::graph::{Graph, Id, Input, Node, ZERO};
+use super::graph::{Graph, Id, Input, Node, Slot, ZERO};
 use super::rest::{Review, Situation, states_read};
 use crate::operation::Binary;
 
@@ -63,18 +63,34 @@ fn with_slopes(graph: &mut Graph, roots: &[Id], slopes: &[Id]) -> Vec<Id> {
     })
 }
 
-/// What is due at the end of a cycle happens at the start of the next.
-fn leave_to_next_cycle(graph: &mut Graph, restarted: &mut Restarted, end: Id) {
-    const ROUNDINGS: f64 = 16.0;
-    let [now, epsilon] = [Input::Elapsed, Input::Epsilon].map(|input| graph.input(input));
-    let share = graph.scale(-ROUNDINGS, epsilon);
-    let brink = graph.mul_add(share, end, end);
-    let is_over = graph.binary(Binary::LessEqual, brink, now);
-    for (i, value) in restarted.states.iter_mut().enumerate() {
-        let unchanged = graph.input(Input::State(i));
-        *value = graph.select(is_over, unchanged, *value);
+/// Where one cycle ends and the next begins.
+#[derive(Clone, Copy)]
+pub(super) struct Seam {
+    pub start: f64,
+    /// Whether an event or a dose has come at the start.
+    pub is_taken: Slot,
+}
+
+impl Seam {
+    /// What is due at the end is left out if it stands for what the next cycle begins with.
+    fn pass_once(self, graph: &mut Graph, restarted: &mut Restarted, has_fired: Id, end: Id) {
+        /// The window of an equation in time opens some dozens early.
+        const ROUNDINGS: f64 = 128.0;
+        let [now, epsilon] = [Input::Elapsed, Input::Epsilon].map(|input| graph.input(input));
+        let (share, offset) = (graph.scale(ROUNDINGS, epsilon), graph.number(self.start.abs()));
+        let reach = graph.add(end, offset);
+        let hair = graph.mul(share, reach);
+        let brink = graph.sub(end, hair);
+        let [is_first, is_last] =
+            [(now, hair), (brink, now)].map(|(a, b)| graph.binary(Binary::LessEqual, a, b));
+        let (takes, is_over) = (graph.and(is_first, has_fired), graph.and(is_last, self.is_taken.read));
+        restarted.after.memory[self.is_taken.index] = graph.or(takes, self.is_taken.read);
+        for (i, value) in restarted.states.iter_mut().enumerate() {
+            let unchanged = graph.input(Input::State(i));
+            *value = graph.select(is_over, unchanged, *value);
+        }
+        restarted.is_due = graph.select(is_over, ZERO, restarted.is_due);
     }
-    restarted.is_due = graph.select(is_over, ZERO, restarted.is_due);
 }
 
 impl Compiler {
@@ -97,11 +113,8 @@ impl Compiler {
         };
         let [slopes, updates] = [slopes, updates].map(|roots| with_memory(graph, &roots, &memory));
         // After an event, algebraic states are stale until the next restart.
-        let is_stale = fired
-            .iter()
-            .chain(&is_dosed)
-            .filter(|_| self.constraints.is_some())
-            .fold(ZERO, |any, &fires| graph.or(any, fires));
+        let has_fired = fired.iter().chain(&is_dosed).fold(ZERO, |any, &fires| graph.or(any, fires));
+        let is_stale = if self.constraints.is_some() { has_fired } else { ZERO };
         let curvature = with_memory(graph, held_curvature, &memory);
         let curvature = with_slopes(graph, &curvature, &slopes);
         let observed = self.measures.observe(graph, true);
@@ -128,8 +141,8 @@ impl Compiler {
         let mut restarted = Restarted { states, after, horizon, stops, is_due, fault };
         self.meet_constraints(&mut restarted, &updates, is_stale);
         self.review(&mut restarted, decays, end);
-        if self.phase == Phase::Cycle {
-            leave_to_next_cycle(&mut self.graph, &mut restarted, end);
+        if let Some(seam) = self.seam {
+            seam.pass_once(&mut self.graph, &mut restarted, has_fired, end);
         }
         let Restarted { states, after, horizon, stops, is_due, fault } = restarted;
         [states, after.slopes, after.curvature, after.memory, vec![horizon, stops, is_due, fault]].concat()
@@ -172,6 +185,7 @@ impl Compiler {
             _ => None,
         });
         slots.iter().zip(&found[3..]).for_each(|(&(slot, _), &value)| memory[slot] = value);
+        self.measures.come_to_rest(graph, found[0], memory);
         let is_ahead = graph.less(ZERO, found[2]);
         let sooner = graph.binary(Binary::Min, *horizon, found[2]);
         *horizon = graph.select(is_ahead, sooner, *horizon);

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::definition::{Definition, Event, Phase, Settle, Span, Trigger};
 use super::graph::uses;
 use super::language::Scope;
+use super::regimens::{END, Regimens};
 use super::{Jumps, Model, reading};
 use crate::error::Result;
 
@@ -16,6 +17,7 @@ pub(crate) struct Settling {
     pub cycles: Option<u32>,
     /// The states that `set` holds. The run starts them from their own initial values.
     pub(super) held: Vec<usize>,
+    pub(super) warnings: Vec<String>,
 }
 
 pub(super) fn compile(definition: &Definition, settle: &Settle) -> Result<Settling> {
@@ -33,8 +35,49 @@ pub(super) fn compile(definition: &Definition, settle: &Settle) -> Result<Settli
     }
     own.events.iter_mut().for_each(|event| event.stops = false);
     own.events.retain(|event| !event.set.is_empty());
-    let held = reading::read(&own, Jumps::Live)?.0.held_states().iter().map(|&(state, _)| state).collect();
-    Ok(Settling { model: Arc::new(Model::compile(&own, Jumps::Held)?), cycles: settle.cycles, held })
+    let (mut scope, mut warnings) = (reading::read(&own, Jumps::Live)?.0, Vec::new());
+    let held = scope.held_states().iter().map(|&(state, _)| state).collect();
+    if let Some((text, _)) = &settle.period {
+        // `set` may have changed it.
+        let period = scope.compile(text)?;
+        match scope.graph.value(period) {
+            Some(length) if length > 0.0 && length.is_finite() => own.span.end = start + length,
+            Some(_) => {
+                return Err(text.error("with the values of `set`, the period must be greater than zero"));
+            }
+            None => {}
+        }
+        warnings = cut_short(&own);
+    }
+    Ok(Settling {
+        model: Arc::new(Model::compile(&own, Jumps::Held)?),
+        cycles: settle.cycles,
+        held,
+        warnings,
+    })
+}
+
+/// What may be under way at the end of a `cycle`, of which the next takes over only the states.
+fn cut_short(cycle: &Definition) -> Vec<String> {
+    let (end, mut warnings) = (cycle.span.length(), Vec::new());
+    if cycle.events.iter().any(|event| event.delay.is_some()) {
+        warnings.push(
+            "while a member settles, a delayed event that still waits at the end of a cycle is dropped",
+        );
+    }
+    let is_cut = |Regimens { times, targets, .. }: &Regimens| {
+        let mut across = (1..times.len()).filter(|&k| times[k - 1] < end && times[k] > end * (1.0 + 1e-12));
+        // One that runs at the start too goes on there.
+        across.any(|k| {
+            let first = times[..k].iter().rposition(|&time| time == END).map_or(0, |place| place + 1);
+            let at_start = (first..k).take_while(|&j| times[j] == 0.0).last();
+            targets.iter().any(|target| target.rates[k - 1] > at_start.map_or(0.0, |j| target.rates[j]))
+        })
+    };
+    if cycle.regimens.as_ref().is_some_and(|(_, regimens)| is_cut(regimens)) {
+        warnings.push("while a member settles, an infusion is cut off at the end of each cycle; begin the cycle between infusions");
+    }
+    warnings.into_iter().map(str::to_owned).collect()
 }
 
 /// `None` if only the time sets it off.

@@ -103,7 +103,7 @@ impl Status {
                 "no values were found that meet the constraints; check that they have a solution and index 1, or give a closer guess"
             }
             Self::Unsettled => {
-                "it oscillates, drifts or grows, or settles too slowly; look at it over a finite span, and hold or remove states that only add up"
+                "it oscillates, drifts or grows, or settles too slowly; look at it over a finite span, and hold or remove states and integrals that only add up"
             }
             Self::Chatter => {
                 "events or switches repeat without end, or an event cannot re-arm; add hysteresis, smooth the switch, or stop the member before it comes to rest"

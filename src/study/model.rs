@@ -95,7 +95,10 @@ pub(super) fn add_records(study: &Study, definition: &mut Definition, records: &
     } else if definition.span.direction() < 0.0 {
         return Err(definition.end.error("records need time to run forward"));
     }
-    definition.regimens = Some((records.origin.clone(), records.regimens(definition.span)?));
+    // A cycle may be longer than the run.
+    let has_cycles = definition.settle.as_ref().is_some_and(|settle| settle.period.is_some());
+    let latest = if has_cycles { f64::INFINITY } else { definition.span.end };
+    definition.regimens = Some((records.origin.clone(), records.regimens(definition.span, latest)?));
     Ok(())
 }
 

@@ -109,3 +109,40 @@ fn mistakes_in_the_table_are_named() {
         assert_mentions(&refusal(&study, ""), &[message]);
     }
 }
+
+on_both! {
+    fn a_dose_on_the_seam_of_the_cycles_is_given_once(backend) {
+        for trigger in ["when = 'mod(t, T) == 0'", "when = 'sin(pi*t/T) == 0'", "when = 'mod(t, T) < 0.1'", "when = 't >= 0', at_start = true", "at = 'T'"] {
+            let more = format!("parameters.T = 1\nvary.T = [1, 3]\nsettle.period = 'T'\nevents = [{{ {trigger}, set.y = 'y + 1' }}]");
+            let exact = [1.0, 3.0].map(|period| peak_and_next(1.0, period, f64::MAX)[0] * (-0.5f64).exp());
+            assert_close(&states(&scalar("-y", 0.0, 0.5, &more), &format!("backend={backend}")), &exact, 3e-6);
+        }
+    }
+}
+
+#[test]
+fn the_period_follows_what_is_set_meanwhile() {
+    for period in [1.0, 3.0] {
+        let more = format!("parameters.T = 2\nsettle = {{ period = 'T', cycles = 1, set.T = {period:?} }}");
+        assert_close(&states(&scalar("1", 0.0, 1.0, &more), ""), &[period + 1.0], 1e-12);
+    }
+}
+
+#[test]
+fn a_cycle_has_its_doses_after_the_end_of_the_run_and_tells_what_it_cuts_off() {
+    let workspace = Workspace::of(&scalar_text(
+        "0",
+        0.0,
+        12.0,
+        "parameters.T = 24\nsettle = { period = 'T', cycles = 1 }",
+    ));
+    workspace.write("doses.csv", "ID,TIME,AMT,RATE\n1,10,10,2\n2,18,7,0\n3,0,100,1\n");
+    let run =
+        |flags: &str| workspace.expect(0, &format!("run study.toml --records doses.csv --out - {flags}"));
+    let whole = run("");
+    assert_close(&csv_reals(&whole.out, "y"), &[14.0, 7.0, 36.0], 1e-9);
+    assert!(!whole.messages.contains("cut off"), "{}", whole.messages);
+    assert_mentions(&run("--set T=12").messages, &["an infusion is cut off"]);
+    let delayed = scalar("-y", 0.0, 1.0, "settle.period = 2\nevents = [{ at = 1.5, delay = 1, set.y = 1 }]");
+    assert_mentions(&solve(&delayed, "").report.warnings.concat(), &["still waits"]);
+}

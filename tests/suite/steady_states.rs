@@ -149,3 +149,14 @@ fn an_infinite_end_goes_through_files_shards_and_plots() {
 fn a_parameter_called_inf_is_a_finite_end() {
     assert_close(&states(&alone("1", 0.0, "parameters.inf = 2"), ""), &[2.0], 1e-12);
 }
+
+on_both! {
+    fn no_measure_shows_when_the_solver_stopped(backend) {
+        let more = "[measures]\nleft = 'last_time(y > 0.5)'\nstays = 'last_time(y < 0.5)'\nwithin = 'last_time(y < 0.5, 0, 9)'\nmoment = 'integral(t*y)'";
+        let solution = solve(&alone("-y", 1.0, more), &format!("backend={backend} rtol=1e-8"));
+        assert_close(solution.results.measures(), &[2f64.ln(), f64::NAN, 9.0, 1.0], 1e-6);
+        for measure in ["final(t)", "first_time(t > 1e8)", "count(sin(t) > 0)", "period(y)"] {
+            assert_mentions(&refusal(&alone("-y", 1.0, &format!("measures.m = '{measure}'")), ""), &["finite end or window"]);
+        }
+    }
+}

@@ -146,8 +146,9 @@ impl Records {
         concentrations.iter().filter(|[species, _]| is_dosed(species)).map(remark).collect()
     }
 
-    pub(crate) fn regimens(&self, span: Span) -> Result<Regimens> {
-        timeline::regimens(self, span)
+    /// With the doses up to the time `latest`.
+    pub(crate) fn regimens(&self, span: Span, latest: f64) -> Result<Regimens> {
+        timeline::regimens(self, span, latest)
     }
 
     /// `columns` are the places of the saved ones among the states and outputs.

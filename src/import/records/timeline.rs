@@ -15,8 +15,9 @@ enum Happening {
     Observation,
 }
 
-pub(super) fn regimens(records: &Records, span: Span) -> Result<Regimens> {
+pub(super) fn regimens(records: &Records, span: Span, latest: f64) -> Result<Regimens> {
     check_span(records, span)?;
+    let span = Span { end: latest, ..span };
     let mut regimens = Regimens::default();
     for record in records.subjects.iter().flat_map(|subject| &subject.records) {
         let Kind::Dose(Dose { state, amount, .. }) = record.kind else { continue };

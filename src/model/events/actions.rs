@@ -79,6 +79,8 @@ impl Action {
 impl Events {
     pub fn compile(scope: &mut Scope, memory: &mut Memory, definition: &Definition) -> Result<Self> {
         let mut events = Self { actions: Vec::new(), queues: Vec::new(), random: None, is_sound: ONE };
+        let period = definition.settle.as_ref().and_then(|settle| settle.period.as_ref());
+        let period = period.map(|(text, _)| scope.compile(text)).transpose()?;
         for (i, event) in definition.events.iter().enumerate() {
             scope.captured = Some(Vec::new());
             let (set, captured) = (scope.assignments(&event.set)?, scope.captured.take().unwrap_or_default());
@@ -96,7 +98,7 @@ impl Events {
                     (delay, lag) = (ZERO, delay);
                 }
             }
-            for counter in counters_of(scope, event, definition.span, lag)? {
+            for counter in counters_of(scope, event, definition.span, lag, period)? {
                 let remembered = memory.slot(&mut scope.graph, counter.initial);
                 let condition = match &event.trigger {
                     Trigger::When(text) if counter.initial == counter.value && event.at_start.is_none() => {

@@ -241,6 +241,17 @@ impl Measures {
         })
     }
 
+    /// If the member `has_settled`, a condition that still holds has no last time.
+    pub fn come_to_rest(&self, graph: &mut Graph, has_settled: Id, memory: &mut [Id]) {
+        let (now, never) = (graph.input(Input::Elapsed), graph.number(-1.0));
+        for measure in self.all.iter().filter(|measure| measure.kind == LastTime) {
+            let found = memory[measure.result.index];
+            let holds = graph.binary(Binary::Equal, found, now);
+            let holds_for_ever = graph.and(has_settled, holds);
+            memory[measure.result.index] = graph.select(holds_for_ever, never, found);
+        }
+    }
+
     /// What is measured all along the way.
     pub fn followed(&self) -> Vec<Id> {
         self.all.iter().filter(|measure| measure.kind.is_followed()).map(|measure| measure.of).collect()

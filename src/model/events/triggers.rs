@@ -18,11 +18,17 @@ pub(super) struct Counter {
     pub guard: Id,
 }
 
-/// The times of an `at` are put off by `lag`.
-pub(super) fn counters_of(scope: &mut Scope, event: &Event, span: Span, lag: Id) -> Result<Vec<Counter>> {
+/// The times of an `at` are put off by `lag`. With a `period`, the start follows on the end of a cycle.
+pub(super) fn counters_of(
+    scope: &mut Scope,
+    event: &Event,
+    span: Span,
+    lag: Id,
+    period: Option<Id>,
+) -> Result<Vec<Counter>> {
     let texts = match &event.trigger {
         Trigger::At(texts) => texts,
-        Trigger::When(text) => return counters_when(scope, text, event),
+        Trigger::When(text) => return counters_when(scope, text, event, period),
     };
     let (mut shared, mut individual) = (Vec::new(), Vec::new());
     for text in texts {
@@ -61,7 +67,7 @@ fn at_elapsed(graph: &mut Graph, elapsed: Id, guard: Id) -> Counter {
     }
 }
 
-fn counters_when(scope: &mut Scope, text: &Text, event: &Event) -> Result<Vec<Counter>> {
+fn counters_when(scope: &mut Scope, text: &Text, event: &Event, period: Option<Id>) -> Result<Vec<Counter>> {
     let condition = scope.compile(text)?;
     let Widened { holds, before, offset } = widened(scope, condition);
     let has_windows = holds != before;
@@ -87,10 +93,21 @@ fn counters_when(scope: &mut Scope, text: &Text, event: &Event) -> Result<Vec<Co
     let condition = if is_strict { strictly(scope, condition, offset, event)? } else { condition };
     // An instant at the start has not been true before, so it fires.
     let Widened { holds: value, before, .. } = widened(scope, condition);
-    let initial = event
-        .at_start
-        .map_or(if event.stops { ZERO } else { before }, |fires| if fires { ZERO } else { ONE });
+    let initial = match (event.at_start, period) {
+        (None, _) if event.stops => ZERO,
+        (Some(true), _) => ZERO,
+        (_, Some(period)) => at_end_of_cycle(&mut scope.graph, before, period),
+        (None, None) => before,
+        (Some(_), None) => ONE,
+    };
     Ok(vec![Counter { value, initial, guard: ONE }])
+}
+
+fn at_end_of_cycle(graph: &mut Graph, condition: Id, period: Id) -> Id {
+    /// Clear of the roundings within which an event belongs to the next cycle.
+    const NEARLY: f64 = 1.0 - 1e-9;
+    let time = graph.scale(NEARLY, period);
+    graph.substitute(&[condition], |input| (input == Input::Elapsed).then_some(time))[0]
 }
 
 /// The elapsed times of a condition such as `t == 5 or t == 8`, which needs no windows. Those that could

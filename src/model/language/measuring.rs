@@ -105,6 +105,18 @@ impl Scope {
         if window.iter().flatten().any(|&time| self.graph.uses(time, uses::MOVING)) {
             return Err(format!("a time in `{name}` may use parameters and measures, but not states or `t`"));
         }
+        let is_open = |[_, last]: [Id; 2]| self.graph.value(last).is_some_and(|last| last >= ENDLESS);
+        if self.is_endless && window.is_none_or(is_open) {
+            if statistic == Period {
+                return Err(
+                    "`period` needs a finite end or window, and a member that settles has none".to_owned()
+                );
+            } else if statistic != Integral && self.graph.uses(subject, uses::TIME) {
+                return Err(format!(
+                    "the time goes on after a member has settled, so `{name}` of what depends on `t` needs a finite end or window"
+                ));
+            }
+        }
         let section = (statistic == Period).then(|| self.section(subject, window, text)).transpose()?;
         let is_same =
             |known: &Measured| (known.statistic, known.subject, known.window) == (statistic, subject, window);
@@ -130,12 +142,6 @@ impl Scope {
     /// Between the extremes of the window's second half, when transients have had time to pass.
     fn section(&mut self, subject: Id, window: Option<[Id; 2]>, text: &Text) -> Result<[Id; 2], String> {
         let (direction, whole) = self.span.ok_or("`period` serves only under [measures]")?;
-        if self.is_endless && self.graph.value(window.unwrap_or(whole)[1]).is_some_and(|last| last >= ENDLESS)
-        {
-            return Err(
-                "`period` needs a finite end or window, and a member that settles has none".to_owned()
-            );
-        }
         let ([first, last], graph) = (window.unwrap_or(whole), &mut self.graph);
         let last = if direction < 0.0 { graph.binary(Binary::Min, first, last) } else { last };
         let sum = graph.add(first, window.unwrap_or(whole)[1]);
