@@ -6,7 +6,7 @@ use crate::common::*;
 
 /// Each member would take minutes.
 const ENDLESS: &str = "states = { x = 1, v = 0 }\nequations = { x = 'v', v = '-x' }\ntime = { end = 1e7 }\nvary = { x = 'linspace(1, 2, 100000)' }\n\
-                       solver = { max_steps = 1e8, audit = false }";
+                       solver = { method = 'rodas5p', max_steps = 1e8, audit = false }";
 
 fn many_members() -> Workspace {
     Workspace::of(&scalar_text("-y", 1.0, 1.0, "vary = { y = 'linspace(1, 2, 50000)' }"))
