@@ -34,7 +34,8 @@ def test_the_dose_response_curve(backend):
 
 
 def test_an_infinite_end_may_be_a_float(decay):
-    result = decay.run(vary={"k": [1, 0.5, -1]}, end=math.inf, save=[1, math.inf])
+    with pytest.warns(stiffsweep.SolverWarning, match="member 2 failed with status unsettled"):
+        result = decay.run(vary={"k": [1, 0.5, -1]}, end=math.inf, save=[1, math.inf])
     assert list(result.status) == ["ok", "ok", "unsettled"]
     np.testing.assert_allclose(result["area"], [1, 2, np.nan], rtol=1e-6)
     assert result.to_pandas().t.max() == math.inf
