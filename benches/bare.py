@@ -93,7 +93,7 @@ def compiled(problem: Problem) -> Callable[[Floats], tuple[int, Floats]]:
     folder = OUTPUT / f"bare-{problem.name}"
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "step.h").write_text(step(problem))
-    flags = ["-O3", "-march=native", "-ffp-contract=fast", "-shared", "-fPIC", f"-I{folder}"]
+    flags = ["-O3", "-march=native", "-ffp-contract=fast", "-Wno-psabi", "-shared", "-fPIC", f"-I{folder}"]
     subprocess.run(["clang", ROOT / "benches" / "bare.c", "-o", folder / "bare.so", *flags], check=True)
     sweep, array = ctypes.CDLL(str(folder / "bare.so")).sweep, np.ctypeslib.ndpointer(np.float64, flags="C")
     sweep.argtypes, sweep.restype = (

@@ -130,7 +130,9 @@ def speed_up(model: Model, program: str, folder: Path) -> float:
     tight_seconds, tight = model.run_peer(CHECKED_MEMBERS, TIGHT)
     own = np.stack(list(columns.values()), axis=2)
     start, end, ours = (np.log(typical_error(found[sound], exact[sound])) for found in (usual, tight, own))
-    share = np.clip(np.nan_to_num((start - ours) / max(start - end, 0.1)), *REACH)
+    # An error is infinite where most members fail.
+    with np.errstate(invalid="ignore"):
+        share = np.clip(np.nan_to_num((start - ours) / max(start - end, 0.1)), *REACH)
     growth = tight_seconds.sum() / usual_seconds[:CHECKED_MEMBERS].sum()
     return float(usual_seconds.mean() * growth**share / own_seconds)
 
