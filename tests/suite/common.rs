@@ -203,6 +203,11 @@ impl Problem {
     }
 }
 
+/// Under an emulator, the folder of the launcher that stands for the program.
+fn emulated_folder() -> Option<PathBuf> {
+    std::env::var_os("STIFFSWEEP_TESTED_FOLDER").map(PathBuf::from)
+}
+
 /// A command that runs beside the test. No wait for it is endless, and it does not outlive the test.
 pub struct Background(Child);
 
@@ -214,7 +219,8 @@ impl Background {
     /// Its exit status if it ends before `is_ready` holds.
     #[track_caller]
     pub fn wait_until(&mut self, is_ready: impl Fn() -> bool) -> Option<i32> {
-        let deadline = Instant::now() + Duration::from_secs(300);
+        let slowdown = if emulated_folder().is_some() { 10 } else { 1 };
+        let deadline = Instant::now() + slowdown * Duration::from_secs(300);
         while !is_ready() {
             if let Some(status) = self.0.try_wait().unwrap() {
                 return Some(status.code().unwrap_or(-1));
@@ -290,10 +296,10 @@ impl Workspace {
         names
     }
 
-    /// A shell in which `stiffsweep` is the program under test. Under an emulator that is a launcher elsewhere.
+    /// A shell in which `stiffsweep` is the program under test.
     fn command(&self, script: &str) -> Command {
         let built = Path::new(env!("CARGO_BIN_EXE_stiffsweep")).parent().unwrap();
-        let folder = std::env::var_os("STIFFSWEEP_TESTED_FOLDER").map_or(built.to_owned(), PathBuf::from);
+        let folder = emulated_folder().unwrap_or(built.to_owned());
         let inherited = std::env::var_os("PATH").unwrap();
         let mut command = Command::new("bash");
         command.args(["-o", "pipefail", "-ec", script]).current_dir(self.0.path());
