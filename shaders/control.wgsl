@@ -55,7 +55,8 @@ fn end_time() -> Pair {
 }
 
 fn max_step() -> real {
-    return min(settings.max_step, settings.step_share * end_time().high);
+    let begin = {{ "ZERO" if model.own_begin is none else at("constants", model.own_begin) }};
+    return min(settings.max_step, settings.step_share * (end_time().high - begin));
 }
 {% endif %}
 

@@ -156,6 +156,10 @@ fn load(index: u32) {
         member.h = max_step();
         member.next_h = member.h;
     }
+{% elif model.own_begin is not none %}
+    if member.rhs_evals == 0u {
+        member.clock = Pair(max(member.clock.high, {{ at("constants", model.own_begin) }}), ZERO);
+    }
 {% endif %}
     read_next_save();
 }

@@ -125,7 +125,7 @@ pub(crate) fn early_movement(setup: &Setup, model: &Model) -> Option<String> {
         let moves = |&i: &usize| reaches[i] > setup.options.rtol * sizes[i] && !model.algebraic.contains(&i);
         Some(format!(
             "ID {} has its first record at {}, and `{}` changes from time 0 until then, while NONMEM would start there; \
-             subtract the first time from the subject's `TIME`, or confirm this with `start = 0` under [time]",
+             give `start = \"first\"` under [records], or confirm this with `start = 0` under [time]",
             subject.id,
             crate::text::brief(subject.first_time),
             setup.states[(0..model.n_named).find(moves)?]

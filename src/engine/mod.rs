@@ -4,10 +4,13 @@ mod capacity;
 mod cycles;
 mod first_values;
 mod journal;
+mod legs;
 mod oversight;
 mod passes;
 pub(crate) mod planning;
+mod run_in;
 mod settling;
+mod steady_doses;
 mod true_sizes;
 
 use std::sync::{Arc, OnceLock};
@@ -34,6 +37,9 @@ pub(crate) struct Engine {
     start: Option<Start>,
     /// On the same back end, where that can hold its kernel.
     settler: Option<Box<Engine>>,
+    /// With records that come in legs: the job of one, and for steady-state doses an engine like the settler.
+    leg_job: Option<Job>,
+    cycler: Option<Box<Engine>>,
     cpu: CpuSolver,
     gpu: Option<GpuSolver>,
     wish: Wish,
@@ -54,6 +60,7 @@ impl Engine {
     }
 
     fn with(job: Job, starting_values: &[Vec<f64>], cpu: &dyn Fn(Job) -> Result<CpuSolver>) -> Result<Self> {
+        let cycler = steady_doses::job(&job)?.map(|job| Self::bare(job, None, None, cpu).map(Box::new));
         let start = match job.scheme.start.as_ref().filter(|_| job.is_fixed() && job.end > 0.0) {
             Some(inputs) => Some(Start::plan(&job, inputs, starting_values)?),
             None if starting_values.is_empty() => None,
@@ -64,14 +71,27 @@ impl Engine {
             }
         };
         let settler = |settling| Self::with(settling::job(&job, settling)?, &[], cpu).map(Box::new);
+        let (settler, leg_job) =
+            (job.model.settling.as_ref().map(settler).transpose()?, legs::job_of_one(&job));
+        Ok(Self { settler, cycler: cycler.transpose()?, ..Self::bare(job, start, leg_job, cpu)? })
+    }
+
+    fn bare(
+        job: Job,
+        start: Option<Start>,
+        leg_job: Option<Job>,
+        cpu: &dyn Fn(Job) -> Result<CpuSolver>,
+    ) -> Result<Self> {
         Ok(Self {
-            settler: job.model.settling.as_ref().map(settler).transpose()?,
+            settler: None,
+            cycler: None,
             resumption: Evaluator::new(&job.model, &job.model.resumption),
             prologue: Evaluator::new(&job.model, &job.model.prologue),
             measures: Evaluator::new(&job.model, &job.model.statistics.measures),
-            cpu: cpu(start.as_ref().map_or(&job, |start| &start.rest).clone())?,
+            cpu: cpu(start.as_ref().map(|start| &start.rest).or(leg_job.as_ref()).unwrap_or(&job).clone())?,
             job,
             start,
+            leg_job,
             gpu: None,
             wish: Wish::default(),
             abandoned: OnceLock::new(),
@@ -99,14 +119,14 @@ impl Engine {
         Ok(())
     }
 
-    /// The part of the job that the back end does: all of it, or what follows a fixed step's start.
+    /// The part of the job that the back end does: all of it, what follows a fixed step's start, or one leg.
     pub fn stepped_job(&self) -> &Job {
-        self.start.as_ref().map_or(&self.job, |start| &start.rest)
+        self.start.as_ref().map(|start| &start.rest).or(self.leg_job.as_ref()).unwrap_or(&self.job)
     }
 
     pub fn leave_gpu(&mut self) {
         (self.gpu, self.implicit) = (None, OnceLock::new());
-        self.settler.iter_mut().for_each(|settler| settler.leave_gpu());
+        self.settler.iter_mut().chain(&mut self.cycler).for_each(|helper| helper.leave_gpu());
     }
 
     /// As `add_gpu`, but the CPU takes over from a device that fails, now or later, if `wish` allows.
@@ -116,9 +136,11 @@ impl Engine {
     }
 
     pub fn add_gpu(&mut self, gpu: Arc<Gpu>, precision: Precision) -> Result<()> {
-        if let Some(settler) = self.settler.as_mut().filter(|settler| check_size(&settler.job).is_ok()) {
-            settler.wish = self.wish.clone();
-            settler.add_gpu(gpu.clone(), precision)?;
+        for helper in
+            self.settler.iter_mut().chain(&mut self.cycler).filter(|helper| check_size(&helper.job).is_ok())
+        {
+            helper.wish = self.wish.clone();
+            helper.add_gpu(gpu.clone(), precision)?;
         }
         self.gpu = Some(GpuSolver::new(gpu, self.stepped_job().clone(), precision)?);
         self.implicit = OnceLock::new();
@@ -133,7 +155,9 @@ impl Engine {
     }
 
     pub fn abandoned_because(&self) -> Option<&str> {
-        self.abandoned.get().map(String::as_str).or_else(|| self.settler.as_ref()?.abandoned_because())
+        let of_helpers =
+            || self.settler.iter().chain(&self.cycler).find_map(|helper| helper.abandoned_because());
+        self.abandoned.get().map(String::as_str).or_else(of_helpers)
     }
 
     pub fn remark(&self) -> Option<String> {
@@ -150,7 +174,15 @@ impl Engine {
             .settler
             .as_ref()
             .map_or(0, |settler| settler.job.input_width() + 10 * settler.job.model.n_states);
-        schema.bytes_with_room(room) + 8 * (self.job.input_width() + settling)
+        let n_slopes = self
+            .job
+            .model
+            .legs()
+            .and_then(|legs| legs.slopes.as_ref())
+            .map_or(0, |slopes| slopes.outputs.len());
+        let legs = self.leg_job.as_ref().map_or(0, |job| 8 * job.input_width() + n_slopes);
+        let n_copies = 1 + usize::from(self.leg_job.is_some());
+        n_copies * schema.bytes_with_room(room) + 8 * (self.job.input_width() + settling + legs)
     }
 
     /// Whether an explicit method has given a member up.

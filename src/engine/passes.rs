@@ -1,5 +1,6 @@
 //! From members' varied values to their results: each settles, and is then solved as often as its measures need.
 
+use super::legs::InputsOf;
 use super::{Engine, Oversight};
 use crate::cancel::Cancel;
 use crate::error::Result;
@@ -33,6 +34,24 @@ impl Engine {
             Input::Earlier(k) => Some(earlier.get(member * n_statistics + k).copied().unwrap_or(f64::NAN)),
             _ => None,
         })
+    }
+
+    /// The same for some of the members, each with the index of a leg. `settled` may be empty.
+    pub(super) fn inputs_of_legs(
+        &self,
+        legs: &[(usize, usize)],
+        [varied, settled, earlier]: [&[f64]; 3],
+    ) -> Vec<f64> {
+        let n_varied = self.job.model.n_varied;
+        let [mut own_varied, own_settled, own_earlier] = [varied, settled, earlier].map(|values| {
+            let width = values.len() * n_varied / varied.len();
+            Vec::from_iter(legs.iter().flat_map(|(member, _)| &values[member * width..][..width]).copied())
+        });
+        own_varied
+            .chunks_mut(n_varied)
+            .zip(legs)
+            .for_each(|(values, &(_, leg))| values[n_varied - 1] = leg as f64);
+        self.inputs_from(&own_varied, legs.len(), (!settled.is_empty()).then_some(&own_settled), &own_earlier)
     }
 
     /// The memory of the result holds the finished measures.
@@ -96,7 +115,14 @@ impl Engine {
             .transpose()?;
         let pass = |earlier: &[f64]| {
             let states = settled.as_ref().map(|settled| &settled.states[..]);
-            self.solve_once(&self.inputs_from(varied, n_members, states, earlier), cancel, integrate)
+            let inputs_of =
+                |legs: &[(usize, usize)]| self.inputs_of_legs(legs, [varied, states.unwrap_or(&[]), earlier]);
+            self.solve_once(
+                &self.inputs_from(varied, n_members, states, earlier),
+                &inputs_of,
+                cancel,
+                integrate,
+            )
         };
         for _ in 1..model.statistics.n_passes {
             earlier = self.of_statistics(
@@ -119,10 +145,16 @@ impl Engine {
         Ok(solved)
     }
 
-    fn solve_once(&self, inputs: &[f64], cancel: &Cancel, integrate: Integrate) -> Result<Solved> {
+    fn solve_once(
+        &self,
+        inputs: &[f64],
+        inputs_of: InputsOf,
+        cancel: &Cancel,
+        integrate: Integrate,
+    ) -> Result<Solved> {
         let mut solved = match &self.start {
             Some(start) => start.solve(inputs, cancel, |histories| integrate(self, histories))?,
-            None => integrate(self, inputs)?,
+            None => self.solve_legs(inputs, inputs_of, integrate)?,
         };
         let model = &self.job.model;
         for (outcome, inputs) in solved.outcomes.iter_mut().zip(inputs.chunks(model.prologue.outputs.len())) {

@@ -1,25 +1,30 @@
 //! Settles members before their run: in one solve without an end, or in one solve for each cycle.
 
+use std::sync::Arc;
+
 use super::Engine;
 use super::cycles::{Approach, Verdict};
 use super::passes::Integrate;
 use crate::error::Result;
 use crate::method::Method;
-use crate::method::scheme::Stepping;
+use crate::method::scheme::{Scheme, Stepping};
 use crate::model::Settling;
 use crate::solver::{AT_OWN_END, Job, Outcome, Saved, Solved, Status, Tolerances};
+
+/// The `run`'s own, if that is implicit and adaptive.
+pub(super) fn scheme(run: &Job) -> Result<Arc<Scheme>> {
+    if run.is_fixed() || run.scheme.is_explicit() {
+        return Method::named("rodas5p")?.scheme(Stepping::Adaptive);
+    }
+    Ok(run.scheme.clone())
+}
 
 /// It is as tight as the `run`, and doubts what that does.
 pub(super) fn job(run: &Job, settling: &Settling) -> Result<Job> {
     let (model, n) = (settling.model.clone(), settling.model.n_states);
-    let scheme = if run.is_fixed() || run.scheme.is_explicit() {
-        Method::named("rodas5p")?.scheme(Stepping::Adaptive)?
-    } else {
-        run.scheme.clone()
-    };
     let Tolerances { rtol, atol, shares } = &run.tolerances;
     let tolerances = Tolerances { rtol: *rtol, atol: atol[..n].to_vec(), shares: shares[..n].to_vec() };
-    let mut job = Job::new(model, scheme, tolerances)?.with_steps_within(run.step_share);
+    let mut job = Job::new(model, scheme(run)?, tolerances)?.with_steps_within(run.step_share);
     let is_given = run.is_fixed() || run.max_step < run.step_share * run.end;
     if is_given && !job.model.span.is_endless() {
         job.max_step = job.max_step.min(run.max_step);

@@ -8,7 +8,7 @@ use super::{Engine, Oversight};
 use crate::error::Result;
 use crate::model::Node;
 use crate::setup::Setup;
-use crate::solver::{Job, Outcome, Saved, Tolerances};
+use crate::solver::{Job, Outcome, Saved, Solved, Tolerances};
 
 const MEMBERS: u64 = 4;
 /// A number is extreme beyond this, or its reciprocal.
@@ -27,6 +27,7 @@ const WORTHWHILE: f64 = 0.7;
 
 struct Pilot<'a> {
     engine: &'a Engine,
+    varied: Vec<f64>,
     inputs: Vec<f64>,
     oversight: &'a Oversight<'a>,
 }
@@ -37,8 +38,8 @@ impl Engine {
             return Ok(());
         }
         let members = spread(setup.schema.sweep.n_members, MEMBERS);
-        let inputs = self.inputs(&setup.schema.sweep.values(members.len(), |i| members[i]), members.len());
-        let pilot = Pilot { engine: self, inputs, oversight };
+        let varied = setup.schema.sweep.values(members.len(), |i| members[i]);
+        let pilot = Pilot { engine: self, inputs: self.inputs(&varied, members.len()), varied, oversight };
         if !pilot.sees_extremes(setup) {
             return Ok(());
         }
@@ -68,7 +69,7 @@ impl Pilot<'_> {
     /// By state and member: the largest value.
     fn sizes(&self, inputs: &[f64]) -> Result<Vec<Vec<f64>>> {
         let (job, n) = (&self.engine.job, self.engine.job.model.n_states);
-        let solved = self.engine.on_cpu_beside(rough(job), &[])?.integrate(inputs, self.oversight)?;
+        let solved = self.solve(rough(job), inputs)?;
         let largest =
             |rows: &[f64], i: usize| rows[i..].iter().step_by(n).fold(0.0, |most, x| x.abs().max(most));
         let members = || solved.states.chunks(GLANCES as usize * n);
@@ -122,7 +123,13 @@ impl Pilot<'_> {
 
     fn outcomes(&self, tolerances: &Tolerances) -> Result<Vec<Outcome>> {
         let job = Job { tolerances: tolerances.clone(), ..rough(&self.engine.job) };
-        Ok(self.engine.on_cpu_beside(job, &[])?.integrate(&self.inputs, self.oversight)?.outcomes)
+        Ok(self.solve(job, &self.inputs)?.outcomes)
+    }
+
+    fn solve(&self, job: Job, inputs: &[f64]) -> Result<Solved> {
+        let engine = self.engine.on_cpu_beside(job, &[])?;
+        let inputs_of = |legs: &[(usize, usize)]| engine.inputs_of_legs(legs, [&self.varied, &[], &[]]);
+        engine.solve_legs(inputs, &inputs_of, &|engine, inputs| engine.integrate(inputs, self.oversight))
     }
 }
 

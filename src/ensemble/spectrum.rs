@@ -32,7 +32,7 @@ pub(crate) fn spectrum(setup: &Setup, cancel: &Cancel) -> Result<Vec<Complex64>>
         Engine::on_cpu(Job { saves: saves.clone(), n_observed: 0, saved: Saved::States, ..job }, &[])?
             .solve(&varied, n_members, &Oversight::new(cancel, &Effort::default()))?;
 
-    // With live conditions the Jacobian needs no memory.
+    // With live conditions the Jacobian needs no memory but the covariates, for which the first stand in.
     let model = Model::compile(&setup.definition, Jumps::Live)?;
     let (n, n_varied) = (model.n_named, model.n_varied);
     let inputs = Evaluator::new(&model, &model.prologue).evaluate(n_members, |member, input| match input {
@@ -45,6 +45,9 @@ pub(crate) fn spectrum(setup: &Setup, cancel: &Cancel) -> Result<Vec<Complex64>>
             Some(match input {
                 Input::State(i) => solved.states[point * model.n_states + i],
                 Input::Constant(i) => inputs[point / saves.len() * model.prologue.outputs.len() + i],
+                Input::Memory(i) => {
+                    inputs[point / saves.len() * model.prologue.outputs.len() + model.n_constants + i]
+                }
                 Input::Elapsed => saves[point % saves.len()],
                 _ => return None,
             })

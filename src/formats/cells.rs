@@ -22,7 +22,7 @@ pub(crate) enum Role {
 }
 
 impl Role {
-    pub(super) fn is_numeric(self) -> bool {
+    pub fn is_numeric(self) -> bool {
         matches!(self, Self::Numbers | Self::Sparse | Self::Censored)
     }
 
@@ -43,7 +43,7 @@ pub(crate) struct Body {
     pub numbers: Vec<Vec<f64>>,
     pub texts: Vec<Vec<String>>,
     /// Where each row begins in a file, or its place in the study's own columns.
-    pub(super) offsets: Vec<usize>,
+    pub offsets: Vec<usize>,
 }
 
 /// How NONMEM, R, NumPy and JSON write an empty cell.

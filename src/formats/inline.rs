@@ -46,7 +46,13 @@ impl<'a> Cells<'a> {
     }
 }
 
-pub(super) fn read(node: &Node, entries: &Entries, roles: &[Role], has_expressions: bool) -> Result<Body> {
+pub(super) fn read(
+    node: &Node,
+    entries: &Entries,
+    roles: &[Role],
+    has_expressions: bool,
+    skipped: &[usize],
+) -> Result<Body> {
     let wanted = (0..roles.len()).filter(|&column| roles[column] != Role::Ignored);
     let columns: Vec<(usize, Cells)> =
         wanted.map(|column| Ok((column, Cells::of(&entries[column].1)?))).collect::<Result<_>>()?;
@@ -61,6 +67,7 @@ pub(super) fn read(node: &Node, entries: &Entries, roles: &[Role], has_expressio
     for (_, marks) in columns.iter().filter(|(column, _)| roles[*column] == Role::Marks) {
         body.offsets.retain(|&row| !marks.text(row).is_ok_and(|cell| is_mark(&cell)));
     }
+    body.offsets.retain(|row| skipped.binary_search(row).is_err());
     if body.offsets.is_empty() {
         return Err(node.error("every row of the table is a comment"));
     }

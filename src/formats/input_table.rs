@@ -11,6 +11,8 @@ pub(crate) struct InputTable<'a> {
     form: Form<'a>,
     /// Whether a study's own cells may be expressions. In data, `1/15/2024` is no division.
     pub has_expressions: bool,
+    /// The rows that are left out, as [`Body::offsets`] has them, ascending.
+    pub skipped: Vec<usize>,
 }
 
 enum Form<'a> {
@@ -60,12 +62,22 @@ impl<'a> InputTable<'a> {
     pub fn open(node: &'a Node, is_known: impl Fn(&str) -> bool, warnings: &mut Vec<String>) -> Result<Self> {
         if let Value::Table(entries) = &node.value {
             let headings = entries.iter().map(|(key, _)| key.text.clone()).collect();
-            return Ok(Self { headings, form: Form::Inline(node, entries), has_expressions: true });
+            return Ok(Self {
+                headings,
+                form: Form::Inline(node, entries),
+                has_expressions: true,
+                skipped: Vec::new(),
+            });
         }
         let path =
             node.text().map_err(|_| node.error("expected the path of a table, or its columns"))?.path();
         let sheet = Sheet::open(&path, is_known, warnings)?;
-        Ok(Self { headings: sheet.headings.clone(), form: Form::File(sheet), has_expressions: false })
+        Ok(Self {
+            headings: sheet.headings.clone(),
+            form: Form::File(sheet),
+            has_expressions: false,
+            skipped: Vec::new(),
+        })
     }
 
     pub fn is_inline(&self) -> bool {
@@ -102,8 +114,10 @@ impl<'a> InputTable<'a> {
             )
         }));
         match self.form {
-            Form::File(ref sheet) => sheet.read(roles, warnings),
-            Form::Inline(node, entries) => inline::read(node, entries, roles, self.has_expressions),
+            Form::File(ref sheet) => sheet.read(roles, &self.skipped, warnings),
+            Form::Inline(node, entries) => {
+                inline::read(node, entries, roles, self.has_expressions, &self.skipped)
+            }
         }
     }
 }

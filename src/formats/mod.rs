@@ -24,7 +24,7 @@ pub(crate) use document::{Entries, Node, Value};
 pub use file::PendingFile;
 pub(crate) use file::{check_distinct, extension, hold_pipes, is_standard_output};
 pub(crate) use input_table::{InputTable, is_row_heading, without_unit};
-pub(crate) use numbers::written;
+pub(crate) use numbers::{lenient, written};
 pub(crate) use table_file::TableFile;
 
 use crate::cancel::Cancel;

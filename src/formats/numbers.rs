@@ -24,7 +24,7 @@ fn may_group(cell: &str, mark: char) -> bool {
 }
 
 /// The cell's value, taking either mark as the decimal one.
-pub(super) fn lenient(cell: &str) -> Option<f64> {
+pub(crate) fn lenient(cell: &str) -> Option<f64> {
     let may_be_number = |c: char| c.is_ascii_digit() || "+-.,eEdD".contains(c) || is_typographic_minus(c);
     let is_odd_number = || cell.chars().all(may_be_number) && cell.matches(['.', ',']).nth(1).is_none();
     let plain = || cell.replace(is_typographic_minus, "-").replace(['d', 'D'], "e").replace(',', ".");

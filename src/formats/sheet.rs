@@ -122,7 +122,7 @@ impl Sheet {
         ))
     }
 
-    pub fn read(&self, roles: &[Role], warnings: &mut Vec<String>) -> Result<Body> {
+    pub fn read(&self, roles: &[Role], skipped: &[usize], warnings: &mut Vec<String>) -> Result<Body> {
         let numeric: Vec<usize> = (0..roles.len()).filter(|&i| roles[i].is_numeric()).collect();
         if let Some((i, kind)) = numeric.iter().find_map(|&i| Some((i, (*self.foreign_types.get(i)?)?))) {
             let problem = format!(
@@ -139,7 +139,8 @@ impl Sheet {
             ));
         }
         warnings.extend(self.remark_on_comments(roles));
-        let rows = || self.body(roles).skip(usize::from(units.is_some()));
+        let is_kept = |row: &Row| skipped.binary_search(&row.offset).is_err();
+        let rows = || self.body(roles).skip(usize::from(units.is_some())).filter(is_kept);
         let marks = self.may_have_decimal_commas().then(|| decimal_marks(rows(), &numeric));
         let mut body = Body::new(roles.len());
         for row in rows() {

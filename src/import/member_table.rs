@@ -82,7 +82,13 @@ impl Carry {
         }
     }
 
-    pub fn check_found(&self, table: &MemberTable, variables: &Variables) -> Result<()> {
+    /// `covariates` are the parameters that the records have besides.
+    pub fn check_found(
+        &self,
+        table: &MemberTable,
+        variables: &Variables,
+        covariates: &[&String],
+    ) -> Result<()> {
         let Self::Named(names) = self else { return Ok(()) };
         let is_found = |name: &&Text| {
             table
@@ -90,7 +96,12 @@ impl Carry {
                 .iter()
                 .chain(&table.carried)
                 .any(|(heading, _)| folded(heading) == folded(&name.text))
-                || table.columns.iter().any(|(column, _)| Some(&column[..]) == variables.meant_by(&name.text))
+                || table
+                    .columns
+                    .iter()
+                    .map(|(column, _)| column)
+                    .chain(covariates.iter().copied())
+                    .any(|column| Some(&column[..]) == variables.meant_by(&name.text))
         };
         names
             .iter()

@@ -17,6 +17,11 @@ pub(super) fn find(
     equations: &Equations,
 ) -> Result<Vec<(usize, Id)>> {
     let (mut clocks, mut in_events) = (Vec::new(), None);
+    // A reset or a covariate would break the line.
+    if definition.regimens.iter().any(|(_, regimens)| regimens.has_legs() || !regimens.covariates.is_empty())
+    {
+        return Ok(clocks);
+    }
     for (i, state) in scope.defined(Kind::State)?.iter().enumerate() {
         let (graph, rate) = (&mut scope.graph, equations.rhs[i]);
         if rate == ZERO || graph.uses(rate, uses::MOVING | uses::MEMORY) {

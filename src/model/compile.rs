@@ -2,20 +2,19 @@
 
 use super::columns::Columns;
 use super::constraints::Constraints;
-use super::definition::{Definition, Phase};
+use super::definition::{Definition, ENDLESS, Phase};
+use super::dosing::{Covariates, Dosing, OwnLeg, steady_slopes};
 use super::equations::Equations;
-use super::events::{Dosing, Events, Measures, Observations, Switches, before_any_solve};
+use super::events::{Events, Measures, Switches, before_any_solve};
 use super::graph::{Graph, Hoister, Id, Input, Memory, Node, ONE, Program, Users, ZERO, uses, whole_program};
 use super::guards::{barriers, feedback, levels, pulses, roots};
 use super::language::{Kind, Scope, too_large};
-use super::regimens::Regimens;
 use super::rest::Rest;
 use super::restart::Seam;
 use super::{Jumps, Model, reading, settling};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::operation::{Binary, Unary};
-use crate::text::Origin;
 
 pub(super) struct Compiler {
     pub graph: Graph,
@@ -37,10 +36,11 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let (mut scope, Equations { mut initial, mut rhs, algebraic }) = reading::read(definition, jumps)?;
     let mut memory = Memory::default();
     let n_named = rhs.len();
+    scope.leg = OwnLeg::of(&mut scope.graph, definition);
     scope.is_frozen = rhs.iter().map(|&f| f == ZERO).collect();
     let targets = definition.regimens.iter().flat_map(|(_, regimens)| &regimens.targets);
     for target in targets.clone() {
-        scope.is_frozen[target.state] &= target.rates.iter().all(|&rate| rate == 0.0);
+        scope.is_frozen[target.state] &= !target.is_infused();
     }
     let mut saved: Vec<Id> = (0..n_named).map(|i| scope.graph.input(Input::State(i))).collect();
     saved.extend(scope.defined(Kind::Output)?.iter().map(|output| output.value));
@@ -50,16 +50,9 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         (scope.graph.binary(Binary::LessEqual, ZERO, end), scope.graph.unary(Unary::IsFinite, end));
     let is_sound = scope.graph.and(has_span, is_finite);
     let end = scope.graph.select(is_sound, end, ZERO);
-    let measures = Measures::compile(&mut scope, &mut memory, definition.span, (end, n_named))?;
+    let mut measures = Measures::compile(&mut scope, &mut memory, definition.span, (end, n_named))?;
     let mut events = Events::compile(&mut scope, &mut memory, definition)?;
     events.disarm_guesses(&mut scope.graph, &mut memory, &algebraic);
-    let dose = |(origin, regimens): &(Origin, Regimens)| {
-        if regimens.targets.iter().any(|target| algebraic.contains(&target.state)) {
-            return Err(origin.error("a dose goes to a state that has a constraint, which would undo it"));
-        }
-        Ok(Dosing::new(&mut scope.graph, &mut memory, regimens, definition.varied.len(), &mut rhs))
-    };
-    let dosing = definition.regimens.as_ref().map(dose).transpose()?;
     rhs.extend(&measures.integrands);
     rhs.resize(rhs.len().max(1), ZERO);
     initial.resize(rhs.len(), ZERO);
@@ -70,11 +63,40 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
             limits::STATES
         )));
     }
-    let mut graph = scope.graph;
+    let mut dosing = None;
+    if let Some((origin, regimens)) = &definition.regimens {
+        if regimens.targets.iter().any(|target| algebraic.contains(&target.state)) {
+            return Err(origin.error("a dose goes to a state that has a constraint, which would undo it"));
+        }
+        if regimens.has_steady_doses() && rhs[..n_named].iter().any(|&f| scope.graph.uses(f, uses::TIME)) {
+            scope.warnings.push("the equations depend on time, and the doses that lead to a steady state all see the interval that follows its record".to_owned());
+        }
+        dosing = Some(Dosing::new(&mut scope, &mut memory, (definition, regimens), &mut rhs)?);
+    }
+    let (mut graph, begin) = (scope.graph, scope.leg.begin);
     let mut assignments = events.assignments(&mut graph);
     assignments.extend(targets.map(|target| (target.state, graph.number(target.least_amount))));
     let is_endless = definition.span.is_endless();
     let sizes = sizes(&mut graph, &initial, &rhs, assignments, if is_endless { ONE } else { end });
+    let mut slopes = None;
+    if let Some(dosing) = &mut dosing {
+        let mut formulas =
+            Vec::from_iter(rhs.iter_mut().chain(events.formulas_mut()).chain(measures.formulas_mut()));
+        let held =
+            dosing.covariates.hold(&mut graph, &mut memory, &Vec::from_iter(formulas.iter().map(|id| **id)));
+        formulas.iter_mut().zip(held).for_each(|(id, held)| **id = held);
+        if algebraic.is_empty() && definition.regimens.iter().any(|(_, regimens)| regimens.has_steady_doses())
+        {
+            slopes = steady_slopes(
+                &mut graph,
+                &rhs[..n_named],
+                &[dosing.formulas(), events.lasting_counters()].concat(),
+            );
+        }
+    }
+    let slots_end = memory.initial.len();
+    // A leg has an end of its own, which may lie past the study's.
+    let horizon = if dosing.as_ref().is_some_and(Dosing::has_legs) { graph.number(ENDLESS) } else { end };
     let rhs: Vec<Id> = rhs.iter().map(|&f| graph.scale(definition.span.direction(), f)).collect();
     let constraints =
         (!algebraic.is_empty()).then(|| Constraints::new(&mut graph, &mut memory, algebraic.clone()));
@@ -136,10 +158,19 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         .zip(&jacobian)
         .filter(|([row, column], _)| row == column)
         .for_each(|(&[i, _], &entry)| decays[i] = entry);
-    let restart = compiler.restart(&counters, [&curvature, &decays], end);
+    let restart = compiler.restart(&counters, [&curvature, &decays], horizon);
     let (probe, observed) = compiler.probe();
     let Compiler {
-        mut graph, memory, measures, events, dosing, switches, rhs, bare_rhs, constraints, ..
+        mut graph,
+        memory,
+        measures,
+        events,
+        mut dosing,
+        switches,
+        rhs,
+        bare_rhs,
+        constraints,
+        ..
     } = compiler;
     check_size(&graph)?;
     let watched = switches.watched();
@@ -169,26 +200,28 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let (levelled, levels): (Vec<usize>, Vec<Id>) = levels.into_iter().unzip();
     let levels = hoister.program(&graph, &levels);
     let [restart, probe] = [restart, probe].map(|program| Program { is_strict: true, ..program });
-    let columns = Columns::compile(&mut graph, &mut hoister, &saved);
+    let covariates =
+        dosing.as_mut().map_or_else(Covariates::default, |dosing| std::mem::take(&mut dosing.covariates));
+    let present = covariates.at_present(&mut graph, &saved);
+    let columns = Columns::compile(&mut graph, &mut hoister, &present);
     let resolutions: Vec<Id> =
         saved.into_iter().chain(measures.scales()).map(|id| graph.tolerance(id)).collect();
-    let resolutions = at_start(&mut graph, &resolutions, &initial);
+    let resolutions = at_start(&mut graph, &resolutions, (ZERO, &initial));
     let [sizes, resolutions] = [sizes, resolutions].map(|roots| before_any_solve(&mut graph, &roots));
-    let mut constant_of = |id: Id| match hoister.program(&graph, &[id]).nodes[..] {
+    let own_end = match hoister.program(&graph, &[end]).nodes[..] {
         [Node::Input(Input::Constant(k))] => Some(k),
         _ => None,
     };
-    let own_end = constant_of(end);
-    let observations = dosing.and_then(|dosing| {
-        Some(Observations { first: constant_of(dosing.first_observation)?, ..dosing.observations })
-    });
+    let (observations, itinerary) =
+        dosing.map(|dosing| dosing.finish(&mut graph, &mut hoister, slots_end, slopes)).unzip();
     // A member whose varied values make no sense fails at once.
     let nan = graph.number(f64::NAN);
     let is_sound = graph.and(is_sound, events.is_sound);
     let prologue_from = |graph: &mut Graph, mut states: Vec<Id>| {
-        let first_memory = at_start(graph, &memory.initial, &states);
+        let first_memory = at_start(graph, &memory.initial, (begin, &states));
         states[0] = graph.select(is_sound, states[0], nan);
-        whole_program(graph, &[&hoister.constants[..], &first_memory, &states].concat())
+        let first_values = covariates.at_first(graph, &memory, &[first_memory, states].concat());
+        whole_program(graph, &[&hoister.constants[..], &first_values].concat())
     };
     let settle = definition.settle.as_ref().filter(|_| definition.phase == Phase::Run);
     let settling = settle.map(|settle| settling::compile(definition, settle)).transpose()?;
@@ -214,6 +247,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         n_constants: hoister.constants.len(),
         n_varied: definition.varied.len() + usize::from(definition.regimens.is_some()),
         observations,
+        itinerary,
         statistics: measures.statistics(&mut graph),
         conditions: events.conditions(),
         may_regrow,
@@ -275,12 +309,12 @@ fn sizes(
         let is_larger = graph.less(known, size);
         sizes[state] = graph.select(is_larger, size, known);
     }
-    at_start(graph, &sizes, initial)
+    at_start(graph, &sizes, (ZERO, initial))
 }
 
-fn at_start(graph: &mut Graph, roots: &[Id], initial: &[Id]) -> Vec<Id> {
+fn at_start(graph: &mut Graph, roots: &[Id], (begin, initial): (Id, &[Id])) -> Vec<Id> {
     graph.substitute(roots, |input| match input {
-        Input::Elapsed => Some(ZERO),
+        Input::Elapsed => Some(begin),
         Input::State(i) => Some(initial[i]),
         _ => None,
     })

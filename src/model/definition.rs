@@ -1,5 +1,7 @@
 //! A model as its author wrote it.
 
+use std::sync::Arc;
+
 use super::regimens::Regimens;
 use crate::text::{Origin, Text};
 
@@ -24,7 +26,9 @@ pub(crate) struct Definition {
     pub inputs: Vec<MeasuredInput>,
     pub events: Vec<Event>,
     /// With where the records are named.
-    pub regimens: Option<(Origin, Regimens)>,
+    pub regimens: Option<(Origin, Arc<Regimens>)>,
+    /// For each of [`DOSE_KEYS`](super::DOSE_KEYS): the states that have it.
+    pub doses: [Vec<Assignment>; 4],
     pub measures: Vec<Assignment>,
     pub settle: Option<Settle>,
     pub phase: Phase,

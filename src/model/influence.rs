@@ -50,6 +50,9 @@ impl<'a> Influence<'a> {
             needs.entry(CONSTRAINTS).or_default().extend(mentioned([key, text]));
         }
         let both = |(key, text): &'a Assignment| [key, text];
+        for assignment in definition.doses.iter().flatten() {
+            needs.entry(name_of(&assignment.0)).or_default().extend(mentioned(both(assignment)));
+        }
         let mut watched =
             mentioned(definition.measures.iter().map(|(_, text)| text).chain(&definition.start));
         watched.extend(mentioned([&definition.end]));

@@ -8,6 +8,7 @@ mod columns;
 mod compile;
 mod constraints;
 mod definition;
+mod dosing;
 mod equations;
 mod events;
 mod graph;
@@ -27,14 +28,18 @@ pub(crate) use columns::Columns;
 pub(crate) use definition::{
     Assignment, Definition, ENDLESS, Event, MeasuredInput, Phase, Settle, Span, Trigger, UNSET,
 };
-pub(crate) use events::{Observations, Statistics};
+pub(crate) use dosing::{DOSE_KEYS, Itinerary, Legs, Observations, QueueSlots, dose_keys};
+pub(crate) use events::Statistics;
 pub(crate) use graph::{Assumption, Input, Node, Program};
 pub(crate) use influence::{Influence, cancelling};
 pub(crate) use language::{
-    AXES, Constants, Outline, Token, Variable, axis, axis_remedy, constant, is_name, is_reserved_function,
-    is_reserved_name, tokenize,
+    AXES, Constants, Outline, Token, Variable, axis, axis_remedy, condition_on, constant, is_name,
+    is_reserved_function, is_reserved_name, tokenize,
 };
-pub(crate) use regimens::{END, ObservationTime, Regimens, Target};
+pub(crate) use regimens::{
+    Change, END, Leg, MODELLED_DURATION, MODELLED_RATE, ObservationTime, Regimens, Role, Steady, Target,
+    has_come,
+};
 pub(crate) use restart::{Fault, SETTLED};
 pub(crate) use settling::Settling;
 
@@ -68,9 +73,10 @@ pub(crate) struct Model {
     pub algebraic: Vec<usize>,
     pub n_memory: usize,
     pub n_constants: usize,
-    /// With records, the last is the member's row of the table.
+    /// With records, the last is the index of the member's leg, which at first is its row of the table.
     pub n_varied: usize,
     pub observations: Option<Observations>,
+    pub itinerary: Option<Itinerary>,
     pub statistics: Statistics,
     pub warnings: Vec<String>,
     /// The events' conditions that must turn true to fire, each with the slot that is 1 if it holds at the start.
@@ -147,6 +153,10 @@ impl Model {
             Node::Unary(op, _) => op.has_boundary(),
             node => matches!(node, Node::Binary(Binary::Power, ..)),
         })
+    }
+
+    pub fn legs(&self) -> Option<&Legs> {
+        self.itinerary.as_ref()?.legs.as_ref()
     }
 
     pub fn is_inspected(&self) -> bool {

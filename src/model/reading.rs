@@ -33,7 +33,7 @@ fn dynamics(scope: &mut Scope, definition: &Definition, equations: &Equations) -
     let direction = definition.span.direction();
     let mut rhs = Vec::from_iter(equations.rhs.iter().map(|&f| scope.graph.scale(direction, f)));
     for target in definition.regimens.iter().flat_map(|(_, regimens)| &regimens.targets) {
-        if target.rates.iter().any(|&rate| rate != 0.0) {
+        if target.is_infused() {
             rhs[target.state] = scope.graph.input(Input::Slope(target.state));
         }
     }

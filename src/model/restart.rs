@@ -17,7 +17,7 @@ pub(crate) const SETTLED: f64 = 2.0;
 pub(crate) enum Fault {
     /// An event could not re-arm.
     Sunk = 7,
-    /// An event's queue is full.
+    /// A queue of firings or doses is full.
     Backlog = 9,
     /// No values were found that meet the constraints.
     Inconsistent = 10,
@@ -98,11 +98,15 @@ impl Compiler {
     pub fn restart(&mut self, counters: &[Id], [held_curvature, decays]: [&[Id]; 2], end: Id) -> Vec<Id> {
         let graph = &mut self.graph;
         let mut memory = self.memory.unchanged(graph);
+        let change = self.dosing.as_ref().map(|dosing| (dosing, dosing.advance(graph, &mut memory)));
         let horizon = self.switches.refresh(graph, &mut memory, end);
-        let counts = with_memory(graph, counters, &memory);
+        let present_counts = with_memory(graph, counters, &memory);
+        // Events wait for the next restart, where all that they read has the new covariates.
+        let waits = change.map_or(ZERO, |(dosing, _)| dosing.covariates.have_changed(graph, &memory));
+        let counts = self.events.unless(graph, waits, &present_counts);
         let Firing { mut states, fired, stops, overflows, pending } =
             self.events.fire(graph, &counts, self.rhs.len());
-        let is_dosed = self.dosing.as_ref().map(|dosing| dosing.apply(graph, &mut states, &mut memory));
+        let dosed = change.map(|(dosing, is_due)| dosing.apply(graph, is_due, &mut states, &mut memory));
 
         // Up to here `memory` is a function of the state, so it can be taken at the new one.
         let (slopes, updates) = match &self.constraints {
@@ -113,7 +117,10 @@ impl Compiler {
         };
         let [slopes, updates] = [slopes, updates].map(|roots| with_memory(graph, &roots, &memory));
         // After an event, algebraic states are stale until the next restart.
-        let has_fired = fired.iter().chain(&is_dosed).fold(ZERO, |any, &fires| graph.or(any, fires));
+        let has_fired = fired
+            .iter()
+            .chain(dosed.iter().map(|dosed| &dosed.has_fired))
+            .fold(ZERO, |any, &fires| graph.or(any, fires));
         let is_stale = if self.constraints.is_some() { has_fired } else { ZERO };
         let curvature = with_memory(graph, held_curvature, &memory);
         let curvature = with_slopes(graph, &curvature, &slopes);
@@ -121,9 +128,11 @@ impl Compiler {
         observed.iter().for_each(|&(slot, value)| memory[slot] = value);
         let mut before = Moment { memory, slopes, curvature };
         let [memory, new_counts, slopes, curvature, horizon] =
-            [&before.memory, &counts, &before.slopes, &before.curvature, &vec![horizon]]
+            [&before.memory, &present_counts, &before.slopes, &before.curvature, &vec![horizon]]
                 .map(|roots| graph.at_state(roots, &states));
         let mut after = Moment { memory, slopes, curvature };
+        dosed.iter().flat_map(|dosed| &dosed.slots).for_each(|&(slot, value)| after.memory[slot] = value);
+        let overflows = dosed.map_or(overflows, |dosed| graph.or(overflows, dosed.overflows));
         for (slot, _) in observed {
             let unchanged = graph.input(Input::Memory(slot));
             after.memory[slot] = graph.select(is_stale, unchanged, after.memory[slot]);
@@ -144,7 +153,8 @@ impl Compiler {
         if let Some(seam) = self.seam {
             seam.pass_once(&mut self.graph, &mut restarted, has_fired, end);
         }
-        let Restarted { states, after, horizon, stops, is_due, fault } = restarted;
+        let Restarted { states, mut after, horizon, stops, is_due, fault } = restarted;
+        self.dosing.iter().for_each(|dosing| dosing.keep_states(&states, &mut after.memory));
         [states, after.slopes, after.curvature, after.memory, vec![horizon, stops, is_due, fault]].concat()
     }
 

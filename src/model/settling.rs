@@ -65,13 +65,25 @@ fn cut_short(cycle: &Definition) -> Vec<String> {
             "while a member settles, a delayed event that still waits at the end of a cycle is dropped",
         );
     }
-    let is_cut = |Regimens { times, targets, .. }: &Regimens| {
+    if cycle
+        .regimens
+        .iter()
+        .flat_map(|(_, regimens)| &regimens.targets)
+        .any(|target| target.is_course && target.is_infused())
+        || !cycle.doses[0].is_empty()
+    {
+        warnings.push("while a member settles, a dose under [doses] that still waits or runs at the end of a cycle is dropped");
+    }
+    let is_cut = |Regimens { changes, targets, .. }: &Regimens| {
+        let times = Vec::from_iter(changes.iter().map(|change| change.time));
         let mut across = (1..times.len()).filter(|&k| times[k - 1] < end && times[k] > end * (1.0 + 1e-12));
         // One that runs at the start too goes on there.
         across.any(|k| {
             let first = times[..k].iter().rposition(|&time| time == END).map_or(0, |place| place + 1);
             let at_start = (first..k).take_while(|&j| times[j] == 0.0).last();
-            targets.iter().any(|target| target.rates[k - 1] > at_start.map_or(0.0, |j| target.rates[j]))
+            targets.iter().any(|target| {
+                !target.is_course && target.rates[k - 1] > at_start.map_or(0.0, |j| target.rates[j])
+            })
         })
     };
     if cycle.regimens.as_ref().is_some_and(|(_, regimens)| is_cut(regimens)) {

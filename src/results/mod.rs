@@ -189,6 +189,10 @@ impl Results {
         {
             table.columns[n_leading + place].values = picked(values);
         }
+        for (k, values) in observed.iter().flat_map(|observed| &observed.covariates) {
+            let own = some.clone().flat_map(visits).map(|visit| values[visit.place]);
+            table.columns[n_leading + schema.carried.len() + k].values = Values::Reals(own.collect());
+        }
         table
     }
 

@@ -150,7 +150,11 @@ impl Report {
                 continue;
             }
             let reached = schema.span.elapsed(outcome.time_reached);
-            for (row, &t) in results.trajectory(i).chunks(width).zip(&schema.times) {
+            let start =
+                schema.observed.as_ref().map_or(f64::MIN, |observed| observed.starts[results.row_of(i)]);
+            for (row, &t) in
+                results.trajectory(i).chunks(width).zip(&schema.times).skip_while(|&(_, &t)| t < start)
+            {
                 if schema.span.elapsed(t) <= reached || (t.is_nan() && outcome.status == Status::Ok) {
                     has_gap.iter_mut().zip(row).for_each(|(has_gap, x)| *has_gap |= !x.is_finite());
                 }

@@ -32,10 +32,14 @@ pub(crate) struct Observed {
     pub has_values: bool,
     /// `CMT`, and the carried columns that change within a subject.
     pub own_columns: Vec<(String, Values)>,
+    /// The varied values that do, each with its place.
+    pub covariates: Vec<(usize, Vec<f64>)>,
+    /// By row: the time before which its members have no values.
+    pub starts: Vec<f64>,
 }
 
 impl Observed {
-    pub fn new(by_row: Vec<Vec<Visit>>, own_columns: Vec<(String, Values)>) -> Self {
+    pub fn new(by_row: Vec<Vec<Visit>>) -> Self {
         let mut before = vec![0];
         by_row.iter().for_each(|visits| before.push(before[before.len() - 1] + visits.len() as u64));
         let most = by_row.iter().map(Vec::len).max().unwrap_or(0);
@@ -44,7 +48,9 @@ impl Observed {
             by_row,
             before,
             most,
-            own_columns,
+            own_columns: Vec::new(),
+            covariates: Vec::new(),
+            starts: Vec::new(),
         }
     }
 

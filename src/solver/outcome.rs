@@ -26,7 +26,7 @@ pub enum Status {
     Chatter = Fault::Sunk as isize,
     /// No two solves agreed on it. It has its best values, and counts in summaries.
     Unverified = 8,
-    /// More firings of one delayed event were waiting than the limit allows.
+    /// More firings of one delayed event, or doses to one state, were under way than the limit allows.
     TooManyPending = Fault::Backlog as isize,
     /// No values were found that meet the constraints, at the start or after an event.
     Inconsistent = Fault::Inconsistent as isize,
@@ -97,7 +97,7 @@ impl Status {
                 "the stage equations could not be solved; use a smaller step, or an adaptive one"
             }
             Self::TooManyPending => {
-                "an event's pending firings are past the limit of 16; shorten the delay, or model it with a chain of states"
+                "an event's pending firings, or a state's waiting or running doses, are past the limit of 16; shorten the delay, or model it with a chain of states"
             }
             Self::Inconsistent => {
                 "no values were found that meet the constraints; check that they have a solution and index 1, or give a closer guess"

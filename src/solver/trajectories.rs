@@ -20,13 +20,21 @@ impl Trajectories<'_> {
         let (model, n_saves, n_members) = (&job.model, job.n_times(), solved.outcomes.len());
         let (n, width) = (model.n_states, inputs.len() / n_members.max(1));
         let evaluator = Evaluator::within(model, program, tolerances);
+        // By point, with records: its time and its covariates.
+        let points: Vec<(f64, usize)> = model.itinerary.as_ref().map_or(Vec::new(), |itinerary| {
+            let of_member = |inputs: &[f64]| {
+                let mut points = itinerary.regimens.points(inputs[itinerary.leg] as usize, &job.saves);
+                points.resize(n_saves, (0.0, 0));
+                points
+            };
+            inputs.chunks(width.max(1)).flat_map(of_member).collect()
+        });
         let mut values = evaluator.evaluate(n_members * n_saves, |point, input| {
             Some(match input {
                 Input::State(i) => solved.states[point * n + i],
                 Input::Constant(i) => inputs[point / n_saves * width + i],
-                Input::Elapsed if point % n_saves >= job.saves.len() => job
-                    .observation(&inputs[point / n_saves * width..], point % n_saves - job.saves.len())
-                    .map_or(0.0, |[time, _]| time),
+                Input::Memory(_) => points.get(point)?.1 as f64,
+                Input::Elapsed if point % n_saves >= job.saves.len() => points[point].0,
                 Input::Elapsed if job.saves_at_own_end() => job.saves[point % n_saves]
                     .min(model.span.elapsed(solved.outcomes[point / n_saves].time_reached)),
                 Input::Elapsed => job.saves[point % n_saves],

@@ -9,7 +9,7 @@ use crate::import::{cellml, sbml};
 use crate::limits;
 use crate::text::Origin;
 
-const TABLES: [&str; 16] = [
+const TABLES: [&str; 18] = [
     "model",
     "parameters",
     "functions",
@@ -26,6 +26,8 @@ const TABLES: [&str; 16] = [
     "inputs",
     "events",
     "measures",
+    "records",
+    "doses",
 ];
 
 impl Study {

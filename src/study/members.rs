@@ -7,9 +7,9 @@ use super::{Purpose, Study};
 use crate::error::{Result, suggestion};
 use crate::formats::{Entries, Node, Value};
 use crate::import::member_table::{Carry, MemberTable, Reader, TextColumn, Variables};
-use crate::import::records::{Compartments, Records};
+use crate::import::records::{Compartments, Manner, Records};
 use crate::limits;
-use crate::model::{AXES, Constants, Outline, Variable, axis, axis_remedy};
+use crate::model::{AXES, Constants, Definition, Outline, Variable, axis, axis_remedy, dose_keys};
 use crate::pattern::{matches, without_initial_mark};
 use crate::setup::Setup;
 use crate::stats::GROUPS;
@@ -30,7 +30,7 @@ pub(super) struct Members {
 
 pub(super) fn read(
     study: &Study,
-    outline: &Outline,
+    (definition, outline): (&Definition, &Outline),
     purpose: Purpose,
     warnings: &mut Vec<String>,
 ) -> Result<Members> {
@@ -50,11 +50,18 @@ pub(super) fn read(
         (None, _) => MemberTable::default(),
     };
     let source = table.or(records).unwrap_or(&study.root);
-    let compartments = Compartments::of(outline, &study.remarks);
+    let manner = Manner::read(study.root.get("records"))?;
+    let compartments =
+        Compartments::of(outline, &study.remarks, dose_keys(definition, outline.states().count())?);
     let mut records = records
-        .map(|node| Records::read(node, &compartments, variables, carry, &mut rows, warnings))
+        .map(|node| Records::read((node, &manner), &compartments, (variables, carry), &mut rows, warnings))
         .transpose()?;
-    carry.check_found(&rows, variables)?;
+    carry.check_found(&rows, variables, &Vec::from_iter(records.iter().flat_map(Records::covariates)))?;
+    for table in
+        ["records", "doses"].into_iter().filter(|table| records.is_none() && study.root.get(table).is_some())
+    {
+        warnings.push(format!("[{table}] has no effect without `records` under [sweep], or --records"));
+    }
     let mut given = study.columns.clone();
     if let (Some(records), Some(length)) = (&mut records, given.first().map(|(_, column)| column.len()))
         && length != rows.n_rows
@@ -75,6 +82,7 @@ pub(super) fn read(
         given.iter_mut().for_each(|(_, column)| *column = column.repeat(n_rows).into());
     }
     rows.join(&given, variables, warnings)?;
+    records.iter_mut().for_each(|records| records.add_covariates(&mut rows));
     let MemberTable { n_rows, columns, labels, carried } = rows;
     if let Some((name, _)) = columns
         .iter()
@@ -246,8 +254,11 @@ fn factor(node: &Node, value: f64) -> Result<Factor> {
 /// Writes the member table into the study's JSON.
 pub(super) fn include_table(setup: &Setup, study: &mut serde_json::Value) {
     let mut table = serde_json::Map::new();
-    for (name, factor) in setup.definition.varied.iter().zip(&setup.schema.sweep.factors) {
-        if let Factor::Column(column) = factor {
+    let covariates = || setup.definition.regimens.iter().flat_map(|(_, regimens)| &regimens.covariates);
+    for (k, (name, factor)) in setup.definition.varied.iter().zip(&setup.schema.sweep.factors).enumerate() {
+        if let Factor::Column(column) = factor
+            && covariates().all(|covariate| covariate.0 != k)
+        {
             table.insert(name.clone(), column[..].into());
         }
     }

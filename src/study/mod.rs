@@ -19,7 +19,7 @@ use crate::device::Language;
 use crate::ensemble::Ensemble;
 use crate::error::{Error, Result};
 use crate::formats::{Entries, Node, PendingFile, check_distinct, values_of};
-use crate::import::records::Records;
+use crate::import::records::{READING_KEYS, Records};
 use crate::import::sbml;
 use crate::limits;
 use crate::method::is_path;
@@ -117,7 +117,7 @@ impl Study {
     fn interpret_with_records(&self, purpose: Purpose) -> Result<(Setup, Option<Records>)> {
         let mut warnings = self.warnings.clone();
         let (mut definition, outline) = model::read(self, &mut warnings)?;
-        let members = members::read(self, &outline, purpose, &mut warnings)?;
+        let members = members::read(self, (&definition, &outline), purpose, &mut warnings)?;
         let options = solver::read(self, &outline, members.sweep.n_members)?;
         definition.nominal = outline.values_of(&members.names);
         definition.varied = members.names;
@@ -126,9 +126,13 @@ impl Study {
         members.records.iter().try_for_each(|records| model::add_records(self, &mut definition, records))?;
         let dosed = members.records.iter();
         warnings.extend(dosed.flat_map(|records| records.remarks_on(&self.remarks.concentrations, &outline)));
+        warnings.extend(members.records.iter().flat_map(|records| records.remarks_on_doses(&outline)));
+        let looks_between = !definition.measures.is_empty() || self.field("time", "save").is_some();
+        warnings
+            .extend(members.records.iter().filter(|_| looks_between).flat_map(Records::remark_on_occasions));
         let observed =
             members.records.as_ref().filter(|_| matches!(purpose, Purpose::Everything | Purpose::LastSave));
-        let observed = observed.map(|records| records.observed(&outline, &definition.columns));
+        let observed = observed.map(|records| records.observed(&outline, &definition));
         if observed
             .as_ref()
             .is_some_and(|observed| observed.most * outline.columns().count() > limits::VALUES_PER_MEMBER)
@@ -164,7 +168,10 @@ impl Study {
             sweep: members.sweep,
         };
         let n_to_solve = schema.sweep.n_members;
-        let with_own_start = members.records.iter().filter(|_| definition.start.is_none());
+        let with_own_start = members
+            .records
+            .iter()
+            .filter(|_| definition.start.is_none() && self.field("records", "start").is_none());
         let late_subjects = with_own_start.flat_map(Records::late_subjects).collect();
         Ok((
             Setup {
@@ -214,6 +221,9 @@ impl Study {
         members::include_table(&setup, &mut json);
         if let Some(records) = records {
             json["sweep"]["records"] = records.to_json(&self.outline()?.columns().collect::<Vec<_>>());
+            if let Some(manner) = json.get_mut("records").and_then(|manner| manner.as_object_mut()) {
+                manner.retain(|key, _| !READING_KEYS.contains(&&key[..]));
+            }
         }
         signals::include_tables(&setup.definition, &mut json);
         Ok(json)

@@ -7,7 +7,9 @@ use crate::error::{Result, suggestion};
 use crate::formats::{Entries, Node, Value};
 use crate::import::records::Records;
 use crate::limits;
-use crate::model::{Assignment, Constants, Definition, ENDLESS, Event, Outline, Phase, Span, Trigger, UNSET};
+use crate::model::{
+    Assignment, Constants, DOSE_KEYS, Definition, ENDLESS, Event, Outline, Phase, Span, Trigger, UNSET,
+};
 use crate::pattern::{family, matches, split};
 use crate::text::{Text, brief};
 
@@ -58,6 +60,7 @@ pub(super) fn read(study: &Study, warnings: &mut Vec<String>) -> Result<(Definit
             .collect::<Result<_>>()?,
         events: events.iter().map(event).collect::<Result<_>>()?,
         regimens: None,
+        doses: doses(study)?,
         measures: table("measures")?,
         settle: None,
         phase: Phase::Run,
@@ -88,17 +91,46 @@ fn is_infinite(study: &Study, end: &Node) -> bool {
         && ["parameters", "expressions"].iter().all(|table| study.field(table, text.trim()).is_none())
 }
 
+/// For each of [`DOSE_KEYS`]: the states that have it.
+fn doses(study: &Study) -> Result<[Vec<Assignment>; DOSE_KEYS.len()]> {
+    let mut all: [Vec<Assignment>; DOSE_KEYS.len()] = Default::default();
+    for (state, table) in study.entries("doses")? {
+        table
+            .entries()
+            .map_err(|_| table.error("write each state's keys under its own table, such as [doses.depot]"))?;
+        for (written, node) in all.iter_mut().zip(table.fields(DOSE_KEYS)?) {
+            written.extend(node.map(Node::text).transpose()?.map(|text| (state.clone(), text)));
+        }
+    }
+    Ok(all)
+}
+
 pub(super) fn add_records(study: &Study, definition: &mut Definition, records: &Records) -> Result<()> {
+    let Span { start: earliest, end: latest } = records.span();
+    if definition.start.is_none() && records.starts_at_first && earliest < 0.0 {
+        (definition.span.start, definition.start) =
+            (earliest, Some(Text::given("start", &format!("{earliest:?}"))));
+    }
     if study.field("time", "end").is_none() {
-        definition.span.end = records.latest_time().max(definition.span.start);
+        definition.span.end = latest.max(definition.span.start);
         definition.end = Text::given("end", &format!("{:?}", definition.span.end));
     } else if definition.span.direction() < 0.0 {
         return Err(definition.end.error("records need time to run forward"));
     }
     // A cycle may be longer than the run.
-    let has_cycles = definition.settle.as_ref().is_some_and(|settle| settle.period.is_some());
-    let latest = if has_cycles { f64::INFINITY } else { definition.span.end };
-    definition.regimens = Some((records.origin.clone(), records.regimens(definition.span, latest)?));
+    let period = definition.settle.as_ref().and_then(|settle| settle.period.as_ref());
+    let latest = if period.is_some() { f64::INFINITY } else { definition.span.end };
+    let regimens = records.regimens(&definition.varied, definition.span, latest)?;
+    let what = "records with resets, steady-state doses or starts of their own";
+    match period {
+        _ if !regimens.has_legs() => {}
+        Some((text, _)) => return Err(text.error(format!("a period cannot repeat {what}"))),
+        None if definition.span.is_endless() => {
+            return Err(definition.end.error(format!("{what} need a finite end")));
+        }
+        None => {}
+    }
+    definition.regimens = Some((records.origin.clone(), regimens.into()));
     Ok(())
 }
 

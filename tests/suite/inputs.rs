@@ -151,12 +151,10 @@ fn observed_values_are_drawn_on_the_panel_that_they_name() {
 }
 
 #[test]
-fn the_advice_on_a_changing_covariate_can_be_followed() {
+fn the_advice_on_a_state_whose_column_changes_can_be_followed() {
     let model = |tables: &str| format!("{tables}\noutputs.w = 'WT'\nsweep.records = 'r.csv'");
-    let workspace = Workspace::of(&model("parameters.WT = 70\nstates.A = 0\nequations.A = '-A/WT'"));
+    let workspace = Workspace::of(&model("states = { A = 0, WT = 70 }\nequations = { A = '-A/WT', WT = 0 }"));
     workspace.write("r.csv", "ID,TIME,AMT,CMT,WT\n1,0,1,A,60\n1,1,.,.,65\n");
-    assert_mentions(&workspace.expect(1, "run study.toml").messages, &["make it a state", "as a dose"]);
-    workspace.write("study.toml", model("states = { A = 0, WT = 70 }\nequations = { A = '-A/WT', WT = 0 }"));
     assert_mentions(&workspace.expect(1, "run study.toml").messages, &["initial value", "later cells empty"]);
     workspace.write("r.csv", "ID,TIME,AMT,CMT,WT\n1,0,1,A,60\n1,1,5,WT,.\n1,1,.,.,.\n");
     assert_eq!(csv_reals(&workspace.expect(0, "run study.toml --observations -").out, "w"), [65.0]);

@@ -7,6 +7,7 @@ mod command_line;
 mod common;
 mod constraints;
 mod delays;
+mod dosing;
 mod events;
 mod explicit;
 mod expressions;

@@ -234,9 +234,7 @@ fn records_as_spreadsheets_save_them() {
 #[test]
 fn what_is_wrong_or_not_supported_is_named() {
     let cases: [(&str, &[&str]); _] = [
-        ("ID,TIME,AMT,SS\n1,0,5,1\n", &["row 2, column 4", "`SS` is not supported"]),
         ("ID,TIME,AMT,DUR\n1,0,5,2\n", &["`DUR` is not supported", "RATE"]),
-        ("ID,TIME,AMT,EVID\n1,0,5,4\n", &["`EVID` 4 is not supported"]),
         ("ID,TIME,AMT,RATE\n1,0,5,-2\n", &["negative `RATE`"]),
         ("ID,TIME,AMT,EVID\n1,0,5,0\n", &["an observation has no `AMT`"]),
         ("ID,TIME,AMT,EVID\n1,0,.,1\n", &["a dose needs `AMT`"]),
@@ -252,7 +250,7 @@ fn what_is_wrong_or_not_supported_is_named() {
         ("ID TIME AMT DV\n1 0 100 .\n1 1  3\n", &["row 3", "spaces do not show which"]),
         ("ID,TIME,DV\n1,0,3\n1,1,<0.1\n", &["row 3, column 3", "`MDV` of 1"]),
         ("ID,AMT\n1,5\n", &["no column `TIME`"]),
-        ("ID,TIME,V\n1,0,5\n1,1,6\n", &["row 3", "changes within a subject"]),
+        ("ID,TIME,central\n1,0,5\n1,1,6\n", &["row 3", "changes within a subject"]),
     ];
     for (records, parts) in cases {
         assert_mentions(&study("", records).expect_err(records).to_string(), parts);

@@ -3,7 +3,7 @@
 use crate::error::suggestion;
 use crate::formats::folded;
 use crate::import::sbml::Remarks;
-use crate::model::Outline;
+use crate::model::{DOSE_KEYS, Outline};
 
 pub(crate) struct Compartments<'a> {
     /// The states, then the outputs.
@@ -12,6 +12,8 @@ pub(crate) struct Compartments<'a> {
     /// The places of those that numbers count.
     counted: Vec<usize>,
     remarks: &'a Remarks,
+    /// By state: what `[doses]` gives it.
+    pub(super) dose_keys: Vec<[bool; DOSE_KEYS.len()]>,
 }
 
 /// What a record's cell stands for, and what the user should know of that.
@@ -22,11 +24,11 @@ fn whole(cell: &str) -> Option<f64> {
 }
 
 impl<'a> Compartments<'a> {
-    pub fn of(outline: &'a Outline, remarks: &'a Remarks) -> Self {
+    pub fn of(outline: &'a Outline, remarks: &'a Remarks, dose_keys: Vec<[bool; DOSE_KEYS.len()]>) -> Self {
         let names: Vec<&str> = outline.columns().collect();
         let counted =
             (0..names.len()).filter(|&i| remarks.undosable.iter().all(|name| name != names[i])).collect();
-        Self { names, n_states: outline.states().count(), counted, remarks }
+        Self { names, n_states: outline.states().count(), counted, remarks, dose_keys }
     }
 
     /// Among the first `count` names.

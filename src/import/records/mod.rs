@@ -1,7 +1,14 @@
 //! Reads the event table of NONMEM, rxode2 and mrgsolve.
 
 mod compartments;
+mod filter;
+mod happenings;
+mod headings;
+mod manner;
+mod order;
+mod remarks;
 mod rows;
+mod sheet;
 mod subjects;
 mod timeline;
 
@@ -12,10 +19,12 @@ use serde_json::{Value, json};
 use super::member_table::{Carry, MemberTable, TextColumn, Variables, repeated};
 use crate::error::Result;
 use crate::formats::{Node, values_of};
-use crate::model::{Outline, Regimens, Span};
-use crate::setup::{LateSubject, Observed, Visit};
-use crate::text::{Origin, brief};
+use crate::model::{DOSE_KEYS, Definition, Outline, Regimens, Span};
+use crate::setup::{Observed, Visit};
+use crate::text::Origin;
 pub(crate) use compartments::Compartments;
+use headings::{CMT, HEADINGS, SS};
+pub(crate) use manner::{Manner, READING_KEYS};
 
 pub(crate) struct Records {
     pub(crate) origin: Origin,
@@ -25,6 +34,12 @@ pub(crate) struct Records {
     subject_of_row: Vec<Option<usize>>,
     /// By row of the file: each observation's `CMT`, and then the carried columns that change within a subject.
     own_columns: Vec<TextColumn>,
+    /// Likewise, the parameters that do.
+    covariates: Vec<(String, Vec<f64>)>,
+    /// By state: what `[doses]` gives it.
+    dose_keys: Vec<[bool; DOSE_KEYS.len()]>,
+    pub(crate) starts_at_first: bool,
+    carries_forward: bool,
 }
 
 struct Subject {
@@ -36,6 +51,8 @@ struct Record {
     time: f64,
     /// In the file.
     row: usize,
+    /// Whether the states go back to their initial values first.
+    resets: bool,
     kind: Kind,
 }
 
@@ -46,58 +63,115 @@ enum Kind {
         value: f64,
         of: Option<usize>,
     },
+    /// Of an infusion. None is left once a subject is read.
+    RateChange {
+        state: usize,
+        by: f64,
+    },
+    Other,
 }
 
 struct Dose {
     state: usize,
     amount: f64,
-    /// Zero for a bolus.
+    /// Zero for a bolus, and negative where the model gives it.
     rate: f64,
     interval: f64,
     n_more: u64,
+    /// As under `SS`.
+    steady: u8,
+}
+
+impl Dose {
+    /// Whether it is an infusion that has always run, and ends at its record.
+    fn is_constant(&self) -> bool {
+        self.amount == 0.0 && self.rate != 0.0
+    }
+}
+
+impl Subject {
+    fn doses(&self) -> impl Iterator<Item = &Dose> {
+        self.records
+            .iter()
+            .filter_map(|record| if let Kind::Dose(dose) = &record.kind { Some(dose) } else { None })
+    }
 }
 
 impl Records {
     /// Gives `table` a row for each subject if it has none, and the columns that are constant for each.
     pub(crate) fn read(
-        node: &Node,
+        (node, manner): (&Node, &Manner),
         compartments: &Compartments,
-        variables: &Variables,
-        carry: &Carry,
+        names: (&Variables, &Carry),
         table: &mut MemberTable,
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
-        let sheet = rows::Sheet::read(node, compartments, variables, carry, warnings)?;
-        let (mut subjects, mut index) = (Vec::<Subject>::new(), HashMap::new());
-        let (mut rows_of, mut remarks, mut cells) = (Vec::<Vec<usize>>::new(), [None, None], Vec::new());
+        let sheet = sheet::Sheet::read(node, manner, names, warnings)?;
+        let mut reader = rows::RowReader { sheet: &sheet, compartments, remarks: [None, None] };
+        let (mut subjects, mut index, mut cells) = (Vec::<Subject>::new(), HashMap::new(), Vec::new());
         for row in 0..sheet.body.n_rows() {
-            let (id, record) = (sheet.id(row)?, sheet.record(row, &mut remarks)?);
+            let (id, record) = (sheet.id(row)?, reader.record(row)?);
             cells.push(match record.kind {
-                Kind::Observation { of, .. } => sheet.compartment_cell(row, of).to_owned(),
-                Kind::Dose(_) => String::new(),
+                Kind::Observation { of, .. } => reader.compartment_cell(row, of).to_owned(),
+                _ => String::new(),
             });
-            let subject = *index.entry(subjects::key(id)).or_insert_with(|| {
-                subjects.push(Subject { id: id.to_owned(), records: Vec::new() });
-                rows_of.push(Vec::new());
+            let subject = *index.entry(subjects::key(&id)).or_insert_with(|| {
+                subjects.push(Subject { id, records: Vec::new() });
                 subjects.len() - 1
             });
-            if let Some(earlier) =
-                subjects[subject].records.last().filter(|earlier| record.time < earlier.time)
-            {
-                return Err(sheet.time_error(
-                    row,
-                    &format!("the time goes back from {} for ID {id}", brief(earlier.time)),
-                ));
-            }
             subjects[subject].records.push(record);
-            rows_of[subject].push(row);
         }
-        warnings.extend(remarks.into_iter().flatten());
-        warnings.extend(subjects::remarks_on_ids(&subjects, &rows_of));
-        let subject_of_row = subjects::match_rows(&sheet, &subjects, &rows_of, table, warnings)?;
-        let mut own_columns = vec![(rows::HEADINGS[rows::CMT].to_owned(), cells)];
+        warnings.extend(reader.remarks.into_iter().flatten());
+        let mut restarting = None;
+        for subject in &mut subjects {
+            if subject.put_in_order(&sheet, manner.sorts)? {
+                restarting.get_or_insert_with(|| subject.id.clone());
+            }
+            rows::pair_rate_changes(&sheet, &mut subject.records)?;
+        }
+        warnings.extend(restarting.filter(|_| manner.sorts).map(|id| {
+            format!("a reset turns the time back for ID {id}, so the rows above it and those below are sorted apart")
+        }));
+        let rows_of = Vec::from_iter(
+            subjects.iter().map(|subject| Vec::from_iter(subject.records.iter().map(|record| record.row))),
+        );
+        warnings.extend(subjects::remarks_on_ids(&subjects, &rows_of, manner.sorts));
+        let states = &compartments.names[..compartments.n_states];
+        let (subject_of_row, changing) =
+            subjects::match_rows(&sheet, &subjects, &rows_of, (table, states), warnings)?;
+        let filled = |(name, column): (String, usize)| {
+            let mut values = sheet.body.numbers[column].clone();
+            subjects.iter().for_each(|subject| subject.fill(&mut values, manner.carries_forward));
+            (name, values)
+        };
+        let mut own_columns = vec![(HEADINGS[CMT].to_owned(), cells)];
         own_columns.extend(subjects::changing_columns(&sheet, &rows_of));
-        Ok(Self { origin: node.origin.clone(), subjects, subject_of_row, own_columns })
+        Ok(Self {
+            origin: node.origin.clone(),
+            covariates: changing.into_iter().map(filled).collect(),
+            subjects,
+            subject_of_row,
+            own_columns,
+            dose_keys: compartments.dose_keys.clone(),
+            starts_at_first: manner.starts_at_first,
+            carries_forward: manner.carries_forward,
+        })
+    }
+
+    /// Adds the parameters that change within a subject, with its first value, unless `table` has them by now. They come
+    /// last, so that they keep their place when the rest of the table is written out.
+    pub(crate) fn add_covariates(&mut self, table: &mut MemberTable) {
+        self.covariates.retain(|(name, _)| table.columns.iter().all(|known| known.0 != *name));
+        for (name, values) in &self.covariates {
+            let first = |subject: &Option<usize>| {
+                subject.map_or(f64::NAN, |k| values[self.subjects[k].records[0].row])
+            };
+            table.columns.push((name.clone(), self.subject_of_row.iter().map(first).collect()));
+        }
+    }
+
+    pub(crate) fn covariates(&self) -> impl Iterator<Item = &String> {
+        self.covariates.iter().map(|(name, _)| name)
     }
 
     /// Follows [`MemberTable::repeat_rows`].
@@ -113,46 +187,19 @@ impl Records {
         self.all().any(|record| matches!(record.kind, Kind::Dose(_)))
     }
 
-    /// Some of those whose first record is after time 0. Samples with no doses are timed from the start.
-    pub(crate) fn late_subjects(&self) -> Vec<LateSubject> {
-        const MOST: usize = 32;
-        let late = |(row, subject): (u64, &Option<usize>)| {
-            let Subject { id, records } = &self.subjects[(*subject)?];
-            let first_time = records.first()?.time;
-            (first_time > 0.0).then(|| LateSubject { row, id: id.clone(), first_time })
-        };
-        (0..)
-            .zip(&self.subject_of_row)
-            .filter_map(late)
-            .take(if self.has_doses() { MOST } else { 0 })
-            .collect()
+    /// The earliest time and the latest.
+    pub(crate) fn span(&self) -> Span {
+        let times = || self.all().map(|record| record.time);
+        Span { start: times().fold(f64::MAX, f64::min), end: times().fold(f64::MIN, f64::max) }
     }
 
-    pub(crate) fn latest_time(&self) -> f64 {
-        self.all().map(|record| record.time).fold(f64::MIN, f64::max)
+    /// With the doses up to the time `latest`. `varied` are the names of the varied values.
+    pub(crate) fn regimens(&self, varied: &[String], span: Span, latest: f64) -> Result<Regimens> {
+        timeline::regimens(self, varied, span, latest)
     }
 
-    /// `AMT` suggests an amount, while a state from SBML is mostly one of `concentrations`, each with its compartment.
-    pub(crate) fn remarks_on(&self, concentrations: &[[String; 2]], outline: &Outline) -> Vec<String> {
-        let states: Vec<&str> = outline.states().collect();
-        let is_dosed = |name: &str| {
-            self.all().any(|record| matches!(&record.kind, Kind::Dose(dose) if states[dose.state] == name))
-        };
-        let remark = |[species, compartment]: &[String; 2]| {
-            format!(
-                "`{species}` is a concentration, and a dose adds `AMT` to that; divide an amount by the size of `{compartment}`"
-            )
-        };
-        concentrations.iter().filter(|[species, _]| is_dosed(species)).map(remark).collect()
-    }
-
-    /// With the doses up to the time `latest`.
-    pub(crate) fn regimens(&self, span: Span, latest: f64) -> Result<Regimens> {
-        timeline::regimens(self, span, latest)
-    }
-
-    /// `columns` are the places of the saved ones among the states and outputs.
-    pub(crate) fn observed(&self, outline: &Outline, columns: &[usize]) -> Observed {
+    pub(crate) fn observed(&self, outline: &Outline, definition: &Definition) -> Observed {
+        let Definition { columns, varied, .. } = definition;
         let n_states = outline.states().count();
         let subjects_of = |record: &Record| {
             if let Kind::Observation { of, .. } = record.kind { Some((record.row, of)) } else { None }
@@ -182,24 +229,46 @@ impl Records {
         let of_row = |subject: &Option<usize>| {
             subject.iter().flat_map(|&subject| &self.subjects[subject].records).filter_map(visit).collect()
         };
-        Observed::new(
-            self.subject_of_row.iter().map(of_row).collect(),
-            self.own_columns.iter().enumerate().filter_map(own).collect(),
-        )
+        let covariate = |(name, values): &(String, Vec<f64>)| {
+            Some((varied.iter().position(|own| own == name)?, rows.iter().map(|&row| values[row]).collect()))
+        };
+        let start = |subject: &Option<usize>| {
+            subject
+                .filter(|_| self.starts_at_first)
+                .map_or(f64::MIN, |subject| self.subjects[subject].records[0].time)
+        };
+        let mut observed = Observed::new(self.subject_of_row.iter().map(of_row).collect());
+        observed.own_columns = self.own_columns.iter().enumerate().filter_map(own).collect();
+        observed.covariates = self.covariates.iter().filter_map(covariate).collect();
+        observed.starts = self.subject_of_row.iter().map(start).collect();
+        observed
     }
 
     /// As columns that `read` takes. The others are in the member table by now.
     pub(crate) fn to_json(&self, names: &[&str]) -> Value {
-        let mut columns: [Vec<Value>; 9] = Default::default();
+        let mut columns: [Vec<Value>; 10] = Default::default();
         for subject in &self.subjects {
-            for &Record { time, row, ref kind } in &subject.records {
+            for &Record { time, row, resets, ref kind } in &subject.records {
                 let cells = match *kind {
-                    Kind::Dose(Dose { state, amount, rate, interval, n_more }) => {
-                        json!([subject.id, time, 1, amount, names[state], rate, interval, n_more, null])
+                    Kind::Dose(Dose { state, amount, rate, interval, n_more, steady }) => {
+                        let evid = if resets { 4 } else { 1 };
+                        json!([
+                            subject.id,
+                            time,
+                            evid,
+                            amount,
+                            names[state],
+                            rate,
+                            interval,
+                            n_more,
+                            null,
+                            steady
+                        ])
                     }
                     Kind::Observation { value, .. } => {
-                        json!([subject.id, time, 0, 0, self.own_columns[0].1[row], 0, 0, 0, value])
+                        json!([subject.id, time, 0, 0, self.own_columns[0].1[row], 0, 0, 0, value, 0])
                     }
+                    _ => json!([subject.id, time, 2 + u8::from(resets), 0, "", 0, 0, 0, null, 0]),
                 };
                 columns
                     .iter_mut()
@@ -210,6 +279,12 @@ impl Records {
         let changing = self.own_columns[1..].iter().map(|(heading, cells)| {
             (&heading[..], self.all().map(|record| json!(cells[record.row])).collect())
         });
-        rows::HEADINGS.into_iter().zip(columns).chain(changing).collect()
+        let covariates = self
+            .covariates
+            .iter()
+            .map(|(name, values)| (&name[..], self.all().map(|record| json!(values[record.row])).collect()));
+        // Without `SS`, shards of the same study match those that earlier releases wrote.
+        let n_own = if self.all().any(|record| record.steady().is_some()) { SS + 1 } else { SS };
+        HEADINGS.into_iter().zip(columns).take(n_own).chain(changing).chain(covariates).collect()
     }
 }

@@ -1,236 +1,172 @@
-//! One row of the records as a dose or an observation.
+//! One row of the records as a dose, an observation or another event.
 
 use super::compartments::{Compartments, Meaning};
+use super::headings::{ADDL, AMT, CMT, DV, EVID, HEADINGS, II, MDV, RATE, SS, TIME};
+use super::sheet::Sheet;
 use super::{Dose, Kind, Record};
-use crate::error::{Error, Result};
-use crate::formats::{Body, InputTable, Node, Role, is_missing, is_row_heading, without_unit};
-use crate::import::member_table::{Carry, Variables, warn_of_unused};
-use crate::import::total_rows;
-use crate::limits;
+use crate::error::Result;
+use crate::model::{DOSE_KEYS, MODELLED_DURATION, MODELLED_RATE};
 
-pub(super) const HEADINGS: [&str; 10] =
-    ["ID", "TIME", "EVID", "AMT", "CMT", "RATE", "II", "ADDL", "DV", "MDV"];
-const ID: usize = 0;
-const TIME: usize = 1;
-const EVID: usize = 2;
-const AMT: usize = 3;
-pub(super) const CMT: usize = 4;
-const RATE: usize = 5;
-const II: usize = 6;
-const ADDL: usize = 7;
-const DV: usize = 8;
-const MDV: usize = 9;
+/// rxode2's `EVID` for a bolus is 100 times the compartment, plus 1. It has this more for a change of an infusion's rate.
+const RATE_CHANGE: f64 = 10_000.0;
 
-/// Columns that would change what a row means, each with what to do. They may stand there empty or 0.
-const UNSUPPORTED: [(&str, &str); 10] = [
-    ("SS", "reach the steady state with `II` and `ADDL`"),
-    ("DUR", "give `RATE`, which is the amount over the duration"),
-    ("TINF", "give `RATE`, which is the amount over the duration"),
-    ("DATE", "give `TIME` as one number"),
-    ("DAT1", "give `TIME` as one number"),
-    ("DAT2", "give `TIME` as one number"),
-    ("DAT3", "give `TIME` as one number"),
-    ("CONT", "keep each record to one row"),
-    ("CALL", "remove the column"),
-    ("PCMT", "remove the column"),
-];
-
-const STRAY_MARK: (&str, &str) =
-    ("C", "leave the cell empty, or begin it with `C` to make its row a comment");
-
-/// What a column that is none of the records' own is for.
-pub(super) enum Extra<'a> {
-    Variable(&'a str),
-    Carried,
-}
-
-pub(super) struct Sheet<'a> {
-    pub table: InputTable<'a>,
-    pub body: Body,
-    /// By heading of our own.
-    places: [Option<usize>; HEADINGS.len()],
-    pub extras: Vec<(usize, Extra<'a>)>,
+pub(super) struct RowReader<'a> {
+    pub sheet: &'a Sheet<'a>,
     pub compartments: &'a Compartments<'a>,
+    /// The first on the doses' compartments, and the first on the observations'.
+    pub remarks: [Option<String>; 2],
 }
 
-fn is_named(heading: &str, name: &str) -> bool {
-    without_unit(heading).eq_ignore_ascii_case(name)
-}
-
-impl<'a> Sheet<'a> {
-    pub fn read(
-        node: &'a Node,
-        compartments: &'a Compartments<'a>,
-        variables: &Variables<'a>,
-        carry: &Carry,
-        warnings: &mut Vec<String>,
-    ) -> Result<Self> {
-        let own = |heading: &str| HEADINGS.iter().position(|name| is_named(heading, name));
-        let mut table = InputTable::open(node, |heading| own(heading).is_some(), warnings)?;
-        table.has_expressions = false;
-        let (mut places, mut extras, mut roles) = ([None; HEADINGS.len()], Vec::new(), Vec::new());
-        let (mut unsupported, mut unused) = (Vec::new(), Vec::new());
-        for (column, heading) in table.headings.iter().enumerate() {
-            let refusal = UNSUPPORTED.iter().find(|(name, _)| is_named(heading, name));
-            if !heading.is_empty() && table.headings[..column].iter().any(|earlier| earlier == heading) {
-                return Err(table.repeated(column));
-            }
-            roles.push(match (own(heading), refusal, variables.meant_by(heading)) {
-                (Some(kind), ..) if places[kind].replace(column).is_some() => {
-                    return Err(table.repeated(column));
-                }
-                (Some(ID | CMT), ..) => Role::Texts,
-                (Some(TIME), ..) => Role::Numbers,
-                (Some(DV), ..) => Role::Censored,
-                (Some(_), ..) => Role::Sparse,
-                (_, Some(refusal), _) => {
-                    unsupported.push((column, refusal));
-                    Role::Texts
-                }
-                _ if heading == "C" && table.headings[..column].iter().all(|other| is_row_heading(other)) => {
-                    unsupported.push((column, &STRAY_MARK));
-                    Role::Marks
-                }
-                (.., Some(name)) => {
-                    extras.push((column, Extra::Variable(name)));
-                    Role::Sparse
-                }
-                _ if heading.is_empty() && column > 0 => Role::Blank,
-                _ if is_row_heading(heading) => Role::Ignored,
-                _ if carry.wants(heading) => {
-                    extras.push((column, Extra::Carried));
-                    Role::Texts
-                }
-                _ => {
-                    unused.push(&heading[..]);
-                    Role::Ignored
-                }
-            });
-        }
-        if let Some(kind) = [ID, TIME].into_iter().find(|&kind| places[kind].is_none()) {
-            return Err(table.header_error(0, &format!("the records have no column `{}`", HEADINGS[kind])));
-        }
-        let carried = extras.iter().filter(|(_, extra)| matches!(extra, Extra::Carried));
-        let mut idle = unused.iter().copied().chain(carried.map(|&(column, _)| &table.headings[column][..]));
-        let likely =
-            idle.find(|heading| ["dos", "am"].iter().any(|start| heading.to_lowercase().starts_with(start)));
-        if places[AMT].is_none() && (likely.is_some() || !unused.is_empty()) {
-            let which = likely.map_or("one".to_owned(), |heading| format!("`{heading}`"));
-            warnings.push(format!("the records have no doses, since no column is headed `AMT`; if {which} holds the amounts, head it so"));
-        }
-        warn_of_unused("records", unused.into_iter(), variables, warnings);
-        let body = table.read(&roles, warnings)?;
-        if body.n_rows() > limits::RECORDS {
-            return Err(node.error(format!("the records are past the limit of {} rows", limits::RECORDS)));
-        }
-        for (column, (name, remedy)) in unsupported {
-            if let Some(row) =
-                body.texts[column].iter().position(|cell| !is_missing(cell) && cell.parse() != Ok(0.0))
-            {
-                let what = if roles[column] == Role::Marks { &body.texts[column][row] } else { *name };
-                return Err(table.cell_error(
-                    &body,
-                    row,
-                    column,
-                    &format!("`{what}` is not supported; {remedy}"),
-                ));
-            }
-        }
-        places[ID].into_iter().try_for_each(|column| total_rows::check(&table, &body, column, warnings))?;
-        Ok(Self { table, body, places, extras, compartments })
-    }
-
-    /// At the row's first cell if the column is missing.
-    fn error(&self, row: usize, kind: usize, message: &str) -> Error {
-        self.table.cell_error(&self.body, row, self.places[kind].unwrap_or(0), message)
-    }
-
-    pub fn id_error(&self, row: usize, message: &str) -> Error {
-        self.error(row, ID, message)
-    }
-
-    pub fn time_error(&self, row: usize, message: &str) -> Error {
-        self.error(row, TIME, message)
-    }
-
-    fn number(&self, row: usize, kind: usize) -> Option<f64> {
-        self.places[kind].map(|column| self.body.numbers[column][row]).filter(|x| !x.is_nan())
-    }
-
-    fn text(&self, row: usize, kind: usize) -> Option<&str> {
-        self.places[kind].map(|column| &self.body.texts[column][row][..]).filter(|cell| !is_missing(cell))
-    }
-
-    pub fn id(&self, row: usize) -> Result<&str> {
-        self.text(row, ID).ok_or_else(|| self.error(row, ID, "the cell is empty"))
-    }
-
+impl RowReader<'_> {
     /// Empty if it has none. `of` is what it names.
     pub fn compartment_cell(&self, row: usize, of: Option<usize>) -> &str {
-        let cell = self.text(row, CMT).unwrap_or_default();
+        let cell = self.sheet.text(row, CMT).unwrap_or_default();
         of.map_or(cell, |place| self.compartments.spelt(cell, place))
     }
 
-    /// Keeps the first remark on compartments.
-    fn heed<T>(&self, row: usize, meaning: Meaning<T>, remark: &mut Option<String>) -> Result<T> {
-        let (found, new) = meaning.map_err(|problem| self.error(row, CMT, &problem))?;
-        *remark = remark.take().or(new);
+    fn heed<T>(&mut self, (row, kind): (usize, usize), meaning: Meaning<T>, remark: usize) -> Result<T> {
+        let (found, new) = meaning.map_err(|problem| self.sheet.error(row, kind, &problem))?;
+        self.remarks[remark] = self.remarks[remark].take().or(new);
         Ok(found)
     }
 
-    /// `remarks` are on the doses' compartments, and on the observations'.
-    pub fn record(&self, row: usize, remarks: &mut [Option<String>; 2]) -> Result<Record> {
-        let amount = self.number(row, AMT).unwrap_or(0.0);
-        let kind = match self.number(row, EVID).unwrap_or(f64::from(amount != 0.0)) {
-            1.0 => Kind::Dose(self.dose(row, &mut remarks[0])?),
-            0.0 => {
-                if let Some(kind) = [AMT, RATE, ADDL]
-                    .into_iter()
-                    .find(|&kind| self.number(row, kind).is_some_and(|x| x != 0.0))
-                {
-                    return Err(self.error(
-                        row,
-                        kind,
-                        &format!("an observation has no `{}`; a dose has `EVID` 1", HEADINGS[kind]),
-                    ));
-                }
-                let value = self.number(row, DV).filter(|_| self.number(row, MDV).unwrap_or(0.0) == 0.0);
-                if value.is_some_and(f64::is_infinite) {
-                    return Err(self.error(
-                        row,
-                        DV,
-                        "this is not a finite number; give its row an `MDV` of 1",
-                    ));
-                }
-                Kind::Observation {
-                    value: value.unwrap_or(f64::NAN),
-                    of: self.heed(row, self.compartments.observed(self.text(row, CMT)), &mut remarks[1])?,
-                }
-            }
-            other => {
-                return Err(self.error(
-                    row,
-                    EVID,
-                    &format!("`EVID` {other} is not supported; 0 is an observation and 1 a dose"),
-                ));
-            }
-        };
-        Ok(Record { time: self.number(row, TIME).unwrap_or_default(), row, kind })
+    fn or_zero(&self, row: usize, kind: usize) -> f64 {
+        self.sheet.number(row, kind).unwrap_or(0.0)
     }
 
-    fn dose(&self, row: usize, remark: &mut Option<String>) -> Result<Dose> {
-        let state = self.heed(row, self.compartments.dosed(self.text(row, CMT)), remark)?;
-        let amount = self.number(row, AMT).ok_or_else(|| self.error(row, AMT, "a dose needs `AMT`"))?;
-        let [rate, interval, n_more] = [RATE, II, ADDL].map(|kind| self.number(row, kind).unwrap_or(0.0));
-        let (kind, problem) = match () {
-            _ if rate < 0.0 => {
-                (RATE, "a negative `RATE`, which leaves it to the model, is not supported; give the rate")
+    pub fn record(&mut self, row: usize) -> Result<Record> {
+        let sheet = self.sheet;
+        let gives = |kind| self.or_zero(row, kind) != 0.0;
+        let evid = sheet.number(row, EVID).unwrap_or(f64::from(gives(AMT) || (gives(SS) && gives(RATE))));
+        let (coded, cell) = (evid % RATE_CHANGE / 100.0, sheet.text(row, CMT));
+        let is_coded = (1.0..2.0 * RATE_CHANGE).contains(&evid) && evid % 100.0 == 1.0 && coded > 1.0;
+        if let Some(kind) =
+            [AMT, RATE, ADDL].into_iter().find(|&kind| [0.0, 2.0, 3.0].contains(&evid) && gives(kind))
+        {
+            let what =
+                if evid == 0.0 { "an observation".to_owned() } else { format!("a row with `EVID` {evid}") };
+            return Err(sheet.error(
+                row,
+                kind,
+                &format!("{what} has no `{}`; a dose has `EVID` 1 or 4", HEADINGS[kind]),
+            ));
+        }
+        let kind = match evid {
+            0.0 => self.observation(row)?,
+            1.0 | 4.0 => {
+                let state = self.heed((row, CMT), self.compartments.dosed(cell), 0)?;
+                Kind::Dose(self.dose(row, state)?)
             }
-            _ if rate > 0.0 && amount <= 0.0 => (AMT, "an infusion needs an `AMT` above zero"),
+            2.0 | 3.0 => {
+                let negative = cell.filter(|cell| cell.starts_with('-'));
+                self.heed((row, CMT), self.compartments.observed(negative), 1).map(|_| Kind::Other)?
+            }
+            _ if is_coded => {
+                let state =
+                    self.heed((row, EVID), self.compartments.dosed(Some(&coded.floor().to_string())), 0)?;
+                match self.dose(row, state)? {
+                    dose if evid < RATE_CHANGE => Kind::Dose(dose),
+                    Dose { amount, rate: 0.0, n_more: 0, steady: 0, .. } => {
+                        Kind::RateChange { state, by: amount }
+                    }
+                    _ => {
+                        return Err(sheet.error(
+                            row,
+                            EVID,
+                            &format!("`EVID` {evid} with `RATE`, `ADDL` or `SS` is not supported"),
+                        ));
+                    }
+                }
+            }
+            _ => {
+                let known =
+                    "0 is an observation, 1 a dose, 2 another event, 3 a reset, and 4 a reset and a dose";
+                return Err(sheet.error(row, EVID, &format!("`EVID` {evid} is not supported; {known}")));
+            }
+        };
+        Ok(Record { time: self.or_zero(row, TIME), row, resets: [3.0, 4.0].contains(&evid), kind })
+    }
+
+    fn observation(&mut self, row: usize) -> Result<Kind> {
+        let value = self.sheet.number(row, DV).filter(|_| self.or_zero(row, MDV) == 0.0);
+        if value.is_some_and(f64::is_infinite) {
+            return Err(self.sheet.error(row, DV, "this is not a finite number; give its row an `MDV` of 1"));
+        }
+        let of = self.heed((row, CMT), self.compartments.observed(self.sheet.text(row, CMT)), 1)?;
+        Ok(Kind::Observation { value: value.unwrap_or(f64::NAN), of })
+    }
+
+    fn dose(&self, row: usize, state: usize) -> Result<Dose> {
+        let [amount, rate, interval, n_more, steady] =
+            [AMT, RATE, II, ADDL, SS].map(|kind| self.or_zero(row, kind));
+        let is_constant = steady != 0.0 && amount == 0.0 && rate != 0.0;
+        let modelled =
+            [(MODELLED_RATE, 2), (MODELLED_DURATION, 3)].into_iter().find(|&(code, _)| code == rate);
+        if let Some((_, key)) = modelled.filter(|&(_, key)| !self.compartments.dose_keys[state][key]) {
+            let (key, name) = (DOSE_KEYS[key], self.compartments.names[state]);
+            return Err(self.sheet.error(
+                row,
+                RATE,
+                &format!(
+                    "this negative `RATE` leaves the {key} to the model; give `{key}` under [doses.{name}]"
+                ),
+            ));
+        }
+        let (kind, problem) = match () {
+            _ if steady == 3.0 => (SS, "`SS` 3 is not supported; 1 gives the same steady state"),
+            _ if ![0.0, 1.0, 2.0].contains(&steady) => (SS, "`SS` is 0, 1 or 2"),
+            _ if !is_constant && self.sheet.number(row, AMT).is_none() => (AMT, "a dose needs `AMT`"),
+            _ if rate < 0.0 && modelled.is_none() => {
+                (RATE, "a negative `RATE` is -1 for a rate that the model gives, or -2 for a duration")
+            }
+            _ if is_constant && (interval != 0.0 || n_more != 0.0 || rate == MODELLED_DURATION) => (
+                AMT,
+                "with no `AMT` this is a constant infusion at steady state, which has no `II`, `ADDL` or duration",
+            ),
+            _ if !is_constant && rate != 0.0 && amount <= 0.0 => {
+                (AMT, "an infusion needs an `AMT` above zero")
+            }
             _ if n_more < 0.0 || n_more.fract() != 0.0 => (ADDL, "`ADDL` is a whole number, 0 or more"),
             _ if n_more > 0.0 && interval <= 0.0 => (II, "`ADDL` needs an `II` above zero"),
-            _ => return Ok(Dose { state, amount, rate, interval, n_more: n_more as u64 }),
+            _ if steady != 0.0 && !is_constant && interval <= 0.0 => (II, "`SS` needs an `II` above zero"),
+            _ => {
+                return Ok(Dose {
+                    state,
+                    amount,
+                    rate,
+                    interval,
+                    n_more: n_more as u64,
+                    steady: steady as u8,
+                });
+            }
         };
-        Err(self.error(row, kind, problem))
+        Err(self.sheet.error(row, kind, problem))
     }
+}
+
+/// Turns each rise of a rate into an infusion that lasts until the rate falls by as much.
+pub(super) fn pair_rate_changes(sheet: &Sheet, records: &mut [Record]) -> Result<()> {
+    let mut running: Vec<(usize, usize, f64)> = Vec::new();
+    let unpaired = |record: &Record| {
+        sheet.error(
+            record.row,
+            AMT,
+            "under this `EVID` an infusion begins with its rate as `AMT`, and ends with that negated",
+        )
+    };
+    for k in 0..records.len() {
+        let Kind::RateChange { state, by } = records[k].kind else { continue };
+        records[k].kind = Kind::Other;
+        if by > 0.0 {
+            running.push((k, state, by));
+            continue;
+        }
+        let found = running.iter().position(|&(first, own, rate)| {
+            (own, rate) == (state, -by) && records[first].time < records[k].time
+        });
+        let (first, _, rate) = running.remove(found.ok_or_else(|| unpaired(&records[k]))?);
+        let amount = rate * (records[k].time - records[first].time);
+        records[first].kind = Kind::Dose(Dose { state, amount, rate, interval: 0.0, n_more: 0, steady: 0 });
+    }
+    running.first().map_or(Ok(()), |&(first, ..)| Err(unpaired(&records[first])))
 }

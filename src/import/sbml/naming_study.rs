@@ -8,7 +8,7 @@ use crate::model::{Token, tokenize};
 use crate::text::Text;
 
 /// The tables whose values are expressions.
-const WRITTEN: [&str; 10] = [
+const WRITTEN: [&str; 11] = [
     "parameters",
     "functions",
     "states",
@@ -19,6 +19,7 @@ const WRITTEN: [&str; 10] = [
     "measures",
     "events",
     "settle",
+    "doses",
 ];
 
 impl Inventory<'_> {
@@ -58,8 +59,8 @@ pub(super) fn translated(study: &Node, inventory: &Inventory) -> Result<Node> {
                 )));
             }
         }
-        let has_ids_as_keys =
-            !["model", "functions", "outputs", "measures", "time", "sweep"].contains(&&key.text[..]);
+        let has_ids_as_keys = !["model", "functions", "outputs", "measures", "time", "sweep", "records"]
+            .contains(&&key.text[..]);
         translate(table, inventory, has_ids_as_keys, WRITTEN.contains(&&key.text[..]))?;
     }
     Ok(Node { value: Value::Table(tables), origin: study.origin.clone() })

@@ -98,7 +98,11 @@ impl Events {
                     (delay, lag) = (ZERO, delay);
                 }
             }
-            for counter in counters_of(scope, event, definition.span, lag, period)? {
+            for mut counter in counters_of(scope, event, definition.span, lag, period)? {
+                // The doses that lead to a steady state lie before all that the time sets off.
+                if event.stops || !scope.graph.uses(counter.value, uses::STATE) {
+                    counter.guard = scope.graph.select(scope.leg.is_cycle, ZERO, counter.guard);
+                }
                 let remembered = memory.slot(&mut scope.graph, counter.initial);
                 let condition = match &event.trigger {
                     Trigger::When(text) if counter.initial == counter.value && event.at_start.is_none() => {
@@ -161,6 +165,30 @@ impl Events {
 
     pub fn counters(&self) -> Vec<Id> {
         self.actions.iter().map(|action| action.counter.value).collect()
+    }
+
+    /// `counts`, or where the events must `wait` the remembered ones.
+    pub fn unless(&self, graph: &mut Graph, wait: Id, counts: &[Id]) -> Vec<Id> {
+        self.actions
+            .iter()
+            .zip(counts)
+            .map(|(action, &count)| graph.select(wait, action.remembered.read, count))
+            .collect()
+    }
+
+    /// The counters of those that change states.
+    pub fn lasting_counters(&self) -> Vec<Id> {
+        self.actions.iter().filter(|action| !action.stops).map(|action| action.counter.value).collect()
+    }
+
+    /// All that is evaluated along the way.
+    pub fn formulas_mut(&mut self) -> impl Iterator<Item = &mut Id> {
+        self.actions.iter_mut().flat_map(|Action { counter, set, captured, priority, .. }| {
+            [&mut counter.value, priority]
+                .into_iter()
+                .chain(set.iter_mut().map(|(_, value)| value))
+                .chain(captured)
+        })
     }
 
     /// Each value that an event gives to a state.

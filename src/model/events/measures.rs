@@ -17,6 +17,8 @@ const PLATEAU_NOISES: f64 = 30.0;
 pub(super) struct Measure {
     pub kind: Statistic,
     pub of: Id,
+    /// The same with the covariates that a subject starts with, for the host.
+    pub as_written: Id,
     /// What is followed along the way: `of`, the values among which it chooses its extreme, or for a period
     /// whether it is above its level.
     parts: Vec<Id>,
@@ -54,7 +56,7 @@ impl Measures {
     ) -> Result<Self> {
         let mut measures =
             Self { all: Vec::new(), formulas: Vec::new(), has_begun: None, integrands: Vec::new() };
-        let start = scope.graph.number(span.start);
+        let (start, begin) = (scope.graph.number(span.start), scope.leg.begin);
         let length = scope.graph.scale(span.direction(), end);
         scope.span = Some((span.direction(), [start, scope.graph.add(start, length)]));
         for measure in scope.defined(Kind::Measure)? {
@@ -78,7 +80,8 @@ impl Measures {
                 Vec::from_iter([window, section].into_iter().flatten().flatten().chain([subject]));
             let (pass, is_ready) = measures.needs(graph, &arguments);
             let mut of = graph.select(is_ready, subject, ZERO);
-            let mut window = window.map(|times| Window::new(graph, times, span, end, &text)).transpose()?;
+            let mut window =
+                window.map(|times| Window::new(graph, times, span, [begin, end], &text)).transpose()?;
             if kind == Integral {
                 measures.integrands.push(window.as_ref().map_or(of, |window| window.masked(graph, of)));
                 of = graph.input(Input::State(n_states + measures.integrands.len() - 1));
@@ -101,6 +104,7 @@ impl Measures {
             measures.all.push(Measure {
                 kind,
                 of,
+                as_written: of,
                 parts,
                 window,
                 pass,
@@ -114,6 +118,11 @@ impl Measures {
         }
         measures.has_begun = (!measures.all.is_empty()).then(|| memory.slot(&mut scope.graph, ZERO));
         Ok(measures)
+    }
+
+    /// All that is evaluated along the way, but for the integrands.
+    pub fn formulas_mut(&mut self) -> impl Iterator<Item = &mut Id> {
+        self.all.iter_mut().flat_map(|measure| measure.parts.iter_mut().chain([&mut measure.of]))
     }
 
     /// The `pass` and `is_ready` of a call with these arguments.

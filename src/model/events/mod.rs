@@ -1,7 +1,6 @@
-//! What happens between smooth stretches, and what is watched along them: switches, events, doses and measures.
+//! What happens between smooth stretches, and what is watched along them: switches, events and measures.
 
 mod actions;
-mod dosing;
 mod extreme_candidates;
 mod hysteresis;
 mod instants;
@@ -14,10 +13,9 @@ mod triggers;
 mod window;
 
 pub(in crate::model) use actions::{Events, Firing};
-pub(in crate::model) use dosing::Dosing;
-pub(crate) use dosing::Observations;
 pub(in crate::model) use hysteresis::Passage;
 pub(in crate::model) use measures::Measures;
+pub(in crate::model) use queue::Queue;
 pub(crate) use statistics::Statistics;
 pub(in crate::model) use statistics::before_any_solve;
 pub(in crate::model) use switches::Switches;

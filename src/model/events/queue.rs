@@ -1,4 +1,4 @@
-//! The firings of one event that are still to come, as slots of memory.
+//! The firings of one event, or the doses to one state, that are still to come, as slots of memory.
 
 use crate::model::graph::{Graph, Id, Input, Memory, ONE, Slot, ZERO};
 use crate::operation::{Binary, Unary};
@@ -8,15 +8,24 @@ const ROUNDINGS: f64 = 4.0;
 const FREE: f64 = -1.0;
 
 /// For each firing: the elapsed time at which it is due, or a free slot, and then the values that it keeps.
-pub(super) struct Queue(Vec<Vec<Slot>>);
+pub(in crate::model) struct Queue(Vec<Vec<Slot>>);
 
 /// A queue's contents during a restart: each slot's index and value.
-pub(super) struct Waiting(Vec<Vec<(usize, Id)>>);
+pub(in crate::model) struct Waiting(Vec<Vec<(usize, Id)>>);
 
 impl Queue {
     pub fn new(graph: &mut Graph, memory: &mut Memory, capacity: usize, n_values: usize) -> Self {
         let free = graph.number(FREE);
         Self((0..capacity).map(|_| (0..=n_values).map(|_| memory.slot(graph, free)).collect()).collect())
+    }
+
+    pub fn slots(&self) -> std::ops::Range<usize> {
+        self.0[0][0].index..self.0[0][0].index + self.0.len() * self.0[0].len()
+    }
+
+    pub fn contents(&self, memory: &[Id]) -> Waiting {
+        let firing = |slots: &Vec<Slot>| slots.iter().map(|slot| (slot.index, memory[slot.index])).collect();
+        Waiting(self.0.iter().map(firing).collect())
     }
 
     /// The contents with `firing` if `is_triggered`, and whether there was no room for that.
@@ -60,6 +69,15 @@ impl Waiting {
         self.times().fold(ZERO, |any, time| {
             let is_due = is_due(graph, time);
             graph.select(is_due, ONE, any)
+        })
+    }
+
+    /// The sum of the first value that each firing keeps.
+    pub fn total(&self, graph: &mut Graph) -> Id {
+        self.0.iter().fold(ZERO, |sum, firing| {
+            let is_free = graph.less(firing[0].1, ZERO);
+            let term = graph.select(is_free, ZERO, firing[1].1);
+            graph.add(sum, term)
         })
     }
 

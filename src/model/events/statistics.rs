@@ -47,7 +47,7 @@ impl Measures {
             }
         }
         let all = || self.all.iter();
-        let subjects = before_any_solve(graph, &Vec::from_iter(all().map(|measure| measure.of)));
+        let subjects = before_any_solve(graph, &Vec::from_iter(all().map(|measure| measure.as_written)));
         Statistics {
             n_passes: all().map(|measure| measure.pass + 1).max().unwrap_or(1),
             is_time: all().map(|measure| measure.kind.is_time()).collect(),
@@ -88,7 +88,10 @@ impl Measures {
     /// By measure: a value with the same units and noise, or 0 if there is none.
     pub fn scales(&self) -> Vec<Id> {
         let plain = |formula| self.all.iter().find(|m| m.result.read == formula && m.kind.is_like_subject());
-        self.formulas.iter().map(|&formula| plain(formula).map_or(ZERO, |measure| measure.of)).collect()
+        self.formulas
+            .iter()
+            .map(|&formula| plain(formula).map_or(ZERO, |measure| measure.as_written))
+            .collect()
     }
 }
 

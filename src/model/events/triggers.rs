@@ -7,7 +7,7 @@ use crate::limits;
 use crate::model::definition::{Event, Span, Trigger};
 use crate::model::graph::{Graph, Id, Input, Node, ONE, ZERO, uses};
 use crate::model::language::{AXES, Expression, Scope, axis, point_count};
-use crate::operation::Binary;
+use crate::operation::{Binary, Unary};
 use crate::text::Text;
 
 /// A counter, its value before the start, and its guard.
@@ -37,14 +37,14 @@ pub(super) fn counters_of(
             return Err(text.error("the event has more times than the limit allows"));
         }
     }
-    let graph = &mut scope.graph;
+    let Scope { graph, leg, .. } = scope;
     let now = graph.input(Input::Elapsed);
     let earlier = graph.sub(now, lag);
     let mut counters = Vec::new();
     for time in individual {
         let elapsed = span.elapsed_node(graph, time);
         let (is_in_span, due) = (graph.binary(Binary::LessEqual, ZERO, elapsed), graph.add(elapsed, lag));
-        counters.push(at_elapsed(graph, due, is_in_span));
+        counters.push(at_elapsed(graph, [due, leg.begin], is_in_span));
     }
     let mut pending: Vec<f64> = shared.iter().map(|&t| span.elapsed(t)).filter(|&t| t >= 0.0).collect();
     pending.sort_by(f64::total_cmp);
@@ -53,16 +53,25 @@ pub(super) fn counters_of(
         let mut knots = std::mem::take(&mut pending);
         knots.dedup_by(|repeat, kept| (repeat == kept).then(|| pending.push(*repeat)).is_some());
         let search = graph.knots(&knots);
-        counters.push(Counter { value: graph.unary(search, earlier), initial: ZERO, guard: ONE });
+        let initial = if leg.begin == ZERO { ZERO } else { passed_before(graph, search, [leg.begin, lag]) };
+        counters.push(Counter { value: graph.unary(search, earlier), initial, guard: ONE });
     }
     Ok(counters)
 }
 
-fn at_elapsed(graph: &mut Graph, elapsed: Id, guard: Id) -> Counter {
+/// How many of the times in `search`, put off by `lag`, lie before `begin`.
+fn passed_before(graph: &mut Graph, search: Unary, [begin, lag]: [Id; 2]) -> Id {
+    let (nearly, least) = (graph.scale(1.0 - NUDGE_ROUNDINGS * f64::EPSILON, begin), graph.number(LEAST));
+    let earlier = graph.sub(nearly, lag);
+    let earlier = graph.sub(earlier, least);
+    graph.unary(search, earlier)
+}
+
+fn at_elapsed(graph: &mut Graph, [elapsed, begin]: [Id; 2], guard: Id) -> Counter {
     let now = graph.input(Input::Elapsed);
     Counter {
         value: graph.binary(Binary::LessEqual, elapsed, now),
-        initial: graph.less(elapsed, ZERO),
+        initial: graph.less(elapsed, begin),
         guard,
     }
 }
@@ -79,11 +88,11 @@ fn counters_when(scope: &mut Scope, text: &Text, event: &Event, period: Option<I
         checked => checked?,
     }
     if let Some(times) = listed_times(scope, condition) {
-        let graph = &mut scope.graph;
+        let Scope { graph, leg, .. } = scope;
         let counter = |elapsed| {
-            let mut counter = at_elapsed(graph, elapsed, ONE);
+            let mut counter = at_elapsed(graph, [elapsed, leg.begin], ONE);
             if event.at_start == Some(false) {
-                counter.initial = graph.binary(Binary::LessEqual, elapsed, ZERO);
+                counter.initial = graph.binary(Binary::LessEqual, elapsed, leg.begin);
             }
             counter
         };

@@ -19,8 +19,14 @@ pub(super) struct Window {
 }
 
 impl Window {
-    /// `end` is the elapsed time at the member's end.
-    pub fn new(graph: &mut Graph, times: [Id; 2], span: Span, end: Id, text: &Text) -> Result<Self> {
+    /// `begin` and `end` are the member's, as elapsed times.
+    pub fn new(
+        graph: &mut Graph,
+        times: [Id; 2],
+        span: Span,
+        [begin, end]: [Id; 2],
+        text: &Text,
+    ) -> Result<Self> {
         let [first, second] = times.map(|t| span.elapsed_node(graph, t));
         for (time, elapsed) in [(times[0], first), (times[1], second)] {
             let within =
@@ -42,7 +48,9 @@ impl Window {
         if is_ordered == ZERO {
             return Err(text.error("the window ends before it begins"));
         }
-        Ok(Self { ends, marks: Vec::new(), is_sound: graph.and(has_start, is_ordered) })
+        let is_reached = if begin == ZERO { ONE } else { graph.binary(Binary::LessEqual, begin, ends[1]) };
+        let is_sound = [is_ordered, is_reached].into_iter().fold(has_start, |all, next| graph.and(all, next));
+        Ok(Self { ends, marks: Vec::new(), is_sound })
     }
 
     pub fn mark(&mut self, graph: &mut Graph, memory: &mut Memory) {

@@ -284,11 +284,20 @@ impl Graph {
 
     /// As `rewrite`, but `replacement` sees each node as it was.
     pub fn replace(&mut self, roots: &[Id], replacement: impl Fn(Node) -> Option<Id>) -> Vec<Id> {
+        self.replace_built(roots, |_, node| replacement(node))
+    }
+
+    /// The same, where a replacement has yet to be built.
+    pub fn replace_built(
+        &mut self,
+        roots: &[Id],
+        mut replacement: impl FnMut(&mut Self, Node) -> Option<Id>,
+    ) -> Vec<Id> {
         let mut rebuilt = Images::of(self.reachable(roots));
         while let Some(id) = rebuilt.next_id() {
             let node = self.nodes[id];
-            let image =
-                replacement(node).unwrap_or_else(|| self.build(node.map(|operand| rebuilt.get(operand))));
+            let image = replacement(self, node)
+                .unwrap_or_else(|| self.build(node.map(|operand| rebuilt.get(operand))));
             rebuilt.push(image);
         }
         roots.iter().map(|&root| rebuilt.get(root)).collect()

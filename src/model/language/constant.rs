@@ -5,7 +5,7 @@ use super::scope::Scope;
 use crate::error::Result;
 use crate::limits;
 use crate::model::definition::Definition;
-use crate::model::graph::Id;
+use crate::model::graph::{Id, Input, Program, whole_program};
 use crate::text::Text;
 
 pub(crate) const AXES: [&str; 3] = ["linspace", "geomspace", "values"];
@@ -51,6 +51,18 @@ impl Constants {
 /// The value of text such as `2*pi`.
 pub(crate) fn constant(text: &Text) -> Result<f64> {
     Constants::default().number(text)
+}
+
+/// The program of a condition whose `names` stand for the varied values.
+pub(crate) fn condition_on(text: &Text, names: &[&str]) -> Result<Program> {
+    let mut scope = Scope::default();
+    let binding = |(i, &name): (usize, &&str)| (name.into(), scope.graph.input(Input::Varied(i)));
+    let bindings = Vec::from_iter(names.iter().enumerate().map(binding));
+    let value = scope.run(&Expression::parse(text)?.into(), &bindings, None)?[0];
+    if !scope.graph.is_condition(value) {
+        return Err(text.error("expected a condition, such as `FLAG == 0`"));
+    }
+    Ok(whole_program(&scope.graph, &[value]))
 }
 
 /// The points of one of the [`AXES`]. Both ends are exact.

@@ -19,7 +19,7 @@ mod statistic;
 mod symbols;
 
 pub(super) use constant::point_count;
-pub(crate) use constant::{AXES, Constants, axis, constant};
+pub(crate) use constant::{AXES, Constants, axis, condition_on, constant};
 pub(crate) use habits::axis_remedy;
 pub(crate) use lexer::{Token, is_name, tokenize};
 pub(super) use measuring::Measured;

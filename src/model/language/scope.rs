@@ -6,7 +6,7 @@ use std::rc::Rc;
 use super::functions::{self, Function};
 use super::holding::Held;
 use super::measuring::{Measured, Vocabulary};
-use super::parser::{Expression, Key, Name};
+use super::parser::{Expression, INITIAL, Key, Name};
 use super::rates::{Dynamics, RATE};
 use super::signals::Signal;
 use super::statistic::{STATISTICS, Statistic};
@@ -15,6 +15,7 @@ use super::{builtins, habits};
 use crate::error::{Result, suggestion};
 use crate::limits;
 use crate::model::definition::{Assignment, Definition, Phase};
+use crate::model::dosing::{OwnLeg, pinned};
 use crate::model::graph::{Graph, Id, Input, uses};
 use crate::pattern::family;
 use crate::text::Text;
@@ -42,6 +43,9 @@ pub(in crate::model) struct Scope {
     /// Once measures may be read: the direction of time, and a member's first and last `t`.
     pub span: Option<(f64, [Id; 2])>,
     pub warnings: Vec<String>,
+    pub leg: OwnLeg,
+    /// The varied values that change within a subject.
+    covariates: Vec<usize>,
     /// While an event's `set` is read: the arguments of `at_trigger`. The k-th stands as `Input::Captured(k)`.
     pub captured: Option<Vec<Id>>,
     /// In order of definition, so that suggestions are repeatable.
@@ -85,6 +89,9 @@ impl Scope {
             varied: definition.varied.iter().cloned().zip(0..).collect(),
             start: definition.start.as_ref().map(Expression::parse).transpose()?.map(Rc::new),
             is_endless: definition.span.is_endless(),
+            covariates: (definition.regimens.iter())
+                .flat_map(|(_, regimens)| regimens.covariates.iter().map(|&(varied, _)| varied))
+                .collect(),
             ..Self::default()
         };
         let mut inputs: Vec<Assignment> = Vec::new();
@@ -232,6 +239,10 @@ impl Scope {
         places.into_iter().map(defined).collect()
     }
 
+    pub fn n_states(&self) -> usize {
+        self.states.len()
+    }
+
     /// Each state that the keys name, with its value. None may be named twice.
     pub fn assignments(&mut self, written: &[Assignment]) -> Result<Vec<(usize, Id)>> {
         let (mut all, mut is_named) = (Vec::new(), vec![false; self.states.len()]);
@@ -354,6 +365,9 @@ impl Scope {
             })[0];
             captured.push(value);
             return Ok(self.graph.input(Input::Captured(captured.len() - 1)));
+        }
+        if let (INITIAL, &[value], false) = (name, arguments, self.covariates.is_empty()) {
+            return Ok(pinned(&mut self.graph, value, &self.covariates));
         }
         if name == RATE && !self.is_input(name) {
             let &[value] = arguments else { return Err("`rate` takes 1 argument".to_owned()) };

@@ -26,6 +26,11 @@ impl Evaluator {
     }
 
     pub fn within(model: &Model, program: &Program, tolerances: &Tolerances) -> Self {
+        Self::reading(model.data.clone(), program, tolerances)
+    }
+
+    /// `data` are the tables that the program reads.
+    pub fn reading(data: Arc<[f64]>, program: &Program, tolerances: &Tolerances) -> Self {
         let (mut allocator, mut inputs, code) =
             (Allocator::default(), Vec::new(), Code::new(Dialect::Interpreted));
         let (width, first) = (program.outputs.len(), allocator.take(program.outputs.len()));
@@ -37,7 +42,7 @@ impl Evaluator {
         };
         Call::new(&code, program, Library::Platform, input).store(first);
         let routine = Executable::new(&code.finish(), None, &mut allocator);
-        Self { routine, allocator, inputs, width, data: model.data.clone() }
+        Self { routine, allocator, inputs, width, data }
     }
 
     /// All outputs for each of `n_points` points, whose inputs are `given(point, input)`. The program must read

@@ -182,11 +182,14 @@ impl<'a> Worker<'a> {
         self.progress[lane] = Progress::default();
         (m.next_save[lane], m.gate[lane]) = self.progress[lane].aim(job, inputs);
         m.status[lane] = RUNNING;
-        m.clock.high[lane] = job.history_at.unwrap_or(0.0);
         m.phase[lane] = if job.history_at.is_some_and(|time| time < job.end) { STEPPING } else { RESTARTING };
-        let own_end = job.model.own_end.map(|k| inputs[k]);
-        let (end, max_step) =
-            own_end.map_or((job.end, job.max_step), |end| (end, job.max_step.min(job.step_share * end)));
+        let (begin, own_end) = match job.model.legs() {
+            Some(legs) => (inputs[legs.bounds[0]], Some(inputs[legs.bounds[1]])),
+            None => (0.0, job.model.own_end.map(|k| inputs[k])),
+        };
+        m.clock.high[lane] = job.history_at.unwrap_or(begin);
+        let (end, max_step) = own_end
+            .map_or((job.end, job.max_step), |end| (end, job.max_step.min(job.step_share * (end - begin))));
         (m.end[lane], m.max_step[lane]) = (end, max_step);
         (m.horizon[lane], m.h[lane], m.next_h[lane]) = (end, max_step, max_step);
     }

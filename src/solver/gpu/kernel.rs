@@ -118,7 +118,8 @@ fn model(job: &Job, routines: &Routines) -> Value {
     let model = &job.model;
     json!({
         "n_constants": model.n_constants,
-        "own_end": model.own_end,
+        "own_begin": model.legs().map(|legs| legs.bounds[0]),
+        "own_end": model.legs().map(|legs| legs.bounds[1]).or(model.own_end),
         "is_endless": model.span.is_endless(),
         "n_memory": model.n_memory,
         "n_signs": model.n_signs(),
