@@ -195,7 +195,7 @@ impl Study {
             .entries("vary")
             .is_ok_and(|entries| entries.iter().any(|(_, node)| members::is_distribution(node)))
         {
-            for key in ["samples", "design", "seed"] {
+            for key in ["samples", "design", "seed", "same_draws"] {
                 if !self.is_option("sweep", key) {
                     self.root.remove("sweep", key);
                 }

@@ -16,8 +16,8 @@ use crate::stats::GROUPS;
 use crate::sweep::{DISTRIBUTIONS, Design, Distribution, Factor, Sweep};
 use crate::text::Text;
 
-pub(super) const KEYS: [&str; 8] =
-    ["design", "samples", "seed", "correlation", "table", "label", "carry", "records"];
+pub(super) const KEYS: [&str; 9] =
+    ["design", "samples", "seed", "correlation", "table", "label", "carry", "records", "same_draws"];
 const DEFAULT_SAMPLES: u64 = 1024;
 
 pub(super) struct Members {
@@ -34,7 +34,8 @@ pub(super) fn read(
     purpose: Purpose,
     warnings: &mut Vec<String>,
 ) -> Result<Members> {
-    let [design, samples, seed, correlation, table, label, carry, records] = study.fields("sweep", KEYS)?;
+    let [design, samples, seed, correlation, table, label, carry, records, same_draws] =
+        study.fields("sweep", KEYS)?;
     let (variables, carry) = (&Variables::of(outline).with_ids(&study.remarks.renamed), &Carry::read(carry)?);
     let reader = Reader {
         variables,
@@ -151,6 +152,10 @@ pub(super) fn read(
     let mut sweep =
         Sweep::new(factors, n_rows.max(1) as u64, chosen, n_samples, seed, purpose == Purpose::Sensitivity)?;
     sweep.tells_row = records.is_some();
+    sweep.has_same_draws = same_draws.map_or(Ok(false), Node::flag)?;
+    if sweep.has_same_draws && n_random == 0 {
+        warnings.push("`same_draws` has no effect, because [vary] has no distribution".to_owned());
+    }
     if let Some(node) = correlation {
         let drawn =
             names.iter().zip(&sweep.factors).filter(|(_, factor)| matches!(factor, Factor::Random(_)));

@@ -40,6 +40,8 @@ pub(crate) struct Sweep {
     pub copula: Copula,
     /// Whether a member's values end with the number of its row, by which it finds its records.
     pub tells_row: bool,
+    /// Whether every row and grid point gets the draws of the first.
+    pub has_same_draws: bool,
     sampler: Sampler,
     /// Whether each draw is the d + 2 members of Saltelli's scheme: A, B, and A with each of the d
     /// values in turn taken from B.
@@ -83,6 +85,7 @@ impl Sweep {
             members_per_row,
             copula: Copula::default(),
             tells_row: false,
+            has_same_draws: false,
             sampler,
             is_saltelli,
         })
@@ -121,7 +124,8 @@ impl Sweep {
     }
 
     fn write(&self, member: u64, values: &mut [f64]) {
-        let (grid_point, within) = (member / self.members_per_point, member % self.members_per_point);
+        let grid_point = if self.has_same_draws { 0 } else { member / self.members_per_point };
+        let within = member % self.members_per_point;
         let group = self.members_per_point / self.n_samples;
         let (sample, role) = (within / group, (within % group) as usize);
         let coordinate = |dimension: usize| {

@@ -198,3 +198,24 @@ fn released_studies_keep_their_members() {
         assert_close(&solution.results.varied()[18..], &last, 1e-15);
     }
 }
+
+#[test]
+fn every_grid_point_gets_the_first_ones_draws_on_request() {
+    let more =
+        "parameters = { a = 0, b = 0 }\nvary = { a = [1, 2, 3], b = 'normal(0, 1)' }\nsweep.samples = 16";
+    for design in ["random", "lhs", "sobol"] {
+        let draws = |same: bool| {
+            let options = format!("backend=cpu design={design} same_draws={same}");
+            Vec::from_iter(
+                solve(&scalar("a*b", 0.0, 1.0, more), &options)
+                    .results
+                    .varied()
+                    .chunks(2)
+                    .map(|values| values[1]),
+            )
+        };
+        let own = draws(false);
+        assert_eq!(draws(true), own[..16].repeat(3));
+        assert_ne!(own[..16], own[16..32]);
+    }
+}

@@ -19,6 +19,9 @@ pub struct Run {
     /// How to spread the draws
     #[arg(long, value_name = "D", help_heading = "Members", value_parser = ["random", "lhs", "sobol"])]
     design: Option<String>,
+    /// Give every row and grid point the same draws
+    #[arg(long, help_heading = "Members")]
+    same_draws: bool,
     /// A table with a row for each member and a column for each name
     #[arg(long, value_name = "FILE", help_heading = "Members")]
     table: Option<String>,
@@ -44,7 +47,8 @@ impl Run {
     pub fn execute(self, cancel: &Cancel) -> Result<u64> {
         let (mut narrator, mut is_first) = (Narrator::new(cancel), true);
         let mut study = self.study.load()?;
-        for (key, value) in [("design", self.design), ("table", self.table)] {
+        let same_draws = self.same_draws.then(|| "true".to_owned());
+        for (key, value) in [("design", self.design), ("table", self.table), ("same_draws", same_draws)] {
             value.map(|value| study.option(key, value)).transpose()?;
         }
         let wants_digest = self.output.wants_digest();
