@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
-from ._tables import Observations, PathName, Picture, Summary
+from ._tables import Observations, PathName, Picture, Summary, joined_names
 
 if TYPE_CHECKING:
     import pandas
@@ -116,9 +116,9 @@ class Result:
         columns = self._restored().observations()
         return None if columns is None else Observations(columns, self.report)
 
-    def summarize(self, *, quantiles: Sequence[float] = QUANTILES, by: str | None = None) -> Summary:
+    def summarize(self, *, quantiles: Sequence[float] = QUANTILES, by: str | Sequence[str] | None = None) -> Summary:
         """What `Study.summarize` would give, without solving again."""
-        study = self._source().study
+        study, by = self._source().study, joined_names(by)
         summary = study.empty_summary(by)
         self._restored().add_to(summary)
         return Summary(summary, quantiles, self.report, study, by)
@@ -128,7 +128,7 @@ class Result:
         path: PathName | None = None,
         show: str | Sequence[str] = (),
         *,
-        by: str | None = None,
+        by: str | Sequence[str] | None = None,
         scale: str = "auto",
         time_scale: str = "auto",
     ) -> Picture | None:

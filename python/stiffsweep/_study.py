@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from . import _arguments, _cluster, _native
 from ._feedback import Callback, announce, progress_callback
 from ._results import QUANTILES, Result, assemble
-from ._tables import Sensitivity, Summary
+from ._tables import Sensitivity, Summary, joined_names
 
 if TYPE_CHECKING:
     import pandas
@@ -138,16 +138,16 @@ class Study:
         *,
         set: Fixed | None = None,
         quantiles: Sequence[float] = QUANTILES,
-        by: str | None = None,
+        by: str | Sequence[str] | None = None,
         client: Client | None = None,
         progress: bool | Callback | None = None,
         **options: Any,
     ) -> Summary:
         """Statistics of each state over time and of each measure, in constant memory.
 
-        `by` names an axis or a column of the member table, for each value of which they are made.
+        `by` names axes or columns of the member table, for each value of which they are made.
         """
-        study = self._amended(vary, set, options)
+        study, by = self._amended(vary, set, options), joined_names(by)
         snapshot, summary = study.snapshot(), study.empty_summary(by)
         # Wrong quantiles should be refused before the run.
         summary.table(quantiles)

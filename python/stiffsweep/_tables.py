@@ -52,6 +52,10 @@ def _as_list(names: str | Sequence[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
 
 
+def joined_names(by: str | Sequence[str] | None) -> str | None:
+    return None if by is None else ",".join(_as_list(by)) or None
+
+
 class _Table(Mapping[str, NDArray[Any]]):
     _index: tuple[str, ...]
 
@@ -94,7 +98,7 @@ class Observations(_Table):
 class Summary(_Table):
     """Statistics over the members that succeeded, as columns: `name`, `t`, `count`, `mean` and so on.
 
-    One that is split `by` a name has that column first.
+    One that is split `by` names has their columns first.
     """
 
     def __init__(
@@ -107,7 +111,7 @@ class Summary(_Table):
     ) -> None:
         super().__init__(native.table(quantiles), report)
         self._native, self._study, self._by = native, study, by
-        self._index = tuple(self)[: 2 if by is None else 3]
+        self._index = tuple(self)[: list(self).index("t") + 1]
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_native": self._native.to_bytes()}

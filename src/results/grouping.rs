@@ -1,87 +1,175 @@
-//! Sorts members by a column of the member table, or by an axis.
+//! Sorts members by columns of the member table, and by axes.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use crate::error::{Error, Result, suggestion};
 use crate::formats::{folded, written};
 use crate::limits;
-use crate::pattern::without_initial_mark;
+use crate::pattern::{split, without_initial_mark};
 use crate::setup::Schema;
 use crate::sweep::Factor;
-use crate::table::Values;
+use crate::table::{Extent, Table, Values};
 
-pub(crate) struct Grouping {
-    pub name: String,
-    /// By group. Numbers ascend, and names come as they first do in the table.
-    pub values: Values,
-    pub n_groups: usize,
-    /// By row or by point of the axis: its group.
-    group_of: Vec<usize>,
-    /// How many members in a row share one of those.
+/// One of the names by which members are sorted.
+struct Key {
+    name: String,
+    /// Each once. Numbers ascend, and names come as they first do in the table.
+    values: Values,
+    /// By row or by point of the axis: the place of its value.
+    place_of: Vec<usize>,
+    /// Which of the sweep's axes it is, unless it is a column.
+    axis: Option<usize>,
+    /// How many members in a row share a row or a point.
     stride: u64,
-    is_by_row: bool,
 }
 
-impl Grouping {
-    pub fn new(schema: &Schema, wanted: &str) -> Result<Self> {
+pub(crate) struct Grouping {
+    /// The keys', with commas between them.
+    pub name: String,
+    keys: Vec<Key>,
+    /// By group and key: the place of its value. They ascend.
+    groups: Vec<Vec<usize>>,
+    /// How many members in a row are in one group at least.
+    pub stride: u64,
+}
+
+impl Key {
+    /// Each name that members may be sorted by, with a value for each row or point.
+    fn candidates(schema: &Schema) -> Vec<Self> {
         let sweep = &schema.sweep;
-        let mut known: Vec<(&String, Values, u64, bool)> = Vec::new();
-        let mut stride = sweep.members_per_row;
+        let column = |name: &String, values| Self {
+            name: name.clone(),
+            values,
+            place_of: Vec::new(),
+            axis: None,
+            stride: sweep.members_per_row,
+        };
+        let (mut known, mut stride, mut n_axes) = (Vec::new(), sweep.members_per_row, 0);
         for (name, factor) in schema.varied.iter().zip(&sweep.factors) {
             match factor {
-                Factor::Column(column) => {
-                    known.push((name, Values::Reals(column.to_vec()), sweep.members_per_row, true))
-                }
+                Factor::Column(values) => known.push(column(name, Values::Reals(values.to_vec()))),
                 Factor::Axis(points) => {
                     stride /= points.len() as u64;
-                    known.push((name, Values::Reals(points.to_vec()), stride, false));
+                    known.push(Self {
+                        axis: Some(n_axes),
+                        stride,
+                        ..column(name, Values::Reals(points.to_vec()))
+                    });
+                    n_axes += 1;
                 }
                 Factor::Random(_) => {}
             }
         }
-        let labels = schema.labels.iter().map(|(name, labels)| (name, Values::Texts(labels.clone())));
-        let carried = schema.carried.iter().map(|(name, _)| name).zip(schema.carried_values.iter().cloned());
-        known.extend(carried.chain(labels).map(|(name, values)| (name, values, sweep.members_per_row, true)));
+        known.extend(
+            schema
+                .carried
+                .iter()
+                .zip(&schema.carried_values)
+                .map(|((name, _), values)| column(name, values.clone())),
+        );
+        known.extend(schema.labels.iter().map(|(name, labels)| column(name, Values::Texts(labels.clone()))));
+        known
+    }
+
+    fn named(schema: &Schema, wanted: &str) -> Result<Self> {
+        let mut known = Self::candidates(schema);
         let exact =
-            known.iter().position(|(name, ..)| *name == wanted || without_initial_mark(name) == wanted);
-        let Some(found) =
-            exact.or_else(|| known.iter().position(|(name, ..)| folded(name) == folded(wanted)))
+            known.iter().position(|key| key.name == wanted || without_initial_mark(&key.name) == wanted);
+        let Some(found) = exact.or_else(|| known.iter().position(|key| folded(&key.name) == folded(wanted)))
         else {
-            let hint = suggestion(wanted, known.iter().map(|(name, ..)| &name[..]));
+            let hint = suggestion(wanted, known.iter().map(|key| &key.name[..]));
             return Err(Error::input(format!(
                 "`{wanted}` is not an axis, or a column that the model uses or that `carry` names{hint}"
             )));
         };
-        let (name, values, stride, is_by_row) = known.swap_remove(found);
-        let (firsts, group_of) = distinct(&values);
-        if firsts.len() > limits::GROUPS {
+        let key = known.swap_remove(found);
+        let (firsts, place_of) = distinct(&key.values);
+        Ok(Self { values: key.values.picked(firsts.into_iter()), place_of, ..key })
+    }
+
+    fn of_member(&self, member: u64) -> usize {
+        self.place_of[(member / self.stride % self.place_of.len() as u64) as usize]
+    }
+
+    fn caption(&self, place: usize) -> String {
+        format!("{} = {}", self.name, cell(&self.values, place))
+    }
+}
+
+impl Grouping {
+    /// `wanted` is one name, or several with commas between them.
+    pub fn new(schema: &Schema, wanted: &str) -> Result<Self> {
+        let several = |_| {
+            split(&[wanted.to_owned()])
+                .iter()
+                .map(|name| Key::named(schema, name))
+                .collect::<Result<Vec<_>>>()
+        };
+        let keys = Key::named(schema, wanted).map(|key| vec![key]).or_else(several)?;
+        let names = Vec::from_iter(keys.iter().map(|key| &key.name[..]));
+        if let Some(k) = (1..names.len()).find(|&k| names[..k].contains(&names[k])) {
+            return Err(Error::input(format!("`{}` is named twice", names[k])));
+        }
+        let (name, sweep) = (names.join(","), &schema.sweep);
+        let of_row = |row: u64| {
+            Vec::from_iter(keys.iter().filter(|key| key.axis.is_none()).map(|key| key.place_of[row as usize]))
+        };
+        let rows = || (0..sweep.n_members / sweep.members_per_row).map(of_row);
+        let cohorts = Vec::from_iter(BTreeSet::from_iter(rows()));
+        let n_values = |key: &Key| key.place_of.iter().max().map_or(0, |last| last + 1);
+        let axes = || keys.iter().enumerate().filter(|(_, key)| key.axis.is_some());
+        let n_groups = axes().fold(cohorts.len(), |count, (_, key)| count.saturating_mul(n_values(key)));
+        if n_groups > limits::GROUPS {
             return Err(Error::input(format!(
-                "`{name}` has {} values, past the limit of {} groups",
-                firsts.len(),
+                "`{name}` has {n_groups} values, past the limit of {} groups",
                 limits::GROUPS
             )));
         }
-        Ok(Self {
-            name: name.clone(),
-            n_groups: firsts.len(),
-            values: values.picked(firsts.into_iter()),
-            group_of,
-            stride,
-            is_by_row,
-        })
+        let mut groups = cohorts.clone();
+        for (k, key) in axes() {
+            let with = |places: Vec<usize>| {
+                (0..n_values(key)).map(move |place| [&places[..k], &[place], &places[k..]].concat())
+            };
+            groups = groups.into_iter().flat_map(with).collect();
+        }
+        groups.sort_unstable();
+        let stride = keys.iter().map(|key| key.stride).min().unwrap_or(1);
+        Ok(Self { name, keys, groups, stride })
+    }
+
+    pub fn n_groups(&self) -> usize {
+        self.groups.len()
     }
 
     pub fn of_member(&self, member: u64) -> usize {
-        self.group_of[(member / self.stride % self.group_of.len() as u64) as usize]
+        let own = || self.keys.iter().map(|key| key.of_member(member));
+        self.groups.partition_point(|places| places.iter().copied().lt(own()))
     }
 
     /// Whether members of that row of the table are in the group.
     pub fn has_row(&self, group: usize, row: usize) -> bool {
-        !self.is_by_row || self.group_of[row] == group
+        self.keys
+            .iter()
+            .zip(&self.groups[group])
+            .all(|(key, &place)| key.axis.is_some() || key.place_of[row] == place)
     }
 
     pub fn caption(&self, group: usize) -> String {
-        format!("{} = {}", self.name, cell(&self.values, group))
+        Vec::from_iter(self.keys.iter().zip(&self.groups[group]).map(|(key, &place)| key.caption(place)))
+            .join(", ")
+    }
+
+    /// Puts a column for each name before those of `table`, whose rows are of those `groups`.
+    pub fn lead(&self, table: &mut Table, groups: impl Iterator<Item = usize> + Clone) {
+        for (k, key) in self.keys.iter().enumerate() {
+            let heading = key.name.clone() + if table.column(&key.name).is_some() { "_" } else { "" };
+            table.push(
+                &heading,
+                Extent::Outer,
+                key.values.picked(groups.clone().map(|group| self.groups[group][k])),
+            );
+        }
+        table.columns.rotate_right(self.keys.len());
     }
 }
 

@@ -64,10 +64,11 @@ impl Summary {
     }
 
     /// An empty summary that keeps apart the members with each value of `name`: an axis, or a column of the
-    /// member table. Its table begins with that column, and its plot has a panel for each value.
+    /// member table. Its table begins with that column, and its plot has a panel or a curve for each value. Several names
+    /// have commas between them.
     pub fn by(&self, name: &str) -> Result<Self> {
         let grouping = Arc::new(Grouping::new(&self.schema, name)?);
-        check_memory(&self.schema, grouping.n_groups as u64)?;
+        check_memory(&self.schema, grouping.n_groups() as u64)?;
         let group = |index: usize| Self {
             schema: self.schema.clone(),
             state: State { sketches: vec![Sketch::default(); self.schema.n_outputs()], maps: Vec::new() },
@@ -75,7 +76,7 @@ impl Summary {
             groups: Vec::new(),
             group: Some((grouping.clone(), index)),
         };
-        Ok(Self { groups: (0..grouping.n_groups).map(group).collect(), ..Self::new(self.schema.clone())? })
+        Ok(Self { groups: (0..grouping.n_groups()).map(group).collect(), ..Self::new(self.schema.clone())? })
     }
 
     fn grouping(&self) -> Option<Arc<Grouping>> {
@@ -91,7 +92,13 @@ impl Summary {
         self.add_chosen(results, &Vec::from_iter(0..results.outcomes().len()));
         if let Some(grouping) = self.grouping() {
             let mut chosen = vec![Vec::new(); self.groups.len()];
-            results.members().enumerate().for_each(|(i, member)| chosen[grouping.of_member(member)].push(i));
+            let mut group = grouping.of_member(results.first);
+            for (i, member) in results.members().enumerate() {
+                if member % grouping.stride == 0 {
+                    group = grouping.of_member(member);
+                }
+                chosen[group].push(i);
+            }
             let filled = self.groups.iter_mut().zip(chosen).filter(|(_, chosen)| !chosen.is_empty());
             filled.for_each(|(group, chosen)| group.add_chosen(results, &chosen));
         }
@@ -214,10 +221,7 @@ impl Summary {
         table.push("count", Extent::Outer, Values::Counts(counts));
         table.push_interleaved(&headings, Extent::Outer, &rows.concat());
         if let Some(grouping) = self.grouping() {
-            let is_taken = table.column(&grouping.name).is_some();
-            let values = grouping.values.picked((0..places.len()).map(|row| row / listed.len()));
-            table.push(&(grouping.name.clone() + if is_taken { "_" } else { "" }), Extent::Outer, values);
-            table.columns.rotate_right(1);
+            grouping.lead(&mut table, (0..places.len()).map(|row| row / listed.len()));
         }
         Ok(table)
     }
@@ -229,7 +233,7 @@ impl Summary {
 
     /// Whether its members are independent and identically distributed, as a standard error assumes.
     fn is_independent(&self) -> bool {
-        let n_groups = self.group.as_ref().map_or(1, |(grouping, _)| grouping.n_groups);
+        let n_groups = self.group.as_ref().map_or(1, |(grouping, _)| grouping.n_groups());
         self.schema.sweep.is_random_at(n_groups as u64)
     }
 

@@ -28,6 +28,7 @@ pub struct Outputs {
     /// The probabilities whose quantiles the summary gives.
     pub quantiles: Vec<f64>,
     /// An axis or a column of the member table, for each value of which the summary and the picture are made.
+    /// Several have commas between them.
     pub by: Option<String>,
     /// A picture, `.png` or `.svg`.
     pub plot: Option<PathBuf>,

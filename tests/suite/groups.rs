@@ -73,3 +73,14 @@ fn what_cannot_split_is_refused() {
         &["neither was asked for"],
     );
 }
+
+#[test]
+fn several_names_give_a_group_for_each_combination() {
+    for flags in ["--by b,SEX", "--by b --by SEX"] {
+        let table = workspace().expect(0, &format!("run study.toml {flags} --summary -")).out;
+        assert!(table.starts_with("b,SEX,name,t,count,"), "{table}");
+        assert_eq!(csv_texts(&table, "SEX"), ["<M>", "<M>", "F", "F"].repeat(2));
+        assert_close(&csv_reals(&table, "mean"), &[3.0, 5.0, 2.0, 4.0, 13.0, 15.0, 12.0, 14.0], 1e-12);
+    }
+    assert_mentions(&workspace().expect(1, "run study.toml --by b,b").messages, &["`b` is named twice"]);
+}

@@ -172,9 +172,9 @@ pub struct OutputOptions {
     /// The summary's quantiles [default: 0.05,0.25,0.5,0.75,0.95]
     #[arg(long, value_name = "P,...", value_delimiter = ',', requires = "summary")]
     quantiles: Vec<f64>,
-    /// Make the summary and the picture for each value of a swept name, or of a column of the member table
-    #[arg(long, value_name = "NAME")]
-    by: Option<String>,
+    /// Make the summary and the picture for each value of these axes, or columns of the member table
+    #[arg(long, value_name = "NAME,...")]
+    by: Vec<String>,
     /// A picture, .png or .svg
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
@@ -203,7 +203,8 @@ impl OutputOptions {
     pub fn outputs(self) -> Outputs {
         let mut outputs = Outputs::default();
         (outputs.trajectories, outputs.measures, outputs.members) = (self.out, self.measures, self.members);
-        (outputs.observations, outputs.by) = (self.observations, self.by);
+        (outputs.observations, outputs.by) =
+            (self.observations, self.by.into_iter().reduce(|a, b| format!("{a},{b}")));
         (outputs.summary, outputs.plot, outputs.show, outputs.report) =
             (self.summary, self.plot, self.show, self.report);
         (outputs.scale, outputs.time_scale) =
