@@ -30,6 +30,7 @@ pub(crate) struct Definition {
     /// For each of [`DOSE_KEYS`](super::DOSE_KEYS): the states that have it.
     pub doses: [Vec<Assignment>; 4],
     pub measures: Vec<Assignment>,
+    pub noise: Vec<Assignment>,
     pub settle: Option<Settle>,
     pub phase: Phase,
     pub start: Option<Text>,

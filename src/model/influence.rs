@@ -55,7 +55,7 @@ impl<'a> Influence<'a> {
         }
         let mut watched =
             mentioned(definition.measures.iter().map(|(_, text)| text).chain(&definition.start));
-        watched.extend(mentioned([&definition.end]));
+        watched.extend(mentioned(definition.noise.iter().map(|(_, text)| text).chain([&definition.end])));
         if let Some(settle) = &definition.settle {
             watched.extend(mentioned(settle.period.iter().map(|(text, _)| text)));
             for assignment in &settle.set {

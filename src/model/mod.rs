@@ -15,6 +15,7 @@ mod graph;
 mod guards;
 mod influence;
 mod language;
+mod measurement;
 mod pivoting;
 mod reading;
 mod regimens;
@@ -36,6 +37,7 @@ pub(crate) use language::{
     AXES, Constants, Outline, Token, Variable, axis, axis_remedy, condition_on, constant, is_name,
     is_reserved_function, is_reserved_name, tokenize,
 };
+pub(crate) use measurement::{Noise, Scatter};
 pub(crate) use regimens::{
     Change, END, Leg, MODELLED_DURATION, MODELLED_RATE, ObservationTime, Regimens, Role, Steady, Target,
     has_come,

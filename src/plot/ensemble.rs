@@ -233,9 +233,7 @@ impl Summary {
                 return;
             }
             for (band, (_, opacity, _)) in BANDS.iter().enumerate() {
-                let outline: Vec<Point> =
-                    curve(1 + 2 * band).into_iter().chain(curve(2 + 2 * band).into_iter().rev()).collect();
-                figure.line(&outline, &fill(SERIES[0], *opacity));
+                figure.band(&curve(1 + 2 * band), &curve(2 + 2 * band), &fill(SERIES[0], *opacity));
             }
             figure.line(&curve(0), &stroke(SERIES[0], 1.6));
         });

@@ -14,14 +14,14 @@ pub(super) const SERIES: [&str; 8] =
     ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999"];
 
 /// Coordinates are in points, from the top left.
-pub(super) struct Figure {
+pub(crate) struct Figure {
     size: Point,
     body: String,
     n_clips: usize,
 }
 
 #[derive(Clone, Copy)]
-pub(super) enum Anchor {
+pub(crate) enum Anchor {
     Start,
     Middle,
     End,
@@ -45,7 +45,7 @@ fn escaped(text: &str) -> String {
     printable.collect::<String>().replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
 }
 
-pub(super) fn check_extension(path: &Path) -> Result<()> {
+pub(crate) fn check_extension(path: &Path) -> Result<()> {
     match extension(path).as_str() {
         "png" | "svg" if !cfg!(feature = "plots") => Err(Error::input("plots need the `plots` feature")),
         "png" | "svg" => Ok(()),
@@ -79,6 +79,17 @@ impl Figure {
 
     pub fn line(&mut self, points: &[Point], style: &str) {
         self.path([points], style);
+    }
+
+    /// Between two curves through the same places. A point that is not finite breaks it.
+    pub fn band(&mut self, low: &[Point], high: &[Point], style: &str) {
+        let pairs = Vec::from_iter(low.iter().zip(high));
+        for run in pairs.split(|(low, high)| !(low[0] + low[1] + high[1]).is_finite()) {
+            self.line(
+                &Vec::from_iter(run.iter().map(|pair| *pair.0).chain(run.iter().rev().map(|pair| *pair.1))),
+                style,
+            );
+        }
     }
 
     pub fn rectangle(&mut self, [x0, y0]: Point, [x1, y1]: Point, style: &str) {

@@ -5,6 +5,7 @@ mod ensemble;
 mod figure;
 mod indexed;
 mod panel;
+mod predictive;
 #[cfg(feature = "plots")]
 mod raster;
 mod scalars;
@@ -26,10 +27,12 @@ mod raster {
 
 use std::path::Path;
 
+pub(crate) use figure::check_extension;
 pub use scale::Spacing;
 pub use stability::{Mark, StabilityPlot};
 
 use crate::error::{Error, Result, suggestion};
+use crate::formats::extension;
 use crate::pattern::{family, matches, split};
 use crate::setup::Schema;
 
@@ -87,13 +90,18 @@ fn subjects(schema: &Schema, show: &[String], n_groups: usize) -> Result<Vec<Sub
             chosen.extend(panels.map(|places| Subject { is_over_time, places: places.to_vec() }));
         }
     }
-    if chosen.len() * n_groups > MOST_PANELS {
-        return Err(Error::input(format!(
-            "{} panels are past the limit of {MOST_PANELS}; choose some with --show",
-            chosen.len() * n_groups
-        )));
+    check_panels(chosen.len() * n_groups, "choose some with --show").map(|()| chosen)
+}
+
+pub(crate) fn check_panels(count: usize, remedy: &str) -> Result<()> {
+    if count > MOST_PANELS {
+        return Err(Error::input(format!("{count} panels are past the limit of {MOST_PANELS}; {remedy}")));
     }
-    Ok(chosen)
+    Ok(())
+}
+
+pub(crate) fn is_picture(path: &Path) -> bool {
+    ["png", "svg"].contains(&&extension(path)[..])
 }
 
 /// Refuses, before the run, a plot that could not be drawn after it.

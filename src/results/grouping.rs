@@ -146,6 +146,11 @@ impl Grouping {
         self.groups.partition_point(|places| places.iter().copied().lt(own()))
     }
 
+    /// The sweep's axes that are among its names, in their order.
+    pub fn axes(&self) -> impl DoubleEndedIterator<Item = usize> {
+        self.keys.iter().filter_map(|key| key.axis)
+    }
+
     /// Whether members of that row of the table are in the group.
     pub fn has_row(&self, group: usize, row: usize) -> bool {
         self.keys

@@ -2,7 +2,9 @@
 
 mod grouping;
 mod plot_data;
+mod predictive;
 mod report;
+mod simulated;
 mod sobol;
 mod summary;
 
@@ -10,6 +12,7 @@ use std::collections::HashSet;
 use std::ops::Range;
 use std::sync::Arc;
 
+pub(crate) use predictive::{Bin, PERCENTILES, PredictiveCheck};
 pub use report::{Audit, Extremes, Failures, Report};
 pub use sobol::Sensitivity;
 pub(crate) use sobol::SobolPart;
@@ -177,6 +180,12 @@ impl Results {
                 }
                 let values = rows(&self.observed, schema.columns.len(), &(first..first + members.len()));
                 table.push_interleaved(&headings.claim_all(&schema.columns), Extent::Outer, values);
+                if let Some(simulated) = self.simulated(some.clone()) {
+                    table.push(&headings.claim("simulated"), Extent::Outer, Values::Reals(simulated));
+                    let draws =
+                        members.iter().map(|&i| (self.first + i as u64) % schema.sweep.members_per_point);
+                    table.push(&headings.claim("draw"), Extent::Outer, Values::Counts(draws.collect()));
+                }
                 for (heading, values) in
                     own_columns.iter().filter(|(heading, _)| carried_place(heading).is_none())
                 {

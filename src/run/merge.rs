@@ -43,7 +43,7 @@ impl Outputs {
         if self.trajectories.is_some() && first.header.purpose != Purpose::Everything {
             return Err(Error::input("the parts were run without trajectories"));
         }
-        if self.observations.is_some() && first.header.purpose == Purpose::Measures {
+        if self.needs_observations() && first.header.purpose == Purpose::Measures {
             return Err(Error::input("the parts were run without observations"));
         }
         let study = Study::from_json(&first.header.study.to_string())?;

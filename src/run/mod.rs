@@ -3,6 +3,7 @@
 mod checkpoint;
 mod merge;
 mod outputs;
+mod predictive;
 mod sensitivity;
 mod shard;
 mod sinks;

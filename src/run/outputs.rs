@@ -23,6 +23,8 @@ pub struct Outputs {
     pub members: Option<PathBuf>,
     /// A row for each member and each of its observations in the records.
     pub observations: Option<PathBuf>,
+    /// A visual predictive check, as a picture or as a table.
+    pub predictive_check: Option<PathBuf>,
     /// Statistics of each state over time, and of each measure.
     pub summary: Option<PathBuf>,
     /// The probabilities whose quantiles the summary gives.
@@ -64,6 +66,7 @@ impl Default for Outputs {
             measures: None,
             members: None,
             observations: None,
+            predictive_check: None,
             summary: None,
             quantiles: Summary::QUANTILES.into(),
             by: None,
@@ -83,7 +86,11 @@ impl Outputs {
         self.trajectories.is_some()
             || self.measures.is_some()
             || self.members.is_some()
-            || self.observations.is_some()
+            || self.needs_observations()
+    }
+
+    pub(super) fn needs_observations(&self) -> bool {
+        self.observations.is_some() || self.predictive_check.is_some()
     }
 
     fn tables(&self) -> impl Iterator<Item = &PathBuf> {
@@ -93,7 +100,8 @@ impl Outputs {
     }
 
     pub(super) fn paths(&self) -> impl Iterator<Item = &PathBuf> {
-        self.tables().chain([&self.plot, &self.report, &self.checkpoint].into_iter().flatten())
+        self.tables()
+            .chain([&self.predictive_check, &self.plot, &self.report, &self.checkpoint].into_iter().flatten())
     }
 
     pub(super) fn member_range(&self, n_members: u64) -> Result<Range<u64>> {

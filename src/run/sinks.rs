@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::formats::{Metadata, PendingFile, TableFile};
 use crate::limits;
 use crate::plot::PlotOptions;
-use crate::results::{Report, Results, Summary, quantile_headings};
+use crate::results::{PredictiveCheck, Report, Results, Summary, quantile_headings};
 use crate::setup::Schema;
 use crate::study::Study;
 use crate::table::Table;
@@ -23,6 +23,7 @@ pub(super) struct Sinks<'a> {
     pub summary: Option<Summary>,
     outputs: &'a Outputs,
     study: serde_json::Value,
+    check: Option<(PredictiveCheck, &'a Path, Metadata)>,
     tables: Vec<(TableFile, Tabulate)>,
     summary_file: Option<TableFile>,
     /// With whether it takes results.
@@ -75,10 +76,10 @@ impl<'a> Sinks<'a> {
         let summarises = outputs.summary.is_some() || outputs.plot.is_some() || !outputs.has_results();
         let summary = match (summarises.then(|| Summary::new(schema.clone())).transpose()?, &outputs.by) {
             (Some(whole), Some(name)) => Some(whole.by(name)?),
-            (None, Some(_)) => {
+            (None, Some(_)) if outputs.predictive_check.is_none() => {
                 return Err(Error::input("`by` splits a summary or a plot, and neither was asked for"));
             }
-            (whole, None) => whole,
+            (whole, _) => whole,
         };
         if let (Some(path), Some(summary)) = (&outputs.plot, &summary) {
             crate::plot::check_ensemble(path, schema, &outputs.show, summary.parts().len())?;
@@ -108,7 +109,12 @@ impl<'a> Sinks<'a> {
             shard::write_header(&mut file, header).map_err(|error| file.error(error))?;
             Ok::<_, Error>((file, header.has_results))
         };
+        let check = |path: &'a PathBuf| {
+            let check = PredictiveCheck::bound_for(path, schema, outputs.by.as_deref())?;
+            Ok::<_, Error>((check, path.as_path(), metadata(study, schema)))
+        };
         Ok(Self {
+            check: outputs.predictive_check.as_ref().map(check).transpose()?,
             summary_file: create(
                 &outputs.summary,
                 schema.n_outputs() * summary.as_ref().map_or(1, |summary| summary.parts().len()),
@@ -124,6 +130,7 @@ impl<'a> Sinks<'a> {
 
     pub fn add(&mut self, results: &Results) -> Result<()> {
         self.summary.iter_mut().for_each(|summary| summary.add(results));
+        self.check.iter_mut().for_each(|(check, ..)| check.add(results));
         if let Some((file, true)) = &mut self.shard {
             shard::write_results(file, results).map_err(|error| file.error(error))?;
         }
@@ -151,9 +158,13 @@ impl<'a> Sinks<'a> {
             file.append(&summary.table(&self.outputs.quantiles)?)?;
             files.push(file.finish(cancel)?);
         }
+        let Outputs { ref show, scale, time_scale, .. } = *self.outputs;
+        let options = PlotOptions { show: show.clone(), scale, time_scale };
         if let (Some(path), Some(summary)) = (&self.outputs.plot, &self.summary) {
-            let Outputs { ref show, scale, time_scale, .. } = *self.outputs;
-            files.push(summary.plot_with(path, &PlotOptions { show: show.clone(), scale, time_scale })?);
+            files.push(summary.plot_with(path, &options)?);
+        }
+        if let Some((check, path, metadata)) = self.check {
+            files.push(check.write(path, &options, metadata, cancel)?);
         }
         if let Some((mut file, has_results)) = self.shard {
             let mut summary = self.summary.iter().filter(|_| !has_results);

@@ -29,6 +29,11 @@ pub struct Progress<'a> {
 impl Outputs {
     /// Compiles and runs `study`. `progress` is called once it is compiled, and after each batch.
     pub fn run(&self, study: &Study, cancel: &Cancel, mut progress: impl FnMut(Progress)) -> Result<Written> {
+        if self.shard.is_some() && self.predictive_check.is_some() {
+            return Err(Error::input(
+                "a predictive check needs all members; run the shards with --observations, and ask for it when you merge",
+            ));
+        }
         let purpose = self.purpose(study)?;
         let setup = study.interpret(purpose)?;
         let (schema, members) = (setup.schema.clone(), self.member_range(setup.schema.sweep.n_members)?);
@@ -95,9 +100,9 @@ impl Outputs {
     /// States that no file holds are neither saved nor audited.
     fn purpose(&self, study: &Study) -> Result<Purpose> {
         Ok(match (&self.trajectories, &self.summary, &self.plot) {
-            (None, None, None) if self.measures.is_some() && self.observations.is_none() => Purpose::Measures,
+            (None, None, None) if self.measures.is_some() && !self.needs_observations() => Purpose::Measures,
             (None, None, None) => Purpose::LastSave,
-            (None, None, Some(_)) if !self.show.is_empty() && self.observations.is_none() => {
+            (None, None, Some(_)) if !self.show.is_empty() && !self.needs_observations() => {
                 let outline = study.outline()?;
                 let shows_only_measures = split(&self.show).iter().all(|pattern| {
                     outline.measures.iter().any(|name| matches(pattern, name))

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use crate::model::Noise;
 use crate::sweep::Sweep;
 use crate::table::Values;
 
@@ -12,6 +13,8 @@ pub(crate) struct Visit {
     pub value: f64,
     /// The saved column that it is a measurement of.
     pub column: Option<usize>,
+    /// The same among the values that have noise.
+    pub measured: Option<usize>,
     /// Its place in the columns that are the observations' own.
     pub place: usize,
 }
@@ -34,6 +37,7 @@ pub(crate) struct Observed {
     pub own_columns: Vec<(String, Values)>,
     /// The varied values that do, each with its place.
     pub covariates: Vec<(usize, Vec<f64>)>,
+    pub noise: Noise,
     /// By row: the time before which its members have no values.
     pub starts: Vec<f64>,
 }
@@ -50,8 +54,20 @@ impl Observed {
             most,
             own_columns: Vec::new(),
             covariates: Vec::new(),
+            noise: Noise::default(),
             starts: Vec::new(),
         }
+    }
+
+    pub fn has_noise(&self) -> bool {
+        !self.noise.measured.is_empty()
+    }
+
+    pub fn remark_on_noise(&self) -> Option<String> {
+        let n_without = self.by_row.iter().flatten().filter(|visit| visit.measured.is_none()).count();
+        (self.has_noise() && n_without > 0).then(|| {
+            format!("{n_without} observation(s) are of nothing under [noise], and are not simulated; name what each measures as its `CMT`")
+        })
     }
 
     pub fn of_member(&self, sweep: &Sweep, member: u64) -> &[Visit] {

@@ -9,7 +9,7 @@ use crate::import::{cellml, sbml};
 use crate::limits;
 use crate::text::Origin;
 
-const TABLES: [&str; 18] = [
+const TABLES: [&str; 19] = [
     "model",
     "parameters",
     "functions",
@@ -28,6 +28,7 @@ const TABLES: [&str; 18] = [
     "measures",
     "records",
     "doses",
+    "noise",
 ];
 
 impl Study {

@@ -113,8 +113,9 @@ pub(super) fn read(
     }
 
     let n_random = factors.iter().filter(|factor| matches!(factor, Factor::Random(_))).count();
+    let has_draws = n_random > 0 || (records.is_some() && !definition.noise.is_empty());
     let n_samples = match samples.map(|samples| samples.whole("samples", 1..=limits::MEMBERS)).transpose()? {
-        Some(2..) if n_random == 0 => {
+        Some(2..) if !has_draws => {
             return Err(samples
                 .unwrap_or(&study.root)
                 .error("samples are drawn from distributions, and [vary] has none"));
@@ -126,7 +127,7 @@ pub(super) fn read(
             DEFAULT_SAMPLES
         }
     };
-    if n_random == 0 && (design.is_some() || seed.is_some()) {
+    if (n_random == 0 && design.is_some()) || (!has_draws && seed.is_some()) {
         warnings
             .push("the seed and the design have no effect, because [vary] has no distribution".to_owned());
     }

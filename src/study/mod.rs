@@ -23,9 +23,9 @@ use crate::import::records::{READING_KEYS, Records};
 use crate::import::sbml;
 use crate::limits;
 use crate::method::is_path;
-use crate::model::Outline;
+use crate::model::{Noise, Outline};
 use crate::results::{Sensitivity, Summary};
-use crate::setup::{Schema, Setup};
+use crate::setup::{Observed, Schema, Setup};
 
 /// What a study is interpreted for.
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
@@ -132,7 +132,9 @@ impl Study {
             .extend(members.records.iter().filter(|_| looks_between).flat_map(Records::remark_on_occasions));
         let observed =
             members.records.as_ref().filter(|_| matches!(purpose, Purpose::Everything | Purpose::LastSave));
-        let observed = observed.map(|records| records.observed(&outline, &definition));
+        let noise = Noise::compile(&definition)?;
+        let observed = observed.map(|records| records.observed(&outline, &definition, noise));
+        warnings.extend(observed.iter().flat_map(Observed::remark_on_noise));
         if observed
             .as_ref()
             .is_some_and(|observed| observed.most * outline.columns().count() > limits::VALUES_PER_MEMBER)

@@ -62,6 +62,7 @@ pub(super) fn read(study: &Study, warnings: &mut Vec<String>) -> Result<(Definit
         regimens: None,
         doses: doses(study)?,
         measures: table("measures")?,
+        noise: table("noise")?,
         settle: None,
         phase: Phase::Run,
         start: start.map(Node::text).transpose()?,

@@ -34,6 +34,15 @@ fn keyed(parts: [u64; 3]) -> Xoshiro256PlusPlus {
     Xoshiro256PlusPlus::seed_from_u64(key ^ parts[2])
 }
 
+fn unit(mut generator: Xoshiro256PlusPlus) -> f64 {
+    ((generator.next_u64() >> 12) as f64 + 0.5) / (1u64 << 52) as f64
+}
+
+/// Strictly between 0 and 1, for the noise of a member's `k`-th measurement. No dimension of a design shares its key.
+pub(crate) fn noise_coordinate(seed: u64, member: u64, k: usize) -> f64 {
+    unit(keyed([seed, u64::MAX - k as u64, member]))
+}
+
 impl Sampler {
     pub fn new(design: Design, seed: u64, n_samples: u64, n_dimensions: usize) -> Self {
         let directions = match design {
@@ -48,8 +57,7 @@ impl Sampler {
     /// Coordinate `dimension` of draw `sample` at one grid point, strictly between 0 and 1.
     pub fn coordinate(&self, grid_point: u64, sample: u64, dimension: usize) -> f64 {
         let member = grid_point * self.n_samples + sample;
-        let jitter = ((keyed([self.seed, 2 * dimension as u64, member]).next_u64() >> 12) as f64 + 0.5)
-            / (1u64 << 52) as f64;
+        let jitter = unit(keyed([self.seed, 2 * dimension as u64, member]));
         let shared = || keyed([self.seed, 2 * dimension as u64 + 1, grid_point]);
         let (cell, n_cells) = match self.design {
             Design::Random => return jitter,

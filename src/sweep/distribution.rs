@@ -63,7 +63,7 @@ pub(crate) enum Distribution {
     Choice(Arc<[f64]>),
 }
 
-pub(super) fn normal_quantile(p: f64) -> f64 {
+pub(crate) fn normal_quantile(p: f64) -> f64 {
     -SQRT_2 * erfc_inv(2.0 * p)
 }
 

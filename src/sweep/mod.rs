@@ -15,9 +15,9 @@ use crate::error::{Error, Result};
 use crate::limits;
 use crate::threads::parallel;
 pub(crate) use copula::Copula;
-pub(crate) use design::Design;
 use design::Sampler;
-pub(crate) use distribution::{DISTRIBUTIONS, Distribution};
+pub(crate) use design::{Design, noise_coordinate};
+pub(crate) use distribution::{DISTRIBUTIONS, Distribution, normal_quantile};
 
 #[derive(Clone)]
 pub(crate) enum Factor {

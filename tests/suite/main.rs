@@ -25,6 +25,7 @@ mod manual;
 mod measures;
 mod methods;
 mod networks;
+mod noise;
 mod papers;
 mod pitfalls;
 mod plots;

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use clap::Args;
+use clap::{ArgGroup, Args};
 use stiffsweep::{Backend, Outputs, Precision, Result, Spacing, Study};
 
 pub const MOST_THREADS: i64 = 1024;
@@ -152,7 +152,7 @@ impl StudyOptions {
 }
 
 #[derive(Args)]
-#[command(next_help_heading = "Output (.csv, .npz or .parquet; - is CSV on standard output)")]
+#[command(next_help_heading = "Output (.csv, .npz or .parquet; - is CSV on standard output)", group = ArgGroup::new("picture").multiple(true))]
 pub struct OutputOptions {
     /// Every member's states at every save time
     #[arg(long, value_name = "FILE")]
@@ -166,6 +166,9 @@ pub struct OutputOptions {
     /// Every member's states at the observations in its records
     #[arg(long, value_name = "FILE")]
     observations: Option<PathBuf>,
+    /// The observed percentiles in bins of time, with bands for the simulated ones: a table, or a .png or .svg
+    #[arg(long, value_name = "FILE", group = "picture")]
+    predictive_check: Option<PathBuf>,
     /// Statistics over the members
     #[arg(long, value_name = "FILE")]
     summary: Option<PathBuf>,
@@ -176,16 +179,16 @@ pub struct OutputOptions {
     #[arg(long, value_name = "NAME,...")]
     by: Vec<String>,
     /// A picture, .png or .svg
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", group = "picture")]
     plot: Option<PathBuf>,
     /// The states, outputs and measures to draw, where * stands for any characters [default: all]
     #[arg(long, value_name = "NAME,...", value_delimiter = ',', requires = "plot")]
     show: Vec<String>,
     /// The picture's axis of values: auto, linear or log
-    #[arg(long, requires = "plot")]
+    #[arg(long, requires = "picture")]
     scale: Option<Spacing>,
     /// The picture's axis of time: auto, linear or log
-    #[arg(long, value_name = "SCALE", requires = "plot")]
+    #[arg(long, value_name = "SCALE", requires = "picture")]
     time_scale: Option<Spacing>,
     /// The account of the run, and the study as run
     #[arg(long, value_name = "FILE.json")]
@@ -195,7 +198,15 @@ pub struct OutputOptions {
 impl OutputOptions {
     /// Whether standard output is free for a digest, and no file holds the same.
     pub fn wants_digest(&self) -> bool {
-        let files = [&self.out, &self.measures, &self.members, &self.observations, &self.summary, &self.plot];
+        let files = [
+            &self.out,
+            &self.measures,
+            &self.members,
+            &self.observations,
+            &self.predictive_check,
+            &self.summary,
+            &self.plot,
+        ];
         files.iter().all(|path| path.is_none())
             && self.report.as_ref().is_none_or(|path| path.as_os_str() != "-")
     }
@@ -205,6 +216,7 @@ impl OutputOptions {
         (outputs.trajectories, outputs.measures, outputs.members) = (self.out, self.measures, self.members);
         (outputs.observations, outputs.by) =
             (self.observations, self.by.into_iter().reduce(|a, b| format!("{a},{b}")));
+        outputs.predictive_check = self.predictive_check;
         (outputs.summary, outputs.plot, outputs.show, outputs.report) =
             (self.summary, self.plot, self.show, self.report);
         (outputs.scale, outputs.time_scale) =

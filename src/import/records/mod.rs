@@ -19,7 +19,7 @@ use serde_json::{Value, json};
 use super::member_table::{Carry, MemberTable, TextColumn, Variables, repeated};
 use crate::error::Result;
 use crate::formats::{Node, values_of};
-use crate::model::{DOSE_KEYS, Definition, Outline, Regimens, Span};
+use crate::model::{DOSE_KEYS, Definition, Noise, Outline, Regimens, Span};
 use crate::setup::{Observed, Visit};
 use crate::text::Origin;
 pub(crate) use compartments::Compartments;
@@ -198,7 +198,7 @@ impl Records {
         timeline::regimens(self, varied, span, latest)
     }
 
-    pub(crate) fn observed(&self, outline: &Outline, definition: &Definition) -> Observed {
+    pub(crate) fn observed(&self, outline: &Outline, definition: &Definition, noise: Noise) -> Observed {
         let Definition { columns, varied, .. } = definition;
         let n_states = outline.states().count();
         let subjects_of = |record: &Record| {
@@ -211,11 +211,17 @@ impl Records {
         let first_state = states.next();
         let names_states =
             outline.outputs.is_empty() || !self.has_doses() || states.any(|of| Some(of) != first_state);
+        let is_alone =
+            rows.windows(2).all(|pair| self.own_columns[0].1[pair[0]] == self.own_columns[0].1[pair[1]]);
         let visit = |record: &Record| {
             let Kind::Observation { value, of } = record.kind else { return None };
             let meant = of.filter(|&of| of >= n_states || names_states);
             let meant = meant.unwrap_or(if outline.outputs.is_empty() { 0 } else { n_states });
+            let own = || noise.measured.iter().position(|known| known.place == meant);
+            let measured = noise.meant_by(of, is_alone, n_states).or_else(own);
+            let meant = measured.map_or(meant, |k| noise.measured[k].place);
             Some(Visit {
+                measured,
                 time: record.time,
                 value,
                 column: columns.iter().position(|&column| column == meant),
@@ -241,6 +247,7 @@ impl Records {
         observed.own_columns = self.own_columns.iter().enumerate().filter_map(own).collect();
         observed.covariates = self.covariates.iter().filter_map(covariate).collect();
         observed.starts = self.subject_of_row.iter().map(start).collect();
+        observed.noise = noise;
         observed
     }
 

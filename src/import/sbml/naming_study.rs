@@ -8,7 +8,7 @@ use crate::model::{Token, tokenize};
 use crate::text::Text;
 
 /// The tables whose values are expressions.
-const WRITTEN: [&str; 11] = [
+const WRITTEN: [&str; 12] = [
     "parameters",
     "functions",
     "states",
@@ -20,6 +20,7 @@ const WRITTEN: [&str; 11] = [
     "events",
     "settle",
     "doses",
+    "noise",
 ];
 
 impl Inventory<'_> {

@@ -1,0 +1,120 @@
+//! How measurements scatter about the saved values: a study's `[noise]`.
+
+use std::sync::Arc;
+
+use super::definition::Definition;
+use super::graph::{Graph, Id, Input, Node, Program, ZERO, whole_program};
+use super::language::{Expression, Kind};
+use super::{Jumps, reading};
+use crate::error::{Result, suggestion};
+use crate::operation::Binary;
+use crate::pattern::matches;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Scatter {
+    Normal,
+    LogNormal,
+    Laplace,
+}
+
+const SCATTERS: [(&str, Scatter); 3] =
+    [("normal", Scatter::Normal), ("lognormal", Scatter::LogNormal), ("laplace", Scatter::Laplace)];
+
+/// A state or an output that is measured.
+pub(crate) struct Measured {
+    /// Among the states and outputs.
+    pub place: usize,
+    pub scatter: Scatter,
+    /// The state that it is made from, if that is one.
+    pub sole_state: Option<usize>,
+}
+
+#[derive(Default)]
+pub(crate) struct Noise {
+    pub measured: Vec<Measured>,
+    /// From the varied values, the time, and the saved columns as states: the scale of each.
+    pub scales: Program,
+    pub data: Arc<[f64]>,
+}
+
+/// `value` with the `saved` columns as its states, or else a state that it needs besides.
+fn of_columns(graph: &mut Graph, value: Id, saved: &[Node]) -> std::result::Result<Id, usize> {
+    let marked = graph.replace_built(&[value], |graph, node| {
+        let column = saved.iter().position(|&own| own == node && !matches!(own, Node::Number(_)))?;
+        Some(graph.input(Input::Previous(column)))
+    });
+    // The solver's noise under a root is not known here.
+    let plain = graph.rewrite(&marked, |graph, node| match node {
+        Node::Binary(Binary::Snap, a, _) => Some(graph.binary(Binary::Max, a, ZERO)),
+        _ => None,
+    });
+    if let Some(&state) = whole_program(graph, &plain).states_read([0]).first() {
+        return Err(state);
+    }
+    Ok(graph.rewrite(&plain, |graph, node| match node {
+        Node::Input(Input::Previous(column)) => Some(graph.input(Input::State(column))),
+        _ => None,
+    })[0])
+}
+
+impl Noise {
+    pub fn compile(definition: &Definition) -> Result<Self> {
+        if definition.noise.is_empty() {
+            return Ok(Self::default());
+        }
+        let mut scope = reading::read(definition, Jumps::Live)?.0;
+        let (states, outputs) = (scope.defined(Kind::State)?, scope.defined(Kind::Output)?);
+        let names = Vec::from_iter(states.iter().chain(&outputs).map(|defined| &defined.name[..]));
+        let mut values = Vec::from_iter((0..states.len()).map(|i| scope.graph.input(Input::State(i))));
+        values.extend(outputs.iter().map(|output| output.value));
+        let (mut measured, mut scales) = (Vec::<Measured>::new(), Vec::new());
+        for (key, text) in &definition.noise {
+            let mut expression = Expression::parse(text)?;
+            let name = expression.take_outer_call().unwrap_or_default();
+            let usage = || {
+                text.error(
+                    "write normal(sd), lognormal(sd) or laplace(scale); the centre is the model's value",
+                )
+            };
+            let &(_, scatter) = SCATTERS.iter().find(|known| known.0 == name).ok_or_else(usage)?;
+            let [scale] = scope.evaluate(expression)?[..] else { return Err(usage()) };
+            if scope.graph.value(scale).is_some_and(|x| !(x >= 0.0 && x.is_finite())) {
+                return Err(text.error("the scale must be a finite number, 0 or more"));
+            }
+            let graph = &mut scope.graph;
+            let saved = Vec::from_iter(definition.columns.iter().map(|&place| graph.node(values[place])));
+            let of_columns = of_columns(graph, scale, &saved);
+            let places = Vec::from_iter((0..names.len()).filter(|&place| matches(&key.text, names[place])));
+            if places.is_empty() {
+                let hint = suggestion(&key.text, names.iter().copied());
+                return Err(key.error(format!("`{}` is not a state or an output{hint}", key.text)));
+            } else if let Some(place) =
+                places.iter().copied().find(|place| !definition.columns.contains(place)).or(of_columns.err())
+            {
+                return Err(text.error(format!("this needs `{}`, which `columns` leaves out", names[place])));
+            }
+            for place in places {
+                if measured.iter().any(|known| known.place == place) {
+                    return Err(key.error(format!("`{}` is given twice in this table", names[place])));
+                }
+                let sole_state = match whole_program(graph, &[values[place]]).states_read([0])[..] {
+                    [state] => Some(state),
+                    _ => None,
+                };
+                measured.push(Measured { place, scatter, sole_state });
+                scales.extend(of_columns);
+            }
+        }
+        Ok(Self { measured, scales: whole_program(&scope.graph, &scales), data: scope.graph.data.into() })
+    }
+
+    /// Which of the measured values an observation is, if its `CMT` names the state or output `of`. If all observations have
+    /// the same `CMT`, it `is_alone`.
+    pub fn meant_by(&self, of: Option<usize>, is_alone: bool, n_states: usize) -> Option<usize> {
+        let named = self.measured.iter().position(|known| Some(known.place) == of);
+        let mut made_from =
+            (0..self.measured.len()).filter(|&k| of.is_some() && self.measured[k].sole_state == of);
+        let only = is_alone && self.measured.len() == 1 && of.is_none_or(|of| of < n_states);
+        named.or_else(|| made_from.next().filter(|_| made_from.next().is_none())).or(only.then_some(0))
+    }
+}
