@@ -5,11 +5,10 @@ use std::path::Path;
 use super::figure::{Figure, INK, Point, SERIES, fill, stroke};
 use super::panel::{Key, Panel, grid};
 use super::scale::{Scale, Spacing, ValueAxis, label};
-use super::subjects;
-use super::{PlotOptions, Subject};
+use super::{PlotOptions, Subject, check_panels, subjects};
 use crate::error::Result;
 use crate::formats::PendingFile;
-use crate::results::Summary;
+use crate::results::{Chart, Summary};
 
 /// Each band's probabilities, opacity and name.
 const BANDS: [([f64; 2], f64, &str); 2] =
@@ -23,10 +22,24 @@ impl Summary {
 
     /// Draws a panel for each state, output and measure, to a `.png` or `.svg` file. What is saved over time
     /// gets quantile bands, or a curve for each of up to eight members. An indexed name gets a profile, or a
-    /// map over index and time. A measure gets a curve or a heat map if the sweep has one or two axes, and
-    /// a histogram otherwise. The records' observed values are drawn as dots.
+    /// map over index and time. A measure gets curves or a heat map if the sweep has axes, and a histogram
+    /// otherwise. The records' observed values are drawn as dots.
     pub fn plot_with(&self, path: impl AsRef<Path>, options: &PlotOptions) -> Result<PendingFile> {
-        let (parts, subjects) = (self.parts(), subjects(&self.schema, &options.show, self.parts().len())?);
+        self.figure(options)?.write(path.as_ref())
+    }
+
+    /// What `show` names, and how many panels that takes.
+    pub(crate) fn panels(&self, show: &[String]) -> Result<(Vec<Subject>, usize)> {
+        let subjects = subjects(&self.schema, show)?;
+        let count = subjects
+            .iter()
+            .map(|subject| if self.is_over_axes(subject) { 1 } else { self.parts().len() })
+            .sum();
+        check_panels(count, "choose some with --show").map(|()| (subjects, count))
+    }
+
+    pub(crate) fn figure(&self, options: &PlotOptions) -> Result<Figure> {
+        let (parts, (subjects, n_panels)) = (self.parts(), self.panels(&options.show)?);
         let over_time: Vec<&Subject> = subjects.iter().filter(|subject| subject.is_over_time).collect();
         // The observed values of something that is not drawn go to the only panel that could be meant.
         let only = matches!(over_time[..], [subject] if subject.places.len() == 1);
@@ -37,14 +50,19 @@ impl Summary {
         {
             entries.push((Key::Symbol(observed_dot), "observed".to_owned()));
         }
+        let over_axes = subjects.iter().filter(|subject| self.is_over_axes(subject));
+        entries.extend(self.keys_over_axes(&Vec::from_iter(over_axes.map(|subject| subject.places[0]))));
         let has_colours = |subject: &Subject| {
             (subject.is_over_time && subject.places.len() > 1)
-                || (parts[0].is_mapped(subject) && self.schema.sweep.axes().len() == 2)
+                || (self.is_over_axes(subject) && self.chart() == Chart::HeatMap)
         };
-        let (mut figure, corners) =
-            grid(subjects.len() * parts.len(), subjects.iter().any(has_colours), &entries);
+        let (mut figure, corners) = grid(n_panels, subjects.iter().any(has_colours), &entries);
         let mut corners = corners.into_iter();
         for subject in &subjects {
+            if let Some(corners) = self.is_over_axes(subject).then(|| corners.next()).flatten() {
+                self.over_axes(&mut figure, corners, subject.places[0], options.scale);
+                continue;
+            }
             let (axis, times) = (self.value_axis(subject, only, options.scale), options.time_scale);
             for (part, corners) in parts.iter().zip(&mut corners) {
                 match (subject.is_over_time, &subject.places[..]) {
@@ -57,12 +75,12 @@ impl Summary {
                         times,
                     ),
                     (true, _) => part.space_time(&mut figure, corners, subject, axis, times),
-                    (false, &[output]) => part.scalar(&mut figure, corners, output, axis),
+                    (false, &[output]) => part.histogram(&mut figure, corners, output, axis),
                     (false, _) => part.profile(&mut figure, corners, subject, axis),
                 }
             }
         }
-        figure.write(path.as_ref())
+        Ok(figure)
     }
 
     fn value_axis(&self, subject: &Subject, takes_all_dots: bool, spacing: Spacing) -> ValueAxis {
@@ -97,8 +115,8 @@ impl Summary {
         (ranked.moments.count > 0).then(|| probabilities.map(|p| ranked.quantile(p)).collect())
     }
 
-    fn is_mapped(&self, subject: &Subject) -> bool {
-        !subject.is_over_time && subject.places.len() == 1 && self.map(subject.places[0]).is_some()
+    fn is_over_axes(&self, subject: &Subject) -> bool {
+        !subject.is_over_time && subject.places.len() == 1 && self.chart() != Chart::Histograms
     }
 
     /// The records' times and values for a column, or for any, of the subjects in this group.
@@ -135,9 +153,6 @@ impl Summary {
                     .map(|&(_, opacity, name)| (Key::Patch(fill(SERIES[0], opacity)), name.to_owned())),
             );
         }
-        entries.extend(self.gap_keys(
-            subjects.iter().filter(|subject| self.is_mapped(subject)).map(|subject| subject.places[0]),
-        ));
         entries
     }
 

@@ -2,7 +2,7 @@
 
 use super::Subject;
 use super::figure::{Figure, Point};
-use super::panel::{Panel, SEQUENTIAL, colour};
+use super::panel::{Panel, SEQUENTIAL, Shade, colour};
 use super::scale::{Scale, Spacing, ValueAxis};
 use crate::pattern::family;
 use crate::results::Summary;
@@ -77,8 +77,9 @@ impl Summary {
             x,
             y: index_scale(&positions).padded(0.5 / (n_elements - 1) as f64),
         };
-        panel.map(figure, [schema.finite_times(), &positions], |save, i| {
-            colour(SEQUENTIAL, values.fraction(medians[save * n_elements + i]))
+        panel.map(figure, [schema.finite_times(), &positions], |save, i| Shade {
+            ground: colour(SEQUENTIAL, values.fraction(medians[save * n_elements + i])),
+            stripes: None,
         });
         let name = if schema.sweep.n_members > 1 { "median of " } else { "" }.to_owned()
             + family(&schema.columns[first]);

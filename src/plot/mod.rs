@@ -3,12 +3,13 @@
 mod contour;
 mod ensemble;
 mod figure;
+mod histogram;
 mod indexed;
+mod over_axes;
 mod panel;
 mod predictive;
 #[cfg(feature = "plots")]
 mod raster;
-mod scalars;
 mod scale;
 mod sensitivity;
 mod stability;
@@ -54,9 +55,9 @@ pub struct PlotOptions {
 }
 
 /// What one panel shows: one name, or the elements of an indexed one.
-struct Subject {
+pub(crate) struct Subject {
     /// Columns over time, or else outputs that are one number per member.
-    is_over_time: bool,
+    pub is_over_time: bool,
     places: Vec<usize>,
 }
 
@@ -66,8 +67,7 @@ impl Subject {
     }
 }
 
-/// Each will have `n_groups` panels.
-fn subjects(schema: &Schema, show: &[String], n_groups: usize) -> Result<Vec<Subject>> {
+fn subjects(schema: &Schema, show: &[String]) -> Result<Vec<Subject>> {
     let over_time = (0..schema.columns.len()).filter(|_| schema.times.len() > 1);
     let all: Vec<usize> = over_time.chain(schema.scalar_outputs()).collect();
     let (name, is_column) =
@@ -90,7 +90,7 @@ fn subjects(schema: &Schema, show: &[String], n_groups: usize) -> Result<Vec<Sub
             chosen.extend(panels.map(|places| Subject { is_over_time, places: places.to_vec() }));
         }
     }
-    check_panels(chosen.len() * n_groups, "choose some with --show").map(|()| chosen)
+    check_panels(chosen.len(), "choose some with --show").map(|()| chosen)
 }
 
 pub(crate) fn check_panels(count: usize, remedy: &str) -> Result<()> {
@@ -105,6 +105,6 @@ pub(crate) fn is_picture(path: &Path) -> bool {
 }
 
 /// Refuses, before the run, a plot that could not be drawn after it.
-pub(crate) fn check_ensemble(path: &Path, schema: &Schema, show: &[String], n_groups: usize) -> Result<()> {
-    figure::check_extension(path).and_then(|()| subjects(schema, show, n_groups)).map(drop)
+pub(crate) fn check_ensemble(path: &Path, schema: &Schema, show: &[String]) -> Result<()> {
+    figure::check_extension(path).and_then(|()| subjects(schema, show)).map(drop)
 }

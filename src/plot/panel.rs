@@ -40,6 +40,12 @@ pub(super) struct Panel {
     pub y: Scale,
 }
 
+/// How a point of a map is painted.
+pub(super) struct Shade {
+    pub ground: [u8; 3],
+    pub stripes: Option<[u8; 3]>,
+}
+
 /// How a legend shows an entry.
 pub(super) enum Key {
     Line(String),
@@ -90,8 +96,10 @@ impl Panel {
 
     /// Fills the panel with a colour for each pair of `points`. Those may be uneven or unsorted, so each pixel
     /// takes its nearest.
-    pub fn map(&self, figure: &mut Figure, points: [&[f64]; 2], colour: impl Fn(usize, usize) -> [u8; 3]) {
+    pub fn map(&self, figure: &mut Figure, points: [&[f64]; 2], shade: impl Fn(usize, usize) -> Shade) {
         const SIDE: usize = 512;
+        /// The pixels from one stripe to the next, and of each.
+        const STRIPES: [usize; 2] = [8, 3];
         let [columns, rows] = [(points[0], self.x), (points[1], self.y)].map(|(points, scale)| {
             let positions: Vec<f64> = points.iter().map(|&x| scale.fraction(x) * SIDE as f64 - 0.5).collect();
             let distance = |pixel: usize, i: usize| (positions[i] - pixel as f64).abs();
@@ -100,7 +108,11 @@ impl Panel {
             (0..SIDE).filter_map(nearest).collect::<Vec<usize>>()
         });
         let cells = rows.iter().rev().flat_map(|&row| columns.iter().map(move |&column| (column, row)));
-        let pixels: Vec<[u8; 3]> = cells.map(|(column, row)| colour(column, row)).collect();
+        let pixel = |(k, (column, row)): (usize, (usize, usize))| {
+            let Shade { ground, stripes } = shade(column, row);
+            stripes.filter(|_| (k / SIDE + k % SIDE) % STRIPES[0] < STRIPES[1]).unwrap_or(ground)
+        };
+        let pixels: Vec<[u8; 3]> = cells.enumerate().map(pixel).collect();
         figure.image(self.top_left, self.bottom_right, &pixels, SIDE);
     }
 

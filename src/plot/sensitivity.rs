@@ -19,7 +19,7 @@ impl Sensitivity {
     /// Draws a panel for each name in `show`, or for each measure and state, to a `.png` or `.svg`
     /// file. A state is shown at the last save time, and an indexed name as a profile of total indices.
     pub fn plot(&self, path: impl AsRef<Path>, show: &[String]) -> Result<PendingFile> {
-        let subjects = subjects(&self.schema, show, 1)?;
+        let subjects = subjects(&self.schema, show)?;
         let last_save = self.schema.values_per_member().saturating_sub(self.schema.columns.len());
         let outputs = |subject: &Subject| -> Vec<usize> {
             subject

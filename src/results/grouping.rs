@@ -29,6 +29,10 @@ pub(crate) struct Grouping {
     keys: Vec<Key>,
     /// By group and key: the place of its value. They ascend.
     groups: Vec<Vec<usize>>,
+    /// The same for the keys that are columns. Only what some row has is among them.
+    cohorts: Vec<Vec<usize>>,
+    /// By row.
+    pub cohort_of: Vec<usize>,
     /// How many members in a row are in one group at least.
     pub stride: u64,
 }
@@ -116,6 +120,7 @@ impl Grouping {
         };
         let rows = || (0..sweep.n_members / sweep.members_per_row).map(of_row);
         let cohorts = Vec::from_iter(BTreeSet::from_iter(rows()));
+        let cohort_of = rows().map(|places| cohorts.partition_point(|other| *other < places)).collect();
         let n_values = |key: &Key| key.place_of.iter().max().map_or(0, |last| last + 1);
         let axes = || keys.iter().enumerate().filter(|(_, key)| key.axis.is_some());
         let n_groups = axes().fold(cohorts.len(), |count, (_, key)| count.saturating_mul(n_values(key)));
@@ -134,11 +139,28 @@ impl Grouping {
         }
         groups.sort_unstable();
         let stride = keys.iter().map(|key| key.stride).min().unwrap_or(1);
-        Ok(Self { name, keys, groups, stride })
+        Ok(Self { name, keys, groups, cohorts, cohort_of, stride })
     }
 
     pub fn n_groups(&self) -> usize {
         self.groups.len()
+    }
+
+    pub fn n_names(&self) -> usize {
+        self.keys.len()
+    }
+
+    pub fn n_cohorts(&self) -> usize {
+        self.cohorts.len()
+    }
+
+    /// One for each name that is a column.
+    pub fn cohort_captions(&self, cohort: usize) -> impl Iterator<Item = String> {
+        self.keys
+            .iter()
+            .filter(|key| key.axis.is_none())
+            .zip(&self.cohorts[cohort])
+            .map(|(key, &place)| key.caption(place))
     }
 
     pub fn of_member(&self, member: u64) -> usize {

@@ -6,6 +6,7 @@ mod predictive;
 mod report;
 mod simulated;
 mod sobol;
+mod spread;
 mod summary;
 
 use std::collections::HashSet;
@@ -16,6 +17,7 @@ pub(crate) use predictive::{Bin, PERCENTILES, PredictiveCheck};
 pub use report::{Audit, Extremes, Failures, Report};
 pub use sobol::Sensitivity;
 pub(crate) use sobol::SobolPart;
+pub(crate) use spread::{Cell, Chart, Field};
 pub use summary::Summary;
 pub(crate) use summary::quantile_headings;
 
@@ -135,6 +137,22 @@ impl Results {
     /// The member table's row for the `i`-th member here.
     fn row_of(&self, i: usize) -> usize {
         self.schema.sweep.row_of(self.first + i as u64)
+    }
+
+    /// With only the last save, for a `schema` that has no other.
+    pub(crate) fn at_last_save(&self, schema: &Arc<Schema>) -> Self {
+        let (width, kept) = (self.schema.values_per_member(), schema.values_per_member());
+        let states =
+            self.solved.states.chunks(width).flat_map(|values| &values[width - kept..]).copied().collect();
+        let solved =
+            Solved { states, memory: self.solved.memory.clone(), outcomes: self.solved.outcomes.clone() };
+        Self {
+            schema: schema.clone(),
+            first: self.first,
+            varied: self.varied.clone(),
+            solved,
+            observed: self.observed.clone(),
+        }
     }
 
     pub(crate) fn append(&mut self, mut next: Self) {

@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use super::Results;
 use super::grouping::Grouping;
 use super::plot_data::PlotData;
+use super::spread::Spread;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::setup::Schema;
@@ -24,6 +25,7 @@ pub struct Summary {
     pub(crate) schema: Arc<Schema>,
     state: State,
     pub(crate) plot_data: PlotData,
+    pub(super) spread: Spread,
     /// One summary for each group, if it is split.
     pub(crate) groups: Vec<Summary>,
     /// Which group it is, if it is one.
@@ -55,6 +57,7 @@ impl Summary {
         let n_points = if maps.is_empty() { 0 } else { (sweep.n_members / sweep.members_per_point) as usize };
         let plot_data = PlotData { by_point: vec![[0; 2]; n_points], ..PlotData::default() };
         Ok(Self {
+            spread: Spread::new(&schema, None, !maps.is_empty()),
             state: State { sketches: vec![Sketch::default(); schema.n_outputs()], maps },
             plot_data,
             schema,
@@ -73,13 +76,16 @@ impl Summary {
             schema: self.schema.clone(),
             state: State { sketches: vec![Sketch::default(); self.schema.n_outputs()], maps: Vec::new() },
             plot_data: PlotData::default(),
+            spread: Spread::default(),
             groups: Vec::new(),
             group: Some((grouping.clone(), index)),
         };
-        Ok(Self { groups: (0..grouping.n_groups()).map(group).collect(), ..Self::new(self.schema.clone())? })
+        let whole = Self::new(self.schema.clone())?;
+        let spread = Spread::new(&self.schema, Some(&grouping), whole.has_means());
+        Ok(Self { groups: (0..grouping.n_groups()).map(group).collect(), spread, ..whole })
     }
 
-    fn grouping(&self) -> Option<Arc<Grouping>> {
+    pub(crate) fn grouping(&self) -> Option<Arc<Grouping>> {
         self.groups.first()?.group.as_ref().map(|(grouping, _)| grouping.clone())
     }
 
@@ -90,7 +96,9 @@ impl Summary {
     pub fn add(&mut self, results: &Results) {
         assert_eq!(results.schema.n_outputs(), self.schema.n_outputs(), "results of another ensemble");
         self.add_chosen(results, &Vec::from_iter(0..results.outcomes().len()));
-        if let Some(grouping) = self.grouping() {
+        let grouping = self.grouping();
+        self.spread.add(results, grouping.as_deref());
+        if let Some(grouping) = grouping {
             let mut chosen = vec![Vec::new(); self.groups.len()];
             let mut group = grouping.of_member(results.first);
             for (i, member) in results.members().enumerate() {
@@ -151,20 +159,21 @@ impl Summary {
             self.grouping().map(|grouping| grouping.name.clone()),
             self.groups.iter().map(Self::to_bytes).collect(),
         );
-        postcard::to_stdvec(&(&self.state, &self.plot_data, groups)).unwrap_or_default()
+        postcard::to_stdvec(&(&self.state, &self.plot_data, groups, &self.spread)).unwrap_or_default()
     }
 
     /// Adds the members of the summary that [`to_bytes`](Self::to_bytes) was called on.
     pub fn merge_bytes(&mut self, bytes: &[u8]) -> Result<()> {
         let (grouping, own) = (self.grouping(), &mut self.state);
-        // The first release wrote only the state.
+        // The first release wrote only the state, and the second no spread.
         let read = |(state, rest): (State, &[u8])| {
-            let (plot_data, groups) =
-                if rest.is_empty() { Default::default() } else { postcard::from_bytes(rest).ok()? };
-            Some((state, plot_data, groups))
+            let ((plot_data, groups), rest) =
+                if rest.is_empty() { Default::default() } else { postcard::take_from_bytes(rest).ok()? };
+            let spread = if rest.is_empty() { Spread::default() } else { postcard::from_bytes(rest).ok()? };
+            Some((state, plot_data, groups, spread))
         };
         let n_values = self.schema.values_per_member();
-        let fits = |(other, plot_data, _): &(State, PlotData, Groups)| {
+        let fits = |(other, plot_data, ..): &(State, PlotData, Groups, Spread)| {
             other.sketches.len() == own.sketches.len()
                 && other.maps.len() == own.maps.len()
                 && other.sketches.iter().all(Sketch::is_sound)
@@ -172,7 +181,7 @@ impl Summary {
                     member.values.len() == n_values && member.index < self.schema.sweep.n_members
                 })
         };
-        let (other, plot_data, (name, groups)) = postcard::take_from_bytes(bytes)
+        let (other, plot_data, (name, groups), spread) = postcard::take_from_bytes(bytes)
             .ok()
             .and_then(read)
             .filter(fits)
@@ -187,6 +196,7 @@ impl Summary {
             self.groups.iter_mut().zip(groups).try_for_each(|(group, bytes)| group.merge_bytes(&bytes))?;
         }
         self.plot_data.merge(plot_data);
+        self.spread.merge(spread);
         own.sketches.iter_mut().zip(other.sketches).for_each(|(sketch, other)| sketch.merge(other));
         own.maps
             .iter_mut()
@@ -255,11 +265,19 @@ impl Summary {
             .unwrap_or(0.0)
     }
 
+    pub(super) fn has_means(&self) -> bool {
+        !self.state.maps.is_empty()
+    }
+
     /// A scalar output's mean at each point of the sweep's one or two axes, the last fastest.
-    pub(crate) fn map(&self, output: usize) -> Option<Vec<f64>> {
+    pub(super) fn means(&self, output: usize) -> impl Iterator<Item = f64> {
         let scalars = self.schema.scalar_outputs();
-        let cells = self.state.maps.get(output - scalars.start..).filter(|cells| !cells.is_empty())?;
-        Some(cells.iter().step_by(scalars.len()).map(|[sum, count]| sum / count).collect())
+        self.state
+            .maps
+            .iter()
+            .skip(output - scalars.start)
+            .step_by(scalars.len())
+            .map(|[sum, count]| sum / count)
     }
 }
 

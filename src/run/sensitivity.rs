@@ -38,7 +38,7 @@ impl SensitivityOutputs {
                 .transpose()
         };
         drop(open(0)?);
-        self.plot.iter().try_for_each(|path| crate::plot::check_ensemble(path, &schema, &self.show, 1))?;
+        self.plot.iter().try_for_each(|path| crate::plot::check_ensemble(path, &schema, &self.show))?;
         [&self.plot, &self.report]
             .into_iter()
             .flatten()

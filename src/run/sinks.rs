@@ -10,7 +10,7 @@ use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::formats::{Metadata, PendingFile, TableFile};
 use crate::limits;
-use crate::plot::PlotOptions;
+use crate::plot::{PlotOptions, check_extension};
 use crate::results::{PredictiveCheck, Report, Results, Summary, quantile_headings};
 use crate::setup::Schema;
 use crate::study::Study;
@@ -82,7 +82,7 @@ impl<'a> Sinks<'a> {
             (whole, _) => whole,
         };
         if let (Some(path), Some(summary)) = (&outputs.plot, &summary) {
-            crate::plot::check_ensemble(path, schema, &outputs.show, summary.parts().len())?;
+            check_extension(path).and_then(|()| summary.panels(&outputs.show))?;
         }
         for path in [&outputs.plot, &outputs.report].into_iter().flatten() {
             drop(PendingFile::create(path)?);
