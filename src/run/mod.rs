@@ -9,8 +9,10 @@ mod shard;
 mod sinks;
 mod solve;
 mod stability;
+mod time_course;
 
 pub use outputs::{Outputs, Written};
 pub use sensitivity::SensitivityOutputs;
 pub(crate) use shard::{decode_results, encode_results};
 pub use solve::Progress;
+pub(crate) use time_course::TimeCourse;

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::shard;
 use crate::error::{Error, Result};
 use crate::formats::{extension, is_standard_output};
-use crate::plot::Spacing;
+use crate::plot::{PlotOptions, Spacing};
 use crate::results::{Report, Summary};
 
 /// The files that a run writes. All appear together when it is complete, or none does.
@@ -91,6 +91,10 @@ impl Outputs {
 
     pub(super) fn needs_observations(&self) -> bool {
         self.observations.is_some() || self.predictive_check.is_some()
+    }
+
+    pub(super) fn plot_options(&self) -> PlotOptions {
+        PlotOptions { show: self.show.clone(), scale: self.scale, time_scale: self.time_scale }
     }
 
     fn tables(&self) -> impl Iterator<Item = &PathBuf> {

@@ -10,7 +10,7 @@ use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::formats::{Metadata, PendingFile, TableFile};
 use crate::limits;
-use crate::plot::{PlotOptions, check_extension};
+use crate::plot::check_extension;
 use crate::results::{PredictiveCheck, Report, Results, Summary, quantile_headings};
 use crate::setup::Schema;
 use crate::study::Study;
@@ -21,6 +21,8 @@ type Tabulate = fn(&Results, Range<usize>) -> Table;
 pub(super) struct Sinks<'a> {
     pub schema: Arc<Schema>,
     pub summary: Option<Summary>,
+    /// For the plot, if the results have more save times for its sake than the schema.
+    pub picture: Option<Summary>,
     outputs: &'a Outputs,
     study: serde_json::Value,
     check: Option<(PredictiveCheck, &'a Path, Metadata)>,
@@ -120,6 +122,7 @@ impl<'a> Sinks<'a> {
                 schema.n_outputs() * summary.as_ref().map_or(1, |summary| summary.parts().len()),
             )?,
             summary,
+            picture: None,
             shard: shard.map(open_shard).transpose()?,
             schema: schema.clone(),
             study: study.as_run(),
@@ -129,6 +132,9 @@ impl<'a> Sinks<'a> {
     }
 
     pub fn add(&mut self, results: &Results) -> Result<()> {
+        self.picture.iter_mut().for_each(|picture| picture.add(results));
+        let own = self.picture.as_ref().map(|_| results.at_last_save(&self.schema));
+        let results = own.as_ref().unwrap_or(results);
         self.summary.iter_mut().for_each(|summary| summary.add(results));
         self.check.iter_mut().for_each(|(check, ..)| check.add(results));
         if let Some((file, true)) = &mut self.shard {
@@ -158,9 +164,10 @@ impl<'a> Sinks<'a> {
             file.append(&summary.table(&self.outputs.quantiles)?)?;
             files.push(file.finish(cancel)?);
         }
-        let Outputs { ref show, scale, time_scale, .. } = *self.outputs;
-        let options = PlotOptions { show: show.clone(), scale, time_scale };
-        if let (Some(path), Some(summary)) = (&self.outputs.plot, &self.summary) {
+        let options = self.outputs.plot_options();
+        if let (Some(path), Some(summary)) =
+            (&self.outputs.plot, self.picture.as_ref().or(self.summary.as_ref()))
+        {
             files.push(summary.plot_with(path, &options)?);
         }
         if let Some((check, path, metadata)) = self.check {

@@ -4,6 +4,7 @@ use super::checkpoint::{Checkpoint, Preamble};
 use super::outputs::{Outputs, Written};
 use super::shard::Header;
 use super::sinks::Sinks;
+use super::time_course::TimeCourse;
 use crate::cancel::Cancel;
 use crate::engine::Journal;
 use crate::ensemble::Ensemble;
@@ -57,6 +58,11 @@ impl Outputs {
         let _pipes = hold_pipes(self.paths());
         // A bad path should be found before a long compilation, during which no output should exist.
         drop(open()?);
+        // What is stored must be the same whatever is drawn from it.
+        let course = self.plot.as_ref().filter(|_| !is_stored);
+        let course =
+            course.and_then(|_| TimeCourse::of(study, &setup, &self.plot_options(), self.by.as_deref()));
+        let (setup, picture) = course.map_or((setup, None), |course| (course.setup, Some(course.summary)));
         let preamble = self.checkpoint.as_ref().zip(header.clone());
         let preamble = preamble.map(|(path, header)| Preamble::open(path, header)).transpose()?;
         let journal = preamble.as_ref().map(|preamble| preamble as &dyn Journal);
@@ -67,6 +73,7 @@ impl Outputs {
                 }
             })?;
         let (mut sinks, opening) = (open()?, ensemble.report());
+        sinks.picture = picture;
 
         let resumed = preamble.map(|preamble| preamble.resume(&opening, &mut sinks));
         let (mut checkpoint, earlier) = resumed.transpose()?.unzip();

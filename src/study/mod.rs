@@ -127,7 +127,7 @@ impl Study {
         let dosed = members.records.iter();
         warnings.extend(dosed.flat_map(|records| records.remarks_on(&self.remarks.concentrations, &outline)));
         warnings.extend(members.records.iter().flat_map(|records| records.remarks_on_doses(&outline)));
-        let looks_between = !definition.measures.is_empty() || self.field("time", "save").is_some();
+        let looks_between = !definition.measures.is_empty() || self.has_saves();
         warnings
             .extend(members.records.iter().filter(|_| looks_between).flat_map(Records::remark_on_occasions));
         let observed =
@@ -187,6 +187,10 @@ impl Study {
             },
             members.records,
         ))
+    }
+
+    pub(crate) fn has_saves(&self) -> bool {
+        self.field("time", "save").is_some()
     }
 
     /// The model's names, without reading the member table.
