@@ -14,6 +14,7 @@ use crate::error::{Error, Result};
 pub struct PendingFile {
     path: PathBuf,
     sink: BufWriter<Sink>,
+    pub(crate) warning: Option<String>,
 }
 
 enum Sink {
@@ -74,7 +75,7 @@ impl PendingFile {
     pub fn create(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let sink = Self::open(path).map_err(|error| Error::file(path, error))?;
-        Ok(Self { path: path.to_owned(), sink: BufWriter::with_capacity(1 << 16, sink) })
+        Ok(Self { path: path.to_owned(), sink: BufWriter::with_capacity(1 << 16, sink), warning: None })
     }
 
     fn open(path: &Path) -> std::io::Result<Sink> {
@@ -109,6 +110,11 @@ impl PendingFile {
         let mut file = Self::create(path)?;
         file.write_all(bytes).map_err(|error| file.error(error))?;
         Ok(file)
+    }
+
+    /// What the user should know about its contents, such as characters that a picture cannot show.
+    pub fn warning(&self) -> Option<&str> {
+        self.warning.as_deref()
     }
 
     /// Another handle on the file, unless it is a stream.

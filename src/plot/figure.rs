@@ -1,5 +1,6 @@
 //! An SVG drawing, and its conversion to PNG.
 
+use std::collections::BTreeSet;
 use std::fmt::Write;
 use std::path::Path;
 
@@ -18,6 +19,8 @@ pub(crate) struct Figure {
     size: Point,
     body: String,
     n_clips: usize,
+    /// Those of all its texts.
+    characters: BTreeSet<char>,
 }
 
 #[derive(Clone, Copy)]
@@ -55,7 +58,7 @@ pub(crate) fn check_extension(path: &Path) -> Result<()> {
 
 impl Figure {
     pub fn new(size: Point) -> Self {
-        Self { size, body: String::new(), n_clips: 0 }
+        Self { size, body: String::new(), n_clips: 0, characters: BTreeSet::new() }
     }
 
     fn element(&mut self, markup: std::fmt::Arguments) {
@@ -110,6 +113,7 @@ impl Figure {
             Anchor::End => ("end", 0),
             Anchor::Upright => ("middle", -90),
         };
+        self.characters.extend(text.chars());
         let place = format!("translate({x:.2} {y:.2}) rotate({turn})");
         self.element(format_args!(r#"<text transform="{place}" font-size="{size}" text-anchor="{alignment}" fill="{INK}">{}</text>"#, escaped(text)));
     }
@@ -143,11 +147,14 @@ impl Figure {
              <rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n{}</svg>\n",
             self.body
         );
-        let bytes = if extension(path) == "svg" {
-            svg.into_bytes()
-        } else {
-            super::raster::png(&svg).map_err(|reason| Error::file(path, std::io::Error::other(reason)))?
-        };
-        PendingFile::containing(path, &bytes)
+        if extension(path) == "svg" {
+            return PendingFile::containing(path, svg.as_bytes());
+        }
+        let png = super::raster::png(&svg).map_err(|reason| Error::file(path, std::io::Error::other(reason)))?;
+        let (mut file, lacking) = (PendingFile::containing(path, &png)?, super::raster::lacking(&self.characters));
+        file.warning = (!lacking.is_empty()).then(|| {
+            format!("the built-in font lacks `{lacking}`, so the picture has boxes there; an .svg file uses the viewer's fonts")
+        });
+        Ok(file)
     }
 }

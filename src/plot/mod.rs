@@ -21,6 +21,10 @@ mod raster {
         String::new()
     }
 
+    pub(super) fn lacking(_: &std::collections::BTreeSet<char>) -> String {
+        String::new()
+    }
+
     pub(super) fn png(_: &str) -> Result<Vec<u8>, String> {
         Err("plots need the `plots` feature".to_owned())
     }

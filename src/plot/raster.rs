@@ -1,8 +1,11 @@
 //! Pixels: the only part of plotting that needs the `plots` feature.
 
+use std::collections::BTreeSet;
+
 use base64::Engine;
 use resvg::tiny_skia::{IntSize, Pixmap, Transform};
 use resvg::usvg;
+use skrifa::MetadataProvider;
 
 const PIXELS_PER_POINT: f32 = 2.0;
 
@@ -30,4 +33,11 @@ pub(super) fn png(svg: &str) -> Result<Vec<u8>, String> {
     let mut pixmap = Pixmap::new(width, height).ok_or("the picture is too large")?;
     resvg::render(&tree, Transform::from_scale(PIXELS_PER_POINT, PIXELS_PER_POINT), &mut pixmap.as_mut());
     pixmap.encode_png().map_err(|error| error.to_string())
+}
+
+/// Those of the characters that the built-in font cannot draw.
+pub(super) fn lacking(characters: &BTreeSet<char>) -> String {
+    let Ok(font) = skrifa::FontRef::new(dejavu::sans::regular()) else { return String::new() };
+    let glyphs = font.charmap();
+    characters.iter().filter(|&&c| !c.is_control() && glyphs.map(c).is_none()).collect()
 }

@@ -69,7 +69,7 @@ impl Outputs {
                 _ => {}
             }
         }
-        Ok(Written { summary: sinks.commit(&report, cancel)?, report })
+        Ok(Written { summary: sinks.commit(&mut report, cancel)?, report })
     }
 }
 

@@ -44,7 +44,7 @@ impl SensitivityOutputs {
             .flatten()
             .try_for_each(|path| PendingFile::create(path).map(drop))?;
 
-        let sensitivity = Sensitivity::of(setup, cancel, progress)?;
+        let mut sensitivity = Sensitivity::of(setup, cancel, progress)?;
         let mut files = Vec::new();
         let table = sensitivity.table();
         if let Some(mut file) = open(table.n_outer)? {
@@ -52,6 +52,7 @@ impl SensitivityOutputs {
             files.push(file.finish(cancel)?);
         }
         files.extend(self.plot.as_ref().map(|path| sensitivity.plot(path, &self.show)).transpose()?);
+        files.iter().filter_map(PendingFile::warning).for_each(|warning| sensitivity.report.warn(warning.to_owned()));
         files.extend(
             self.report
                 .as_ref()

@@ -157,7 +157,7 @@ impl<'a> Sinks<'a> {
     }
 
     /// Completes all the files, and only then gives any its name.
-    pub fn commit(self, report: &Report, cancel: &Cancel) -> Result<Option<Summary>> {
+    pub fn commit(self, report: &mut Report, cancel: &Cancel) -> Result<Option<Summary>> {
         let mut files: Vec<PendingFile> =
             self.tables.into_iter().map(|(file, _)| file.finish(cancel)).collect::<Result<_>>()?;
         if let (Some(mut file), Some(summary)) = (self.summary_file, &self.summary) {
@@ -173,6 +173,7 @@ impl<'a> Sinks<'a> {
         if let Some((check, path, metadata)) = self.check {
             files.push(check.write(path, &options, metadata, cancel)?);
         }
+        files.iter().filter_map(PendingFile::warning).for_each(|warning| report.warn(warning.to_owned()));
         if let Some((mut file, has_results)) = self.shard {
             let mut summary = self.summary.iter().filter(|_| !has_results);
             let written = summary.try_for_each(|summary| shard::write_summary(&mut file, summary));

@@ -90,7 +90,7 @@ impl Outputs {
             earlier.add_effort([earlier.steps, earlier.rejected, earlier.rhs_evals]);
             report.merge(earlier);
         }
-        let summary = sinks.commit(&report, cancel)?;
+        let summary = sinks.commit(&mut report, cancel)?;
         checkpoint.map_or(Ok(()), Checkpoint::remove)?;
         Ok(Written { report, summary })
     }
@@ -101,7 +101,7 @@ impl Outputs {
         let _pipes = hold_pipes(self.paths());
         let mut sinks = Sinks::open(self, study, &results.schema, results.members(), None)?;
         sinks.add(results)?;
-        sinks.commit(&Report::default(), &Cancel::default()).map(drop)
+        sinks.commit(&mut Report::default(), &Cancel::default()).map(drop)
     }
 
     /// States that no file holds are neither saved nor audited.

@@ -137,3 +137,77 @@ fn an_indexed_state_is_one_map_or_profile() {
     let sobol = "sensitivity study.toml --vary 'Da=uniform(0.05, 0.1)' --samples 64 --show c --backend cpu";
     assert_shows(&workspace, sobol, &["total Sobol index", "Da"]);
 }
+
+#[test]
+fn a_measure_with_draws_is_a_family_of_curves_also_after_a_merge() {
+    let workspace =
+        Workspace::of(&std::fs::read_to_string(in_repository("examples/attainment.toml")).unwrap());
+    let run = "run study.toml --backend cpu --samples 60";
+    let labels = [
+        "dose = 500",
+        "dose = 2000",
+        "MIC",
+        "mean of pta",
+        "95% interval of a share",
+        "5 to 95% of the members",
+    ];
+    for by in ["", "--by dose", "--by dose,MIC"] {
+        assert_shows(&workspace, &format!("{run} --show fT,pta {by}"), &labels);
+    }
+    let whole = workspace.read("picture.svg");
+    for part in 1..=2 {
+        workspace.expect(0, &format!("{run} --by dose,MIC --shard {part}/2 --summary {part}.shard"));
+    }
+    assert_shows(&workspace, "merge 1.shard 2.shard --by dose,MIC --show fT,pta", &labels);
+    assert_eq!(workspace.read("picture.svg"), whole);
+    assert_shows(&workspace, &format!("{run} --show pta --by MIC"), &["MIC = 0.25", "MIC = 16", "dose"]);
+
+    let table = workspace.expect(0, &format!("{run} --by dose,MIC --summary -")).out;
+    let shares =
+        csv_texts(&table, "name").into_iter().zip(csv_reals(&table, "mean")).filter(|row| row.0 == "pta");
+    let shares = Vec::from_iter(shares.map(|row| row.1));
+    assert!(
+        shares.len() == 21
+            && shares.chunks(7).all(|by_mic| by_mic.is_sorted_by(|a, b| a >= b) && by_mic[0] > by_mic[6])
+    );
+}
+
+#[test]
+fn a_plot_gets_save_times_that_no_table_has() {
+    let workspace = Workspace::of(&scalar_text("-y", 1.0, 5.0, ""));
+    assert_shows(&workspace, "run study.toml --out out.csv --summary summary.csv", &["t", "y"]);
+    for table in ["out.csv", "summary.csv"] {
+        assert_eq!(csv_reals(&workspace.read(table), "t"), [5.0]);
+    }
+    assert_close(&csv_reals(&workspace.read("out.csv"), "y"), &[(-5f64).exp()], 1e-5);
+    assert_shows(&workspace, "run study.toml --save 5", &["y at t = 5", "members"]);
+}
+
+#[test]
+fn a_heat_map_marks_unverified_members() {
+    let lorenz = "parameters = { r = 1, s = 10 }\nstates = { x = 1, y = 1, z = 1 }\ntime.end = 60\nmeasures.last = 'final(x)'
+        equations = { x = 's*(y - x)', y = 'x*(r - z) - y', z = 'x*y - 8/3*z' }\nvary = { r = [5, 28], s = [9, 10] }";
+    let workspace = Workspace::of(lorenz);
+    assert_shows(&workspace, "run study.toml --backend cpu --show last", &["unverified"]);
+    workspace.expect(0, "run study.toml --backend cpu --show last --plot map.png");
+    let picture = Pixmap::decode_png(&workspace.bytes("map.png")).unwrap();
+    let is_striped = |x: u32| {
+        (100..140).any(|y| picture.pixel(x, y).is_some_and(|pixel| pixel.red() > 200 && pixel.green() < 30))
+    };
+    assert_eq!([300, 900].map(is_striped), [false, true]);
+    workspace
+        .expect(0, "run study.toml --backend cpu --vary 'r=values(4, 5)' --show last --plot picture.svg");
+    assert!(!workspace.read("picture.svg").contains("unverified"));
+}
+
+#[test]
+fn characters_that_the_font_lacks_earn_a_warning() {
+    let warns = |name: &str, file: &str| {
+        let workspace = Workspace::of(&scalar_text("-y", 1.0, 1.0, &format!("outputs.'{name}' = '2*y'")));
+        workspace.expect(0, &format!("run study.toml --plot {file}")).messages.contains("font lacks `度濃`")
+    };
+    assert_eq!(
+        [warns("濃度", "a.png"), warns("濃度", "a.svg"), warns("αβ_конц", "a.png")],
+        [true, false, false]
+    );
+}

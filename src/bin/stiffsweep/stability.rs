@@ -106,7 +106,7 @@ impl Stability {
         if let Some(path) = &self.plot {
             let mut plot = StabilityPlot::new(methods.clone(), self.scan(&methods)?);
             (plot.marks, plot.spectrum, plot.shows_poles) = (self.mark.clone(), spectrum, self.poles);
-            files.push(plot.write(path, cancel)?);
+            files.push_mut(plot.write(path, cancel)?).warning().into_iter().for_each(warn);
         }
         if let Some(path) = &self.out {
             let (file, report) = self.scan(&methods)?.write(&methods[0], path, cancel)?;
