@@ -2,6 +2,7 @@
 
 mod convert;
 mod methods;
+mod picture;
 mod report;
 mod results;
 mod sensitivity;

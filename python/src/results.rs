@@ -6,9 +6,11 @@ use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::PyDict;
-use stiffsweep::{Outputs, bindings};
+use stiffsweep::Outputs;
+use stiffsweep::bindings::{self, Predictive};
 
 use crate::convert::{columns, exception};
+use crate::picture::{self, Figure, Options};
 use crate::study::Study;
 use crate::summary::Summary;
 
@@ -32,6 +34,19 @@ impl Results {
 
     fn observations<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {
         self.results.observations().map(|table| columns(py, table)).transpose()
+    }
+
+    /// The table of the predictive check.
+    fn check<'py>(&self, py: Python<'py>, by: Option<&str>) -> PyResult<Bound<'py, PyDict>> {
+        columns(
+            py,
+            py.detach(|| Predictive::of(&self.results, by).map(|check| check.table())).map_err(exception)?,
+        )
+    }
+
+    fn check_figure(&self, py: Python<'_>, by: Option<&str>, options: Options) -> PyResult<Figure> {
+        let options = picture::options(options)?;
+        Figure::drawn(py, || Predictive::of(&self.results, by)?.picture(&options))
     }
 
     /// `paths` are for the trajectories, the measures, the members and the observations.

@@ -1,13 +1,12 @@
 //! Sobol indices, found here or in parts on a cluster.
 
-use std::path::PathBuf;
-
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::PyDict;
 use stiffsweep::{Cancel, bindings};
 
 use crate::convert::{columns, exception};
+use crate::picture::Figure;
 use crate::report::{from_json, to_json};
 use crate::study::Study;
 
@@ -33,8 +32,8 @@ impl Sensitivity {
         to_json(self.0.report())
     }
 
-    fn plot(&self, py: Python<'_>, path: PathBuf, show: Vec<String>) -> PyResult<()> {
-        py.detach(|| self.0.plot(path, &show)?.commit()).map_err(exception)
+    fn figure(&self, py: Python<'_>, show: Vec<String>) -> PyResult<Figure> {
+        Figure::drawn(py, || bindings::Picture::of_sensitivity(&self.0, &show))
     }
 }
 

@@ -9,6 +9,7 @@ use pyo3::types::PyDict;
 use stiffsweep::{Cancel, Outcome, Solution, bindings};
 
 use crate::convert::{columns, exception};
+use crate::picture::{self, Options};
 use crate::report::to_json;
 use crate::sensitivity::Sensitivity;
 use crate::summary::Summary;
@@ -78,6 +79,14 @@ impl Study {
 
     fn labels(&self) -> PyResult<Option<(String, Vec<String>)>> {
         bindings::labels(&self.0).map_err(exception)
+    }
+
+    fn has_numbered_subjects(&self) -> bool {
+        bindings::has_numbered_subjects(&self.0)
+    }
+
+    fn with_time_course(&self, options: Options, by: Option<&str>) -> PyResult<Option<Self>> {
+        Ok(bindings::with_time_course(&self.0, &picture::options(options)?, by).map_err(exception)?.map(Self))
     }
 
     fn snapshot(&self, py: Python<'_>) -> PyResult<Self> {

@@ -1,11 +1,11 @@
 //! Statistics over members.
 
-use std::path::PathBuf;
-
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
+use stiffsweep::bindings::Picture;
 
 use crate::convert::{columns, exception};
+use crate::picture::{self, Figure, Options};
 
 #[pyclass]
 pub struct Summary(pub stiffsweep::Summary);
@@ -27,10 +27,8 @@ impl Summary {
         columns(py, py.detach(|| self.0.table(&quantiles)).map_err(exception)?)
     }
 
-    fn plot(&self, py: Python<'_>, path: PathBuf, show: Vec<String>, scales: [String; 2]) -> PyResult<()> {
-        let [scale, time_scale] = scales.map(|word| word.parse().map_err(exception));
-        let mut options = stiffsweep::PlotOptions::default();
-        (options.show, options.scale, options.time_scale) = (show, scale?, time_scale?);
-        py.detach(|| self.0.plot_with(path, &options)?.commit()).map_err(exception)
+    fn figure(&self, py: Python<'_>, options: Options) -> PyResult<Figure> {
+        let options = picture::options(options)?;
+        Figure::drawn(py, || Picture::of_summary(&self.0, &options))
     }
 }

@@ -21,7 +21,7 @@ from ._methods import (
     tableau,
 )
 from ._native import AccuracyError, DeviceError, StudyError
-from ._results import Result
+from ._results import PredictiveCheck, Result
 from ._study import Study
 from ._tables import Observations, Picture, Sensitivity, Summary
 
@@ -34,6 +34,7 @@ __all__ = [
     "Observations",
     "Optimum",
     "Picture",
+    "PredictiveCheck",
     "Result",
     "Scan",
     "Sensitivity",

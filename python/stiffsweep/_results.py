@@ -5,19 +5,20 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
-from ._tables import Observations, PathName, Picture, Summary, joined_names
+from ._tables import Observations, PathName, Picture, Summary, _Table, as_numbers, drawn, joined_names
 
 if TYPE_CHECKING:
     import pandas
     import xarray
 
 Floats = NDArray[np.float64]
+_T = TypeVar("_T", bound=_Table)
 QUANTILES = tuple(_native.Summary.QUANTILES)
 
 
@@ -31,6 +32,7 @@ class _Run:
     axes: dict[str, list[float]]
     n_draws: int
     label_heading: str | None
+    has_numbered_subjects: bool = False
 
 
 def _distinct(pairs: Iterable[tuple[str, Any]], taken: Iterable[str]) -> dict[str, Any]:
@@ -96,7 +98,12 @@ class Result:
         return values
 
     def _named(self) -> dict[str, Any]:
-        labels = [] if self.labels is None else [("label", self.labels)]
+        is_numbered = self._run is not None and self._run.has_numbered_subjects
+        labels = (
+            []
+            if self.labels is None
+            else [("label", as_numbers(self.labels) if is_numbered else self.labels)]
+        )
         states = [(name, self[name]) for name in self.states if len(self.t)]
         pairs = [*labels, *self.varied.items(), *states, *self.measures.items(), *self.carried.items()]
         return _distinct(pairs, ["member", "t", "status"]) | {"status": self.status}
@@ -114,14 +121,25 @@ class Result:
     def observations(self) -> Observations | None:
         """The states and outputs at each subject's own observation times. None without records."""
         columns = self._restored().observations()
-        return None if columns is None else Observations(columns, self.report)
+        return None if columns is None else self._with_ids(Observations(columns, self.report))
 
-    def summarize(self, *, quantiles: Sequence[float] = QUANTILES, by: str | Sequence[str] | None = None) -> Summary:
+    def _with_ids(self, table: _T) -> _T:
+        run = self._source()
+        table._numbered = run.label_heading if run.has_numbered_subjects else None
+        return table
+
+    def predictive_check(self, *, by: str | Sequence[str] | None = None) -> PredictiveCheck:
+        """The observed percentiles in bins of time, with bands for the simulated ones. It needs `[noise]`."""
+        return self._with_ids(PredictiveCheck(self, joined_names(by)))
+
+    def summarize(
+        self, *, quantiles: Sequence[float] = QUANTILES, by: str | Sequence[str] | None = None
+    ) -> Summary:
         """What `Study.summarize` would give, without solving again."""
         study, by = self._source().study, joined_names(by)
         summary = study.empty_summary(by)
         self._restored().add_to(summary)
-        return Summary(summary, quantiles, self.report, study, by)
+        return self._with_ids(Summary(summary, quantiles, self.report, study, by))
 
     def plot(
         self,
@@ -131,9 +149,10 @@ class Result:
         by: str | Sequence[str] | None = None,
         scale: str = "auto",
         time_scale: str = "auto",
+        ax: Any = None,
     ) -> Picture | None:
-        """Draws its summary to a .png or .svg file. With no path it returns a picture for a notebook."""
-        return self.summarize(by=by).plot(path, show, scale=scale, time_scale=time_scale)
+        """Draws its summary, as `Summary.plot` does."""
+        return self.summarize(by=by).plot(path, show, scale=scale, time_scale=time_scale, ax=ax)
 
     def save(
         self,
@@ -192,7 +211,25 @@ class Result:
         return xarray.Dataset(variables, coords={**points, "member": unfolded(members), "t": self.t})
 
 
-def assemble(study: _native.Study, parts: Sequence[dict[str, Any]], report: dict[str, Any]) -> Result:
+class PredictiveCheck(_Table):
+    """A row for each name, bin of time and percentile, as `--predictive-check` writes them."""
+
+    _index = ("name", "t", "percentile")
+
+    def __init__(self, result: Result, by: str | None) -> None:
+        super().__init__(result._restored().check(by), result.report)
+        self._result, self._by = result, by
+
+    def plot(
+        self, path: PathName | None = None, *, scale: str = "auto", time_scale: str = "auto", ax: Any = None
+    ) -> Picture | None:
+        """Draws a panel for each name and group, as `Summary.plot` does."""
+        return drawn(self._result._restored().check_figure(self._by, ([], scale, time_scale)), path, ax)
+
+
+def assemble(
+    study: _native.Study, parts: Sequence[dict[str, Any]], report: dict[str, Any], has_numbered_subjects: bool
+) -> Result:
     """Joins what the native `solve` returned for consecutive ranges of members."""
 
     def joined(key: str) -> Any:
@@ -217,7 +254,13 @@ def assemble(study: _native.Study, parts: Sequence[dict[str, Any]], report: dict
             name: np.concatenate([part["carried"][name] for part in parts]) for name in first["carried"]
         },
         _run=_Run(
-            study, [part["rest"] for part in parts], n_rows, dict(axes), n_draws, first["label_heading"]
+            study,
+            [part["rest"] for part in parts],
+            n_rows,
+            dict(axes),
+            n_draws,
+            first["label_heading"],
+            has_numbered_subjects,
         ),
         **{key: joined(key) for key in ("ok", "steps", "rejected", "rescued", "time_reached", "error")},
     )

@@ -130,7 +130,8 @@ class Study:
             else:
                 parts = _cluster.solve(client, study, callback)
         reports = [part["report"] for part in parts]
-        return assemble(snapshot, parts, announce(_native.merge_reports(reports[0], reports[1:])))
+        report = announce(_native.merge_reports(reports[0], reports[1:]))
+        return assemble(snapshot, parts, report, study.has_numbered_subjects())
 
     def summarize(
         self,

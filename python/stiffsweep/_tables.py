@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import copyreg
 import tempfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -13,13 +15,17 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _native
+from . import _matplotlib, _native
+from ._feedback import SolverWarning
 
 if TYPE_CHECKING:
     import pandas
     import xarray
 
 PathName: TypeAlias = "str | PathLike[str]"
+
+# Up to so many members are solved again, for the picture of a study that has no save times.
+MOST_SOLVED_AGAIN = 10_000
 
 
 def _study_from_json(text: str) -> _native.Study:
@@ -39,13 +45,28 @@ class Picture:
         return self.png
 
 
-def _drawn(path: PathName | None, draw: Callable[[PathName], None]) -> Picture | None:
-    if path is not None:
-        draw(path)
-        return None
+def drawn(figure: _native.Figure, path: PathName | None, ax: Any) -> Picture | None:
+    """To a file, on Matplotlib's axes, or both. With neither it is returned."""
+    if ax is not None:
+        _matplotlib.draw(figure, ax)
+        if path is None:
+            return None
     with tempfile.TemporaryDirectory() as folder:
-        draw(own := Path(folder) / "plot.png")
-        return Picture(own.read_bytes())
+        own = Path(folder) / "plot.png"
+        if warning := figure.write(own if path is None else path):
+            warnings.warn(warning, SolverWarning, stacklevel=3)
+        return Picture(own.read_bytes()) if path is None else None
+
+
+def as_numbers(ids: NDArray[Any]) -> NDArray[Any]:
+    """The subjects' IDs as pandas reads them from a file, unless that would change one."""
+    distinct, places = np.unique(ids, return_inverse=True)
+    for kind in (np.int64, np.float64):
+        with suppress(ValueError, OverflowError):
+            numbers = distinct.astype(kind)
+            if np.isfinite(numbers).all() and len(np.unique(numbers)) == len(distinct):
+                return numbers[places]
+    return ids
 
 
 def _as_list(names: str | Sequence[str]) -> list[str]:
@@ -58,6 +79,8 @@ def joined_names(by: str | Sequence[str] | None) -> str | None:
 
 class _Table(Mapping[str, NDArray[Any]]):
     _index: tuple[str, ...]
+    # The column of the subjects' IDs, if those were not given as texts.
+    _numbered: str | None = None
 
     def __init__(self, columns: dict[str, Any], report: dict[str, Any]) -> None:
         self._columns = {name: np.asarray(values) for name, values in columns.items()}
@@ -79,7 +102,12 @@ class _Table(Mapping[str, NDArray[Any]]):
         """The table, with the columns of the command line's CSV."""
         import pandas
 
-        return pandas.DataFrame(self._columns)
+        numbered = (
+            {self._numbered: as_numbers(self[self._numbered])}
+            if self._numbered and self._numbered in self
+            else {}
+        )
+        return pandas.DataFrame({**self._columns, **numbered})
 
     def to_xarray(self) -> xarray.Dataset:
         """The table as a dataset over the dimension `row`."""
@@ -128,13 +156,19 @@ class Summary(_Table):
         *,
         scale: str = "auto",
         time_scale: str = "auto",
+        ax: Any = None,
     ) -> Picture | None:
         """Draws the states, outputs and measures in `show`, or all of them, to a .png or .svg file.
 
-        With no path it returns a picture for a notebook. The scales of the values and of the time are
-        `auto`, `linear` or `log`.
+        `ax` is Matplotlib's axes to draw on, or an array with one for each panel. With neither it returns
+        a picture for a notebook. The scales of the values and of the time are `auto`, `linear` or `log`.
         """
-        return _drawn(path, lambda file: self._native.plot(file, _as_list(show), [scale, time_scale]))
+        options, summary = (_as_list(show), scale, time_scale), self._native
+        is_small = self.report["members"] <= MOST_SOLVED_AGAIN
+        if is_small and (timed := self._study.with_time_course(options, self._by)):
+            ensemble = timed.compile()
+            summary, _ = ensemble.summarize(timed.empty_summary(self._by), 0, ensemble.n_members, None)
+        return drawn(summary.figure(options), path, ax)
 
 
 class Sensitivity(_Table):
@@ -153,9 +187,8 @@ class Sensitivity(_Table):
         vars(self).update(state)
         self._native = _native.Sensitivity.from_bytes(self._study, state["_native"])
 
-    def plot(self, path: PathName | None = None, show: str | Sequence[str] = ()) -> Picture | None:
-        """Draws the states, outputs and measures in `show`, or all of them, to a .png or .svg file.
-
-        With no path it returns a picture for a notebook.
-        """
-        return _drawn(path, lambda file: self._native.plot(file, _as_list(show)))
+    def plot(
+        self, path: PathName | None = None, show: str | Sequence[str] = (), *, ax: Any = None
+    ) -> Picture | None:
+        """Draws the states, outputs and measures in `show`, or all of them, as `Summary.plot` does."""
+        return drawn(self._native.figure(_as_list(show)), path, ax)

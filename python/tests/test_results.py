@@ -36,7 +36,7 @@ def test_observations_and_carried_columns(population):
     seen = result.observations.to_pandas()
     assert list(seen) == ["member", "ID", "SEX", "k", "t", "DV", "y", "status"] and len(seen) == 150
     np.testing.assert_allclose(
-        seen["y"], np.where(seen["ID"] == "7", 10, 20) * np.exp(-seen["k"] * seen["t"]), rtol=1e-5
+        seen["y"], np.where(seen["ID"] == 7, 10, 20) * np.exp(-seen["k"] * seen["t"]), rtol=1e-5
     )
     assert result["SEX"].tolist() == ["F"] * 50 + ["M"] * 50 == result.to_pandas()["SEX"][::2].tolist()
     assert stiffsweep.Study(states={"y": 0}, equations={"y": 1}, time={"end": 1}).run().observations is None

@@ -1,10 +1,14 @@
 //! What the Python package needs beyond the public API. Nothing here is supported for other use, and its
 //! bytes are for the same version alone.
 
+mod pictures;
 mod results;
 mod sobol;
 
-pub use results::{grid, join, label_heading, labels, snapshot, split, variables, write};
+pub use pictures::{Picture, Predictive, with_time_course};
+pub use results::{
+    grid, has_numbered_subjects, join, label_heading, labels, snapshot, split, variables, write,
+};
 pub use sobol::{SobolAnalysis, SobolWorker, sensitivity_from_bytes, sensitivity_to_bytes};
 
 use crate::error::{Error, Result};

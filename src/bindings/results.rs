@@ -58,3 +58,8 @@ pub fn labels(study: &Study) -> Result<Option<(String, Vec<String>)>> {
 pub fn label_heading(results: &Results) -> Option<&str> {
     results.schema.labels.as_ref().map(|(heading, _)| &heading[..])
 }
+
+/// Whether the study has records, and these were not given with their IDs as texts.
+pub fn has_numbered_subjects(study: &Study) -> bool {
+    study.has_numbered_subjects()
+}

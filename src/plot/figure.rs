@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::fmt::Write;
 use std::path::Path;
 
+use super::scene::{Mark, Scene};
 use crate::error::{Error, Result};
 use crate::formats::{PendingFile, extension};
 
@@ -21,6 +22,7 @@ pub(crate) struct Figure {
     n_clips: usize,
     /// Those of all its texts.
     characters: BTreeSet<char>,
+    pub(super) scene: Scene,
 }
 
 #[derive(Clone, Copy)]
@@ -58,7 +60,7 @@ pub(crate) fn check_extension(path: &Path) -> Result<()> {
 
 impl Figure {
     pub fn new(size: Point) -> Self {
-        Self { size, body: String::new(), n_clips: 0, characters: BTreeSet::new() }
+        Self { size, body: String::new(), n_clips: 0, characters: BTreeSet::new(), scene: Scene::default() }
     }
 
     fn element(&mut self, markup: std::fmt::Arguments) {
@@ -70,6 +72,10 @@ impl Figure {
     pub fn path<'a>(&mut self, runs: impl IntoIterator<Item = &'a [Point]>, style: &str) {
         let mut data = String::new();
         for run in runs.into_iter().flat_map(|run| run.split(|point| !(point[0] + point[1]).is_finite())) {
+            let is_seen = !style.is_empty() && !run.is_empty();
+            self.scene
+                .loose
+                .extend(is_seen.then(|| Mark::Path { points: run.to_vec(), style: style.to_owned() }));
             for (i, point) in run.iter().enumerate() {
                 let [x, y] = point.map(|coordinate| coordinate.clamp(-1e5, 1e5));
                 let _ = write!(data, "{}{x:.2} {y:.2}", if i == 0 { 'M' } else { 'L' });
@@ -101,6 +107,7 @@ impl Figure {
 
     pub fn circle(&mut self, [x, y]: Point, radius: f64, style: &str) {
         if (x + y).is_finite() {
+            self.scene.loose.push(Mark::Circle { points: [[x, y]], radius, style: style.to_owned() });
             self.element(format_args!(r#"<circle cx="{x:.2}" cy="{y:.2}" r="{radius}" {style}/>"#));
         }
     }
@@ -113,6 +120,7 @@ impl Figure {
             Anchor::End => ("end", 0),
             Anchor::Upright => ("middle", -90),
         };
+        self.scene.loose.push(Mark::Text { points: [[x, y]], text: text.to_owned() });
         self.characters.extend(text.chars());
         let place = format!("translate({x:.2} {y:.2}) rotate({turn})");
         self.element(format_args!(r#"<text transform="{place}" font-size="{size}" text-anchor="{alignment}" fill="{INK}">{}</text>"#, escaped(text)));
@@ -136,6 +144,12 @@ impl Figure {
         self.element(format_args!(
             r#"<image x="{x:.2}" y="{y:.2}" width="{width:.2}" height="{height:.2}" preserveAspectRatio="none" image-rendering="optimizeSpeed" style="image-rendering:pixelated" xlink:href="{data}"/>"#
         ));
+        self.scene.loose.push(Mark::Image { url: data });
+    }
+
+    /// Its panels and its legend in JSON.
+    pub fn scene(&self) -> String {
+        serde_json::to_string(&self.scene).unwrap_or_default()
     }
 
     pub fn write(&self, path: &Path) -> Result<PendingFile> {
@@ -150,8 +164,10 @@ impl Figure {
         if extension(path) == "svg" {
             return PendingFile::containing(path, svg.as_bytes());
         }
-        let png = super::raster::png(&svg).map_err(|reason| Error::file(path, std::io::Error::other(reason)))?;
-        let (mut file, lacking) = (PendingFile::containing(path, &png)?, super::raster::lacking(&self.characters));
+        let png =
+            super::raster::png(&svg).map_err(|reason| Error::file(path, std::io::Error::other(reason)))?;
+        let (mut file, lacking) =
+            (PendingFile::containing(path, &png)?, super::raster::lacking(&self.characters));
         file.warning = (!lacking.is_empty()).then(|| {
             format!("the built-in font lacks `{lacking}`, so the picture has boxes there; an .svg file uses the viewer's fonts")
         });

@@ -11,6 +11,7 @@ mod predictive;
 #[cfg(feature = "plots")]
 mod raster;
 mod scale;
+mod scene;
 mod sensitivity;
 mod stability;
 
@@ -32,7 +33,7 @@ mod raster {
 
 use std::path::Path;
 
-pub(crate) use figure::check_extension;
+pub(crate) use figure::{Figure, check_extension};
 pub use scale::Spacing;
 pub use stability::{Mark, StabilityPlot};
 

@@ -59,6 +59,12 @@ impl Panel {
         [left + self.x.fraction(x) * (right - left), bottom + self.y.fraction(y) * (top - bottom)]
     }
 
+    /// The reverse of `at`.
+    pub fn values_at(&self, [x, y]: Point) -> Point {
+        let ([left, top], [right, bottom]) = (self.top_left, self.bottom_right);
+        [self.x.value((x - left) / (right - left)), self.y.value((y - bottom) / (top - bottom))]
+    }
+
     pub fn along(&self, points: impl IntoIterator<Item = Point>) -> Vec<Point> {
         points.into_iter().map(|point| self.at(point)).collect()
     }
@@ -71,6 +77,7 @@ impl Panel {
     pub fn frame(&self, figure: &mut Figure, title: &str, [x_label, y_label]: [&str; 2]) {
         let ([left, top], [right, bottom]) = (self.top_left, self.bottom_right);
         let ink = stroke(INK, 0.8);
+        figure.scene.close_panel(self, title, [x_label, y_label]);
         figure.rectangle(self.top_left, self.bottom_right, &ink);
         for (value, label) in self.x.ticks() {
             let x = self.at([value, 1.0])[0];
@@ -92,6 +99,7 @@ impl Panel {
             Anchor::Upright,
         );
         figure.text([0.5 * (left + right), top - 9.0], title, LABEL_FONT, Anchor::Middle);
+        figure.scene.loose.clear();
     }
 
     /// Fills the panel with a colour for each pair of `points`. Those may be uneven or unsorted, so each pixel
@@ -130,6 +138,8 @@ impl Panel {
             figure.text([right + 28.0, y + 3.5], &label, TICK_FONT, Anchor::Start);
         }
         figure.text([right + 16.0, top - 9.0], title, LABEL_FONT, Anchor::Middle);
+        figure.scene.loose.clear();
+        figure.scene.add_colour_bar(palette, scale);
     }
 }
 
@@ -154,7 +164,9 @@ pub(super) fn legend(
                 Key::Patch(style) => figure.rectangle([x, y - 5.0], [x + 20.0, y + 5.0], style),
                 Key::Symbol(draw) => draw(figure, [x + 10.0, y]),
             }
+            figure.scene.close_entry(label);
             figure.text([x + 26.0, y + 3.5], label, TICK_FONT, Anchor::Start);
+            figure.scene.loose.clear();
         }
         x += length;
     }

@@ -18,7 +18,7 @@ choices! {
 const LOGARITHMIC_RATIO: f64 = 200.0;
 const TICKS: f64 = 6.0;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, serde::Serialize)]
 pub(super) struct Scale {
     pub range: [f64; 2],
     pub is_log: bool,

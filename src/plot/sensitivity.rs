@@ -19,6 +19,10 @@ impl Sensitivity {
     /// Draws a panel for each name in `show`, or for each measure and state, to a `.png` or `.svg`
     /// file. A state is shown at the last save time, and an indexed name as a profile of total indices.
     pub fn plot(&self, path: impl AsRef<Path>, show: &[String]) -> Result<PendingFile> {
+        self.figure(show)?.write(path.as_ref())
+    }
+
+    pub(crate) fn figure(&self, show: &[String]) -> Result<Figure> {
         let subjects = subjects(&self.schema, show)?;
         let last_save = self.schema.values_per_member().saturating_sub(self.schema.columns.len());
         let outputs = |subject: &Subject| -> Vec<usize> {
@@ -63,7 +67,7 @@ impl Sensitivity {
                 [heading, "total Sobol index"],
             );
         }
-        figure.write(path.as_ref())
+        Ok(figure)
     }
 
     fn total(&self, output: usize, parameter: usize) -> f64 {

@@ -52,7 +52,10 @@ impl SensitivityOutputs {
             files.push(file.finish(cancel)?);
         }
         files.extend(self.plot.as_ref().map(|path| sensitivity.plot(path, &self.show)).transpose()?);
-        files.iter().filter_map(PendingFile::warning).for_each(|warning| sensitivity.report.warn(warning.to_owned()));
+        files
+            .iter()
+            .filter_map(PendingFile::warning)
+            .for_each(|warning| sensitivity.report.warn(warning.to_owned()));
         files.extend(
             self.report
                 .as_ref()

@@ -18,7 +18,7 @@ use crate::cancel::Cancel;
 use crate::device::Language;
 use crate::ensemble::Ensemble;
 use crate::error::{Error, Result};
-use crate::formats::{Entries, Node, PendingFile, check_distinct, values_of};
+use crate::formats::{Entries, Node, PendingFile, Value, check_distinct, values_of};
 use crate::import::records::{READING_KEYS, Records};
 use crate::import::sbml;
 use crate::limits;
@@ -26,6 +26,7 @@ use crate::method::is_path;
 use crate::model::{Noise, Outline};
 use crate::results::{Sensitivity, Summary};
 use crate::setup::{Observed, Schema, Setup};
+use crate::text::Text;
 
 /// What a study is interpreted for.
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
@@ -187,6 +188,19 @@ impl Study {
             },
             members.records,
         ))
+    }
+
+    /// Whether it has records whose IDs are numbers if they look so, as in a file.
+    pub(crate) fn has_numbered_subjects(&self) -> bool {
+        let renamed = self.field("records", "columns").and_then(|columns| columns.get("ID")?.text().ok());
+        let heading = renamed.map_or("ID".to_owned(), |heading| heading.text);
+        let has_texts = |(key, column): &(Text, Node)| {
+            let cells = || column.get("data").unwrap_or(column).list().unwrap_or_default();
+            key.text.eq_ignore_ascii_case(&heading)
+                && cells().iter().any(|cell| matches!(cell.value, Value::Text(_)))
+        };
+        self.field("sweep", "records")
+            .is_some_and(|records| !records.entries().is_ok_and(|columns| columns.iter().any(has_texts)))
     }
 
     pub(crate) fn has_saves(&self) -> bool {

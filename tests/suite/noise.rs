@@ -80,7 +80,6 @@ fn the_bands_hold_data_from_the_model_and_not_from_another() {
     assert!((0.86..0.94).contains(&share), "{share}");
     let wrong = share_inside(0, "--set CL=2");
     assert!(wrong < 0.5, "{wrong}");
-    println!("{share} {wrong}");
 }
 
 #[test]
