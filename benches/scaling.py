@@ -149,7 +149,7 @@ def ten_million_members(scratch: Path) -> None:
 
 def records(scratch: Path) -> None:
     """The worked population study's model, with 100 draws. Every other record is a dose."""
-    model = (ROOT / "examples" / "population" / "study.toml").read_text().split("[measures]")[0]
+    model = (ROOT / "examples" / "population" / "study.toml").read_text().split("[noise]")[0]
     (scratch / "study.toml").write_text(f"{model}[vary]\neta_CL = 'normal(0, 0.3)'\n[sweep]\nsamples = 100\n")
     rng, rows = np.random.default_rng(0), []
     for counts in [[10] * 1000, [10] * 10_000, [100] * 1000, [10] * 999 + [10_000]]:
@@ -166,6 +166,26 @@ def records(scratch: Path) -> None:
     print_table(
         ["subjects", "records", "most of one", "back end", "seconds", "of that, solving", "MiB"], rows
     )
+
+
+def steady_doses(scratch: Path) -> None:
+    """1000 subjects with 100 draws and four samples after each dose, of which there is one or ten."""
+    model = (ROOT / "examples" / "population" / "study.toml").read_text().split("[noise]")[0]
+    (scratch / "study.toml").write_text(f"{model}[vary]\neta_CL = 'normal(0, 0.3)'\n[sweep]\nsamples = 100\n")
+    rows = []
+    for n_doses, steady in [(1, 0), (1, 1), (10, 1)]:
+        lines = [
+            f"{subject},{12 * dose + t},{100 * (t == 0)},1,12,{steady * (t == 0)},{60 + dose}"
+            for subject in range(1000)
+            for dose in range(n_doses)
+            for t in [0, 1, 2, 6, 12]
+        ]
+        (scratch / "records.csv").write_text("\n".join(["ID,TIME,AMT,CMT,II,SS,WT", *lines]))
+        flags = ["--records", str(scratch / "records.csv"), "--observations", str(scratch / "out.npz")]
+        for backend in backends():
+            run = best([str(scratch / "study.toml"), "--backend", backend, "--method", "rodas5p", *flags])
+            rows.append([n_doses, steady, backend, run.wall, run.solve])
+    print_table(["doses", "SS", "back end", "seconds", "of that, solving"], rows)
 
 
 def from_python(scratch: Path) -> None:
@@ -227,7 +247,14 @@ def main() -> None:
     uneven_members()
     throughput()
     with tempfile.TemporaryDirectory(dir=OUTPUT) as folder:
-        for benchmark in [from_python, summarising, threads_and_members, ten_million_members, records]:
+        for benchmark in [
+            from_python,
+            summarising,
+            threads_and_members,
+            ten_million_members,
+            records,
+            steady_doses,
+        ]:
             benchmark(Path(folder))
 
 

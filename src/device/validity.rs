@@ -51,6 +51,8 @@ const EVERY_FEATURE: &str = "
 const CONSTRAINED: &str = "states = { x = 1, y = 0, z = 0 }\nequations = { x = 'y - x' }\ntime = { end = 2 }\n\
     constraints = { y = 'z^3 + z - x', z = 'y + z - sin(t)' }\nevents = [{ when = 'z < 0', set = { x = 1 } }]";
 
+const LEGS: &str = "parameters.k = 1\nstates.a = 0\nequations.a = '-k*a'\noutputs.c = 'a/k'\ndoses.a = { lag = 'k', fraction = 0.5 }\n\
+    sweep.records = { ID = [1, 1], TIME = [0, 1], AMT = [1, 0], RATE = [1, 0], II = [2, 0], SS = [1, 0], k = [1, 2] }";
 const RECORDS: &str = "states = { a = 0, b = 0 }\nequations = { a = '-a', b = 'a - b' }\noutputs.c = 'b/2'\n\
     sweep.records = { ID = [1, 1, 1], TIME = [0, 0, 1], AMT = [1, 2, 0], CMT = [1, 2, 2], RATE = [0, 1, 0] }";
 
@@ -145,6 +147,7 @@ integrators! {
     explicit_with_every_feature: EVERY_FEATURE by "dop853",
     ladder_with_constraints: CONSTRAINED by "mebdf",
     records: RECORDS by "rodas5p",
+    records_in_legs: LEGS by "rodas5p",
     ladder: ONE_STATE by "mebdf",
     ladder_with_every_feature: EVERY_FEATURE by "mebdf",
     coupled_stages: EVERY_FEATURE by "radau3",
