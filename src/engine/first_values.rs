@@ -60,7 +60,7 @@ pub(crate) fn give_resolutions(setup: &Setup, job: &Job) {
     let absolute = Tolerances { rtol: 0.0, ..job.tolerances.clone() };
     let values = surveyed_by(setup, model, &Evaluator::within(model, &model.resolutions, &absolute));
     let finest = |k: usize| values[k..].iter().step_by(width).copied().fold(f64::MAX, f64::min);
-    setup.schema.resolutions.get_or_init(|| (0..width).map(finest).collect());
+    setup.schema.resolve(&Vec::from_iter((0..width).map(finest)));
 }
 
 /// For each state, from the surveyed member in which it is smallest.

@@ -23,17 +23,17 @@ pub(super) fn memory_and_states<'a>(model: &Model, inputs: &'a mut [f64]) -> (&'
 }
 
 impl QueueSlots {
-    pub(super) fn entries<'a>(&self, memory: &'a [f64]) -> impl Iterator<Item = &'a [f64]> {
-        memory[self.0.clone()].chunks(2).filter(|entry| entry[0] >= 0.0)
+    pub(super) fn entries(&self, memory: &[f64]) -> impl Iterator<Item = &Vec<usize>> {
+        self.0.iter().filter(|slots| memory[slots[0]] >= 0.0)
     }
 
     /// Adds the entries in `other` to those in `memory`, due so much `earlier`. Returns whether all had room.
     pub(super) fn join(&self, memory: &mut [f64], other: &[f64], earlier: f64) -> bool {
-        let mut free = memory[self.0.clone()].chunks_mut(2).filter(|entry| entry[0] < 0.0);
         self.entries(other).all(|entry| {
-            free.next()
-                .map(|place| place.copy_from_slice(&[(entry[0] - earlier).max(0.0), entry[1]]))
-                .is_some()
+            let Some(free) = self.0.iter().find(|slots| memory[slots[0]] < 0.0) else { return false };
+            free.iter().zip(entry).for_each(|(&to, &from)| memory[to] = other[from]);
+            memory[free[0]] = (other[entry[0]] - earlier).max(0.0);
+            true
         })
     }
 }
@@ -128,8 +128,9 @@ impl<'a> Journey<'a> {
         let (memory, states) = memory_and_states(model, inputs);
         let left = &self.left[member * model.n_memory..][..model.n_memory];
         if leg.follows {
-            memory[..own_slots.start].copy_from_slice(&left[..own_slots.start]);
-            memory[own_slots.end..].copy_from_slice(&left[own_slots.end..]);
+            let own = Vec::from_iter(own_slots.iter().map(|&slot| memory[slot]));
+            memory.copy_from_slice(left);
+            own_slots.iter().zip(own).for_each(|(&slot, value)| memory[slot] = value);
             states[model.n_named..].copy_from_slice(&left[*last_states..][model.n_named..model.n_states]);
         }
         let Some((mut outcome, settled)) = steady else { return true };

@@ -22,12 +22,16 @@ impl Effort {
         self.0.each_ref().map(|count| count.load(Relaxed))
     }
 
-    fn add(&self, outcomes: &[Outcome]) {
-        for (k, total) in self.0.iter().enumerate() {
-            let count =
-                |outcome: &Outcome| u64::from([outcome.steps, outcome.rejected, outcome.rhs_evals][k]);
-            total.fetch_add(outcomes.iter().map(count).sum(), Relaxed);
+    pub fn add_counts(&self, counts: [u64; 3]) {
+        for (total, count) in self.0.iter().zip(counts) {
+            total.fetch_add(count, Relaxed);
         }
+    }
+
+    fn add(&self, outcomes: &[Outcome]) {
+        let count =
+            |k: usize, outcome: &Outcome| u64::from([outcome.steps, outcome.rejected, outcome.rhs_evals][k]);
+        self.add_counts([0, 1, 2].map(|k| outcomes.iter().map(|outcome| count(k, outcome)).sum()));
     }
 }
 

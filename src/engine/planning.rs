@@ -104,6 +104,7 @@ fn job_with(setup: &Setup, method: &Method, jumps: Jumps, stepping: Stepping) ->
     let model = Arc::new(Model::compile(&setup.definition, jumps)?);
     let mut atol = setup.options.atol.clone().unwrap_or_else(|| first_values::default_atol(setup, &model));
     atol.resize(model.n_states, atol.iter().copied().reduce(f64::min).unwrap_or(first_values::DEFAULT_ATOL));
+    let atol = (0..model.n_states).map(|i| atol[model.origins[i].unwrap_or(i)]).collect();
     let saves = setup
         .schema
         .times

@@ -137,7 +137,8 @@ impl Search<'_> {
         let (next_memory, next_states) = memory_and_states(model, &mut self.inputs);
         queues
             .iter()
-            .for_each(|queue| next_memory[queue.0.clone()].copy_from_slice(&self.left[queue.0.clone()]));
+            .flat_map(|queue| queue.0.iter().flatten())
+            .for_each(|&slot| next_memory[slot] = self.left[slot]);
         next_states[..states.len()].copy_from_slice(&states);
     }
 

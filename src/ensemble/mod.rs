@@ -2,6 +2,7 @@
 
 mod auditing;
 mod batches;
+mod gradients;
 mod kernel;
 mod placement;
 mod sized_engines;
@@ -36,7 +37,11 @@ use crate::trust::{Sample, Verifier};
 /// [`Study::compile`](crate::Study::compile) makes one.
 pub struct Ensemble {
     pub(crate) schema: Arc<Schema>,
-    engine: Engine,
+    /// The same without gradients, which is what the engine solves.
+    plain: Arc<Schema>,
+    /// The ensemble that gives those.
+    tangents: Option<Box<Ensemble>>,
+    pub(crate) engine: Engine,
     verifier: Verifier,
     sized_engines: SizedEngines,
     /// The members that the audit has solved, until a run takes them.
@@ -64,7 +69,14 @@ impl Ensemble {
         Self::with_journal(setup, cancel, None)
     }
 
-    pub(crate) fn with_journal(setup: Setup, cancel: &Cancel, journal: Option<&dyn Journal>) -> Result<Self> {
+    pub(crate) fn with_journal(
+        mut setup: Setup,
+        cancel: &Cancel,
+        journal: Option<&dyn Journal>,
+    ) -> Result<Self> {
+        if let Some(gradients) = setup.gradients.take() {
+            return Self::with_gradients(setup, *gradients, cancel, journal);
+        }
         let (started, effort) = (Instant::now(), Effort::default());
         let oversight = Oversight::new(cancel, &effort).with_journal(journal);
         let (options, mut warnings) = (&setup.options, setup.warnings.clone());
@@ -86,6 +98,8 @@ impl Ensemble {
         };
         let mut ensemble = Self {
             schema: setup.schema.clone(),
+            plain: setup.schema.clone(),
+            tangents: None,
             engine,
             verifier: Verifier::new(options.verify),
             sized_engines: SizedEngines::new(&setup.schema),
@@ -188,7 +202,8 @@ impl Ensemble {
     }
 
     fn engines(&self) -> impl Iterator<Item = &Engine> {
-        std::iter::once(&self.engine).chain(self.sized_engines.engines())
+        let of_tangents = self.tangents.iter().map(|tangents| &tangents.engine);
+        std::iter::once(&self.engine).chain(self.sized_engines.engines()).chain(of_tangents)
     }
 
     /// Solves every member and keeps the results in memory.
@@ -245,7 +260,8 @@ impl Ensemble {
     ) -> Result<Report> {
         self.check_range(&members)?;
         let (started, mut tally, effort) = (Instant::now(), Report::default(), Effort::default());
-        let mut deliver = |results: Results| {
+        let mut deliver = |plain: Results| {
+            let results = self.add_gradients(plain, &effort)?;
             tally.count(&results);
             sink(results)
         };
@@ -253,7 +269,7 @@ impl Ensemble {
         let has_all = audited.members.len() as u64 == self.n_members();
         if has_all && members == (0..self.n_members()) && !self.verifier.wants_any(&audited.solved) {
             self.cancel.check()?;
-            deliver(Results::of_solved(self.schema.clone(), 0, audited.varied, audited.solved))?;
+            deliver(Results::of_solved(self.plain.clone(), 0, audited.varied, audited.solved))?;
         } else {
             self.stream(members, group, &audited, &effort, deliver)?;
         }
@@ -293,7 +309,7 @@ impl Ensemble {
                 audited.solve(batch, &varied, engine, &oversight)?
             };
             verifier.confirm(engine, &varied, &mut solved, &oversight)?;
-            Ok(Results::of_solved(self.schema.clone(), first, varied, solved))
+            Ok(Results::of_solved(self.plain.clone(), first, varied, solved))
         };
         let device = self.placement.device.as_ref().filter(|_| self.engine.abandoned_because().is_none());
         let pace_with = |room| Pace::new(device, self.engine.bytes_with_room(&self.schema, room));

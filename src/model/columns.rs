@@ -23,4 +23,9 @@ impl Columns {
         let leeways: Vec<Id> = values.iter().zip(&states).map(leeway).collect();
         Self { states, values: hoister.program(graph, values), leeways: hoister.program(graph, &leeways) }
     }
+
+    pub(super) fn with_leeways(graph: &Graph, hoister: &mut Hoister, roots: [Vec<Id>; 2]) -> Self {
+        let [values, leeways] = roots.map(|roots| hoister.program(graph, &roots));
+        Self { states: vec![None; values.outputs.len()], values, leeways }
+    }
 }

@@ -1,11 +1,12 @@
 //! Assembles the programs of a [`Model`] from a [`Definition`].
 
 use super::columns::Columns;
-use super::constraints::Constraints;
+use super::constraints::{self, Constraints};
 use super::definition::{Definition, ENDLESS, Phase};
 use super::dosing::{Covariates, Dosing, OwnLeg, steady_slopes};
 use super::equations::Equations;
 use super::events::{Events, Measures, Switches, before_any_solve};
+use super::gradients::Tangents;
 use super::graph::{Graph, Hoister, Id, Input, Memory, Node, ONE, Program, Users, ZERO, uses, whole_program};
 use super::guards::{barriers, feedback, levels, pulses, roots};
 use super::language::{Kind, Scope, too_large};
@@ -26,7 +27,10 @@ pub(super) struct Compiler {
     pub constraints: Option<Constraints>,
     pub rest: Option<Rest>,
     pub seam: Option<Seam>,
-    /// dy/d(elapsed), with switches held.
+    pub tangents: Option<Tangents>,
+    /// The elapsed times at a member's beginning and end.
+    pub span: [Id; 2],
+    /// dy/d(elapsed), with switches held, and zero for tangents.
     pub rhs: Vec<Id>,
     /// The same, without the fallbacks for branches that are undefined.
     bare_rhs: Vec<Id>,
@@ -35,14 +39,15 @@ pub(super) struct Compiler {
 pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let (mut scope, Equations { mut initial, mut rhs, algebraic }) = reading::read(definition, jumps)?;
     let mut memory = Memory::default();
-    let n_named = rhs.len();
+    let n_written = rhs.len();
+    let n_named = n_written * (1 + usize::from(definition.direction.is_some()));
     scope.leg = OwnLeg::of(&mut scope.graph, definition);
     scope.is_frozen = rhs.iter().map(|&f| f == ZERO).collect();
     let targets = definition.regimens.iter().flat_map(|(_, regimens)| &regimens.targets);
     for target in targets.clone() {
         scope.is_frozen[target.state] &= !target.is_infused();
     }
-    let mut saved: Vec<Id> = (0..n_named).map(|i| scope.graph.input(Input::State(i))).collect();
+    let mut saved: Vec<Id> = (0..n_written).map(|i| scope.graph.input(Input::State(i))).collect();
     saved.extend(scope.defined(Kind::Output)?.iter().map(|output| output.value));
     let saved: Vec<Id> = definition.columns.iter().map(|&column| saved[column]).collect();
     let end = elapsed_end(&mut scope, definition)?;
@@ -50,19 +55,24 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         (scope.graph.binary(Binary::LessEqual, ZERO, end), scope.graph.unary(Unary::IsFinite, end));
     let is_sound = scope.graph.and(has_span, is_finite);
     let end = scope.graph.select(is_sound, end, ZERO);
-    let mut measures = Measures::compile(&mut scope, &mut memory, definition.span, (end, n_named))?;
+    let mut measures = Measures::compile(&mut scope, &mut memory, definition, (end, n_named))?;
     let mut events = Events::compile(&mut scope, &mut memory, definition)?;
     events.disarm_guesses(&mut scope.graph, &mut memory, &algebraic);
-    rhs.extend(&measures.integrands);
-    rhs.resize(rhs.len().max(1), ZERO);
-    initial.resize(rhs.len(), ZERO);
-    if rhs.len() > limits::STATES {
+    let n_own = n_written + measures.integrands.len();
+    if n_own > limits::STATES {
+        let limit = limits::STATES;
         return Err(Error::input(format!(
-            "the model has {} states, counting one for each integral; the limit is {}",
-            rhs.len(),
-            limits::STATES
+            "the model has {n_own} states, counting one for each integral; the limit is {limit}"
         )));
     }
+    rhs.resize(n_named, ZERO);
+    rhs.extend(&measures.integrands);
+    rhs.resize(rhs.len().max(1), ZERO);
+    let mut tangents = definition.direction.as_ref().map(|direction| {
+        Tangents::new(&mut scope.graph, definition, direction, (&mut rhs, n_named), (measures.all.len(), end))
+    });
+    initial.resize(rhs.len(), ZERO);
+    let first_formulas = [&rhs[..], &events.counters(), &initial, &[end]].concat();
     let mut dosing = None;
     if let Some((origin, regimens)) = &definition.regimens {
         if regimens.targets.iter().any(|target| algebraic.contains(&target.state)) {
@@ -74,6 +84,15 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         dosing = Some(Dosing::new(&mut scope, &mut memory, (definition, regimens), &mut rhs)?);
     }
     let (mut graph, begin) = (scope.graph, scope.leg.begin);
+    let mut lacks_tangent = ZERO;
+    if let Some(tangents) = &mut tangents {
+        let mut later =
+            [events.waits(&mut graph), dosing.as_ref().map_or(Vec::new(), Dosing::formulas)].concat();
+        later.extend(measures.window_ends());
+        later.extend(events.formulas_mut().chain(measures.formulas_mut()).map(|id| *id));
+        lacks_tangent = tangents.lacks_any(&mut graph, &mut memory, [&first_formulas, &later]);
+        initial = tangents.initial(&mut graph, &mut memory, &initial);
+    }
     let mut assignments = events.assignments(&mut graph);
     assignments.extend(targets.map(|target| (target.state, graph.number(target.least_amount))));
     let is_endless = definition.span.is_endless();
@@ -87,9 +106,12 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         formulas.iter_mut().zip(held).for_each(|(id, held)| **id = held);
         if algebraic.is_empty() && definition.regimens.iter().any(|(_, regimens)| regimens.has_steady_doses())
         {
+            let whole = tangents
+                .as_mut()
+                .map_or(rhs.clone(), |tangents| tangents.filled(&mut graph, &mut memory, &rhs));
             slopes = steady_slopes(
                 &mut graph,
-                &rhs[..n_named],
+                &whole[..n_named],
                 &[dosing.formulas(), events.lasting_counters()].concat(),
             );
         }
@@ -106,6 +128,8 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let mut compiler = Compiler {
         rest,
         seam,
+        tangents,
+        span: [begin, end],
         constraints,
         graph,
         memory,
@@ -119,7 +143,9 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let counters = if jumps == Jumps::Held { compiler.hold_switches()? } else { Vec::new() };
     compiler.rhs = multiply_by_reciprocals(&mut compiler.graph, &compiler.rhs);
 
-    let (pattern, jacobian) = compiler.jacobian()?;
+    let whole_rhs = compiler.with_tangents();
+    let origins = compiler.tangents.as_ref().map_or(vec![None; initial.len()], Tangents::origins);
+    let (pattern, jacobian) = compiler.jacobian(&whole_rhs, &origins)?;
     let mut is_linear = vec![true; initial.len()];
     pattern
         .iter()
@@ -134,7 +160,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let may_regrow = feedback::may_regrow(&mut compiler.graph, &compiler.bare_rhs, &pattern, &self_feeding);
     let is_in_loop = feedback::in_loops(&pattern, vec![true; initial.len()]);
     let growth = feedback::growth(&mut compiler.graph, &compiler.rhs, &jacobian, &self_feeding, &is_in_loop);
-    let drift = compiler.graph.partial(&compiler.rhs, Input::Elapsed);
+    let drift = compiler.graph.partial(&whole_rhs, Input::Elapsed);
     let is_autonomous = drift.iter().all(|&rate| rate == ZERO);
     let drift = drift.into_iter().map(|rate| compiler.graph.tamed(rate));
     let mut jacobian: Vec<Id> = jacobian.into_iter().chain(drift).collect();
@@ -150,7 +176,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         jacobian = levels::on_near_side(&mut compiler.graph, &jacobian, initial.len(), &levels);
     }
     let growth = jacobian.split_off(jacobian.len() - 1);
-    let curvature = compiler.graph.along_path(&compiler.rhs, initial.len());
+    let curvature = compiler.graph.along_path(&whole_rhs, initial.len());
     let curvature: Vec<Id> = curvature.into_iter().map(|rate| compiler.graph.tamed(rate)).collect();
     let mut decays = vec![ZERO; initial.len()];
     pattern
@@ -158,16 +184,18 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         .zip(&jacobian)
         .filter(|([row, column], _)| row == column)
         .for_each(|(&[i, _], &entry)| decays[i] = entry);
-    let restart = compiler.restart(&counters, [&curvature, &decays], horizon);
+    let own_curvature =
+        compiler.tangents.as_ref().map_or(curvature.clone(), |tangents| tangents.hidden(&curvature));
+    let restart = compiler.restart(&counters, [&own_curvature, &decays], horizon);
     let (probe, observed) = compiler.probe();
     let Compiler {
         mut graph,
-        memory,
+        mut memory,
+        mut tangents,
         measures,
         events,
         mut dosing,
         switches,
-        rhs,
         bare_rhs,
         constraints,
         ..
@@ -195,7 +223,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
 
     let mut hoister = Hoister::default();
     let [rhs, jacobian, growth, curvature, restart, probe] =
-        [rhs, jacobian, growth, curvature, restart, probe].map(|roots| hoister.program(&graph, &roots));
+        [whole_rhs, jacobian, growth, curvature, restart, probe].map(|roots| hoister.program(&graph, &roots));
     let [doubt, barriers, chord, stride] = guards.map(|roots| hoister.program(&graph, &roots));
     let (levelled, levels): (Vec<usize>, Vec<Id>) = levels.into_iter().unzip();
     let levels = hoister.program(&graph, &levels);
@@ -203,7 +231,10 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let covariates =
         dosing.as_mut().map_or_else(Covariates::default, |dosing| std::mem::take(&mut dosing.covariates));
     let present = covariates.at_present(&mut graph, &saved);
-    let columns = Columns::compile(&mut graph, &mut hoister, &present);
+    let columns = match tangents.as_mut().map(|tangents| tangents.saved(&mut graph, &mut memory, &present)) {
+        Some(roots) => Columns::with_leeways(&graph, &mut hoister, roots),
+        None => Columns::compile(&mut graph, &mut hoister, &present),
+    };
     let resolutions: Vec<Id> =
         saved.into_iter().chain(measures.scales()).map(|id| graph.tolerance(id)).collect();
     let resolutions = at_start(&mut graph, &resolutions, (ZERO, &initial));
@@ -212,13 +243,16 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         [Node::Input(Input::Constant(k))] => Some(k),
         _ => None,
     };
-    let (observations, itinerary) =
-        dosing.map(|dosing| dosing.finish(&mut graph, &mut hoister, slots_end, slopes)).unzip();
+    let (observations, itinerary) = dosing
+        .map(|dosing| dosing.finish(&mut graph, &mut hoister, (slots_end, tangents.as_ref()), slopes))
+        .unzip();
     // A member whose varied values make no sense fails at once.
     let nan = graph.number(f64::NAN);
     let is_sound = graph.and(is_sound, events.is_sound);
     let prologue_from = |graph: &mut Graph, mut states: Vec<Id>| {
         let first_memory = at_start(graph, &memory.initial, (begin, &states));
+        let lacks_tangent = at_start(graph, &[lacks_tangent], (begin, &states))[0];
+        let is_sound = graph.select(lacks_tangent, ZERO, is_sound);
         states[0] = graph.select(is_sound, states[0], nan);
         let first_values = covariates.at_first(graph, &memory, &[first_memory, states].concat());
         whole_program(graph, &[&hoister.constants[..], &first_values].concat())
@@ -227,18 +261,22 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
     let settling = settle.map(|settle| settling::compile(definition, settle)).transpose()?;
     scope.warnings.extend(settling.iter().flat_map(|settling| settling.warnings.clone()));
     let prologue = prologue_from(&mut graph, initial.clone());
-    let resumption = definition.settle.as_ref().map_or_else(Program::default, |_| {
-        let is_carried =
-            |i: usize| i < n_named && !settling.iter().any(|settling| settling.held.contains(&i));
-        let state = |i: usize| if is_carried(i) { graph.input(Input::State(i)) } else { initial[i] };
+    let resumption = definition.starts_elsewhere().then(|| {
+        let is_held =
+            |i: usize| settling.iter().any(|settling| settling.held.contains(&origins[i].unwrap_or(i)));
+        let state =
+            |i: usize| if i < n_named && !is_held(i) { graph.input(Input::State(i)) } else { initial[i] };
         let states = (0..initial.len()).map(state).collect();
         prologue_from(&mut graph, states)
     });
+    let is_algebraic = |&i: &usize| origins[i].is_some_and(|state| algebraic.contains(&state));
+    let algebraic = [algebraic.clone(), Vec::from_iter((0..origins.len()).filter(is_algebraic))].concat();
     Ok(Model {
         span: definition.span,
         own_end,
         n_states: initial.len(),
         n_named,
+        origins,
         warnings: scope.warnings,
         algebraic,
         columns,
@@ -248,7 +286,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         n_varied: definition.varied.len() + usize::from(definition.regimens.is_some()),
         observations,
         itinerary,
-        statistics: measures.statistics(&mut graph),
+        statistics: measures.statistics(&mut graph, tangents.as_mut(), definition.span.direction()),
         conditions: events.conditions(),
         may_regrow,
         may_turn_at_zero,
@@ -261,7 +299,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         sizes: whole_program(&graph, &sizes),
         data: graph.data.into(),
         prologue,
-        resumption,
+        resumption: resumption.unwrap_or_default(),
         settling,
         rhs,
         jacobian,
@@ -360,12 +398,25 @@ impl Compiler {
         Ok(counters)
     }
 
+    /// f with the tangents' rates.
+    fn with_tangents(&mut self) -> Vec<Id> {
+        let Some(tangents) = &mut self.tangents else { return self.rhs.clone() };
+        tangents.ignore(self.switches.slots());
+        tangents.filled(&mut self.graph, &mut self.memory, &self.rhs)
+    }
+
+    /// f with the slopes of the algebraic states in the place of their constraints.
+    pub fn slopes(&mut self) -> Vec<Id> {
+        let Some(constraints) = &self.constraints else { return self.rhs.clone() };
+        constraints::slopes(&constraints.states, &mut self.graph, &self.rhs)
+    }
+
     /// The rows and columns of the structural nonzeros, and their values.
-    fn jacobian(&mut self) -> Result<(Vec<[usize; 2]>, Vec<Id>)> {
+    fn jacobian(&mut self, rhs: &[Id], origins: &[Option<usize>]) -> Result<(Vec<[usize; 2]>, Vec<Id>)> {
         let (mut pattern, mut entries) = (Vec::new(), Vec::new());
-        let users = Users::toward(&self.graph, &self.rhs);
-        for column in 0..self.rhs.len() {
-            let rates = self.graph.partial_above_rounding(&self.rhs, &users, column);
+        let users = Users::toward(&self.graph, rhs);
+        for column in (0..rhs.len()).filter(|&i| origins[i].is_none()) {
+            let rates = self.graph.partial_above_rounding(rhs, &users, column);
             for (row, rate) in rates.into_iter().enumerate().filter(|&(_, rate)| rate != ZERO) {
                 pattern.push([row, column]);
                 entries.push(self.graph.tamed(rate));
@@ -377,6 +428,7 @@ impl Compiler {
 
     /// The outputs of [`Model::probe`], and the slots that it observes.
     fn probe(&mut self) -> (Vec<Id>, Vec<usize>) {
+        let slopes = if self.tangents.is_some() { self.slopes() } else { Vec::new() };
         let graph = &mut self.graph;
         let arguments = self.switches.watched();
         let (is_found, measured) = self.measures.watch(graph);
@@ -386,8 +438,14 @@ impl Compiler {
             flipped = graph.or(flipped, is_due);
             updates.extend(seen);
         }
-        let (observed, values): (Vec<usize>, Vec<Id>) =
-            self.measures.observe(graph, false).into_iter().chain(updates).unzip();
+        let mut seen = self.measures.observe(graph, false);
+        if let Some(tangents) = &mut self.tangents {
+            let states = Vec::from_iter((0..self.rhs.len()).map(|i| graph.input(Input::State(i))));
+            let own = tangents.hidden(&states);
+            updates.iter_mut().for_each(|(_, value)| *value = graph.at_state(&[*value], &own)[0]);
+            seen.extend(tangents.observe(graph, &mut self.memory, &self.measures, (&seen, &slopes)));
+        }
+        let (observed, values): (Vec<usize>, Vec<Id>) = seen.into_iter().chain(updates).unzip();
         if arguments.is_empty() && observed.is_empty() {
             return (Vec::new(), observed);
         }

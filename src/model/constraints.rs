@@ -78,6 +78,11 @@ impl Constraints {
         })
     }
 
+    /// `x` with `∂g/∂z x = right`, where g are the constraints in `rhs`.
+    pub fn solve(&self, graph: &mut Graph, rhs: &[Id], right: Vec<Id>) -> Vec<Id> {
+        eliminate(&self.states, graph, rhs, right).solution
+    }
+
     /// Newton's update for each algebraic state, then each one's residual, then its unit, then whether a pole lies between
     /// the present values and the last that were an improvement.
     pub fn updates(&self, graph: &mut Graph, rhs: &[Id]) -> Vec<Id> {
@@ -96,7 +101,7 @@ impl Constraints {
                 *unit = if entry == ZERO { *unit } else { graph.mul_add(size, tolerance, *unit) };
             }
         }
-        [solve(&self.states, graph, rhs, residuals.clone()), residuals, units, vec![has_passed]].concat()
+        [self.solve(graph, rhs, residuals.clone()), residuals, units, vec![has_passed]].concat()
     }
 
     /// Takes the update if the present values are an improvement, and otherwise goes part of the way back. A root
@@ -181,11 +186,6 @@ impl Constraints {
     }
 }
 
-/// `x` with `∂g/∂z x = right`, where g are the constraints in `rhs`.
-fn solve(states: &[usize], graph: &mut Graph, rhs: &[Id], right: Vec<Id>) -> Vec<Id> {
-    eliminate(states, graph, rhs, right).solution
-}
-
 fn eliminate(states: &[usize], graph: &mut Graph, rhs: &[Id], mut right: Vec<Id>) -> Elimination {
     let constraints: Vec<Id> = states.iter().map(|&i| rhs[i]).collect();
     let mut rows = vec![BTreeMap::new(); constraints.len()];
@@ -223,7 +223,7 @@ pub(super) fn slopes(states: &[usize], graph: &mut Graph, rhs: &[Id]) -> Vec<Id>
     let (mut slopes, constraints): (_, Vec<Id>) = (rhs.to_vec(), states.iter().map(|&i| rhs[i]).collect());
     states.iter().for_each(|&i| slopes[i] = ZERO);
     let drifts = graph.along(&constraints, &slopes);
-    for (&i, slope) in states.iter().zip(solve(states, graph, rhs, drifts)) {
+    for (&i, slope) in states.iter().zip(eliminate(states, graph, rhs, drifts).solution) {
         let slope = graph.finite_or(slope, ZERO);
         slopes[i] = graph.negate(slope);
     }

@@ -37,7 +37,13 @@ pub(crate) struct Definition {
     pub end: Text,
     /// The parameters and states whose values differ between members, in the sweep's order.
     pub varied: Vec<String>,
-    /// The values that those have as written.
+    /// How each of those takes effect. The ones past its end replace what is written.
+    pub givings: Vec<Giving>,
+    /// If the model is to follow a derivative too.
+    pub direction: Option<Direction>,
+    /// Whether the host gives each member the states from which it starts.
+    pub resumes: bool,
+    /// The values that the varied ones have as written.
     pub nominal: Vec<f64>,
     /// The places among the states, and then the outputs, of those that are saved.
     pub columns: Vec<usize>,
@@ -46,10 +52,55 @@ pub(crate) struct Definition {
 }
 
 impl Definition {
+    /// Adds a varied value, and returns its place.
+    pub fn give(&mut self, name: &str, giving: Giving, nominal: f64) -> usize {
+        self.givings.resize(self.varied.len(), Giving::Replaces);
+        self.varied.push(name.to_owned());
+        self.givings.push(giving);
+        self.nominal.push(nominal);
+        self.varied.len() - 1
+    }
+
+    pub fn giving(&self, varied: usize) -> Giving {
+        self.givings.get(varied).copied().unwrap_or(Giving::Replaces)
+    }
+
+    /// The same model with a derivative.
+    pub fn along(&self, direction: Direction) -> Self {
+        let mut own = self.clone();
+        for _ in &direction.seeded {
+            own.give("", Giving::Replaces, 0.0);
+        }
+        Self { direction: Some(direction), ..own }
+    }
+
+    /// Whether its states may start from other values than the written ones.
+    pub(super) fn starts_elsewhere(&self) -> bool {
+        self.settle.is_some() || self.resumes
+    }
+
     /// Whether nothing declared makes the solver restart.
     pub fn is_smooth(&self) -> bool {
         self.events.is_empty() && self.inputs.is_empty() && self.regimens.is_none() && !self.span.is_endless()
     }
+}
+
+/// How a varied value takes effect.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Giving {
+    Replaces,
+    Adds,
+}
+
+/// The derivative that each member follows is that by its own mix of the varied values.
+#[derive(Clone)]
+pub(crate) struct Direction {
+    /// The varied values in the mix. Their rates are the last varied values, in the same order.
+    pub seeded: Vec<usize>,
+    /// Whether a derivative that exists only from one side is refused.
+    pub is_strict: bool,
+    /// Whether the one save is at the end, and moves with that.
+    pub saves_at_end: bool,
 }
 
 /// How each member settles before its run.

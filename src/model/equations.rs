@@ -1,6 +1,6 @@
 //! Each state's initial value, and its equation or constraint.
 
-use super::definition::Definition;
+use super::definition::{Definition, Giving};
 use super::graph::{Graph, Id, Input, Node, ZERO};
 use super::language::{Kind, Scope};
 use super::pivoting;
@@ -42,6 +42,7 @@ impl Equations {
             let what = format!("the initial value of `{}`", state.name);
             let written = scope.require_fixed(state.value, &state.text, &what)?;
             let varied = definition.varied.iter().position(|varied| *varied == state.name);
+            let varied = varied.filter(|&i| definition.giving(i) == Giving::Replaces);
             equations.initial.push(varied.map_or(written, |i| scope.graph.input(Input::Varied(i))));
         }
         for (i, value) in scope.held_states() {

@@ -21,6 +21,7 @@ const SCATTERS: [(&str, Scatter); 3] =
     [("normal", Scatter::Normal), ("lognormal", Scatter::LogNormal), ("laplace", Scatter::Laplace)];
 
 /// A state or an output that is measured.
+#[derive(Clone)]
 pub(crate) struct Measured {
     /// Among the states and outputs.
     pub place: usize,
@@ -29,7 +30,7 @@ pub(crate) struct Measured {
     pub sole_state: Option<usize>,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Noise {
     pub measured: Vec<Measured>,
     /// From the varied values, the time, and the saved columns as states: the scale of each.

@@ -11,6 +11,7 @@ mod definition;
 mod dosing;
 mod equations;
 mod events;
+mod gradients;
 mod graph;
 mod guards;
 mod influence;
@@ -27,7 +28,8 @@ mod tests;
 
 pub(crate) use columns::Columns;
 pub(crate) use definition::{
-    Assignment, Definition, ENDLESS, Event, MeasuredInput, Phase, Settle, Span, Trigger, UNSET,
+    Assignment, Definition, Direction, ENDLESS, Event, Giving, MeasuredInput, Phase, Settle, Span, Trigger,
+    UNSET,
 };
 pub(crate) use dosing::{DOSE_KEYS, Itinerary, Legs, Observations, QueueSlots, dose_keys};
 pub(crate) use events::Statistics;
@@ -68,8 +70,10 @@ pub(crate) struct Model {
     pub own_end: Option<usize>,
     /// The user's states, then one for each integral. A model with none gets one that rests.
     pub n_states: usize,
-    /// The user's states.
+    /// The user's states, with their tangents if it follows a derivative. Its columns and measures are then tangents too.
     pub n_named: usize,
+    /// By state: the one whose tangent it is.
+    pub origins: Vec<Option<usize>>,
     pub columns: Columns,
     /// The states whose place in f holds a constraint, in the order in which to eliminate them.
     pub algebraic: Vec<usize>,
@@ -90,7 +94,7 @@ pub(crate) struct Model {
     /// Whether a rate may turn sharply where a state is zero, as a root or a saturating one does.
     pub may_turn_at_zero: bool,
     pub is_autonomous: bool,
-    /// The row and column of each structural nonzero of the Jacobian.
+    /// The row and column of each structural nonzero of the Jacobian, but for those between tangents.
     pub pattern: Vec<[usize; 2]>,
     /// The states whose own entry in the Jacobian may be positive, each with its place in `pattern`.
     pub self_feeding: Vec<[usize; 2]>,
@@ -142,6 +146,11 @@ pub(crate) struct Model {
     pub levelled: Vec<usize>,
     /// How long a step is, as a share of the longest that cannot pass over a pulse. Empty if none can.
     pub stride: Program,
+}
+
+/// Refuses a definition whose equations cannot be read with its varied values.
+pub(crate) fn check(definition: &Definition) -> Result<()> {
+    reading::read(definition, Jumps::Live).map(drop)
 }
 
 impl Model {

@@ -16,7 +16,7 @@ pub(super) fn read(definition: &Definition, jumps: Jumps) -> Result<(Scope, Equa
     let mut equations = Equations::compile(&mut scope, definition)?;
     let clocks = clocks::find(&mut scope, definition, &equations)?;
     // A state that has settled no longer starts from its written value.
-    if jumps == Jumps::Held && !clocks.is_empty() && definition.settle.is_none() {
+    if jumps == Jumps::Held && !clocks.is_empty() && !definition.starts_elsewhere() {
         let meanings = Meanings { states: clocks, ..scope.meanings.clone() };
         scope = scope.again(definition, meanings)?;
         equations = Equations::compile(&mut scope, definition)?;

@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 
 use super::compile::Compiler;
-use super::constraints::slopes;
-
+use super::dosing::Dosing;
 use super::events::{Firing, Passage};
+use super::gradients::Instant;
 use super::graph::{Graph, Id, Input, Node, Slot, ZERO};
 use super::rest::{Review, Situation, states_read};
 use crate::operation::Binary;
@@ -26,19 +26,19 @@ pub(crate) enum Fault {
 }
 
 /// What a restart knows, before its events or after them.
-struct Moment {
-    memory: Vec<Id>,
-    slopes: Vec<Id>,
+pub(super) struct Moment {
+    pub memory: Vec<Id>,
+    pub slopes: Vec<Id>,
     curvature: Vec<Id>,
 }
 
 /// A restart's outputs.
-struct Restarted {
-    states: Vec<Id>,
-    after: Moment,
+pub(super) struct Restarted {
+    pub states: Vec<Id>,
+    pub after: Moment,
     horizon: Id,
-    stops: Id,
-    is_due: Id,
+    pub stops: Id,
+    pub is_due: Id,
     fault: Id,
 }
 
@@ -47,13 +47,6 @@ impl Fault {
         let code = graph.number(f64::from(self as u32));
         graph.select(holds, code, otherwise)
     }
-}
-
-fn with_memory(graph: &mut Graph, roots: &[Id], memory: &[Id]) -> Vec<Id> {
-    graph.substitute(roots, |input| match input {
-        Input::Memory(i) => Some(memory[i]),
-        _ => None,
-    })
 }
 
 fn with_slopes(graph: &mut Graph, roots: &[Id], slopes: &[Id]) -> Vec<Id> {
@@ -98,31 +91,34 @@ impl Compiler {
     pub fn restart(&mut self, counters: &[Id], [held_curvature, decays]: [&[Id]; 2], end: Id) -> Vec<Id> {
         let graph = &mut self.graph;
         let mut memory = self.memory.unchanged(graph);
-        let change = self.dosing.as_ref().map(|dosing| (dosing, dosing.advance(graph, &mut memory)));
+        let change = self.dosing.as_ref().map(|dosing| dosing.advance(graph, &mut memory));
         let horizon = self.switches.refresh(graph, &mut memory, end);
-        let present_counts = with_memory(graph, counters, &memory);
+        let present_counts = graph.with_memory(counters, &memory);
         // Events wait for the next restart, where all that they read has the new covariates.
-        let waits = change.map_or(ZERO, |(dosing, _)| dosing.covariates.have_changed(graph, &memory));
+        let waits =
+            self.dosing.as_ref().map_or(ZERO, |dosing| dosing.covariates.have_changed(graph, &memory));
         let counts = self.events.unless(graph, waits, &present_counts);
         let Firing { mut states, fired, stops, overflows, pending } =
             self.events.fire(graph, &counts, self.rhs.len());
-        let dosed = change.map(|(dosing, is_due)| dosing.apply(graph, is_due, &mut states, &mut memory));
+        let dosed = self
+            .dosing
+            .as_ref()
+            .zip(change)
+            .map(|(dosing, is_due)| dosing.apply(graph, is_due, &mut states, &mut memory));
 
         // Up to here `memory` is a function of the state, so it can be taken at the new one.
-        let (slopes, updates) = match &self.constraints {
-            Some(constraints) => {
-                (slopes(&constraints.states, graph, &self.rhs), constraints.updates(graph, &self.rhs))
-            }
-            None => (self.rhs.clone(), Vec::new()),
-        };
-        let [slopes, updates] = [slopes, updates].map(|roots| with_memory(graph, &roots, &memory));
+        let held_slopes = self.slopes();
+        let graph = &mut self.graph;
+        let updates =
+            self.constraints.as_ref().map_or(Vec::new(), |constraints| constraints.updates(graph, &self.rhs));
+        let [slopes, updates] = [&held_slopes, &updates].map(|roots| graph.with_memory(roots, &memory));
         // After an event, algebraic states are stale until the next restart.
         let has_fired = fired
             .iter()
             .chain(dosed.iter().map(|dosed| &dosed.has_fired))
             .fold(ZERO, |any, &fires| graph.or(any, fires));
         let is_stale = if self.constraints.is_some() { has_fired } else { ZERO };
-        let curvature = with_memory(graph, held_curvature, &memory);
+        let curvature = graph.with_memory(held_curvature, &memory);
         let curvature = with_slopes(graph, &curvature, &slopes);
         let observed = self.measures.observe(graph, true);
         observed.iter().for_each(|&(slot, value)| memory[slot] = value);
@@ -152,6 +148,20 @@ impl Compiler {
         self.review(&mut restarted, decays, end);
         if let Some(seam) = self.seam {
             seam.pass_once(&mut self.graph, &mut restarted, has_fired, end);
+        }
+        if let Some(tangents) = &mut self.tangents {
+            let instant = Instant {
+                rhs: &self.rhs,
+                slopes: &held_slopes,
+                refreshed: &before.memory,
+                switches: &self.switches,
+                queues: self.events.queues().chain(self.dosing.iter().flat_map(Dosing::queues)).collect(),
+                measures: &self.measures,
+                constraints: self.constraints.as_ref(),
+                takes_record: change.unwrap_or(ZERO),
+                span: self.span,
+            };
+            tangents.carry(&mut self.graph, &mut self.memory, &instant, &mut restarted);
         }
         let Restarted { states, mut after, horizon, stops, is_due, fault } = restarted;
         self.dosing.iter().for_each(|dosing| dosing.keep_states(&states, &mut after.memory));
@@ -188,6 +198,7 @@ impl Compiler {
         let Review { has_settled, never_will, due, slots } = rest.review(graph, &situation);
         let roots =
             Vec::from_iter([has_settled, never_will, due].into_iter().chain(slots.iter().map(|slot| slot.1)));
+        let states = self.tangents.as_ref().map_or(states.clone(), |tangents| tangents.hidden(states));
         let found = graph.substitute(&roots, |input| match input {
             Input::State(i) => Some(states[i]),
             Input::Memory(i) => Some(memory[i]),
@@ -252,9 +263,9 @@ impl Compiler {
             Input::Slope(i) => curvature[i],
             _ => ZERO,
         });
-        let refreshed = with_memory(graph, &arguments, &before.memory);
+        let refreshed = graph.with_memory(&arguments, &before.memory);
         let nearness = noisy.iter().map(|(_, hysteresis)| hysteresis.is_near).collect();
-        let found = with_memory(graph, &[nearness, rates, accelerations].concat(), &before.memory);
+        let found = graph.with_memory(&[nearness, rates, accelerations].concat(), &before.memory);
         let found = with_slopes(graph, &found, &before.slopes);
         let found = [graph.at_state(&found, states), found];
         for (k, &(slot, hysteresis)) in noisy.iter().enumerate() {

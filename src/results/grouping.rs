@@ -61,7 +61,7 @@ impl Key {
                     });
                     n_axes += 1;
                 }
-                Factor::Random(_) => {}
+                Factor::Random(_) | Factor::Seed { .. } => {}
             }
         }
         known.extend(

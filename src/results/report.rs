@@ -127,7 +127,8 @@ impl Report {
     /// A time that never comes is an answer; any other gap is a fault of the expression.
     fn check_measures(&mut self, results: &Results) {
         let schema = &results.schema;
-        for (k, name) in schema.measures.iter().enumerate().filter(|&(k, _)| !schema.may_be_missing[k]) {
+        let plain = &schema.measures[..schema.n_plain(schema.measures.len())];
+        for (k, name) in plain.iter().enumerate().filter(|&(k, _)| !schema.may_be_missing[k]) {
             let values = results.measures().iter().skip(k).step_by(schema.measures.len());
             if values
                 .zip(results.outcomes())
@@ -160,12 +161,38 @@ impl Report {
                 }
             }
         }
-        for column in (schema.first_output..width).filter(|&column| has_gap[column]) {
+        for column in (schema.first_output..schema.n_plain(width)).filter(|&column| has_gap[column]) {
             let name = crate::pattern::family(&schema.columns[column]);
             self.warn(format!(
                 "the output `{name}` is not a finite number at some saves of members that succeeded"
             ));
         }
+    }
+
+    fn check_gradients(&mut self, results: &Results) {
+        let (schema, n_targets) = (&results.schema, results.schema.targets.len());
+        let [n_columns, n_measures] = [&schema.columns, &schema.measures].map(|names| names.len().max(1));
+        let rows =
+            [(results.states(), n_columns), (&results.observed, n_columns), (results.measures(), n_measures)];
+        let mut has_gap = vec![false; n_targets];
+        for row in rows.into_iter().filter(|_| n_targets > 0).flat_map(|(values, width)| values.chunks(width))
+        {
+            let (values, gradients) = row.split_at(schema.n_plain(row.len()));
+            for (_, gradients) in
+                values.iter().zip(gradients.chunks(n_targets)).filter(|pair| pair.0.is_finite())
+            {
+                has_gap.iter_mut().zip(gradients).for_each(|(has_gap, x)| *has_gap |= x.is_nan());
+            }
+        }
+        for (target, _) in schema.targets.iter().zip(has_gap).filter(|pair| pair.1) {
+            self.warn_of_empty_gradients(target);
+        }
+    }
+
+    pub(crate) fn warn_of_empty_gradients(&mut self, target: &str) {
+        self.warn(format!(
+            "some gradients by `{target}` are empty: there is none, as on a jump or a kink, or it could not be computed to the tolerance"
+        ));
     }
 
     pub(crate) fn check_stragglers(&mut self) {
@@ -179,6 +206,7 @@ impl Report {
     pub(crate) fn count(&mut self, results: &Results) {
         self.check_measures(results);
         self.check_outputs(results);
+        self.check_gradients(results);
         let names = &results.schema.varied;
         for (i, outcome) in results.outcomes().iter().enumerate() {
             self.members += 1;

@@ -6,7 +6,7 @@ mod schema;
 use std::sync::Arc;
 
 pub(crate) use observed::{LateSubject, Observed, Visit};
-pub(crate) use schema::Schema;
+pub(crate) use schema::{Schema, gradient_heading};
 
 use crate::choice::choices;
 use crate::device::Wish;
@@ -23,8 +23,21 @@ pub(crate) struct Setup {
     pub n_to_solve: u64,
     pub warnings: Vec<String>,
     pub late_subjects: Vec<LateSubject>,
+    pub gradients: Option<Box<Gradients>>,
 }
 
+/// The two ensembles that make one with gradients.
+pub(crate) struct Gradients {
+    /// Of the definition's own results.
+    pub plain: Arc<Schema>,
+    /// It has a member for each of those members and each target.
+    pub tangents: Setup,
+}
+
+/// Stands for the target in the names of the tangents.
+pub(crate) const ANY_TARGET: &str = "?";
+
+#[derive(Clone)]
 pub(crate) struct Options {
     /// `None` to have it chosen.
     pub method: Option<Method>,

@@ -26,6 +26,7 @@ pub(crate) struct LateSubject {
     pub first_time: f64,
 }
 
+#[derive(Clone)]
 pub(crate) struct Observed {
     pub by_row: Vec<Vec<Visit>>,
     /// By row, and once more: how many visits the rows before it have.

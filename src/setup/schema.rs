@@ -9,6 +9,7 @@ use crate::sweep::Sweep;
 use crate::table::Values;
 
 /// What the numbers in an ensemble's results stand for.
+#[derive(Clone)]
 pub(crate) struct Schema {
     /// In the order of integration. A lone NaN stands for each member's own end.
     pub times: Vec<f64>,
@@ -21,6 +22,9 @@ pub(crate) struct Schema {
     /// As headings: `a(0)` for the initial value of state `a`.
     pub varied: Vec<String>,
     pub measures: Vec<String>,
+    /// The headings of the values by which there are gradients. The plain columns are followed by the gradients of
+    /// each in turn, and so are the plain measures.
+    pub targets: Vec<String>,
     /// By measure: whether a sound member may have no value for it.
     pub may_be_missing: Vec<bool>,
     /// The member table's label column: its heading and its rows.
@@ -37,6 +41,35 @@ pub(crate) struct Schema {
 impl Schema {
     pub fn values_per_member(&self) -> usize {
         self.times.len() * self.columns.len()
+    }
+
+    /// The same with the gradients by `targets`.
+    pub fn with_gradients(&self, targets: Vec<String>) -> Self {
+        let widened = |names: &[String]| {
+            let gradients =
+                names.iter().flat_map(|name| targets.iter().map(move |by| gradient_heading(name, by)));
+            names.iter().cloned().chain(gradients).collect()
+        };
+        let gradients = self.may_be_missing.iter().flat_map(|&may| std::iter::repeat_n(may, targets.len()));
+        Self {
+            columns: widened(&self.columns),
+            measures: widened(&self.measures),
+            may_be_missing: self.may_be_missing.iter().copied().chain(gradients).collect(),
+            targets,
+            ..self.clone()
+        }
+    }
+
+    /// Sets the resolutions from those of the `plain` columns and measures.
+    pub fn resolve(&self, plain: &[f64]) {
+        let (columns, measures) = plain.split_at(self.n_plain(self.columns.len()));
+        let with_gradients = |plain: &[f64]| [plain, &vec![0.0; plain.len() * self.targets.len()]].concat();
+        self.resolutions.get_or_init(|| [columns, measures].map(with_gradients).concat());
+    }
+
+    /// How many of so many columns or measures are no gradients.
+    pub fn n_plain(&self, count: usize) -> usize {
+        count / (1 + self.targets.len())
     }
 
     /// Without the last, if that is infinite.
@@ -121,4 +154,8 @@ impl Schema {
     fn bytes_besides_observations(&self) -> usize {
         8 * (self.n_outputs() + self.varied.len()) + size_of::<crate::Outcome>()
     }
+}
+
+pub(crate) fn gradient_heading(of: &str, by: &str) -> String {
+    format!("d({of})/d({by})")
 }

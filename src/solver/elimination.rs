@@ -4,13 +4,14 @@
 //! The pivots are the diagonal, in an order chosen once to keep the factors sparse, so there is no
 //! search and every index is a constant. A pivot that turns out tiny makes the step fail, and a
 //! smaller step moves the matrix toward the identity. Unknown `slot * n + i` is state i of a slot.
+//! The block of the tangents equals that of their states, so they are solved afterwards with the same factors.
 
 use crate::error::{Error, Result};
 use crate::limits;
 
 /// One entry of the factors: `initial - Σ products`, then times `pivot` if it is in L, or inverted
 /// if it is on the diagonal.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) struct Entry {
     pub is_diagonal: bool,
     /// Whether M is 1 here. A constraint's pivot has no scale by which it could be called tiny.
@@ -42,16 +43,19 @@ const NONE: u32 = u32::MAX;
 impl Elimination {
     /// The `algebraic` states go first, which leaves the pivots of an ordinary equation for the others.
     pub fn plan(
-        n: usize,
+        origins: &[Option<usize>],
         jacobian: &[[usize; 2]],
         algebraic: &[usize],
         coupling: &[Vec<bool>],
     ) -> Result<Self> {
-        let width = coupling.len();
+        let (n, width, is_own) = (origins.len(), coupling.len(), |&i: &usize| origins[i].is_none());
+        let algebraic = &Vec::from_iter(algebraic.iter().copied().filter(is_own));
+        let own_entries = Vec::from_iter(jacobian.iter().copied().filter(|[row, _]| is_own(row)));
         let mut position = vec![vec![NONE; n]; n];
         jacobian.iter().enumerate().for_each(|(k, &[row, column])| position[row][column] = k as u32);
-        let order: Vec<[usize; 2]> = sparse_order(n, jacobian, algebraic)
+        let order: Vec<[usize; 2]> = sparse_order(n, &own_entries, algebraic)
             .into_iter()
+            .filter(is_own)
             .flat_map(|state| (0..width).map(move |slot| [slot, state]))
             .collect();
         let unknown = |k: usize| (order[k][0] * n + order[k][1]) as u32;
@@ -109,7 +113,36 @@ impl Elimination {
             let products = row[1..].iter().rev().map(|&(j, entry)| [entry, unknown(j)]).collect();
             substitutions.push(Substitution { unknown: unknown(i), products, pivot: Some(row[0].1) });
         }
-        Ok(Self { entries, substitutions })
+        let mut plan = Self { entries, substitutions };
+        plan.add_tangents(origins, jacobian, coupling);
+        Ok(plan)
+    }
+
+    fn add_tangents(&mut self, origins: &[Option<usize>], jacobian: &[[usize; 2]], coupling: &[Vec<bool>]) {
+        let (n, width, n_own) = (origins.len(), coupling.len(), self.substitutions.len());
+        let mut tangents = vec![None; n * width];
+        for (slot, tangent) in (0..width).flat_map(|slot| (0..n).map(move |i| (slot, i))) {
+            let Some(state) = origins[tangent] else { continue };
+            let (unknown, mut products) = ((slot * n + tangent) as u32, Vec::new());
+            tangents[slot * n + state] = Some(unknown);
+            for (k, &[_, column]) in jacobian.iter().enumerate().filter(|(_, entry)| entry[0] == tangent) {
+                for other in (0..width).filter(|&other| coupling[slot][other]) {
+                    products.push([self.entries.len() as u32, (other * n + column) as u32]);
+                    let initial = Some([(slot * width + other) as u32, k as u32]);
+                    self.entries.push(Entry { initial, ..Entry::default() });
+                }
+            }
+            self.substitutions.push(Substitution { unknown, products, pivot: None });
+        }
+        let again = |Substitution { unknown, products, pivot }: &Substitution| {
+            let products = products.iter().map(|&[entry, other]| Some([entry, tangents[other as usize]?]));
+            Some(Substitution {
+                unknown: tangents[*unknown as usize]?,
+                products: products.collect::<Option<_>>()?,
+                pivot: *pivot,
+            })
+        };
+        self.substitutions.extend(Vec::from_iter(self.substitutions[..n_own].iter().filter_map(again)));
     }
 
     pub fn factor_operations(&self) -> usize {
@@ -117,7 +150,7 @@ impl Elimination {
     }
 
     pub fn solve_operations(&self) -> usize {
-        self.entries.len()
+        self.substitutions.iter().map(|step| step.products.len() + usize::from(step.pivot.is_some())).sum()
     }
 }
 

@@ -275,7 +275,7 @@ impl Job {
 }
 
 fn plan_elimination(model: &Model, scheme: &Scheme) -> Result<Arc<Elimination>> {
-    Elimination::plan(model.n_states, &model.pattern, &model.algebraic, &scheme.coupling_pattern)
+    Elimination::plan(&model.origins, &model.pattern, &model.algebraic, &scheme.coupling_pattern)
         .map(Arc::new)
 }
 

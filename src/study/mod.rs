@@ -3,6 +3,7 @@
 mod amendments;
 mod correlation;
 mod givens;
+mod gradients;
 mod loading;
 mod members;
 mod model;
@@ -162,8 +163,9 @@ impl Study {
             columns: definition.columns.iter().map(|&i| names[i].to_owned()).collect(),
             first_output: definition.columns.partition_point(|&i| i < states.len()),
             resolutions: Default::default(),
-            measures: outline.measures,
-            may_be_missing: outline.may_be_missing,
+            measures: outline.measures.clone(),
+            targets: Vec::new(),
+            may_be_missing: outline.may_be_missing.clone(),
             labels: members.labels,
             carried_values: members.carried.iter().map(|(_, cells)| values_of(cells)).collect(),
             carried: members.carried,
@@ -176,18 +178,18 @@ impl Study {
             .iter()
             .filter(|_| definition.start.is_none() && self.field("records", "start").is_none());
         let late_subjects = with_own_start.flat_map(Records::late_subjects).collect();
-        Ok((
-            Setup {
-                definition,
-                states,
-                n_to_solve,
-                schema: Arc::new(schema),
-                options,
-                warnings,
-                late_subjects,
-            },
-            members.records,
-        ))
+        let schema = Arc::new(schema);
+        let setup = Setup {
+            definition,
+            states,
+            n_to_solve,
+            schema,
+            options,
+            warnings,
+            late_subjects,
+            gradients: None,
+        };
+        Ok((gradients::added(self, setup, &outline, purpose)?, members.records))
     }
 
     /// Whether it has records whose IDs are numbers if they look so, as in a file.

@@ -10,7 +10,7 @@ use crate::model::Outline;
 use crate::pattern::matches;
 use crate::setup::{Options, Verify};
 
-pub(super) const KEYS: [&str; 13] = [
+pub(super) const KEYS: [&str; 14] = [
     "method",
     "rtol",
     "atol",
@@ -24,6 +24,7 @@ pub(super) const KEYS: [&str; 13] = [
     "audit",
     "verify",
     "starting_values",
+    "gradients",
 ];
 const DEFAULT_RTOL: f64 = 1e-6;
 /// Errors are squared after division by the tolerance.
@@ -44,6 +45,7 @@ pub(super) fn read(study: &Study, outline: &Outline, n_members: u64) -> Result<O
         audit,
         verify,
         starting_values,
+        _,
     ] = study.fields("solver", KEYS)?;
     if let (Some(_), Some(other)) = (step, first_step.or(max_step)) {
         return Err(other.error("this is for an adaptive step, but a fixed `step` is set"));

@@ -25,6 +25,13 @@ pub(crate) enum Factor {
     Column(Arc<[f64]>),
     Axis(Arc<[f64]>),
     Random(Distribution),
+    /// The rate of a varied value. It is zero but in the members that follow this `direction`, where it is the size of the
+    /// value at that place, or else `usual`.
+    Seed {
+        direction: u64,
+        of: usize,
+        usual: f64,
+    },
 }
 
 #[derive(Clone)]
@@ -91,6 +98,17 @@ impl Sweep {
         })
     }
 
+    /// With each member repeated for each of so many directions, and with `more` factors.
+    pub fn in_directions(&self, count: u64, more: Vec<Factor>) -> Self {
+        Self {
+            factors: [self.factors.clone(), more].concat(),
+            n_members: self.n_members * count,
+            members_per_point: self.members_per_point * count,
+            members_per_row: self.members_per_row * count,
+            ..self.clone()
+        }
+    }
+
     /// Whether the members are independent draws at just so many grid points.
     pub fn is_random_at(&self, n_points: u64) -> bool {
         self.design == Design::Random && self.n_members == n_points.saturating_mul(self.n_samples)
@@ -144,8 +162,10 @@ impl Sweep {
         }
         let (mut stride, mut dimension) = (self.members_per_row, 0);
         values[self.factors.len()..].fill(self.row_of(member) as f64);
-        for (value, factor) in values.iter_mut().zip(&self.factors) {
-            *value = match factor {
+        for (k, factor) in self.factors.iter().enumerate() {
+            values[k] = match factor {
+                &Factor::Seed { direction, of, usual } if direction == role as u64 => seed(values[of], usual),
+                Factor::Seed { .. } => 0.0,
                 Factor::Column(column) => column[self.row_of(member)],
                 Factor::Axis(points) => {
                     stride /= points.len() as u64;
@@ -159,4 +179,9 @@ impl Sweep {
             };
         }
     }
+}
+
+/// The rate of a varied value that makes its tangents about as large as their states.
+pub(crate) fn seed(value: f64, usual: f64) -> f64 {
+    [value, usual].into_iter().find(|x| x.is_normal()).map_or(1.0, f64::abs)
 }

@@ -13,6 +13,7 @@ mod explicit;
 mod expressions;
 #[cfg(target_os = "linux")]
 mod faults;
+mod gradients;
 mod groups;
 mod guards;
 mod inputs;

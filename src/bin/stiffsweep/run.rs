@@ -25,6 +25,9 @@ pub struct Run {
     /// A table with a row for each member and a column for each name
     #[arg(long, value_name = "FILE", help_heading = "Members")]
     table: Option<String>,
+    /// Add the derivatives of all results by these parameters and initial values, as in 'k*,a(0)'
+    #[arg(long, value_name = "NAME,...", help_heading = "Solver")]
+    gradients: Option<String>,
     /// Run only part I of N, from 1, and write a .shard file for `merge`
     #[arg(long, value_name = "I/N", help_heading = "Members", value_parser = shard)]
     shard: Option<[u64; 2]>,
@@ -48,7 +51,12 @@ impl Run {
         let (mut narrator, mut is_first) = (Narrator::new(cancel), true);
         let mut study = self.study.load()?;
         let same_draws = self.same_draws.then(|| "true".to_owned());
-        for (key, value) in [("design", self.design), ("table", self.table), ("same_draws", same_draws)] {
+        for (key, value) in [
+            ("design", self.design),
+            ("table", self.table),
+            ("same_draws", same_draws),
+            ("gradients", self.gradients),
+        ] {
             value.map(|value| study.option(key, value)).transpose()?;
         }
         let wants_digest = self.output.wants_digest();

@@ -1,7 +1,7 @@
 //! The doses to one state whose sizes and times each member works out for itself. Those that wait for their lag, and
 //! the infusions that run, are in queues.
 
-use super::{Covariates, Dosed, differs};
+use super::{Covariates, Dosed};
 use crate::error::Result;
 use crate::limits;
 use crate::model::definition::{Definition, ENDLESS};
@@ -18,9 +18,10 @@ const LEAST_ROUNDINGS: f64 = 16.0;
 
 type Formulas = [Option<Id>; DOSE_KEYS.len()];
 
-/// A queue in memory: pairs of the elapsed time at which something is due, which is negative in a free pair, and a value.
+/// A queue in memory. By entry: the slot of the elapsed time at which it is due, which is negative if it is free, and
+/// those of its values.
 #[derive(Clone, Debug)]
-pub(crate) struct QueueSlots(pub std::ops::Range<usize>);
+pub(crate) struct QueueSlots(pub Vec<Vec<usize>>);
 
 pub(super) struct Course {
     state: usize,
@@ -33,6 +34,8 @@ pub(super) struct Course {
     duration: Id,
     /// With the index of each one's change.
     waiting: Option<Queue>,
+    /// Whether a dose waits for the next restart even if its lag is zero, so that its time can move by itself.
+    pub always_waits: bool,
     /// With each one's rate, and the slot of their sum.
     running: Option<(Queue, Slot)>,
 }
@@ -85,6 +88,7 @@ impl Course {
             rate: rate.unwrap_or(ONE),
             duration: duration.unwrap_or(ONE),
             waiting: (lag != ZERO).then(|| Queue::new(graph, memory, room, 1)),
+            always_waits: false,
             running: inflow.map(|slot| (Queue::new(graph, memory, room, 1), slot)),
         }
     }
@@ -106,16 +110,12 @@ impl Course {
         [self.lag, self.fraction, self.rate, self.duration]
     }
 
-    fn all_queues(&self) -> impl Iterator<Item = &Queue> {
+    pub fn queues(&self) -> impl Iterator<Item = &Queue> {
         self.waiting.iter().chain(self.running.iter().map(|(queue, _)| queue))
     }
 
-    pub fn queues(&self) -> impl Iterator<Item = QueueSlots> {
-        self.all_queues().map(|queue| QueueSlots(queue.slots()))
-    }
-
     pub fn has_due(&self, graph: &mut Graph, memory: &[Id]) -> Id {
-        self.all_queues().fold(ZERO, |any, queue| {
+        self.queues().fold(ZERO, |any, queue| {
             let has_due = queue.contents(memory).has_due(graph);
             graph.or(any, has_due)
         })
@@ -123,7 +123,7 @@ impl Course {
 
     /// The time at which a dose enters or ends, or `horizon` if that comes first.
     pub fn next(&self, graph: &mut Graph, memory: &[Id], horizon: Id) -> Id {
-        self.all_queues().fold(horizon, |next, queue| queue.contents(memory).next(graph, next))
+        self.queues().fold(horizon, |next, queue| queue.contents(memory).next(graph, next))
     }
 
     /// Takes up the dose of the change at `cursor` if that `is_due`, and lets one dose enter.
@@ -140,6 +140,9 @@ impl Course {
             is_spoilt = graph.select(is_sound, ZERO, is_given);
             let (mut waiting, overflows) = queue.with(graph, is_given, &[due, cursor]);
             enters = waiting.has_due(graph);
+            if self.always_waits {
+                enters = graph.select(is_given, ZERO, enters);
+            }
             change = waiting.take(graph, enters)[0];
             dosed.overflows = graph.or(dosed.overflows, overflows);
             dosed.slots.extend(waiting.slots());
@@ -177,7 +180,7 @@ impl Course {
         let code = graph.unary(self.rates, change);
         let [has_written_rate, has_rate] = [MODELLED_RATE, MODELLED_DURATION].map(|modelled| {
             let modelled = graph.number(modelled);
-            differs(graph, code, modelled)
+            graph.differs(code, modelled)
         });
         let given = graph.select(has_written_rate, code, self.rate);
         let (by_duration, by_rate) = (graph.div(available, self.duration), graph.div(available, given));

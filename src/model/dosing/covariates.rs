@@ -5,7 +5,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{OwnLeg, differs};
+use super::OwnLeg;
 use crate::model::graph::{Graph, Id, Input, Memory, Node, Slot, ZERO, uses};
 use crate::model::regimens::Regimens;
 use crate::operation::{Binary, Unary};
@@ -134,6 +134,6 @@ impl Covariates {
 
     pub fn have_changed(&self, graph: &mut Graph, memory: &[Id]) -> Id {
         self.settings
-            .map_or(ZERO, |Settings { present, .. }| differs(graph, present.read, memory[present.index]))
+            .map_or(ZERO, |Settings { present, .. }| graph.differs(present.read, memory[present.index]))
     }
 }

@@ -5,11 +5,12 @@ mod course;
 mod covariates;
 mod linearity;
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use super::definition::Definition;
-use super::graph::{Graph, Hoister, Id, Input, Memory, Node, ONE, Program, Slot, ZERO};
+use super::events::Queue;
+use super::gradients::Tangents;
+use super::graph::{Graph, Hoister, Id, Input, Memory, Node, Program, Slot, ZERO};
 use super::language::Scope;
 use super::regimens::{END, Leg, ObservationTime, Regimens, Role};
 use crate::error::Result;
@@ -46,7 +47,7 @@ pub(crate) struct Legs {
     /// The constants that are the elapsed times at a leg's beginning and end.
     pub bounds: [usize; 2],
     /// The memory slots that each leg sets up for itself. The others pass from leg to leg.
-    pub own_slots: Range<usize>,
+    pub own_slots: Vec<usize>,
     /// The first of the slots that hold the states at the last restart.
     pub last_states: usize,
     pub queues: Vec<QueueSlots>,
@@ -154,7 +155,8 @@ impl Dosing {
                 rhs[target.state] = graph.add(rhs[target.state], slot.read);
             }
             if target.is_course {
-                let course = Course::new(graph, memory, target, formulas[target.state], inflow);
+                let mut course = Course::new(graph, memory, target, formulas[target.state], inflow);
+                course.always_waits = definition.direction.is_some();
                 dosing.courses.push(course.following(graph, memory, &mut dosing.covariates, cursor.read));
                 continue;
             }
@@ -168,6 +170,10 @@ impl Dosing {
 
     pub fn has_legs(&self) -> bool {
         !self.last_states.is_empty()
+    }
+
+    pub fn queues(&self) -> impl Iterator<Item = &Queue> {
+        self.courses.iter().flat_map(Course::queues)
     }
 
     /// What the doses' sizes and times are made of.
@@ -235,7 +241,7 @@ impl Dosing {
         self,
         graph: &mut Graph,
         hoister: &mut Hoister,
-        slots_end: usize,
+        (slots_end, tangents): (usize, Option<&Tangents>),
         slopes: Option<Vec<Id>>,
     ) -> (Observations, Itinerary) {
         let slopes = slopes.map(|roots| hoister.program(graph, &roots));
@@ -247,19 +253,20 @@ impl Dosing {
             }
         };
         let first = constant_of(Some(|leg| leg.observations.start as f64));
+        let with_tangents = |slots: Vec<usize>| {
+            let more = Vec::from_iter(slots.iter().filter_map(|&slot| tangents?.slot_of(slot)));
+            [slots, more].concat()
+        };
+        let own_slots = with_tangents(Vec::from_iter(self.cursor.index..slots_end));
+        let queue = |queue: &Queue| QueueSlots(queue.slots().into_iter().map(with_tangents).collect());
         let legs = self.last_states.first().map(|last| Legs {
             bounds: [constant_of(Some(|leg| leg.begin)), constant_of(Some(|leg| leg.end))],
-            own_slots: self.cursor.index..slots_end,
+            own_slots: [&own_slots[..], tangents.map_or(&[][..], Tangents::own_slots)].concat(),
             last_states: last.index,
-            queues: self.courses.iter().flat_map(Course::queues).collect(),
+            queues: self.queues().map(queue).collect(),
             slopes,
         });
         let itinerary = Itinerary { leg: constant_of(None), legs, regimens: self.regimens };
         (Observations { first, ..self.observations }, itinerary)
     }
-}
-
-fn differs(graph: &mut Graph, a: Id, b: Id) -> Id {
-    let is_same = graph.binary(Binary::Equal, a, b);
-    graph.select(is_same, ZERO, ONE)
 }

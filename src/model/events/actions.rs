@@ -167,6 +167,15 @@ impl Events {
         self.actions.iter().map(|action| action.counter.value).collect()
     }
 
+    pub fn queues(&self) -> impl Iterator<Item = &Queue> {
+        self.queues.iter()
+    }
+
+    /// For each event, whether it waits. Only one that does can follow a delay that changes.
+    pub fn waits(&self, graph: &mut Graph) -> Vec<Id> {
+        self.actions.iter().map(|action| graph.less(ZERO, action.delay)).collect()
+    }
+
     /// `counts`, or where the events must `wait` the remembered ones.
     pub fn unless(&self, graph: &mut Graph, wait: Id, counts: &[Id]) -> Vec<Id> {
         self.actions

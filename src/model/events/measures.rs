@@ -1,11 +1,13 @@
 //! Measures: arithmetic on statistics, which are kept in memory slots and updated along the solution.
 
+use std::ops::Range;
+
 use super::extreme_candidates::{candidates, turn_near};
 use super::rhythm::Rhythm;
 use super::triggers::check_crossing;
 use super::window::Window;
 use crate::error::Result;
-use crate::model::definition::Span;
+use crate::model::definition::Definition;
 use crate::model::graph::{Graph, Id, Input, Memory, Node, ONE, Slot, ZERO, uses};
 use crate::model::language::Statistic::*;
 use crate::model::language::{Kind, Measured, Scope, Statistic};
@@ -14,30 +16,32 @@ use crate::operation::{Binary, Unary};
 /// A looser solve may find its peak anywhere within this many times the noise of the highest value.
 const PLATEAU_NOISES: f64 = 30.0;
 
-pub(super) struct Measure {
+pub(in crate::model) struct Measure {
     pub kind: Statistic,
     pub of: Id,
     /// The same with the covariates that a subject starts with, for the host.
     pub as_written: Id,
     /// What is followed along the way: `of`, the values among which it chooses its extreme, or for a period
     /// whether it is above its level.
-    parts: Vec<Id>,
+    pub parts: Vec<Id>,
     pub window: Option<Window>,
     /// How many solves must come before the one that finds it, and whether those have found all that it needs.
     pub pass: usize,
     pub is_ready: Id,
     pub result: Slot,
     /// The extreme so far; only `peak_time` keeps it apart from its result.
-    extreme: Slot,
+    pub extreme: Slot,
     /// For `peak_time`: the value at its last real rise, the time of that, and the last time near the peak.
     pub plateau: Option<[Slot; 3]>,
     /// Where each change of the first part matters: whether that held at the last point.
     has_held: Option<Slot>,
     rhythm: Option<Rhythm>,
+    /// All but that of the result.
+    slots: Range<usize>,
 }
 
 pub(in crate::model) struct Measures {
-    pub(super) all: Vec<Measure>,
+    pub all: Vec<Measure>,
     /// What the study asks for.
     pub(super) formulas: Vec<Id>,
     /// Zero until the extremes have seen a first value.
@@ -47,13 +51,14 @@ pub(in crate::model) struct Measures {
 }
 
 impl Measures {
-    /// `memory` is still empty. `bounds` are the elapsed time at the end, and the number of states.
+    /// `memory` is still empty. `end` is the elapsed time there. The slots of any tangents follow the results'.
     pub fn compile(
         scope: &mut Scope,
         memory: &mut Memory,
-        span: Span,
+        Definition { span, direction, .. }: &Definition,
         (end, n_states): (Id, usize),
     ) -> Result<Self> {
+        let span = *span;
         let mut measures =
             Self { all: Vec::new(), formulas: Vec::new(), has_begun: None, integrands: Vec::new() };
         let (start, begin) = (scope.graph.number(span.start), scope.leg.begin);
@@ -69,13 +74,16 @@ impl Measures {
         let measured = std::mem::take(&mut scope.measured);
         let not_found = scope.graph.number(-1.0);
         let results: Vec<Slot> = measured.iter().map(|_| memory.slot(&mut scope.graph, not_found)).collect();
+        for _ in results.iter().filter(|_| direction.is_some()) {
+            memory.slot(&mut scope.graph, ZERO);
+        }
         for (Measured { statistic: kind, subject, window, section, text }, result) in
             measured.into_iter().zip(results)
         {
             if kind.is_of_condition() {
                 check_crossing(scope, subject, &text)?;
             }
-            let graph = &mut scope.graph;
+            let (graph, first_slot) = (&mut scope.graph, memory.initial.len());
             let arguments =
                 Vec::from_iter([window, section].into_iter().flatten().flatten().chain([subject]));
             let (pass, is_ready) = measures.needs(graph, &arguments);
@@ -114,6 +122,7 @@ impl Measures {
                 plateau,
                 has_held,
                 rhythm,
+                slots: first_slot..memory.initial.len(),
             });
         }
         measures.has_begun = (!measures.all.is_empty()).then(|| memory.slot(&mut scope.graph, ZERO));
@@ -145,12 +154,7 @@ impl Measures {
         let now = graph.input(Input::Elapsed);
         let mut updates = if may_end { vec![(has_begun.index, ONE)] } else { Vec::new() };
         for measure @ &Measure { kind, of, ref window, result, extreme, plateau, .. } in &self.all {
-            // Whether what was seen before still counts, and whether this point does.
-            let mut marks = [has_begun.read, ONE];
-            if let Some(window) = window.as_ref().filter(|_| kind != Integral) {
-                marks = window.observe(graph, &mut updates);
-            }
-            let [continues, counts] = marks;
+            let [continues, counts] = self.marks(graph, measure, &mut updates);
             let mut changes = match kind {
                 Integral | Final => Vec::from_iter(may_end.then_some((result, of))),
                 At => vec![(result, graph.select(continues, result.read, of))],
@@ -187,6 +191,20 @@ impl Measures {
         updates
     }
 
+    /// Whether what a measure has seen before still counts, and whether the current point does.
+    pub fn marks(&self, graph: &mut Graph, measure: &Measure, updates: &mut Vec<(usize, Id)>) -> [Id; 2] {
+        match measure.window.as_ref().filter(|_| measure.kind != Integral) {
+            Some(window) => window.observe(graph, updates),
+            None => [self.has_begun.map_or(ZERO, |slot| slot.read), ONE],
+        }
+    }
+
+    /// As elapsed times. Those of integrals are switches.
+    pub fn window_ends(&self) -> impl Iterator<Item = Id> {
+        let watched = self.all.iter().filter(|measure| measure.kind != Integral);
+        watched.flat_map(|measure| &measure.window).flat_map(|window| window.ends)
+    }
+
     /// Whether the current point must be located exactly, and the values whose turning points must be visited.
     pub fn watch(&self, graph: &mut Graph) -> (Id, Vec<Id>) {
         let (mut is_found, mut watched) = (ZERO, Vec::new());
@@ -204,7 +222,7 @@ impl Measures {
             is_found = graph.or(is_found, has_news);
             watched.extend(parts.iter().filter(|_| kind.is_extreme() && parts.len() == 1));
         }
-        let nodes = self.moving_nodes(graph, Statistic::is_followed);
+        let nodes = self.followed_nodes(graph);
         for id in nodes {
             watched.extend(sides(graph.node(id)).map(|[a, b]| graph.sub(a, b)));
         }
@@ -214,7 +232,7 @@ impl Measures {
     /// Values that change at the jumps and kinks inside measures. Visiting those finds windows shorter
     /// than a step.
     pub fn branches(&self, graph: &mut Graph) -> Vec<Id> {
-        let nodes = self.moving_nodes(graph, Statistic::is_followed);
+        let nodes = self.followed_nodes(graph);
         let branch = |id| match graph.node(id) {
             node if node.is_staircase() => Some(id),
             node => sides(node).map(|[a, b]| graph.less(a, b)),
@@ -237,10 +255,8 @@ impl Measures {
         signs
     }
 
-    /// Whether an extreme may lie at a jump or a kink, where the value is not flat.
     pub fn has_sharp_extremes(&self, graph: &Graph) -> bool {
-        let nodes = self.moving_nodes(graph, Statistic::is_extreme);
-        nodes.into_iter().any(|id| graph.node(id).is_staircase() || sides(graph.node(id)).is_some())
+        self.all.iter().any(|measure| measure.has_sharp_extreme(graph))
     }
 
     pub fn has_window_to_come(&self, graph: &mut Graph) -> Id {
@@ -266,8 +282,8 @@ impl Measures {
         self.all.iter().filter(|measure| measure.kind.is_followed()).map(|measure| measure.of).collect()
     }
 
-    fn moving_nodes(&self, graph: &Graph, is_wanted: impl Fn(Statistic) -> bool) -> Vec<Id> {
-        let wanted = self.all.iter().filter(|measure| is_wanted(measure.kind));
+    fn followed_nodes(&self, graph: &Graph) -> Vec<Id> {
+        let wanted = self.all.iter().filter(|measure| measure.kind.is_followed());
         let mut nodes =
             graph.reachable_values(&wanted.flat_map(|measure| measure.parts.clone()).collect::<Vec<_>>());
         nodes.retain(|&id| graph.uses(id, uses::MOVING));
@@ -276,6 +292,18 @@ impl Measures {
 }
 
 impl Measure {
+    pub fn has_slot(&self, slot: usize) -> bool {
+        slot == self.result.index || self.slots.contains(&slot)
+    }
+
+    /// Whether it is an extreme that may lie at a jump or a kink, where the value is not flat.
+    pub fn has_sharp_extreme(&self, graph: &Graph) -> bool {
+        let is_sharp = |id| {
+            graph.uses(id, uses::MOVING) && (graph.node(id).is_staircase() || sides(graph.node(id)).is_some())
+        };
+        self.kind.is_extreme() && graph.reachable_values(&self.parts).into_iter().any(is_sharp)
+    }
+
     /// Whether its condition has just changed at a time that it needs.
     fn has_news(&self, graph: &mut Graph) -> Id {
         let (holds, has_held) = (self.parts[0], self.has_held.map_or(ZERO, |slot| slot.read));

@@ -14,7 +14,7 @@ mod window;
 
 pub(in crate::model) use actions::{Events, Firing};
 pub(in crate::model) use hysteresis::Passage;
-pub(in crate::model) use measures::Measures;
+pub(in crate::model) use measures::{Measure, Measures};
 pub(in crate::model) use queue::Queue;
 pub(crate) use statistics::Statistics;
 pub(in crate::model) use statistics::before_any_solve;

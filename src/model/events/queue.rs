@@ -19,8 +19,14 @@ impl Queue {
         Self((0..capacity).map(|_| (0..=n_values).map(|_| memory.slot(graph, free)).collect()).collect())
     }
 
-    pub fn slots(&self) -> std::ops::Range<usize> {
-        self.0[0][0].index..self.0[0][0].index + self.0.len() * self.0[0].len()
+    /// By firing.
+    pub fn slots(&self) -> Vec<Vec<usize>> {
+        self.0.iter().map(|slots| slots.iter().map(|slot| slot.index).collect()).collect()
+    }
+
+    /// By firing: its time, and whether that has come.
+    pub fn dues(&self, graph: &mut Graph) -> Vec<[Id; 2]> {
+        self.0.iter().map(|slots| [slots[0].read, is_due(graph, slots[0].read)]).collect()
     }
 
     pub fn contents(&self, memory: &[Id]) -> Waiting {

@@ -2,10 +2,11 @@
 
 use super::measures::{Measure, Measures};
 use crate::model::Program;
+use crate::model::gradients::Tangents;
 use crate::model::graph::{Graph, Id, Input, ZERO, whole_program};
 use crate::model::language::Statistic;
 
-/// Statistic `k` is slot `k`.
+/// Statistic `k` is slot `k`. The tangents of all follow as further ones.
 #[derive(Debug)]
 pub(crate) struct Statistics {
     /// How often a member must be solved, since a statistic inside another's call must be known beforehand.
@@ -29,35 +30,40 @@ pub(crate) struct Statistics {
 }
 
 impl Measures {
-    pub fn statistics(&self, graph: &mut Graph) -> Statistics {
-        let values = self.values(graph);
-        let formulas = graph.substitute(&self.formulas, |input| match input {
-            Input::Memory(k) => Some(values[k]),
-            _ => None,
-        });
+    /// `direction` is that of time.
+    pub fn statistics(
+        &self,
+        graph: &mut Graph,
+        tangents: Option<&mut Tangents>,
+        direction: f64,
+    ) -> Statistics {
+        let (mut values, mut written, mut lenders) = (self.values(graph), self.formulas.clone(), Vec::new());
+        if let Some(tangents) = tangents {
+            values.extend(tangents.statistics(graph, self, &values, direction));
+            [written, lenders] = tangents.formulas(graph, &self.formulas);
+        }
+        let formulas = graph.with_memory(&written, &values);
         let mut leeways = vec![ZERO; formulas.len()];
-        for k in 0..self.all.len() {
-            let (slopes, error) =
-                (graph.partial(&self.formulas, Input::Memory(k)), graph.input(Input::Error(k)));
-            for (leeway, slope) in leeways.iter_mut().zip(slopes) {
-                let size = graph.size(slope);
+        for k in 0..values.len() {
+            let slopes = graph.partial(&[&written[..], &lenders].concat(), Input::Memory(k));
+            let error = graph.input(Input::Error(k));
+            for (i, slope) in slopes.into_iter().enumerate() {
+                let (size, leeway) = (graph.size(slope), &mut leeways[i % formulas.len()]);
                 let share = graph.mul(size, error);
                 let share = graph.finite_or(share, ZERO);
                 *leeway = graph.add(*leeway, share);
             }
         }
         let all = || self.all.iter();
-        let subjects = before_any_solve(graph, &Vec::from_iter(all().map(|measure| measure.as_written)));
+        let subjects = before_any_solve(graph, &self.padded(values.len(), |measure| measure.as_written));
         Statistics {
             n_passes: all().map(|measure| measure.pass + 1).max().unwrap_or(1),
-            is_time: all().map(|measure| measure.kind.is_time()).collect(),
-            plateaus: all()
-                .map(|measure| measure.plateau.map(|[_, from, to]| [from.index, to.index]))
-                .collect(),
+            is_time: self.padded(values.len(), |measure| measure.kind.is_time()),
+            plateaus: self
+                .padded(values.len(), |measure| measure.plateau.map(|[_, from, to]| [from.index, to.index])),
             subjects: whole_program(graph, &subjects),
-            is_like_subject: all().map(|measure| measure.kind.is_like_subject()).collect(),
-            plain: self
-                .formulas
+            is_like_subject: self.padded(values.len(), |measure| measure.kind.is_like_subject()),
+            plain: written
                 .iter()
                 .map(|&formula| all().position(|measure| measure.result.read == formula))
                 .collect(),
@@ -65,6 +71,11 @@ impl Measures {
             measures: whole_program(graph, &formulas),
             leeways: whole_program(graph, &leeways),
         }
+    }
+
+    /// By statistic, with nothing for the tangents.
+    fn padded<T: Default>(&self, count: usize, of: impl Fn(&Measure) -> T) -> Vec<T> {
+        (0..count).map(|k| self.all.get(k).map(&of).unwrap_or_default()).collect()
     }
 
     fn values(&self, graph: &mut Graph) -> Vec<Id> {

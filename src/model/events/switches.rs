@@ -132,6 +132,16 @@ impl Switches {
         self.all.iter().filter_map(|switch| Some((switch.slot, switch.hysteresis?)))
     }
 
+    pub fn slots(&self) -> impl Iterator<Item = usize> {
+        self.all.iter().map(|switch| switch.slot.index)
+    }
+
+    /// Those that make more than a kink, with their arguments.
+    pub fn jumps(&self) -> impl Iterator<Item = (Slot, Id)> {
+        let jumps = |switch: &&Switch| switch.is_jump || matches!(switch.staircase, Staircase::Steps(_));
+        self.all.iter().filter(jumps).map(|switch| (switch.slot, switch.argument))
+    }
+
     /// The arguments of those that have no known time.
     pub fn watched(&self) -> Vec<Id> {
         self.all.iter().filter(|switch| switch.rate.is_none()).map(|switch| switch.argument).collect()

@@ -9,9 +9,9 @@ use crate::text::{Text, brief};
 /// Times this many roundings apart are the same.
 const ROUNDINGS: f64 = 4.0;
 
-pub(super) struct Window {
+pub(in crate::model) struct Window {
     /// Elapsed times.
-    ends: [Id; 2],
+    pub ends: [Id; 2],
     /// Whether each end has been seen. The inspection of a step locates it as it would a `first_time`.
     marks: Vec<Slot>,
     /// For varied ends: whether they are in order, and not before the start.

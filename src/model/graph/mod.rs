@@ -9,6 +9,7 @@ mod memory;
 mod noise;
 mod program;
 mod shape;
+mod tangent;
 mod users;
 
 use std::collections::BinaryHeap;
@@ -306,6 +307,10 @@ impl Graph {
     /// `roots` with `states` in the place of the state inputs.
     pub fn at_state(&mut self, roots: &[Id], states: &[Id]) -> Vec<Id> {
         self.substitute(roots, |input| if let Input::State(i) = input { Some(states[i]) } else { None })
+    }
+
+    pub fn with_memory(&mut self, roots: &[Id], memory: &[Id]) -> Vec<Id> {
+        self.substitute(roots, |input| if let Input::Memory(i) = input { Some(memory[i]) } else { None })
     }
 
     pub fn substitute(&mut self, roots: &[Id], value: impl Fn(Input) -> Option<Id>) -> Vec<Id> {

@@ -107,8 +107,9 @@ impl Scope {
                 let Some(caller) = callers.pop() else { return frame.stack.into_iter().map(used).collect() };
                 let mut finished = std::mem::replace(&mut frame, caller);
                 if let (Role::Definition, Some(element)) = (finished.role, finished.owner) {
-                    *self.elements[element].progress(finished.n_rewinds > 0) =
-                        Progress::Done(used(finished.stack[0].clone())?);
+                    let value = self.as_given(element, used(finished.stack[0].clone())?);
+                    *self.elements[element].progress(finished.n_rewinds > 0) = Progress::Done(value);
+                    finished.stack[0] = Ok(value);
                 }
                 frame.stack.append(&mut finished.stack);
                 continue;

@@ -7,6 +7,7 @@ use super::scope::Scope;
 use super::symbols::{Element, Instance, Kind, Progress, Symbol};
 use crate::error::Result;
 use crate::limits;
+use crate::model::definition::Giving;
 use crate::model::graph::{Id, Input};
 use crate::text::{Text, brief};
 
@@ -112,8 +113,10 @@ impl Scope {
                 };
                 let varied =
                     self.varied.get(&instance.name).filter(|_| matches!(kind, Kind::Parameter | Kind::State));
-                let value =
-                    varied.map_or(Progress::Pending, |&i| Progress::Done(self.graph.input(Input::Varied(i))));
+                let value = match varied {
+                    Some(&(i, Giving::Replaces)) => Progress::Done(self.graph.input(Input::Varied(i))),
+                    _ => Progress::Pending,
+                };
                 let (first_value, value) =
                     (value.clone(), if kind == Kind::State { Progress::Pending } else { value });
                 self.elements.push(Element {

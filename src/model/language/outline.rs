@@ -20,6 +20,13 @@ pub(crate) struct Variable {
     element: usize,
 }
 
+impl Variable {
+    /// As results name it: `a(0)` for the initial value of state `a`.
+    pub fn heading(&self) -> String {
+        if self.is_state { format!("{}(0)", self.name) } else { self.name.clone() }
+    }
+}
+
 pub(crate) struct Outline {
     /// The parameters, then the states.
     pub variables: Vec<Variable>,

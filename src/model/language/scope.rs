@@ -14,7 +14,7 @@ use super::symbols::{Instance, Kind, Progress, Symbol};
 use super::{builtins, habits};
 use crate::error::{Result, suggestion};
 use crate::limits;
-use crate::model::definition::{Assignment, Definition, Phase};
+use crate::model::definition::{Assignment, Definition, Giving, Phase};
 use crate::model::dosing::{OwnLeg, pinned};
 use crate::model::graph::{Graph, Id, Input, uses};
 use crate::pattern::family;
@@ -55,7 +55,7 @@ pub(in crate::model) struct Scope {
     pub(super) elements: Vec<super::symbols::Element>,
     pub(super) functions: BTreeMap<Name, Function>,
     signals: HashMap<Name, Signal>,
-    pub(super) varied: HashMap<String, usize>,
+    pub(super) varied: HashMap<String, (usize, Giving)>,
     /// `None` until the parameters and ranges are settled, which may use nothing that moves.
     pub(super) time: Option<Id>,
     /// The text of the start time, if that is not 0.
@@ -86,7 +86,7 @@ impl Scope {
     pub(super) fn fixed(definition: &Definition) -> Result<Self> {
         let mut scope = Self {
             functions: functions::read(&definition.functions)?,
-            varied: definition.varied.iter().cloned().zip(0..).collect(),
+            varied: definition.varied.iter().cloned().zip((0..).map(|i| (i, definition.giving(i)))).collect(),
             start: definition.start.as_ref().map(Expression::parse).transpose()?.map(Rc::new),
             is_endless: definition.span.is_endless(),
             covariates: (definition.regimens.iter())
@@ -206,11 +206,27 @@ impl Scope {
             Progress::Done(id) => return Ok(id),
             _ => element.value = Progress::Busy,
         }
-        let id = self.run(&entry.1, &bindings, Some(place))?[0];
+        let written = self.run(&entry.1, &bindings, Some(place))?[0];
+        let id = self.as_given(place, written);
         if !is_state {
             self.elements[place].value = Progress::Done(id);
         }
         Ok(id)
+    }
+
+    /// The value of an element that is `written`, with a varied value that does not simply replace it.
+    pub(super) fn as_given(&mut self, place: usize, written: Id) -> Id {
+        let element = &self.elements[place];
+        let varied = self.varied.get(&element.instance.name);
+        let Some(&(i, giving)) = varied.filter(|_| matches!(element.kind, Kind::Parameter | Kind::State))
+        else {
+            return written;
+        };
+        let given = self.graph.input(Input::Varied(i));
+        match giving {
+            Giving::Replaces => written,
+            Giving::Adds => self.graph.add(written, given),
+        }
     }
 
     pub fn defined(&mut self, kind: Kind) -> Result<Vec<Defined>> {

@@ -43,7 +43,8 @@ impl Writer<'_> {
         let crosses =
             |i| self.of(Source::History(0), i).is_negative() ^ self.of(Source::Solution, i).is_negative();
         let may_pass_pole = self.call(&self.job.model.doubt).holds(0);
-        self.code.store(self.at.is_doubtful, (0..self.n).fold(may_pass_pole, |any, i| any | crosses(i)).0);
+        let guarded = (0..self.n).filter(|&i| self.job.model.origins[i].is_none());
+        self.code.store(self.at.is_doubtful, guarded.fold(may_pass_pole, |any, i| any | crosses(i)).0);
     }
 }
 

@@ -47,7 +47,7 @@ pub(super) fn advance<'a>(w: &'a Writer, method: &GeneralLinear, i: usize) -> Tr
     let mut settles = w.code.never();
     if !w.job.is_fixed() {
         let kept = w.of(Source::Solution, i);
-        if w.job.model.may_turn_at_zero {
+        if w.job.model.may_turn_at_zero && w.job.model.origins[i].is_none() {
             let (model, mut levels) = (&w.job.model, w.call(&w.job.model.levels));
             let own = (0..model.levelled.len()).filter(|&k| model.levelled[k] == i).map(|k| levels.output(k));
             for level in [None].into_iter().chain(own.map(Some)) {

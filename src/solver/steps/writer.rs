@@ -89,9 +89,12 @@ impl Writer<'_> {
         [value, slope]
     }
 
-    /// The reciprocal tolerance of state `i`, from the larger of its current value and `other`.
+    /// The reciprocal tolerance of state `i`, from the larger of its current value and `other`. A tangent is
+    /// no smaller than its state.
     pub fn weight<'a>(&'a self, i: usize, other: Value<'a>) -> Value<'a> {
         let size = self.of(Source::History(0), i).abs().max(other.abs());
+        let size = self.job.model.origins[i]
+            .map_or(size, |state| size.max(self.of(Source::History(0), state).abs()));
         self.number(1.0) / size.mul_add(self.load(self.at.rtol + i), self.atol(i))
     }
 }
