@@ -48,6 +48,10 @@ fn piecewise<'a>(math: Element<'a>, inner: Inner<'_, 'a>) -> Result<Formula> {
 
 fn application<'a>(math: Element<'a>, format: &str, inner: Inner<'_, 'a>) -> Result<Formula> {
     let operator = inside(math)?;
+    // Some tools write parentheses so, and libSBML reads them.
+    if operator.tag() == "apply" && math.children().count() == 1 {
+        return inner(operator);
+    }
     let is_qualifier = |child: &Element| ["degree", "logbase"].contains(&child.tag());
     let (qualifiers, operands): (Vec<Element>, Vec<Element>) =
         math.children().skip(1).partition(is_qualifier);
