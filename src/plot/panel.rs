@@ -79,10 +79,15 @@ impl Panel {
         let ink = stroke(INK, 0.8);
         figure.scene.close_panel(self, title, [x_label, y_label]);
         figure.rectangle(self.top_left, self.bottom_right, &ink);
+        let mut free_from = f64::MIN;
         for (value, label) in self.x.ticks() {
             let x = self.at([value, 1.0])[0];
             figure.line(&[[x, bottom], [x, bottom + TICK_LENGTH]], &ink);
-            figure.text([x, bottom + 17.0], &label, TICK_FONT, Anchor::Middle);
+            let half = 0.5 * CHARACTER_WIDTH * TICK_FONT * label.chars().count() as f64;
+            if x - half >= free_from {
+                figure.text([x, bottom + 17.0], &label, TICK_FONT, Anchor::Middle);
+                free_from = x + half;
+            }
         }
         let mut widest = 0;
         for (value, label) in self.y.ticks().into_iter().filter(|_| !y_label.is_empty()) {
