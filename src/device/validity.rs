@@ -56,6 +56,10 @@ const LEGS: &str = "parameters.k = 1\nstates.a = 0\nequations.a = '-k*a'\noutput
 const RECORDS: &str = "states = { a = 0, b = 0 }\nequations = { a = '-a', b = 'a - b' }\noutputs.c = 'b/2'\n\
     sweep.records = { ID = [1, 1, 1], TIME = [0, 0, 1], AMT = [1, 2, 0], CMT = [1, 2, 2], RATE = [0, 1, 0] }";
 
+const GRADIENTS: &str = "parameters = { k = 1, T = 1 }\nstates = { a = 1, z = 1 }\nequations.a = '-z*(t < T)'\nconstraints.z = 'z^3 + z - k*a'\n\
+    events = [{ when = 'a < 0.5', set = { a = 'T' }, delay = 'k' }]\ntime.end = 2\nsolver.gradients = '*'\n\
+    measures = { top = 'peak(a, T, 2)', when = 'peak_time(z)', first = 'first_time(a < 0.7)' }";
+
 const SETTLING: &str = "states = { a = 1, b = 0 }\nequations = { a = 'b - a*(t < 1)', b = 'sqrt(a) - b' }\ntime.end = 'inf'\n\
     measures = { T = 'period(rate(b), 0, 9)', n = 'count(a > peak(a)/2)', last = 'last_time(b < a, 1, inf)' }";
 
@@ -148,6 +152,7 @@ integrators! {
     ladder_with_constraints: CONSTRAINED by "mebdf",
     records: RECORDS by "rodas5p",
     records_in_legs: LEGS by "rodas5p",
+    gradients: GRADIENTS by "rodas5p",
     ladder: ONE_STATE by "mebdf",
     ladder_with_every_feature: EVERY_FEATURE by "mebdf",
     coupled_stages: EVERY_FEATURE by "radau3",

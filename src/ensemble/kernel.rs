@@ -9,6 +9,7 @@ use crate::setup::Setup;
 use crate::solver::gpu;
 
 pub(crate) fn kernel(setup: &Setup, language: Language) -> Result<Vec<u8>> {
+    let setup = setup.gradients.as_ref().map_or(setup, |gradients| &gradients.tangents);
     let options = &setup.options;
     precision::check_rtol(options)?;
     let method = planning::method(setup, &mut Vec::new())?;
