@@ -60,6 +60,18 @@ impl Engine {
         Ok(Solved { memory: self.measures(&solved, varied), ..solved })
     }
 
+    /// As `solve_for_statistics`, from the user's `states` of each member, if its model resumes.
+    pub fn solve_from(
+        &self,
+        varied: &[f64],
+        n_members: usize,
+        states: Option<&[f64]>,
+        oversight: &Oversight,
+    ) -> Result<Solved> {
+        let Some(states) = states else { return self.solve_for_statistics(varied, n_members, oversight) };
+        self.integrate(&self.inputs_from(varied, n_members, Some(states), &[]), oversight)
+    }
+
     /// As `solve`, but what an explicit method gives up stays failed.
     pub fn solve_by_own_method(
         &self,

@@ -9,7 +9,7 @@ use crate::method::scheme::Stepping;
 use crate::method::{Glm, Method};
 use crate::model::{Jumps, Model};
 use crate::setup::Setup;
-use crate::solver::{AT_OWN_END, Job, Tolerances};
+use crate::solver::{AT_OWN_END, Job, Saved, Tolerances};
 use crate::text::brief;
 
 /// Whether MEBDF's higher orders outweigh its costlier steps. The bounds come from the problems of the benchmark.
@@ -113,7 +113,8 @@ fn job_with(setup: &Setup, method: &Method, jumps: Jumps, stepping: Stepping) ->
         .collect();
     let end = first_values::latest_end(setup, &model);
     let job = Job::new(model, method.scheme(stepping)?, Tolerances::new(setup.options.rtol, atol))?;
-    Ok(Job { saves, n_observed: setup.schema.most_observed(), end, stepping, ..job })
+    let saved = if setup.options.saves_states { Saved::States } else { Saved::Columns };
+    Ok(Job { saves, saved, n_observed: setup.schema.most_observed(), end, stepping, ..job })
 }
 
 pub(crate) fn job(setup: &Setup, method: &Method) -> Result<Job> {

@@ -125,6 +125,16 @@ impl Node {
         Self { origin: Origin::start_of(by, value.as_written()), value }
     }
 
+    pub fn table<'a>(origin: &Origin, entries: impl IntoIterator<Item = (&'a str, Self)>) -> Self {
+        let entry =
+            |(key, node): (&str, Self)| (Text { text: key.to_owned(), origin: node.origin.clone() }, node);
+        Self { value: Value::Table(entries.into_iter().map(entry).collect()), origin: origin.clone() }
+    }
+
+    pub fn of_text(Text { text, origin }: Text) -> Self {
+        Self { value: Value::Text(text), origin }
+    }
+
     pub fn of_option(option: &str, value: Value) -> Self {
         Self { origin: Origin::start_of_option(option, value.as_written()), value }
     }
@@ -253,11 +263,18 @@ impl Node {
         }
     }
 
+    /// Removes one of its own keys.
+    pub fn take(&mut self, key: &str) {
+        if let Value::Table(entries) = &mut self.value {
+            entries.retain(|entry| entry.0.text != key);
+        }
+    }
+
     /// Removes `key` from the table `table`, and tells whether it was there.
     pub fn remove(&mut self, table: &str, key: &str) -> bool {
         let is_there = self.get(table).and_then(|table| table.get(key)).is_some();
-        if is_there && let Value::Table(entries) = &mut self.at_mut(&[table], "").value {
-            entries.retain(|entry| entry.0.text != key);
+        if is_there {
+            self.at_mut(&[table], "").take(key);
         }
         is_there
     }

@@ -277,6 +277,7 @@ pub(super) fn compile(definition: &Definition, jumps: Jumps) -> Result<Model> {
         n_states: initial.len(),
         n_named,
         origins,
+        tear: tangents.as_ref().and_then(|tangents| tangents.tear),
         warnings: scope.warnings,
         algebraic,
         columns,

@@ -61,6 +61,10 @@ impl Definition {
         self.varied.len() - 1
     }
 
+    pub fn end_at(&mut self, end: f64) {
+        (self.span.end, self.end) = (end, Text::given("end", &format!("{:?}", end.min(ENDLESS))));
+    }
+
     pub fn giving(&self, varied: usize) -> Giving {
         self.givings.get(varied).copied().unwrap_or(Giving::Replaces)
     }
@@ -89,6 +93,7 @@ impl Definition {
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Giving {
     Replaces,
+    UnlessNan,
     Adds,
 }
 

@@ -4,21 +4,27 @@ use std::sync::Arc;
 
 use super::definition::Definition;
 use super::graph::{Graph, Id, Input, Node, Program, ZERO, whole_program};
-use super::language::{Expression, Kind};
+use super::language::{Expression, Kind, Scope};
 use super::{Jumps, reading};
 use crate::error::{Result, suggestion};
 use crate::operation::Binary;
 use crate::pattern::matches;
+use crate::text::Text;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Scatter {
     Normal,
     LogNormal,
     Laplace,
+    LogLaplace,
 }
 
-const SCATTERS: [(&str, Scatter); 3] =
-    [("normal", Scatter::Normal), ("lognormal", Scatter::LogNormal), ("laplace", Scatter::Laplace)];
+const SCATTERS: [(&str, Scatter); 4] = [
+    ("normal", Scatter::Normal),
+    ("lognormal", Scatter::LogNormal),
+    ("laplace", Scatter::Laplace),
+    ("loglaplace", Scatter::LogLaplace),
+];
 
 /// A state or an output that is measured.
 #[derive(Clone)]
@@ -58,23 +64,27 @@ fn of_columns(graph: &mut Graph, value: Id, saved: &[Node]) -> std::result::Resu
     })[0])
 }
 
-impl Noise {
-    pub fn compile(definition: &Definition) -> Result<Self> {
-        if definition.noise.is_empty() {
-            return Ok(Self::default());
-        }
-        let mut scope = reading::read(definition, Jumps::Live)?.0;
+/// A model's states and outputs, and those of them that are measured.
+pub(super) struct Measurable<'a> {
+    pub names: Vec<String>,
+    pub values: Vec<Id>,
+    /// Each with its scale, and the text of that.
+    pub measured: Vec<(Measured, Id, &'a Text)>,
+}
+
+impl<'a> Measurable<'a> {
+    pub fn read(scope: &mut Scope, definition: &'a Definition) -> Result<Self> {
         let (states, outputs) = (scope.defined(Kind::State)?, scope.defined(Kind::Output)?);
-        let names = Vec::from_iter(states.iter().chain(&outputs).map(|defined| &defined.name[..]));
+        let names = Vec::from_iter(states.iter().chain(&outputs).map(|defined| defined.name.clone()));
         let mut values = Vec::from_iter((0..states.len()).map(|i| scope.graph.input(Input::State(i))));
         values.extend(outputs.iter().map(|output| output.value));
-        let (mut measured, mut scales) = (Vec::<Measured>::new(), Vec::new());
+        let mut measured = Vec::<(Measured, Id, &Text)>::new();
         for (key, text) in &definition.noise {
             let mut expression = Expression::parse(text)?;
             let name = expression.take_outer_call().unwrap_or_default();
             let usage = || {
                 text.error(
-                    "write normal(sd), lognormal(sd) or laplace(scale); the centre is the model's value",
+                    "write normal(sd), lognormal(sd), laplace(scale) or loglaplace(scale); the centre is the model's value",
                 )
             };
             let &(_, scatter) = SCATTERS.iter().find(|known| known.0 == name).ok_or_else(usage)?;
@@ -82,30 +92,52 @@ impl Noise {
             if scope.graph.value(scale).is_some_and(|x| !(x >= 0.0 && x.is_finite())) {
                 return Err(text.error("the scale must be a finite number, 0 or more"));
             }
-            let graph = &mut scope.graph;
-            let saved = Vec::from_iter(definition.columns.iter().map(|&place| graph.node(values[place])));
-            let of_columns = of_columns(graph, scale, &saved);
-            let places = Vec::from_iter((0..names.len()).filter(|&place| matches(&key.text, names[place])));
+            let places = Vec::from_iter((0..names.len()).filter(|&place| matches(&key.text, &names[place])));
             if places.is_empty() {
-                let hint = suggestion(&key.text, names.iter().copied());
+                let hint = suggestion(&key.text, names.iter().map(String::as_str));
                 return Err(key.error(format!("`{}` is not a state or an output{hint}", key.text)));
-            } else if let Some(place) =
-                places.iter().copied().find(|place| !definition.columns.contains(place)).or(of_columns.err())
-            {
-                return Err(text.error(format!("this needs `{}`, which `columns` leaves out", names[place])));
             }
             for place in places {
-                if measured.iter().any(|known| known.place == place) {
+                if measured.iter().any(|known| known.0.place == place) {
                     return Err(key.error(format!("`{}` is given twice in this table", names[place])));
                 }
-                let sole_state = match whole_program(graph, &[values[place]]).states_read([0])[..] {
+                let sole_state = match whole_program(&scope.graph, &[values[place]]).states_read([0])[..] {
                     [state] => Some(state),
                     _ => None,
                 };
-                measured.push(Measured { place, scatter, sole_state });
-                scales.extend(of_columns);
+                measured.push((Measured { place, scatter, sole_state }, scale, text));
             }
         }
+        Ok(Self { names, values, measured })
+    }
+}
+
+impl Scatter {
+    pub fn is_of_logarithm(self) -> bool {
+        matches!(self, Self::LogNormal | Self::LogLaplace)
+    }
+}
+
+impl Noise {
+    pub fn compile(definition: &Definition) -> Result<Self> {
+        if definition.noise.is_empty() {
+            return Ok(Self::default());
+        }
+        let mut scope = reading::read(definition, Jumps::Live)?.0;
+        let (Measurable { names, values, measured }, mut scales) =
+            (Measurable::read(&mut scope, definition)?, Vec::new());
+        let saved = Vec::from_iter(definition.columns.iter().map(|&place| scope.graph.node(values[place])));
+        for &(Measured { place, .. }, scale, text) in &measured {
+            let own = if definition.columns.contains(&place) {
+                of_columns(&mut scope.graph, scale, &saved)
+            } else {
+                Err(place)
+            };
+            scales.push(own.map_err(|place| {
+                text.error(format!("this needs `{}`, which `columns` leaves out", names[place]))
+            })?);
+        }
+        let measured = measured.into_iter().map(|entry| entry.0).collect();
         Ok(Self { measured, scales: whole_program(&scope.graph, &scales), data: scope.graph.data.into() })
     }
 

@@ -17,6 +17,7 @@ mod guards;
 mod influence;
 mod language;
 mod measurement;
+mod observables;
 mod pivoting;
 mod reading;
 mod regimens;
@@ -40,12 +41,13 @@ pub(crate) use language::{
     is_reserved_function, is_reserved_name, tokenize,
 };
 pub(crate) use measurement::{Noise, Scatter};
+pub(crate) use observables::{Observable, Observables, Read};
 pub(crate) use regimens::{
     Change, END, Leg, MODELLED_DURATION, MODELLED_RATE, ObservationTime, Regimens, Role, Steady, Target,
     has_come,
 };
 pub(crate) use restart::{Fault, SETTLED};
-pub(crate) use settling::Settling;
+pub(crate) use settling::{Settling, at_rest};
 
 use std::sync::Arc;
 
@@ -74,6 +76,8 @@ pub(crate) struct Model {
     pub n_named: usize,
     /// By state: the one whose tangent it is.
     pub origins: Vec<Option<usize>>,
+    /// The state that holds the last elapsed time at which no saved value has a derivative.
+    pub tear: Option<usize>,
     pub columns: Columns,
     /// The states whose place in f holds a constraint, in the order in which to eliminate them.
     pub algebraic: Vec<usize>,

@@ -26,15 +26,9 @@ pub(super) fn compile(definition: &Definition, settle: &Settle) -> Result<Settli
     if let Some((text, period)) = &settle.period {
         (own.phase, own.end, own.span) = (Phase::Cycle, text.clone(), Span { start, end: start + period });
     } else {
-        let (mut scope, _) = reading::read(definition, Jumps::Live)?;
-        (own.phase, own.regimens, own.span) = (Phase::Rest, None, Span { start, end: f64::INFINITY });
-        own.events.clear();
-        for event in &definition.events {
-            own.events.extend(while_time_stands(&mut scope, event)?);
-        }
+        own = at_rest(&own)?;
     }
-    own.events.iter_mut().for_each(|event| event.stops = false);
-    own.events.retain(|event| !event.set.is_empty());
+    own.drop_stops();
     let (mut scope, mut warnings) = (reading::read(&own, Jumps::Live)?.0, Vec::new());
     let held = scope.held_states().iter().map(|&(state, _)| state).collect();
     if let Some((text, _)) = &settle.period {
@@ -55,6 +49,26 @@ pub(super) fn compile(definition: &Definition, settle: &Settle) -> Result<Settli
         held,
         warnings,
     })
+}
+
+/// The model that settles while time stands at the start.
+pub(crate) fn at_rest(definition: &Definition) -> Result<Definition> {
+    let (mut scope, _) = reading::read(definition, Jumps::Live)?;
+    let span = Span { end: f64::INFINITY, ..definition.span };
+    let mut own =
+        Definition { phase: Phase::Rest, regimens: None, span, events: Vec::new(), ..definition.clone() };
+    for event in &definition.events {
+        own.events.extend(while_time_stands(&mut scope, event)?);
+    }
+    own.drop_stops();
+    Ok(own)
+}
+
+impl Definition {
+    fn drop_stops(&mut self) {
+        self.events.iter_mut().for_each(|event| event.stops = false);
+        self.events.retain(|event| !event.set.is_empty());
+    }
 }
 
 /// What may be under way at the end of a `cycle`, of which the next takes over only the states.

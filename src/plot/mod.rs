@@ -3,6 +3,7 @@
 mod contour;
 mod ensemble;
 mod figure;
+mod fit;
 mod histogram;
 mod indexed;
 mod over_axes;

@@ -18,6 +18,7 @@ impl Scatter {
             Self::Normal => centre + scale.abs() * normal_quantile(u),
             Self::LogNormal => centre * libm::exp(scale.abs() * normal_quantile(u)),
             Self::Laplace => centre + (scale * libm::log(2.0 * u.min(1.0 - u))).copysign(u - 0.5),
+            Self::LogLaplace => centre * libm::exp(Self::Laplace.quantile(0.0, scale, u)),
         }
     }
 }

@@ -47,7 +47,7 @@ pub(super) struct Checkpoint {
 }
 
 /// Opens a file for appending at `end`. A frame that an interruption tore there is dropped.
-fn append_at(path: &Path, end: u64) -> std::io::Result<File> {
+pub(super) fn append_at(path: &Path, end: u64) -> std::io::Result<File> {
     let mut file = File::options().write(true).open(path)?;
     file.set_len(end)?;
     file.seek(SeekFrom::End(0)).map(|_| file)

@@ -74,7 +74,7 @@ impl Outputs {
 }
 
 /// Each once. A pattern such as `part-*` also matches a part's tables, of which only the first has a shard file.
-fn shards_among(parts: &[PathBuf]) -> Result<Vec<PathBuf>> {
+pub(super) fn shards_among(parts: &[PathBuf]) -> Result<Vec<PathBuf>> {
     let (mut shards, mut seen, mut others) = (Vec::new(), HashSet::new(), Vec::new());
     for part in parts {
         let is_shard = extension(part) == shard::EXTENSION;

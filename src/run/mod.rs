@@ -1,6 +1,9 @@
 //! A run from a study to files: outputs, checkpoints, shards and merging.
 
 mod checkpoint;
+mod fit;
+mod ledger;
+mod likelihood;
 mod merge;
 mod outputs;
 mod predictive;
@@ -11,6 +14,8 @@ mod solve;
 mod stability;
 mod time_course;
 
+pub use fit::FitOutputs;
+pub use likelihood::LikelihoodOutputs;
 pub use outputs::{Outputs, Written};
 pub use sensitivity::SensitivityOutputs;
 pub(crate) use shard::{decode_results, encode_results};

@@ -53,25 +53,27 @@ impl Header {
         Self { format: FORMAT, study, purpose, members, has_results, n_parts }
     }
 
-    /// The first table in which the studies differ. Where a part ran, and how it was checked, is none.
     pub fn difference(&self, other: &Self) -> Option<String> {
-        let table = |header: &Self, name: &str| {
-            let mut entries = header.study[name].clone();
-            if let Some(solver) = entries.as_object_mut().filter(|_| name == "solver") {
-                solver.retain(|key, _| !["backend", "device", "audit", "verify"].contains(&key.as_str()));
-            }
-            // As text, because the order of states and axes matters. That of settings does not.
-            if ["solver", "sweep", "time", "parameters"].contains(&name) {
-                entries.as_object_mut().into_iter().for_each(serde_json::Map::sort_keys);
-            }
-            Some(entries.to_string()).filter(|text| text != "null" && text != "{}")
-        };
-        let mut names = [self, other]
-            .into_iter()
-            .filter_map(|header| header.study.as_object())
-            .flat_map(|tables| tables.keys());
-        names.find(|name| table(self, name) != table(other, name)).cloned()
+        difference([&self.study, &other.study])
     }
+}
+
+/// The first table in which the studies differ. Where a part ran, and how it was checked, is none.
+pub(super) fn difference(studies: [&serde_json::Value; 2]) -> Option<String> {
+    let table = |study: &serde_json::Value, name: &str| {
+        let mut entries = study[name].clone();
+        if let Some(solver) = entries.as_object_mut().filter(|_| name == "solver") {
+            solver.retain(|key, _| !["backend", "device", "audit", "verify"].contains(&key.as_str()));
+        }
+        // As text, because the order of states and axes matters. That of settings does not.
+        if ["solver", "sweep", "time", "parameters"].contains(&name) {
+            entries.as_object_mut().into_iter().for_each(serde_json::Map::sort_keys);
+        }
+        Some(entries.to_string()).filter(|text| text != "null" && text != "{}")
+    };
+    let mut names =
+        studies.into_iter().filter_map(|study| study.as_object()).flat_map(|tables| tables.keys());
+    names.find(|name| table(studies[0], name) != table(studies[1], name)).cloned()
 }
 
 /// First member, varied values, states, measures, and each member's status, rescue, counts and time.

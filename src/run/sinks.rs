@@ -36,6 +36,18 @@ pub(super) fn metadata(study: &Study, schema: &Schema) -> Metadata {
     vec![("study", study.as_run().to_string()), ("seed", schema.sweep.seed.to_string())]
 }
 
+/// A table that is whole at once.
+pub(super) fn table_file(
+    path: &Path,
+    table: &Table,
+    metadata: Metadata,
+    cancel: &Cancel,
+) -> Result<PendingFile> {
+    let mut file = TableFile::create(path, metadata, table.n_outer)?;
+    file.append(table)?;
+    file.finish(cancel)
+}
+
 pub(super) fn report_file(path: &Path, report: &Report, study: serde_json::Value) -> Result<PendingFile> {
     let mut json = serde_json::json!(report);
     json["study"] = study;

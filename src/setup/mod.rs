@@ -1,10 +1,12 @@
 //! A study with its text understood and its files read, but nothing compiled.
 
+mod inference;
 mod observed;
 mod schema;
 
 use std::sync::Arc;
 
+pub(crate) use inference::{Datum, Experiment, Inference, Source};
 pub(crate) use observed::{LateSubject, Observed, Visit};
 pub(crate) use schema::{Schema, gradient_heading};
 
@@ -52,6 +54,8 @@ pub(crate) struct Options {
     pub wish: Wish,
     pub audits: bool,
     pub verify: Verify,
+    /// Whether all states are saved in the place of the columns.
+    pub saves_states: bool,
 }
 
 choices! {

@@ -39,6 +39,26 @@ pub(crate) struct Schema {
 }
 
 impl Schema {
+    /// With no results and no labels.
+    pub fn bare(span: Span, varied: Vec<String>, sweep: Sweep) -> Self {
+        Self {
+            times: Vec::new(),
+            span,
+            columns: Vec::new(),
+            first_output: 0,
+            resolutions: OnceLock::new(),
+            varied,
+            measures: Vec::new(),
+            targets: Vec::new(),
+            may_be_missing: Vec::new(),
+            labels: None,
+            carried: Vec::new(),
+            carried_values: Vec::new(),
+            observed: None,
+            sweep,
+        }
+    }
+
     pub fn values_per_member(&self) -> usize {
         self.times.len() * self.columns.len()
     }

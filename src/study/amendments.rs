@@ -67,7 +67,7 @@ impl Study {
     }
 
     /// Sets a key of `[solver]`, `[sweep]` or `[time]`, such as `rtol`, `method`, `samples`,
-    /// `save` or `columns`. `atol.NAME` is one state's absolute tolerance.
+    /// `save` or `columns`. `atol.NAME` is one state's absolute tolerance, and `data` is the table under `[data]`.
     pub fn option(&mut self, key: &str, value: impl Display) -> Result<&mut Self> {
         self.put_option(key, Node::of_option(key, text_value(value)))
     }
@@ -82,7 +82,9 @@ impl Study {
     fn put_option(&mut self, key: &str, node: Node) -> Result<&mut Self> {
         let tables =
             [("solver", &solver::KEYS[..]), ("sweep", &members::KEYS[..]), ("time", &model::TIME_KEYS[..])];
-        if let Some(state) = key.strip_prefix("atol.") {
+        if key == "data" {
+            *self.root.at_mut(&["data", "table"], key) = node;
+        } else if let Some(state) = key.strip_prefix("atol.") {
             self.spread_atol();
             *self.root.at_mut(&["solver", "atol", state], key) = node;
         } else if let Some((table, _)) = tables.iter().find(|(_, keys)| keys.contains(&key)) {
@@ -119,7 +121,7 @@ impl Study {
     }
 
     /// The study's name for what the user wants to give a value to.
-    fn variable(&mut self, name: &str) -> String {
+    pub(super) fn variable(&mut self, name: &str) -> String {
         let name = self.spelling(name);
         self.remarks.keep_concentrations(&mut self.root, |species| species == name);
         name
@@ -138,7 +140,7 @@ impl Study {
         });
     }
 
-    fn spelling(&self, name: &str) -> String {
+    pub(super) fn spelling(&self, name: &str) -> String {
         let name = without_initial_mark(name);
         self.remarks
             .renamed

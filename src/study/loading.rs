@@ -5,11 +5,11 @@ use std::path::Path;
 use super::{Study, members};
 use crate::error::{Error, Result};
 use crate::formats::{Node, read_text};
-use crate::import::{cellml, sbml};
+use crate::import::{cellml, petab, sbml};
 use crate::limits;
 use crate::text::Origin;
 
-const TABLES: [&str; 19] = [
+const TABLES: [&str; 22] = [
     "model",
     "parameters",
     "functions",
@@ -29,17 +29,22 @@ const TABLES: [&str; 19] = [
     "records",
     "doses",
     "noise",
+    "data",
+    "estimate",
+    "petab",
 ];
 
 impl Study {
-    /// Reads a study file, an SBML model if the extension is `.xml` or `.sbml`, or a CellML model if it is `.cellml`.
-    /// Paths in it are relative to it.
+    /// Reads a study file, an SBML model if the extension is `.xml` or `.sbml`, a CellML model if it is `.cellml`, or
+    /// a PEtab problem if it is `.yaml`. Paths in it are relative to it.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let (path, mut warnings) = (path.as_ref(), Vec::new());
         if sbml::is_sbml(path) {
             return Self::of_sbml(&read_model(path, &mut warnings)?, None, warnings);
         } else if cellml::is_cellml(path) {
             return Self::of_cellml(&read_model(path, &mut warnings)?, None, warnings);
+        } else if petab::is_petab(path) {
+            return Self::of_petab(path);
         }
         Self::new(Node::from_toml(&read_text(path, limits::STUDY_BYTES, &mut warnings)?)?, warnings)
     }
@@ -93,7 +98,7 @@ impl Study {
         Self { root, imported: Vec::new(), remarks: Default::default(), columns: Vec::new(), warnings }
     }
 
-    fn of_sbml(source: &Origin, study: Option<&Node>, mut warnings: Vec<String>) -> Result<Self> {
+    pub(super) fn of_sbml(source: &Origin, study: Option<&Node>, mut warnings: Vec<String>) -> Result<Self> {
         let (root, remarks) = sbml::import(source, study, &mut warnings)?;
         let mut study = Self { remarks, ..Self::bare(root, warnings) };
         study.keep_tables_concentrations();
@@ -108,7 +113,7 @@ impl Study {
     }
 }
 
-fn read_model(path: &Path, warnings: &mut Vec<String>) -> Result<Origin> {
+pub(super) fn read_model(path: &Path, warnings: &mut Vec<String>) -> Result<Origin> {
     read_text(path, limits::MODEL_BYTES, warnings)
 }
 

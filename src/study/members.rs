@@ -230,7 +230,7 @@ pub(super) fn is_distribution(node: &Node) -> bool {
     node.text().is_ok_and(|text| !AXES.iter().any(|axis| text.text.trim_start().starts_with(axis)))
 }
 
-fn factor(node: &Node, value: f64) -> Result<Factor> {
+pub(super) fn factor(node: &Node, value: f64) -> Result<Factor> {
     if let Value::List(_) | Value::Numbers(_) = node.value {
         return Some(node.numbers()?)
             .filter(|points| !points.is_empty())

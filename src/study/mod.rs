@@ -2,15 +2,19 @@
 
 mod amendments;
 mod correlation;
+mod data;
 mod givens;
 mod gradients;
+mod inference;
 mod loading;
 mod members;
 mod model;
+mod petab;
 mod points;
 mod settle;
 mod signals;
 mod solver;
+mod unknowns;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -61,8 +65,10 @@ impl Study {
         // An SBML model has no end until it is run, and names no file.
         let is_bare = self.field("time", "end").is_none()
             && self.columns.is_empty()
-            && ["inputs", "sweep", "solver"].iter().all(|table| self.root.get(table).is_none());
-        Ok(if is_bare { self.as_run() } else { self.self_contained()? }.to_string())
+            && ["inputs", "sweep", "solver", "data", "petab"]
+                .iter()
+                .all(|table| self.root.get(table).is_none());
+        Ok(if is_bare { self.as_run() } else { self.for_storage()? }.to_string())
     }
 
     /// The number of members.
@@ -119,6 +125,7 @@ impl Study {
     fn interpret_with_records(&self, purpose: Purpose) -> Result<(Setup, Option<Records>)> {
         let mut warnings = self.warnings.clone();
         let (mut definition, outline) = model::read(self, &mut warnings)?;
+        data::give_end(self, &mut definition, &outline, &mut warnings)?;
         let members = members::read(self, (&definition, &outline), purpose, &mut warnings)?;
         let options = solver::read(self, &outline, members.sweep.n_members)?;
         definition.nominal = outline.values_of(&members.names);
@@ -248,6 +255,7 @@ impl Study {
             }
         }
         signals::include_tables(&setup.definition, &mut json);
+        data::include_table(self, &mut json)?;
         Ok(json)
     }
 
@@ -256,7 +264,7 @@ impl Study {
         if self.named_files().next().is_none() {
             return Ok(self.clone());
         }
-        let root = Node::from_json(&self.self_contained()?, "study");
+        let root = Node::from_json(&self.for_storage()?, "study");
         Ok(Self { imported: self.files(), ..Self::new(root, Vec::new())? })
     }
 
@@ -271,6 +279,7 @@ impl Study {
         let inputs = self.entries("inputs").into_iter().flatten().filter_map(|(_, input)| input.get("table"));
         inputs
             .chain(["table", "records"].map(|key| self.field("sweep", key)).into_iter().flatten())
+            .chain(self.field("data", "table"))
             .filter_map(|node| Some(node.text().ok()?.path()))
             .chain(self.method_file())
     }

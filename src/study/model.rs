@@ -25,8 +25,9 @@ pub(super) fn read(study: &Study, warnings: &mut Vec<String>) -> Result<(Definit
             .error("the study needs a table [states], [outputs] or [measures] with at least one entry"));
     }
     let [start, end, ..] = study.fields("time", TIME_KEYS)?;
-    // Records bring an end of their own, once they are read.
-    let for_now = study.field("sweep", "records").map(|_| Node::given("end", Value::Number("0".to_owned())));
+    // Records and data bring an end of their own, once they are read.
+    let brings_end = study.field("sweep", "records").or(study.root.get("data")).or(study.root.get("petab"));
+    let for_now = brings_end.map(|_| Node::given("end", Value::Number("0".to_owned())));
     let end = end.or(start.filter(|_| for_now.is_some())).or(for_now.as_ref()).ok_or_else(|| {
         study
             .root
@@ -116,8 +117,7 @@ pub(super) fn add_records(study: &Study, definition: &mut Definition, records: &
             (earliest, Some(Text::given("start", &format!("{earliest:?}"))));
     }
     if study.field("time", "end").is_none() {
-        definition.span.end = latest.max(definition.span.start);
-        definition.end = Text::given("end", &format!("{:?}", definition.span.end));
+        definition.end_at(latest.max(definition.span.start));
     } else if definition.span.direction() < 0.0 {
         return Err(definition.end.error("records need time to run forward"));
     }

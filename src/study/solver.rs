@@ -89,6 +89,7 @@ pub(super) fn read(study: &Study, outline: &Outline, n_members: u64) -> Result<O
         },
         audits,
         verify,
+        saves_states: false,
     };
     match rtol {
         Some(rtol) if options.rtol >= 1.0 => {

@@ -6,6 +6,7 @@ mod copula;
 mod design;
 mod distribution;
 mod inversion;
+mod prior;
 
 use std::sync::Arc;
 
@@ -18,6 +19,7 @@ pub(crate) use copula::Copula;
 use design::Sampler;
 pub(crate) use design::{Design, noise_coordinate};
 pub(crate) use distribution::{DISTRIBUTIONS, Distribution, normal_quantile};
+pub(crate) use prior::{Law, Prior, Unknown};
 
 #[derive(Clone)]
 pub(crate) enum Factor {

@@ -156,6 +156,11 @@ pub fn csv_texts(text: &str, name: &str) -> Vec<String> {
     reader.records().map(|record| record.unwrap()[column].to_owned()).collect()
 }
 
+/// Minus the logarithm of a normal density.
+pub fn normal_cost(measured: f64, mean: f64, sd: f64) -> f64 {
+    0.5 * ((measured - mean) / sd).powi(2) + 0.5 * (std::f64::consts::TAU * sd * sd).ln()
+}
+
 /// NaN for an empty cell.
 pub fn csv_reals(text: &str, name: &str) -> Vec<f64> {
     csv_texts(text, name)

@@ -13,6 +13,7 @@ mod explicit;
 mod expressions;
 #[cfg(target_os = "linux")]
 mod faults;
+mod fitting;
 mod gradients;
 mod groups;
 mod guards;
@@ -28,6 +29,7 @@ mod methods;
 mod networks;
 mod noise;
 mod papers;
+mod petab;
 mod pitfalls;
 mod plots;
 mod records;

@@ -65,6 +65,8 @@ pub struct Narrator {
     started: Instant,
     /// `None` until the run has been introduced.
     n_warned: Option<usize>,
+    /// What it counts.
+    noun: &'static str,
 }
 
 impl Narrator {
@@ -81,13 +83,20 @@ impl Narrator {
         let style = style.unwrap_or_else(|_| ProgressStyle::default_spinner()).with_key("stage", stage);
         let bar = ProgressBar::no_length().with_style(style);
         bar.enable_steady_tick(Duration::from_millis(120));
-        Self { bar, started: Instant::now(), n_warned: None }
+        Self { bar, started: Instant::now(), n_warned: None, noun: "member" }
+    }
+
+    pub fn counting(mut self, noun: &'static str) -> Self {
+        self.noun = noun;
+        self
     }
 
     pub fn advance(&self, done: u64, total: u64) {
         if self.bar.length().is_none() {
-            let style =
-                ProgressStyle::with_template("{wide_bar} {human_pos}/{human_len} members, {eta} left");
+            let style = ProgressStyle::with_template(&format!(
+                "{{wide_bar}} {{human_pos}}/{{human_len}} {}s, {{eta}} left",
+                self.noun
+            ));
             self.bar.set_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
             self.bar.update(|state| (state.set_len(total), state.set_pos(done)).0);
             self.bar.reset_eta();
@@ -142,8 +151,9 @@ impl Narrator {
             .map(|(count, what)| format!(", {count} {what}"))
             .collect();
         note(format_args!(
-            "{} member(s) in {:.3} s{details}",
+            "{} {}(s) in {:.3} s{details}",
             report.members,
+            self.noun,
             self.started.elapsed().as_secs_f64()
         ));
         report.failures.iter().for_each(warn);

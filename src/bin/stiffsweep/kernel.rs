@@ -23,7 +23,7 @@ pub struct Kernel {
 
 impl Kernel {
     pub fn execute(self) -> Result<()> {
-        if self.study.machine.backend == Some(stiffsweep::Backend::Cpu) {
+        if self.study.model.machine.backend == Some(stiffsweep::Backend::Cpu) {
             usage_error("the CPU back end has no kernel");
         }
         self.study.load()?.write_kernel(self.language, &self.out).and_then(PendingFile::commit)

@@ -3,8 +3,10 @@
 mod console;
 mod devices;
 mod digest;
+mod fit;
 mod init;
 mod kernel;
+mod likelihood;
 mod merge;
 mod methods;
 mod optimize;
@@ -45,6 +47,8 @@ enum Command {
     Init(init::Init),
     Run(Box<run::Run>),
     Sensitivity(sensitivity::Sensitivity),
+    Likelihood(likelihood::Likelihood),
+    Fit(fit::Fit),
     Merge(merge::Merge),
     Stability(stability::Stability),
     Optimize(optimize::Optimize),
@@ -64,9 +68,11 @@ enum Command {
 impl Command {
     fn threads(&self) -> Option<u16> {
         match self {
-            Self::Run(run) => run.study.machine.threads,
-            Self::Sensitivity(sensitivity) => sensitivity.study.machine.threads,
-            Self::Kernel(kernel) => kernel.study.machine.threads,
+            Self::Run(run) => run.study.model.machine.threads,
+            Self::Sensitivity(sensitivity) => sensitivity.study.model.machine.threads,
+            Self::Likelihood(likelihood) => likelihood.model.machine.threads,
+            Self::Fit(fit) => fit.model.machine.threads,
+            Self::Kernel(kernel) => kernel.study.model.machine.threads,
             Self::Stability(stability) => stability.machine.threads,
             Self::Optimize(optimize) => optimize.threads,
             _ => None,
@@ -78,6 +84,8 @@ impl Command {
         match self {
             Self::Run(run) => return run.execute(cancel),
             Self::Merge(merge) => return merge.execute(cancel),
+            Self::Likelihood(likelihood) => return likelihood.execute(cancel),
+            Self::Fit(fit) => return fit.execute(cancel),
             Self::Init(init) => init.execute(),
             Self::Sensitivity(sensitivity) => sensitivity.execute(cancel),
             Self::Stability(stability) => stability.execute(cancel),

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args};
-use stiffsweep::{Backend, Outputs, Precision, Result, Spacing, Study};
+use stiffsweep::{Backend, FitOutputs, Outputs, Precision, Result, Spacing, Study};
 
 pub const MOST_THREADS: i64 = 1024;
 
@@ -25,8 +25,8 @@ pub struct MachineOptions {
 }
 
 #[derive(Args)]
-pub struct StudyOptions {
-    /// The study file, or an SBML or CellML model
+pub struct ModelOptions {
+    /// The study file, an SBML or CellML model, or a PEtab problem
     #[arg(value_name = "STUDY.toml")]
     path: PathBuf,
     /// A name from `stiffsweep methods`, a tableau file, or auto
@@ -38,9 +38,6 @@ pub struct StudyOptions {
     /// The absolute tolerance, for all states
     #[arg(long, value_name = "X", help_heading = "Solver", allow_hyphen_values = true)]
     atol: Option<f64>,
-    /// A fixed step size
-    #[arg(long, value_name = "H", help_heading = "Solver", allow_hyphen_values = true, conflicts_with_all = ["first_step", "max_step"])]
-    step: Option<f64>,
     /// The first step to try
     #[arg(long, value_name = "H", help_heading = "Solver")]
     first_step: Option<f64>,
@@ -56,6 +53,36 @@ pub struct StudyOptions {
     /// Neither audit a sample of the members nor verify any
     #[arg(long, help_heading = "Solver")]
     no_audit: bool,
+    /// Give a parameter or an initial value one value; may be repeated
+    #[arg(long, value_name = "NAME=VALUE", help_heading = "Members", value_parser = assignment)]
+    set: Vec<(String, String)>,
+    /// Doses and observation times for each subject, in NONMEM's form
+    #[arg(long, value_name = "FILE", help_heading = "Members")]
+    records: Option<String>,
+    #[command(flatten)]
+    pub machine: MachineOptions,
+}
+
+#[derive(Args)]
+pub struct MemberOptions {
+    /// Vary a parameter or an initial value, as in 'k=uniform(1, 2)' or 'k*=uniform(1, 2)'; may be repeated
+    #[arg(long, value_name = "NAME=VALUES", help_heading = "Members", value_parser = assignment)]
+    vary: Vec<(String, String)>,
+    /// Draws from the distributions
+    #[arg(long, value_name = "N", help_heading = "Members", value_parser = count)]
+    samples: Option<u64>,
+    /// The seed of the draws
+    #[arg(long, value_name = "N", help_heading = "Members")]
+    seed: Option<u64>,
+}
+
+#[derive(Args)]
+pub struct StudyOptions {
+    #[command(flatten)]
+    pub model: ModelOptions,
+    /// A fixed step size
+    #[arg(long, value_name = "H", help_heading = "Solver", allow_hyphen_values = true, conflicts_with_all = ["first_step", "max_step"])]
+    step: Option<f64>,
     /// The end time, which may use parameters
     #[arg(long, value_name = "T", help_heading = "Time", allow_hyphen_values = true)]
     end: Option<String>,
@@ -65,27 +92,12 @@ pub struct StudyOptions {
     /// The states and outputs to save, where * stands for any characters [default: all]
     #[arg(long, value_name = "NAME,...", help_heading = "Time")]
     columns: Vec<String>,
-    /// Give a parameter or an initial value one value; may be repeated
-    #[arg(long, value_name = "NAME=VALUE", help_heading = "Members", value_parser = assignment)]
-    set: Vec<(String, String)>,
-    /// Vary a parameter or an initial value, as in 'k=uniform(1, 2)' or 'k*=uniform(1, 2)'; may be repeated
-    #[arg(long, value_name = "NAME=VALUES", help_heading = "Members", value_parser = assignment)]
-    vary: Vec<(String, String)>,
-    /// Doses and observation times for each subject, in NONMEM's form
-    #[arg(long, value_name = "FILE", help_heading = "Members")]
-    records: Option<String>,
-    /// Draws from the distributions
-    #[arg(long, value_name = "N", help_heading = "Members", value_parser = count)]
-    samples: Option<u64>,
-    /// The seed of the draws
-    #[arg(long, value_name = "N", help_heading = "Members")]
-    seed: Option<u64>,
     #[command(flatten)]
-    pub machine: MachineOptions,
+    members: MemberOptions,
 }
 
 /// A whole number, which may be written as `1e6` or `1_000_000`.
-fn count(text: &str) -> std::result::Result<u64, String> {
+pub fn count(text: &str) -> std::result::Result<u64, String> {
     let number =
         text.replace('_', "").parse::<f64>().ok().filter(|x| x.fract() == 0.0 && (0.0..=9e15).contains(x));
     number.map(|x| x as u64).ok_or_else(|| "expected a whole number".to_owned())
@@ -96,34 +108,73 @@ fn assignment(text: &str) -> std::result::Result<(String, String), String> {
     Ok((name.trim().trim_end_matches("(0)").to_owned(), value.trim().to_owned()))
 }
 
+pub fn shard(text: &str) -> std::result::Result<[u64; 2], String> {
+    let parts =
+        text.split_once('/').and_then(|(part, count)| Some([part.parse().ok()?, count.parse().ok()?]));
+    parts
+        .filter(|&[part, count]| (1..=count).contains(&part))
+        .ok_or_else(|| "expected I/N with I from 1 to N".to_owned())
+}
+
+/// `study` with those of the `options` that are given.
+pub fn amended<const N: usize>(mut study: Study, options: [(&str, Option<String>); N]) -> Result<Study> {
+    for (key, value) in options.into_iter().filter_map(|(key, value)| Some((key, value?))) {
+        study.option(key, value)?;
+    }
+    Ok(study)
+}
+
+fn real(x: Option<f64>) -> Option<String> {
+    x.map(|x| format!("{x:?}"))
+}
+
 impl StudyOptions {
     /// The study file with the flags applied.
     pub fn load(&self) -> Result<Study> {
-        let names: Vec<&String> = self.set.iter().chain(&self.vary).map(|(name, _)| name).collect();
+        let columns = Some(self.columns.join(",")).filter(|_| !self.columns.is_empty());
+        let options = [
+            ("step", real(self.step)),
+            ("end", self.end.clone()),
+            ("save", self.save.clone()),
+            ("columns", columns),
+        ];
+        amended(self.members.load(&self.model)?, options)
+    }
+}
+
+impl MemberOptions {
+    pub fn load(&self, model: &ModelOptions) -> Result<Study> {
+        let options =
+            [("samples", self.samples), ("seed", self.seed)].map(|(key, n)| (key, n.map(|n| n.to_string())));
+        amended(model.load(&self.vary)?, options)
+    }
+}
+
+impl ModelOptions {
+    pub fn load(&self, vary: &[(String, String)]) -> Result<Study> {
+        let names: Vec<&String> = self.set.iter().chain(vary).map(|(name, _)| name).collect();
         if let Some((_, name)) = names.iter().enumerate().find(|(i, name)| names[..*i].contains(name)) {
             crate::console::usage_error(format_args!("`{name}` is given twice by --set and --vary"));
         }
         let mut study = Study::load(&self.path)?;
         // The narrower flag wins, so `--set c=1` leaves `c[2]` to its `--vary`.
         let is_wide = |(name, _): &&(String, String)| {
-            self.vary.iter().any(|(varied, _)| varied.starts_with(&format!("{name}[")))
+            vary.iter().any(|(varied, _)| varied.starts_with(&format!("{name}[")))
         };
         let (before, after): (Vec<_>, Vec<_>) = self.set.iter().partition(is_wide);
         for (name, value) in before {
             study.set(name, value)?;
         }
-        for (name, values) in &self.vary {
+        for (name, values) in vary {
             study.vary(name, values)?;
         }
         for (name, value) in after {
             study.set(name, value)?;
         }
-        let real = |x: Option<f64>| x.map(|x| format!("{x:?}"));
         let options = [
             ("method", self.method.clone()),
             ("rtol", real(self.rtol)),
             ("atol", real(self.atol)),
-            ("step", real(self.step)),
             ("first_step", real(self.first_step)),
             ("max_step", real(self.max_step)),
             ("max_steps", self.max_steps.map(|n| n.to_string())),
@@ -134,20 +185,12 @@ impl StudyOptions {
                     .or(self.no_audit.then_some(stiffsweep::Verify::None))
                     .map(|mode| mode.to_string()),
             ),
-            ("end", self.end.clone()),
-            ("save", self.save.clone()),
-            ("columns", Some(self.columns.join(",")).filter(|_| !self.columns.is_empty())),
             ("records", self.records.clone()),
-            ("samples", self.samples.map(|n| n.to_string())),
-            ("seed", self.seed.map(|n| n.to_string())),
             ("backend", self.machine.backend.map(|backend| backend.to_string())),
             ("device", self.machine.device.clone()),
             ("precision", self.machine.precision.map(|precision| precision.to_string())),
         ];
-        for (key, value) in options.into_iter().filter_map(|(key, value)| Some((key, value?))) {
-            study.option(key, value)?;
-        }
-        Ok(study)
+        amended(study, options)
     }
 }
 
@@ -209,6 +252,23 @@ impl OutputOptions {
         ];
         files.iter().all(|path| path.is_none())
             && self.report.as_ref().is_none_or(|path| path.as_os_str() != "-")
+    }
+
+    /// For a fit, which has only some of these.
+    pub fn fit_outputs(self) -> FitOutputs {
+        let others =
+            [&self.measures, &self.members, &self.observations, &self.predictive_check, &self.summary];
+        if others.iter().any(|path| path.is_some())
+            || self.by.len() + self.show.len() > 0
+            || self.scale.or(self.time_scale).is_some()
+        {
+            crate::console::usage_error(
+                "the parts of a fit give --out, --estimates, --profiles, --predicted, --plot and --report",
+            );
+        }
+        let mut outputs = FitOutputs::default();
+        (outputs.starts, outputs.plot, outputs.report) = (self.out, self.plot, self.report);
+        outputs
     }
 
     pub fn outputs(self) -> Outputs {

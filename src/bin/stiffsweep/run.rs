@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use stiffsweep::{Cancel, Result};
 
 use crate::console::{Narrator, note};
-use crate::options::{OutputOptions, StudyOptions};
+use crate::options::{OutputOptions, StudyOptions, amended, shard};
 
 /// Solve every member of a study: each copy of the model, with its own values
 #[derive(clap::Args)]
@@ -38,27 +38,17 @@ pub struct Run {
     checkpoint: Option<PathBuf>,
 }
 
-fn shard(text: &str) -> std::result::Result<[u64; 2], String> {
-    let parts =
-        text.split_once('/').and_then(|(part, count)| Some([part.parse().ok()?, count.parse().ok()?]));
-    parts
-        .filter(|&[part, count]| (1..=count).contains(&part))
-        .ok_or_else(|| "expected I/N with I from 1 to N".to_owned())
-}
-
 impl Run {
     pub fn execute(self, cancel: &Cancel) -> Result<u64> {
         let (mut narrator, mut is_first) = (Narrator::new(cancel), true);
-        let mut study = self.study.load()?;
         let same_draws = self.same_draws.then(|| "true".to_owned());
-        for (key, value) in [
+        let options = [
             ("design", self.design),
             ("table", self.table),
             ("same_draws", same_draws),
             ("gradients", self.gradients),
-        ] {
-            value.map(|value| study.option(key, value)).transpose()?;
-        }
+        ];
+        let study = amended(self.study.load()?, options)?;
         let wants_digest = self.output.wants_digest();
         let mut outputs = self.output.outputs();
         (outputs.shard, outputs.checkpoint) = (self.shard, self.checkpoint);

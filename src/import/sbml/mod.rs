@@ -17,6 +17,7 @@ use super::{overlay, study_text, xml};
 use crate::error::Result;
 use crate::formats::{Node, extension};
 use crate::model::UNSET;
+use crate::pattern::without_initial_mark;
 use crate::text::Origin;
 pub(crate) use events::NOT_GIVEN;
 use inventory::Inventory;
@@ -70,8 +71,10 @@ pub(crate) fn import(
     let keys =
         |tables: &[&str]| study.iter().flat_map(|study| overlay::keys(study, tables)).collect::<Vec<_>>();
     let mut remarks = Remarks::of(&inventory, keys(&["parameters", "states", "expressions"]));
-    let given = keys(&["parameters", "states", "vary", "events", "equations"]);
-    remarks.keep_concentrations(&mut root, |species| given.iter().any(|key| key == species));
+    let given = keys(&["parameters", "states", "vary", "estimate", "events", "equations"]);
+    remarks.keep_concentrations(&mut root, |species| {
+        given.iter().any(|key| without_initial_mark(key) == species)
+    });
     study.map_or(Ok(()), |study| overlay::lay_over(&mut root, study))?;
     Ok((root, remarks))
 }

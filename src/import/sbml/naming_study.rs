@@ -60,8 +60,9 @@ pub(super) fn translated(study: &Node, inventory: &Inventory) -> Result<Node> {
                 )));
             }
         }
-        let has_ids_as_keys = !["model", "functions", "outputs", "measures", "time", "sweep", "records"]
-            .contains(&&key.text[..]);
+        let has_ids_as_keys =
+            !["model", "functions", "outputs", "measures", "time", "sweep", "records", "data"]
+                .contains(&&key.text[..]);
         translate(table, inventory, has_ids_as_keys, WRITTEN.contains(&&key.text[..]))?;
     }
     Ok(Node { value: Value::Table(tables), origin: study.origin.clone() })

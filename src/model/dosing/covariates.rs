@@ -40,7 +40,7 @@ pub(in crate::model) fn pinned(graph: &mut Graph, value: Id, covariates: &[usize
     })[0]
 }
 
-fn is_pinned(node: Node) -> bool {
+pub(in crate::model) fn is_pinned(node: Node) -> bool {
     matches!(node, Node::Binary(Binary::Max, a, b) if a == b)
 }
 

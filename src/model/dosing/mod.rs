@@ -17,7 +17,7 @@ use crate::error::Result;
 use crate::operation::{Binary, Unary};
 use course::Course;
 pub(crate) use course::{DOSE_KEYS, QueueSlots, dose_keys};
-pub(in crate::model) use covariates::{Covariates, pinned};
+pub(in crate::model) use covariates::{Covariates, is_pinned, pinned};
 pub(in crate::model) use linearity::steady_slopes;
 
 /// Where a solver finds a member's observations.

@@ -32,7 +32,7 @@ pub(super) struct Tangents {
     n_named: usize,
     /// The state that holds the last time at which the solution jumped or turned at a moving instant. No value that is
     /// saved just then has a derivative.
-    tear: Option<usize>,
+    pub tear: Option<usize>,
     n_statistics: usize,
     /// By slot of memory: its tangent. Each is made when it is first needed.
     slots: BTreeMap<usize, Slot>,

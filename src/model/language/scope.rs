@@ -225,6 +225,7 @@ impl Scope {
         let given = self.graph.input(Input::Varied(i));
         match giving {
             Giving::Replaces => written,
+            Giving::UnlessNan => self.graph.finite_or(given, written),
             Giving::Adds => self.graph.add(written, given),
         }
     }
