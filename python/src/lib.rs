@@ -1,6 +1,7 @@
 //! The native half of the Python package. `python/stiffsweep` gives it its public, typed form.
 
 mod convert;
+mod fit;
 mod methods;
 mod picture;
 mod report;
@@ -14,6 +15,8 @@ mod supervise;
 mod _native {
     #[pymodule_export]
     use crate::convert::{AccuracyError, DeviceError, StudyError};
+    #[pymodule_export]
+    use crate::fit::{Fit, FitWorker, Problem, likelihood};
     #[pymodule_export]
     use crate::methods::{check_device, devices, method_names, optimize, scan, stability, tableau};
     #[pymodule_export]

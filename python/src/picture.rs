@@ -19,7 +19,7 @@ pub fn options((show, scale, time_scale): Options) -> PyResult<PlotOptions> {
 }
 
 #[pyclass(frozen)]
-pub struct Figure(bindings::Picture);
+pub struct Figure(pub bindings::Picture);
 
 impl Figure {
     pub fn drawn(

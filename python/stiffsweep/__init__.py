@@ -7,6 +7,7 @@ import os as _os
 
 from . import _native
 from ._feedback import SolverWarning
+from ._fit import Fit, Likelihood, Problem, Table
 from ._methods import (
     Check,
     Device,
@@ -31,10 +32,13 @@ __all__ = [
     "Check",
     "Device",
     "DeviceError",
+    "Fit",
+    "Likelihood",
     "Observations",
     "Optimum",
     "Picture",
     "PredictiveCheck",
+    "Problem",
     "Result",
     "Scan",
     "Sensitivity",
@@ -43,6 +47,7 @@ __all__ = [
     "Study",
     "StudyError",
     "Summary",
+    "Table",
     "devices",
     "methods",
     "optimize",

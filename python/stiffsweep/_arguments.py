@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from . import _alignment, _distributions, _native
 
-TABLE_KEYS = ("table", "records")
+TABLE_KEYS = ("table", "records", "data")
 LIST_KEYS = ("atol", "carry", "correlation")
 
 
@@ -133,11 +133,14 @@ def document(tables: dict[str, Any]) -> str:
             raise _native.StudyError(
                 "lists under `vary` are axes, which are crossed; give rows as sweep={'table': ...}"
             )
-        if name in ("parameters", "states", "vary") and _is_pandas(entries):
+        if name == "data":
+            is_table = isinstance(entries, Mapping) and list(entries) == ["table"]
+            tables[name] = {"table": columns_of(entries["table"] if is_table else entries)}
+        elif name in ("parameters", "states", "vary") and _is_pandas(entries):
             tables[name] = dict(entries.items())
         elif not isinstance(entries, Mapping):
             continue
-        elif name == "vary":
+        elif name in ("vary", "estimate"):
             tables[name] = {key: _distributions.as_written(key, entry) for key, entry in entries.items()}
         elif name == "solver" and np.array_equal(entries.get("max_step", 0), math.inf):
             tables[name] = {**entries, "max_step": "inf"}

@@ -6,6 +6,7 @@ import json
 import os
 import threading
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import lru_cache, partial
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -41,6 +42,16 @@ def _compiled(make: Callable[[_native.Study], Compiled], study_json: str) -> Com
     return compiled
 
 
+@dataclass(frozen=True)
+class _Fitter:
+    """Unlike a partial function it equals its copies, so a worker compiles once."""
+
+    plan: tuple[int, int, bool]
+
+    def __call__(self, study: _native.Study) -> _native.FitWorker:
+        return _native.FitWorker(study, self.plan)
+
+
 def _share(study_json: str) -> str:
     return study_json
 
@@ -57,6 +68,10 @@ def _summarize_range(by: str | None, study_json: str, first: int, end: int) -> P
 
 def _sobol_range(study_json: str, first: int, end: int) -> Part:
     return _compiled(_native.SobolWorker, study_json).solve(first, end)
+
+
+def _fit_range(plan: tuple[int, int, bool], study_json: str, first: int, end: int) -> bytes:
+    return _compiled(_Fitter(plan), study_json).descend(first, end)
 
 
 def _report(parts: list[Part]) -> str:
@@ -133,3 +148,9 @@ def sensitivity(client: Any, study: _native.Study, progress: Callback | None) ->
     analysis = _native.SobolAnalysis(study)
     spread = _spread(client, study, _sobol_range, progress, analysis.shape())
     return analysis.finish(*_reduce(client, _merge_sobol, *spread))
+
+
+def fit(client: Any, study: _native.Study, plan: tuple[int, int, bool], progress: Callback | None) -> _native.Fit:
+    own = _native.FitWorker(study, plan)
+    _, futures = _spread(client, study, partial(_fit_range, plan), progress, (plan[0], 1))
+    return own.conclude(client.gather(futures), progress)

@@ -28,7 +28,7 @@ def announce(report: str) -> dict[str, Any]:
 
 
 @contextmanager
-def progress_callback(progress: bool | Callback | None) -> Iterator[Callback | None]:
+def progress_callback(progress: bool | Callback | None, noun: str = "members") -> Iterator[Callback | None]:
     """The caller's function, or one that keeps a line on standard error."""
     if callable(progress):
         yield progress
@@ -47,7 +47,7 @@ def progress_callback(progress: bool | Callback | None) -> Iterator[Callback | N
             has_shown = True
             waited = time.monotonic() - started
             stage = (
-                f"{done:,} of {total:,} members ({done / total:.0%})" if done else f"auditing, {waited:.0f} s"
+                f"{done:,} of {total:,} {noun} ({done / total:.0%})" if done else f"auditing, {waited:.0f} s"
             )
             print(f"\r{stage}", end="", file=sys.stderr, flush=True)
 

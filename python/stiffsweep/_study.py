@@ -1,4 +1,4 @@
-"""The study, and the three ways to run it."""
+"""The study, and the ways to run it."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from . import _arguments, _cluster, _native
 from ._feedback import Callback, announce, progress_callback
+from ._fit import Fit, Likelihood, Problem
 from ._results import QUANTILES, Result, assemble
 from ._tables import Sensitivity, Summary, joined_names
 
@@ -57,7 +58,7 @@ class Study:
     - `progress`: True, False, or a function of (done, total). By default a long run shows a line on a
       terminal or in a notebook.
     - Any key of `[solver]`, `[sweep]` or `[time]`, such as `rtol`, `method`, `samples`, `save` or `columns`.
-      `table` and `records` may be DataFrames.
+      `table`, `records` and `data` may be DataFrames.
     """
 
     def __init__(self, **tables: Any) -> None:
@@ -71,7 +72,7 @@ class Study:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Study:
-        """Reads a study file, or an SBML or CellML model if the extension is .xml, .sbml or .cellml."""
+        """Reads a study file, an SBML or CellML model (.xml, .sbml, .cellml) or a PEtab problem (.yaml)."""
         return cls._of(_native.Study.load(path))
 
     @classmethod
@@ -180,6 +181,44 @@ class Study:
                 else _cluster.sensitivity(client, study, callback)
             )
         return Sensitivity(found, announce(found.report()), snapshot)
+
+    def likelihood(
+        self,
+        vary: Varied | None = None,
+        *,
+        set: Fixed | None = None,
+        predicted: bool = False,
+        progress: bool | Callback | None = None,
+        **options: Any,
+    ) -> Likelihood:
+        """Minus the logarithm of the likelihood of the data, for each member, checked by tighter solves.
+
+        `gradients` names the estimated values by which it gets derivatives.
+        """
+        with progress_callback(progress) as callback:
+            columns, predictions, report = _native.likelihood(self._amended(vary, set, options), predicted, callback)
+        return Likelihood(columns, predictions, announce(report))
+
+    def problem(self, *, set: Fixed | None = None, **options: Any) -> Problem:
+        """The objective and its gradient as functions of the estimated values, compiled once."""
+        return Problem(self._amended(None, set, options).snapshot())
+
+    def fit(
+        self,
+        starts: int = 100,
+        *,
+        seed: int = 0,
+        profiles: bool = True,
+        set: Fixed | None = None,
+        client: Client | None = None,
+        progress: bool | Callback | None = None,
+        **options: Any,
+    ) -> Fit:
+        """Finds the values under `estimate` that fit the data best, and with `profiles` their 95% intervals."""
+        study, plan = self._amended(None, set, options).snapshot(), (starts, seed, profiles)
+        with progress_callback(progress, "starts") as callback:
+            found = _native.Fit(study, plan, callback) if client is None else _cluster.fit(client, study, plan, callback)
+        return Fit(found, announce(found.account()[2]), study)
 
     def kernel(
         self, language: str = "wgsl", vary: Varied | None = None, *, set: Fixed | None = None, **options: Any

@@ -96,7 +96,7 @@ class _Table(Mapping[str, NDArray[Any]]):
         return len(self._columns)
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {len(self['t'])} rows of {', '.join(self)}>"
+        return f"<{type(self).__name__}: {len(next(iter(self.values())))} rows of {', '.join(self)}>"
 
     def to_pandas(self) -> pandas.DataFrame:
         """The table, with the columns of the command line's CSV."""

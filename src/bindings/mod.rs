@@ -1,10 +1,12 @@
 //! What the Python package needs beyond the public API. Nothing here is supported for other use, and its
 //! bytes are for the same version alone.
 
+mod fit;
 mod pictures;
 mod results;
 mod sobol;
 
+pub use fit::{FitWorker, fit_from_bytes, fit_picture, fit_to_bytes, flat};
 pub use pictures::{Picture, Predictive, with_time_course};
 pub use results::{
     grid, has_numbered_subjects, join, label_heading, labels, snapshot, split, variables, write,
