@@ -61,8 +61,8 @@ fn the_worked_examples() {
 }
 
 #[test]
-fn the_pages_on_steady_states_and_cellml() {
-    for page in ["steady-states", "cellml"] {
+fn the_pages_on_steady_states_cellml_and_fitting() {
+    for page in ["steady-states", "cellml", "fitting", "gradients"] {
         follow(&format!("docs/{page}.md"), Workspace::new());
     }
 }
