@@ -1,8 +1,8 @@
-"""Gradients of PEtab likelihoods at equal error, and the time to the best fit, beside AMICI and Fides, on one thread.
+"""PEtab gradients at equal error, and the time to the best fit, beside AMICI and Fides, on one thread.
 
-The points lie within a factor of 1.25 of the nominal one. Each solver gets the loosest tolerance at which its median error,
-as a share of the largest component, is below TARGET; the reference is AMICI at 1e-12. AMICI's time is that of its C++
-core alone. Ours is the whole call from Python, for many points at once and for one.
+The points lie within a factor of 1.25 of the nominal one. Each solver gets the loosest tolerance at which
+its median error, as a share of the largest component, is below TARGET; the reference is AMICI at 1e-12.
+AMICI's time is that of its C++ core alone. Ours is the whole call from Python, for many points and for one.
 """
 
 import argparse
@@ -40,15 +40,23 @@ class Peer:
 
     def __init__(self, path: Path, models: Path) -> None:
         self.tables = petab.v1.Problem.from_yaml(path)
-        if petab.v1.lint.measurement_table_has_timepoint_specific_mappings(self.tables.measurement_df, allow_scalar_numeric_noise_parameters=True):
+        if petab.v1.lint.measurement_table_has_timepoint_specific_mappings(
+            self.tables.measurement_df, allow_scalar_numeric_noise_parameters=True
+        ):
             petab.v1.flatten_timepoint_specific_output_overrides(self.tables)
-        importer = pypesto.petab.PetabImporter(self.tables, str(models / path.stem), path.stem, validate_petab=False)
-        objective = importer.create_objective_creator().create_objective(verbose=False, guess_steadystate=False)
+        importer = pypesto.petab.PetabImporter(
+            self.tables, str(models / path.stem), path.stem, validate_petab=False
+        )
+        objective = importer.create_objective_creator().create_objective(
+            verbose=False, guess_steadystate=False
+        )
         self.problem = importer.create_problem(objective)
         self.scales = self.tables.parameter_df.loc[self.tables.x_free_ids, "parameterScale"].to_numpy()
 
     def scaled(self, points: Floats) -> Floats:
-        return np.where(self.scales == "lin", points, np.log(abs(points)) / np.where(self.scales == "log", 1, np.log(10)))
+        return np.where(
+            self.scales == "lin", points, np.log(abs(points)) / np.where(self.scales == "log", 1, np.log(10))
+        )
 
     def rates(self, points: Floats) -> Floats:
         return np.where(self.scales == "lin", 1, points * np.where(self.scales == "log", 1, np.log(10)))
@@ -62,7 +70,9 @@ class Peer:
     def gradients(self, points: Floats, tolerance: float) -> tuple[Floats, float]:
         """With the seconds of each."""
         self.use(tolerance)
-        found = [self.problem.objective(x, sensi_orders=(0, 1), return_dict=True) for x in self.scaled(points)]
+        found = [
+            self.problem.objective(x, sensi_orders=(0, 1), return_dict=True) for x in self.scaled(points)
+        ]
         spent = np.mean([sum(run.cpu_time_total for run in own["rdatas"]) for own in found])
         return np.array([own["grad"] for own in found]), 1e-3 * float(spent)
 
@@ -84,13 +94,24 @@ def gradient_row(path: Path, peer: Peer) -> list[Any]:
     exact = peer.gradients(points, 1e-12)[0]
     points, exact = (values[np.isfinite(exact).all(axis=1)] for values in (points, exact))
     theirs = loosest(lambda tolerance: peer.gradients(points, tolerance)[0], exact)
-    ours = loosest(lambda rtol: study.problem(backend="cpu", rtol=rtol).gradient(points) * peer.rates(points), exact)
+    ours = loosest(
+        lambda rtol: study.problem(backend="cpu", rtol=rtol).gradient(points) * peer.rates(points), exact
+    )
     problem, many = study.problem(backend="cpu", rtol=ours), np.tile(points, (COPIES, 1))
     problem.gradient(points)
     core = min(peer.gradients(points, theirs)[1] for _ in range(REPEATS))
     together = min(seconds(lambda: problem.gradient(many)) for _ in range(REPEATS)) / len(many)
     alone = min(seconds(lambda: [problem.gradient(x) for x in points]) for _ in range(REPEATS)) / len(points)
-    return [path.stem, len(usual.names), theirs, ours, 1e3 * core, 1e3 * together, core / together, core / alone]
+    return [
+        path.stem,
+        len(usual.names),
+        theirs,
+        ours,
+        1e3 * core,
+        1e3 * together,
+        core / together,
+        core / alone,
+    ]
 
 
 def fit_row(path: Path, peer: Peer, budget: float) -> list[Any]:
@@ -103,7 +124,9 @@ def fit_row(path: Path, peer: Peer, budget: float) -> list[Any]:
     peer.use(1e-8)
     while time.process_time() - started < budget:
         start = random.uniform(peer.problem.lb, peer.problem.ub)
-        theirs.append(optimizer.minimize(peer.problem, start, str(len(theirs)), optimize_options=options).fval)
+        theirs.append(
+            optimizer.minimize(peer.problem, start, str(len(theirs)), optimize_options=options).fval
+        )
     their_seconds, best = time.process_time() - started, min(np.nanmin(ours), *theirs)
     row: list[Any] = [path.stem, f"{best:.3f}"]
     for values, spent in ((ours, own_seconds), (np.array(theirs), their_seconds)):
@@ -126,7 +149,10 @@ def main() -> None:
         print_table(headings, [fit_row(path, peer, arguments.fit) for path, peer in peers])
         return
     rows = [gradient_row(path, peer) for path, peer in peers]
-    print_table(["problem", "unknowns", "AMICI's tolerance", "ours", "AMICI, ms", "ours, ms", "ratio", "one point"], rows)
+    print_table(
+        ["problem", "unknowns", "AMICI's tolerance", "ours", "AMICI, ms", "ours, ms", "ratio", "one point"],
+        rows,
+    )
     means = np.exp(np.log([row[-2:] for row in rows]).mean(axis=0))
     print(f"geometric means: {means[0]:.3g}, and {means[1]:.3g} for one point")
 

@@ -150,7 +150,9 @@ def sensitivity(client: Any, study: _native.Study, progress: Callback | None) ->
     return analysis.finish(*_reduce(client, _merge_sobol, *spread))
 
 
-def fit(client: Any, study: _native.Study, plan: tuple[int, int, bool], progress: Callback | None) -> _native.Fit:
+def fit(
+    client: Any, study: _native.Study, plan: tuple[int, int, bool], progress: Callback | None
+) -> _native.Fit:
     own = _native.FitWorker(study, plan)
     _, futures = _spread(client, study, partial(_fit_range, plan), progress, (plan[0], 1))
     return own.conclude(client.gather(futures), progress)

@@ -32,7 +32,9 @@ class Likelihood(Table):
     `predicted` has a row for each member and measurement, if that was asked for.
     """
 
-    def __init__(self, columns: dict[str, Any], predicted: dict[str, Any] | None, report: dict[str, Any]) -> None:
+    def __init__(
+        self, columns: dict[str, Any], predicted: dict[str, Any] | None, report: dict[str, Any]
+    ) -> None:
         super().__init__(columns, report)
         self.predicted = None if predicted is None else Table(predicted, report)
 
@@ -40,9 +42,9 @@ class Likelihood(Table):
 class Problem:
     """A study's objective as a function of its estimated values, for SciPy, emcee and the like.
 
-    The objective is minus the logarithm of the likelihood and of any priors. It is infinite outside the bounds
-    and where a solve fails. A point has a value for each of `names`, on the linear scale, and an array of
-    points has one in each row. Solves are not verified.
+    The objective is minus the logarithm of the likelihood and of any priors. It is infinite outside the
+    bounds and where a solve fails. A point has a value for each of `names`, on the linear scale, and an
+    array of points has one in each row. Solves are not verified.
     """
 
     def __init__(self, study: _native.Study) -> None:
@@ -62,7 +64,8 @@ class Problem:
     def _parts(self, points: Floats) -> list[Floats]:
         if points.ndim == 0 or points.shape[-1] != len(self.names):
             raise _native.StudyError(
-                f"a point has {len(self.names)} value(s), for {', '.join(self.names)}; this has the shape {points.shape}"
+                f"a point has {len(self.names)} value(s), for {', '.join(self.names)}; "
+                f"this has the shape {points.shape}"
             )
         values, size = np.ascontiguousarray(points).ravel(), POINTS_PER_CALL * len(self.names)
         return [values[first : first + size] for first in range(0, max(len(values), 1), size)]
@@ -99,7 +102,9 @@ class Fit:
         self.starts, self.estimates, self.profiles, self.predicted = tables
         self.n_at_best, self.is_sound, _ = native.account()
         self.objective = float(self.starts["objective"][0])
-        self.best: dict[str, float] = dict(zip(self.estimates["name"].tolist(), self.estimates["estimate"].tolist(), strict=True))
+        self.best: dict[str, float] = dict(
+            zip(self.estimates["name"].tolist(), self.estimates["estimate"].tolist(), strict=True)
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_native": self._native.to_bytes()}
@@ -113,7 +118,7 @@ class Fit:
         return f"<Fit: objective {self.objective:g} from {self.n_at_best} start(s); {values}>"
 
     def plot(self, path: PathName | None = None, *, ax: Any = None) -> Picture | None:
-        """Draws the sorted objectives, the fit over the data, its residuals and the profiles, as `Summary.plot` does."""
+        """Draws the sorted objectives, the fit, its residuals and the profiles, as `Summary.plot` does."""
         figure, remark = self._native.figure()
         if remark:
             warnings.warn(remark, SolverWarning, stacklevel=2)

@@ -196,7 +196,9 @@ class Study:
         `gradients` names the estimated values by which it gets derivatives.
         """
         with progress_callback(progress) as callback:
-            columns, predictions, report = _native.likelihood(self._amended(vary, set, options), predicted, callback)
+            columns, predictions, report = _native.likelihood(
+                self._amended(vary, set, options), predicted, callback
+            )
         return Likelihood(columns, predictions, announce(report))
 
     def problem(self, *, set: Fixed | None = None, **options: Any) -> Problem:
@@ -214,10 +216,14 @@ class Study:
         progress: bool | Callback | None = None,
         **options: Any,
     ) -> Fit:
-        """Finds the values under `estimate` that fit the data best, and with `profiles` their 95% intervals."""
+        """Fits the values under `estimate` to the data, and with `profiles` finds their 95% intervals."""
         study, plan = self._amended(None, set, options).snapshot(), (starts, seed, profiles)
         with progress_callback(progress, "starts") as callback:
-            found = _native.Fit(study, plan, callback) if client is None else _cluster.fit(client, study, plan, callback)
+            found = (
+                _native.Fit(study, plan, callback)
+                if client is None
+                else _cluster.fit(client, study, plan, callback)
+            )
         return Fit(found, announce(found.account()[2]), study)
 
     def kernel(

@@ -29,7 +29,9 @@ def test_the_fit_finds_the_rate_constants():
     assert example("fit.py")["fit"]().best == pytest.approx({"k1": 0.1, "k2": 0.03, "sigma": 0.015}, rel=0.15)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/clusters.md", "docs/populations.md", "docs/fitting.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/python.md", "docs/clusters.md", "docs/populations.md", "docs/fitting.md"]
+)
 def test_the_documented_code_runs(page, command, tmp_path):
     assert command("init", "study.toml") == 0
     (tmp_path / "examples").symlink_to(ROOT / "examples")

@@ -61,7 +61,9 @@ def test_each_prior_has_scipys_density_and_moves_the_fit(written, prior):
     study, points = decay(k=written), np.array([[0.4], [0.7]])
     objectives, gradients = study.problem().objective_and_gradient(points)
     assert objectives == pytest.approx([exact(0.4), exact(0.7)], abs=1e-6)
-    assert gradients[:, 0] == pytest.approx([(exact(k + 1e-6) - exact(k - 1e-6)) / 2e-6 for k in (0.4, 0.7)], rel=1e-5)
+    assert gradients[:, 0] == pytest.approx(
+        [(exact(k + 1e-6) - exact(k - 1e-6)) / 2e-6 for k in (0.4, 0.7)], rel=1e-5
+    )
     best = optimize.minimize_scalar(exact, bounds=(0.36, 0.9), options={"xatol": 1e-8})
     assert study.fit(10).best["k"] == pytest.approx(best.x, rel=1e-3)
 
@@ -69,10 +71,14 @@ def test_each_prior_has_scipys_density_and_moves_the_fit(written, prior):
 def test_scipy_finds_the_same_fit_through_a_problem():
     study = stiffsweep.Study.load(KINETICS)
     problem, fit = pickle.loads(pickle.dumps(study.problem())), study.fit(20)
-    found = optimize.minimize(problem.objective_and_gradient, problem.written, jac=True, bounds=problem.bounds, tol=1e-12)
+    found = optimize.minimize(
+        problem.objective_and_gradient, problem.written, jac=True, bounds=problem.bounds, tol=1e-12
+    )
     assert dict(zip(problem.names, found.x, strict=True)) == pytest.approx(fit.best, rel=1e-3)
     assert problem.objective(found.x) == pytest.approx(fit.objective, abs=1e-3)
-    assert problem.objective([[found.x, -found.x, [np.nan, 1, 1]]]).tolist() == [[problem.objective(found.x), np.inf, np.inf]]
+    assert problem.objective([[found.x, -found.x, [np.nan, 1, 1]]]).tolist() == [
+        [problem.objective(found.x), np.inf, np.inf]
+    ]
     with pytest.raises(stiffsweep.StudyError, match="k1, k2, sigma"):
         problem.objective([1, 2])
 
@@ -81,7 +87,9 @@ def test_a_likelihood_has_a_row_for_each_member_and_each_measurement():
     found = decay().likelihood({"k": [0.4, 0.6]}, gradients="k", predicted=True)
     assert list(found) == ["member", "k", "nllh", "d(nllh)/d(k)", "status"]
     predicted = found.predicted.to_pandas()
-    assert predicted.predicted.to_numpy() == pytest.approx(2 * np.exp(-np.outer([0.4, 0.6], TIMES)).ravel(), rel=1e-7)
+    assert predicted.predicted.to_numpy() == pytest.approx(
+        2 * np.exp(-np.outer([0.4, 0.6], TIMES)).ravel(), rel=1e-7
+    )
     assert predicted.measured.tolist() == [*MEASURED, *MEASURED]
 
 
