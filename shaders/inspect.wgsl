@@ -44,7 +44,7 @@ fn observe(found: Probe) {
 fn inspect() {
     let turn_width = {{ "ZERO" if model.has_sharp_extremes else "TURN_WIDTH" }};
     var left = -ONE;
-    var signs = probe_at(left).signs;
+    var signs = probe_at({{ "left" if model.has_sharp_extremes else "FIRST_TURN - ONE" }}).signs;
     var turns = 0u;
     var piece = 1u;
     while piece <= INSPECTED_PIECES && member.cut == 0.0 {

@@ -265,12 +265,13 @@ impl Compiler {
         });
         let refreshed = graph.with_memory(&arguments, &before.memory);
         let nearness = noisy.iter().map(|(_, hysteresis)| hysteresis.is_near).collect();
-        let found = graph.with_memory(&[nearness, rates, accelerations].concat(), &before.memory);
+        let found =
+            graph.with_memory(&[nearness, rates, accelerations, arguments.clone()].concat(), &before.memory);
         let found = with_slopes(graph, &found, &before.slopes);
         let found = [graph.at_state(&found, states), found];
         for (k, &(slot, hysteresis)) in noisy.iter().enumerate() {
             let [later, earlier] =
-                found.each_ref().map(|found| [0, 1, 2].map(|part| found[part * noisy.len() + k]));
+                found.each_ref().map(|found| [0, 1, 2, 3].map(|part| found[part * noisy.len() + k]));
             let passage = Passage {
                 was: slot.read,
                 value: before.memory[slot.index],
@@ -278,6 +279,7 @@ impl Compiler {
                 has_fired: fired_by_slot.get(&slot.index).copied().unwrap_or(ZERO),
                 is_continuous: graph.binary(Binary::Equal, arguments[k], refreshed[k]),
                 is_near: [earlier[0], later[0]],
+                is_poised: graph.binary(Binary::Equal, later[3], ZERO),
                 rates: [earlier[1], later[1], later[2]],
             };
             let has_sunk;

@@ -109,6 +109,9 @@ constants!(REALS: f64 = {
     SETTLED = crate::model::SETTLED;
     /// How closely a turning point is located, in steps. Its value is exact to the square of this.
     TURN_WIDTH = 1e-7;
+    /// A turn within this share of a step from its start is not sought. A value that starts at rest is still below the
+    /// interpolant's rounding there.
+    FIRST_TURN = 4e-6;
 });
 
 constants!(COUNTS: u32 = {

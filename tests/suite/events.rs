@@ -54,6 +54,21 @@ on_both! {
         }
     }
 
+    fn a_value_that_falls_from_a_threshold_never_rises_above_it(backend) {
+        let text = "
+            states = { v = 0, h = 0, n = 0 }
+            equations = { v = '-9.8 - v*abs(v)', h = 'v', n = 0 }
+            events = [{ when = 'v > 0', set = { n = 'n + 1' } }, { when = 'h > 0', stop = true }, { at = 0.5, set = { v = 0, h = 0 } }]
+            measures = { rises = 'count(v > 0) + count(h > 0)' }
+            time.end = 1";
+        let speed = 9.8f64.sqrt();
+        for method in STEPPERS {
+            let found = solve(&Study::from_toml(text).unwrap(), &format!("backend={backend} method={method}")).results;
+            assert_within(found.states(), &[-speed * f64::tanh(0.5 * speed), -f64::cosh(0.5 * speed).ln(), 0.0], 1e-4);
+            assert_eq!(found.measures(), [0.0]);
+        }
+    }
+
     fn look_ahead_continues_the_current_branch(backend) {
         let study = scalar("if(t < 1, sqrt(1 - t), 1e6)", 0.0, 1.001, "");
         assert_close(&states(&study, &format!("backend={backend} method=mebdf save=values(1,1.001)")), &[2.0 / 3.0, 1000.0 + 2.0 / 3.0], 2e-5);

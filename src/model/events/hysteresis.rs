@@ -3,7 +3,7 @@
 //! A flip is located exactly, and the restart then sees whether the true rates lead on across. If they do not,
 //! the flip may have been noise. While the argument then stays within its noise, only a clean crossing flips it again.
 
-use crate::model::graph::{Graph, Id, Input, Memory, Slot, ZERO};
+use crate::model::graph::{Assumption, Graph, Id, Input, Memory, ONE, Slot, ZERO};
 use crate::operation::Binary;
 
 /// The values of the slot, besides 0 for an argument that has left its noise since the last flip.
@@ -14,6 +14,8 @@ const TURNED: f64 = 2.0;
 const CONFIRMED: f64 = 3.0;
 /// It was turned and has crossed back. If the event fires again so near, the bounce was too small to resolve.
 const BOUNCED: f64 = 4.0;
+/// It has not flipped, but a restart left it exactly at its threshold.
+const POISED: f64 = 5.0;
 
 /// Of a switch on the sign of an argument that depends on states.
 #[derive(Clone, Copy)]
@@ -37,6 +39,8 @@ pub(in crate::model) struct Passage {
     pub is_continuous: Id,
     /// `is_near` before and after the events.
     pub is_near: [Id; 2],
+    /// Whether the argument is exactly zero after them.
+    pub is_poised: Id,
     /// The argument's rate before and after them, and its acceleration after.
     pub rates: [Id; 3],
 }
@@ -58,8 +62,12 @@ impl Hysteresis {
     }
 
     /// Whether the member must restart, and the slot after this point. `differs` says whether the
-    /// argument's sign is not the `held` one, and `is_quiet` whether a slow flip may be taken for noise.
-    pub fn watch(self, graph: &mut Graph, [differs, held, is_quiet]: [Id; 3], rate: Id) -> [Id; 2] {
+    /// argument's sign is not the `held` one.
+    pub fn watch(self, graph: &mut Graph, [differs, held]: [Id; 2], rate: Id, is_jump: bool) -> [Id; 2] {
+        // Whether a slow flip may be taken for noise.
+        let is_quiet = if is_jump { graph.input(Input::Assumes(Assumption::QuietSwitches)) } else { ONE };
+        // A kink is not held within its noise. A restart so soon would take the interpolant's rounding for the state.
+        let can_wait = if is_jump { ZERO } else { self.is(graph, POISED) };
         let step = graph.input(Input::Step);
         let travel = graph.mul(rate, step);
         let travel = graph.size(travel);
@@ -73,7 +81,7 @@ impl Hysteresis {
         // Just after a restart, the interpolant's rounding may put the argument on the side that it is leaving.
         let (falls, rises) = (graph.less(rate, ZERO), graph.less(ZERO, rate));
         let is_returning = graph.select(held, falls, rises);
-        let is_unclean = graph.or(is_slow, is_returning);
+        let is_unclean = graph.any([is_slow, is_returning, can_wait]);
         let is_noise = graph.and(stays_near, is_unclean);
         let (is_real, has_left) = (graph.not(is_noise), graph.not(self.is_near));
         let has_sunk = graph.and(has_turned, has_left);
@@ -83,7 +91,8 @@ impl Hysteresis {
 
     /// The slot after a restart, and whether the argument has sunk past a threshold at which it was turned.
     pub fn refresh(self, graph: &mut Graph, passage: &Passage) -> [Id; 2] {
-        let Passage { was, value, final_value, has_fired, is_continuous, is_near, rates } = *passage;
+        let Passage { was, value, final_value, has_fired, is_continuous, is_near, is_poised, rates } =
+            *passage;
         let now = graph.input(Input::Elapsed);
         let [is_same, stays] = [was, final_value].map(|other| graph.binary(Binary::Equal, value, other));
         let (has_begun, differs) = (graph.less(ZERO, now), graph.not(is_same));
@@ -109,7 +118,8 @@ impl Hysteresis {
         let flipped = graph.select(is_doubtful, near, confirmed);
         let flipped = graph.select(had_turned, bounced, flipped);
         let kept = graph.select(has_flipped, flipped, self.slot.read);
-        let slot = graph.select(turns, turned, kept);
+        let (slot, poised) = (graph.select(turns, turned, kept), graph.scale(POISED, is_poised));
+        let slot = graph.select(slot, slot, poised);
         let has_left = graph.not(is_near[0]);
         let has_sunk = [is_same, has_left].into_iter().fold(had_turned, |all, next| graph.and(all, next));
         [graph.select(is_near[1], slot, ZERO), has_sunk]

@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use super::hysteresis::Hysteresis;
 use crate::limits;
 use crate::model::ENDLESS;
-use crate::model::graph::{Assumption, Graph, Id, Input, Memory, Node, ONE, Slot, ZERO, uses};
+use crate::model::graph::{Graph, Id, Input, Memory, Node, ONE, Slot, ZERO, uses};
 use crate::operation::{Binary, Unary};
 
 /// How many roundings past its time a switch is evaluated, so that landing on it always flips it.
@@ -212,10 +212,8 @@ impl Switches {
             let same = graph.binary(Binary::Equal, value, switch.slot.read);
             let mut differs = graph.not(same);
             if let Some(hysteresis) = switch.hysteresis {
-                let is_quiet =
-                    if switch.is_jump { graph.input(Input::Assumes(Assumption::QuietSwitches)) } else { ONE };
                 let slot;
-                [differs, slot] = hysteresis.watch(graph, [differs, switch.slot.read, is_quiet], rate);
+                [differs, slot] = hysteresis.watch(graph, [differs, switch.slot.read], rate, switch.is_jump);
                 updates.push((hysteresis.slot.index, slot));
             }
             flipped = graph.or(flipped, differs);

@@ -7,7 +7,7 @@
 use super::clock::Clock;
 use super::plan::Plan;
 use crate::lanes::{Lanes, Logic, Mask, Real, splat, vectorised};
-use crate::solver::policy::{INSPECTED_PIECES, INSPECTED_TURNS, TURN_WIDTH};
+use crate::solver::policy::{FIRST_TURN, INSPECTED_PIECES, INSPECTED_TURNS, TURN_WIDTH};
 
 /// The step just taken, which spans -1 to 0 on the history polynomial.
 pub(super) struct Taken<'a> {
@@ -25,7 +25,11 @@ impl Plan {
     fn inspect_pieces(&self, registers: &mut [Lanes], taken: &Taken, accepted: Mask) -> (Mask, Lanes) {
         let (mut left, mut turns, mut is_cut) = (splat(-1.0), Lanes::ZERO, Mask::NONE);
         registers[self.at.step] = taken.h;
-        self.probe_at(registers, taken, left);
+        self.probe_at(
+            registers,
+            taken,
+            splat(if self.job.model.has_sharp_extremes { -1.0 } else { FIRST_TURN - 1.0 }),
+        );
         self.remember_signs(registers, accepted);
         for piece in 1..=INSPECTED_PIECES {
             let piece_end = splat(f64::from(piece) / f64::from(INSPECTED_PIECES) - 1.0);
