@@ -89,6 +89,20 @@ on_both! {
         }
     }
 
+    fn extremes_at_a_bounce_move_with_it(backend) {
+        let text = "
+            parameters = { g = 8, e = 0.75 }
+            states = { h = 1, v = 0 }
+            equations = { h = 'v', v = '-g' }
+            events = [{ when = 'h < 0', set = { v = '-e*v' } }]
+            measures = { top = 'peak(v)', when = 'peak_time(v)', floor = 'trough(h)', fastest = 'trough(v)' }
+            time.end = 1";
+        for found in by_both_methods(text, backend, "g,h") {
+            found.expect(&[("d(top)/d(g)", &[0.1875]), ("d(top)/d(h(0))", &[1.5]), ("d(when)/d(g)", &[-1.0 / 32.0]), ("d(when)/d(h(0))", &[0.25])]);
+            found.expect(&[("d(floor)/d(g)", &[0.0]), ("d(floor)/d(h(0))", &[0.0]), ("d(fastest)/d(g)", &[-0.25])]);
+        }
+    }
+
     fn a_lagged_dose_and_an_infusion(backend) {
         let text = "
             parameters = { k = 0.3, lag = 0.7, F = 0.8, D = 2 }

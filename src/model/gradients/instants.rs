@@ -90,7 +90,7 @@ impl Tangents {
         let slopes = self.filled(graph, memory, instant.slopes);
 
         self.carry_memory(graph, memory, &motion, &mut restarted.after.memory);
-        self.keep_gaps(graph, instant.measures, &mut restarted.after.memory);
+        self.keep_records(graph, instant, &restarted.states, &mut restarted.after.memory);
         timing.followed.iter().for_each(|slot| restarted.after.memory[slot.index] = followed);
         timing.last_time.iter().for_each(|slot| restarted.after.memory[slot.index] = now);
         for &[state, tangent] in self.pairs.iter().filter(|pair| algebraic.contains(&pair[0])) {

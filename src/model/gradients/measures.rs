@@ -30,6 +30,15 @@ fn is_at_record(graph: &mut Graph, measure: &Measure, slopes: &[Id]) -> Id {
     graph.binary(Binary::LessEqual, distance, slack)
 }
 
+/// Whether the subject is leaving a record that is already taken, which rounding may match or beat once more.
+fn is_echo(graph: &mut Graph, measures: &Measures, measure: &Measure, slopes: &[Id]) -> Id {
+    let (rate, is_level) = (graph.along(&[measure.of], slopes)[0], is_at_record(graph, measure, slopes));
+    let recedes = if measure.kind == Trough { graph.less(ZERO, rate) } else { graph.less(rate, ZERO) };
+    let (has_record, is_leaving) =
+        (measures.marks(graph, measure, &mut Vec::new())[0], graph.and(is_level, recedes));
+    graph.and(has_record, is_leaving)
+}
+
 impl Tangents {
     /// The slots of extremes, with how each moves if it was set just before this restart, and so moves with that.
     pub(super) fn records_just_set(
@@ -48,6 +57,8 @@ impl Tangents {
                     self.moved(graph, memory, &[measure.of], motion)[0],
                 ),
             };
+            let is_old = is_echo(graph, instant.measures, measure, instant.slopes);
+            let is_new = graph.select(is_old, ZERO, is_new);
             rates.insert(
                 measure.result.index,
                 graph.select(is_new, new, self.slots[&measure.result.index].read),
@@ -56,14 +67,16 @@ impl Tangents {
         rates
     }
 
-    /// A record that has no tangent gets none by being equalled.
-    pub(super) fn keep_gaps(&self, graph: &mut Graph, measures: &Measures, after: &mut [Id]) {
-        for result in
-            measures.all.iter().filter(|measure| measure.kind.is_extreme()).map(|measure| measure.result)
+    /// A record that has no tangent gets none by being equalled, and an echo changes none. `states` are those after the restart.
+    pub(super) fn keep_records(&self, graph: &mut Graph, instant: &Instant, states: &[Id], after: &mut [Id]) {
+        for measure @ &Measure { result, of, .. } in
+            instant.measures.all.iter().filter(|measure| measure.kind.is_extreme())
         {
-            let tangent = self.slots[&result.index];
+            let (tangent, later) = (self.slots[&result.index], graph.at_state(&[of], states)[0]);
             let reasons = [exists(graph, tangent.read), graph.differs(result.read, after[result.index])];
-            let is_new = graph.any(reasons);
+            let (is_new, has_jumped) = (graph.any(reasons), graph.differs(of, later));
+            let is_old = is_echo(graph, instant.measures, measure, instant.slopes);
+            let is_new = graph.select(is_old, has_jumped, is_new);
             after[tangent.index] = graph.select(is_new, after[tangent.index], tangent.read);
         }
     }
@@ -115,7 +128,9 @@ impl Tangents {
                 (self.slots[&measure.result.index], [measure.of, measure.extreme.read]);
             let is_better =
                 if measure.kind == Trough { graph.less(of, record) } else { graph.less(record, of) };
-            let (begins, is_level) = (graph.not(continues), is_at_record(graph, measure, &path));
+            let (is_level, is_echo) =
+                (is_at_record(graph, measure, &path), is_echo(graph, measures, measure, &path));
+            let (begins, is_better) = (graph.not(continues), graph.select(is_echo, ZERO, is_better));
             let is_level_on_edge = graph.and(is_on_edge, is_level);
             let is_taken = graph.any([begins, is_better, is_level_on_edge]);
             let (mut new, mut old) = (time, slot.read);
@@ -127,6 +142,7 @@ impl Tangents {
                 let allowed = graph.scale(PARTING_TOLERANCES, tolerance);
                 let tests = [graph.binary(Binary::Equal, of, record), graph.less(allowed, distance)];
                 let parts = graph.and(tests[0], tests[1]);
+                let parts = graph.select(is_echo, ZERO, parts);
                 old = graph.select(parts, none, old);
             }
             let value = graph.select(is_taken, new, old);
