@@ -255,6 +255,8 @@ fn a_gradient_that_does_not_exist_is_empty_and_the_others_are_not() {
         .expect(&[("d(z)/d(p)", &[NONE, -1.0]), ("d(y)/d(p)", &[0.0; 2])]);
     scalar("-k*y", 1.0, "events = [{ at = 'p', set = { y = 'y + 1' } }]")
         .expect(&[("d(y)/d(p)", &[NONE, first])]);
+    scalar("-k*y", 0.0, "events = [{ at = 'p - 1', set = { y = 1 } }]")
+        .expect(&[("d(y)/d(p)", &[NONE; 2]), ("d(y)/d(k)", &by_rate)]);
     let together = "events = [{ at = 'p/2', set = { y = 'y + 1' } }, { at = 0.5, set = { y = '2*y' } }]";
     scalar("-k*y", 1.0, together).expect(&[("d(y)/d(p)", &[NONE; 2])]);
     scalar("(p - 1)*sin(9*t)", 0.0, "measures = { top = 'peak(y)' }").expect(&[("d(top)/d(p)", &[NONE])]);

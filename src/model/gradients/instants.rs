@@ -8,7 +8,7 @@ use crate::model::constraints::Constraints;
 use crate::model::events::{Measures, Queue, Switches};
 use crate::model::graph::{Graph, Id, Input, Memory, ONE, Slot, ZERO};
 use crate::model::restart::{Restarted, SETTLED};
-use crate::operation::Binary;
+use crate::operation::{Binary, Unary};
 
 /// Things that happen together stay together if the rates of their times differ by less than this share.
 const SAME_RATE: f64 = 1e-3;
@@ -120,7 +120,10 @@ impl Tangents {
             let has_settled = graph.binary(Binary::Equal, restarted.stops, settled);
             let drifts = if has_settled == ZERO { ZERO } else { restarted.after_events(graph, &[drifts])[0] };
             let never_rests = graph.and(has_settled, drifts);
-            let has_none = graph.any([timing.is_split, never_rests]);
+            // No event may overwrite the mark that the start has left.
+            let is_unmarked = graph.unary(Unary::IsFinite, inputs[0]);
+            let is_marked = graph.not(is_unmarked);
+            let has_none = graph.any([timing.is_split, never_rests, is_marked]);
             restarted.states[0] = graph.select(has_none, nan, restarted.states[0]);
         }
     }
