@@ -6,13 +6,8 @@ use super::Study;
 use super::loading::read_model;
 use crate::error::Result;
 use crate::formats::{Node, Value};
-use crate::import::petab::{FORMULAS, Files, Sheet, Tables};
-use crate::model::{Token, tokenize};
+use crate::import::petab::{FORMULAS, Files, Sheet, Tables, translated};
 use crate::text::Text;
-
-/// SymPy's names for what we call otherwise.
-const SYNONYMS: [(&str, &str); 5] =
-    [("time", "t"), ("ln", "log"), ("Abs", "abs"), ("Min", "min"), ("Max", "max")];
 
 fn cells_mut(sheet: &mut Sheet, is_wanted: impl Fn(&Text) -> bool) -> impl Iterator<Item = &mut Text> {
     sheet.columns.iter_mut().filter(move |column| is_wanted(&column.0)).flat_map(|column| &mut column.1)
@@ -40,8 +35,8 @@ impl Study {
             Node::table(&origin, [("parameters", values), ("outputs", Node::table(&origin, outputs))]);
         let mut study = Self::of_sbml(&read_model(&model, &mut warnings)?, Some(&overlay), warnings)?;
         for (key, formula) in keys.iter().zip(&mut formulas) {
-            if let Some(translated) = study.field("outputs", key) {
-                formula.text = study.without_synonyms(&translated.text()?)?;
+            if let Some(renamed) = study.field("outputs", key) {
+                formula.text = translated(&renamed.text()?, |name| study.defines(name))?;
             }
             study.root.remove("outputs", key);
         }
@@ -60,20 +55,9 @@ impl Study {
         Ok(study)
     }
 
-    fn without_synonyms(&self, formula: &Text) -> Result<String> {
-        let is_own = |name: &str| {
-            ["parameters", "states", "expressions", "functions"]
-                .iter()
-                .any(|table| self.field(table, name).is_some())
-        };
-        let mut text = formula.text.clone();
-        for (token, offset) in tokenize(formula)?.into_iter().rev() {
-            if let Some((theirs, ours)) =
-                SYNONYMS.iter().find(|pair| token == Token::Name(pair.0) && !is_own(pair.0))
-            {
-                text.replace_range(offset..offset + theirs.len(), ours);
-            }
-        }
-        Ok(text)
+    fn defines(&self, name: &str) -> bool {
+        ["parameters", "states", "expressions", "functions"]
+            .iter()
+            .any(|table| self.field(table, name).is_some())
     }
 }

@@ -95,3 +95,15 @@ fn faults_are_named_with_their_place() {
         assert_mentions(&workspace.expect(1, "likelihood problem.yaml").messages, parts);
     }
 }
+
+#[test]
+fn formulas_have_petabs_meaning() {
+    let workspace = problem();
+    let same = "piecewise(7, time < 0.1, piecewise (log(10^a, max(10, 1)), time < 9, 8), time > 0.2, 9)";
+    workspace.write(
+        "observables.tsv",
+        workspace.read("observables.tsv").replace("\na\ta\t", &format!("\na\t{same}\t")),
+    );
+    let found = workspace.expect(0, "likelihood problem.yaml --rtol 1e-8 --out -").out;
+    assert_close(&csv_reals(&found, "nllh"), &[nllh(NOMINAL)], 1e-6);
+}

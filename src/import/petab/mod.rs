@@ -1,6 +1,7 @@
 //! PEtab problems of version 1. A study keeps their four tables under `[petab]`, as columns, beside their model.
 
 mod files;
+mod formulas;
 mod measurements;
 mod parameters;
 mod sheet;
@@ -10,6 +11,7 @@ use std::path::Path;
 use crate::error::Result;
 use crate::formats::{Node, extension};
 pub(crate) use files::Files;
+pub(crate) use formulas::translated;
 pub(crate) use measurements::Observed;
 pub(crate) use sheet::Sheet;
 
