@@ -161,7 +161,8 @@ impl Inference {
             } else {
                 Giving::Replaces
             };
-            self.definition.give(&name.text, giving, value_of(name)?);
+            let is_placeholder = all.placeholders.iter().any(|other| other.text == name.text);
+            self.definition.give(&name.text, giving, if is_placeholder { 1.0 } else { value_of(name)? });
         }
         let mut shared = self.add_free(free)?;
         let mut placeholders = Vec::new();

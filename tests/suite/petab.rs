@@ -107,3 +107,23 @@ fn formulas_have_petabs_meaning() {
     let found = workspace.expect(0, "likelihood problem.yaml --rtol 1e-8 --out -").out;
     assert_close(&csv_reals(&found, "nllh"), &[nllh(NOMINAL)], 1e-6);
 }
+
+#[test]
+fn a_condition_may_give_a_value_that_only_a_formula_reads() {
+    let workspace = problem();
+    workspace
+        .write("observables.tsv", workspace.read("observables.tsv").replace("\na\ta\t", "\na\tscale*a/4\t"));
+    let conditions = |last: &str| {
+        format!(
+            "conditionId\ton\ta\tscale\nlow\t0.25\t\t1\nhigh\ton_high\t\t4\nrefilled\ton_high\tfirst\t{last}\n"
+        )
+    };
+    workspace.write("conditions.tsv", conditions("4"));
+    let found = workspace.expect(0, "likelihood problem.yaml --rtol 1e-8 --out -").out;
+    assert_close(&csv_reals(&found, "nllh"), &[nllh(NOMINAL)], 1e-6);
+    workspace.write("conditions.tsv", conditions(""));
+    assert_mentions(
+        &workspace.expect(1, "likelihood problem.yaml").messages,
+        &["conditions.tsv:4", "no `scale`"],
+    );
+}

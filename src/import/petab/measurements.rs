@@ -33,6 +33,10 @@ impl Tables {
         let observables = (0..self.observables.column("observableId")?.len())
             .map(|row| self.observable(row, &is_taken, &mut observed));
         let observables = observables.collect::<Result<Vec<_>>>()?;
+        for name in self.new_names(&is_taken)? {
+            let known = &mut observed.measurements.placeholders;
+            known.extend(known.iter().all(|other| other.text != name.text).then_some(name));
+        }
         let (conditions, ids) =
             (self.conditions.index("conditionId")?, self.observables.index("observableId")?);
         let [names, simulated, values, times] =
@@ -73,6 +77,29 @@ impl Tables {
     /// The columns of the conditions that give values.
     pub fn is_given(heading: &Text) -> bool {
         !["conditionId", "conditionName"].contains(&&heading.text[..])
+    }
+
+    /// The columns of the conditions that only the formulas read.
+    fn new_names(&self, is_taken: impl Fn(&str) -> bool) -> Result<Vec<Text>> {
+        let (mut tokens, mut names) = (Vec::new(), Vec::new());
+        for heading in FORMULAS {
+            for formula in self.observables.column(heading)? {
+                tokens.extend(tokenize(formula)?.into_iter().map(|(token, _)| token));
+            }
+        }
+        let is_new = |name: &Text| {
+            Self::is_given(name) && !is_taken(&name.text) && tokens.contains(&Token::Name(&name.text))
+        };
+        for (name, cells) in self.conditions.columns.iter().filter(|column| is_new(&column.0)) {
+            if let Some(cell) = cells.iter().find(|cell| is_empty(cell)) {
+                return Err(cell.error(format!(
+                    "the model has no `{}`, so each condition must give it a value",
+                    name.text
+                )));
+            }
+            names.push(name.clone());
+        }
+        Ok(names)
     }
 
     fn conditions(&self) -> Result<Measurements> {
