@@ -21,7 +21,7 @@ impl Study {
             (id.clone(), Node { value: Value::Number(format!("{value:?}")), origin: id.origin })
         };
         let values = Node {
-            value: Value::Table(tables.values()?.into_iter().map(value).collect()),
+            value: Value::Table(tables.values(&mut warnings)?.into_iter().map(value).collect()),
             origin: origin.clone(),
         };
         // As outputs, the formulas get the model's ids translated. No id has a space.

@@ -127,3 +127,12 @@ fn a_condition_may_give_a_value_that_only_a_formula_reads() {
         &["conditions.tsv:4", "no `scale`"],
     );
 }
+
+#[test]
+fn a_missing_nominal_value_is_told() {
+    let workspace = problem();
+    workspace.write("parameters.tsv", workspace.read("parameters.tsv").replace("\t0.5\t1\t", "\t\t1\t"));
+    let found = workspace.expect(0, "likelihood problem.yaml --rtol 1e-8 --out -");
+    assert_mentions(&found.messages, &["no nominalValue, first `off`"]);
+    assert_close(&csv_reals(&found.out, "nllh"), &[nllh([2.0, 1.0, 3.0, 1.5])], 1e-6);
+}

@@ -24,15 +24,21 @@ const PRIORS: [&str; 8] = [
 
 impl Tables {
     /// Each parameter with its nominal value.
-    pub fn values(&self) -> Result<Vec<(Text, f64)>> {
+    pub fn values(&self, warnings: &mut Vec<String>) -> Result<Vec<(Text, f64)>> {
         self.parameters.index("parameterId")?;
+        let mut unwritten = Vec::new();
         let value = |(row, id): (usize, &Text)| {
             let nominal = self.parameters.cell("nominalValue", row);
             let middle =
                 if is_empty(&nominal) { self.unknown(row)?.map(|unknown| unknown.start(0.5)) } else { None };
+            unwritten.extend(middle.map(|_| id.text.clone()));
             Ok((id.clone(), middle.map_or_else(|| finite(&nominal), Ok)?))
         };
-        self.parameters.column("parameterId")?.iter().enumerate().map(value).collect()
+        let values = self.parameters.column("parameterId")?.iter().enumerate().map(value).collect();
+        if let [first, ..] = &unwritten[..] {
+            warnings.push(format!("{} estimated parameter(s) have no nominalValue, first `{first}`; the middle of their starts stands for it", unwritten.len()));
+        }
+        values
     }
 
     /// Each with its id.
