@@ -282,6 +282,10 @@ impl Batch<'_> {
             let found = &all[(place * predictor.data.len() + rank) * width..][..width];
             let (value, term) = (found[0], predictor.scatter.term(datum.value, [found[0], found[1]]));
             own.nllh += term.cost;
+            if own.outcome.status.is_success() && !own.nllh.is_finite() {
+                (own.outcome.status, own.outcome.time_reached) =
+                    (Status::NotFinite, inference.time_of(datum));
+            }
             own.sways[0] += 1.0 + (term.slopes[0] * value).abs();
             own.predictions.extend(self.want.predictions.then_some([found[0], found[1]]));
             if n == 0 || !outcome.status.is_success() {
@@ -306,9 +310,6 @@ impl Batch<'_> {
                     own.information[i * n + j] += weighted[0] * other[0] + weighted[1] * other[1];
                 }
             }
-        }
-        if outcome.status.is_success() && !own.nllh.is_finite() {
-            own.outcome.status = Status::NotFinite;
         }
         if !own.outcome.status.is_success() {
             own.nllh = f64::NAN;

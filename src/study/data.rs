@@ -61,6 +61,9 @@ pub(super) fn read(
         ));
     }
     let end = if study.field("time", "end").is_some() { definition.span.end } else { f64::NAN };
+    if end < definition.span.start {
+        return Err(node.error("data need time to run forward, and `end` lies before `start`"));
+    }
     let (variables, measured) =
         (&Variables::of(outline).with_ids(&study.remarks.renamed), &measured(definition, outline)?);
     data_table::Reader { outline, variables, measured, span: Span { end, ..definition.span } }

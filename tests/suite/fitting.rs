@@ -288,9 +288,20 @@ fn bad_data_are_refused_with_their_place() {
     let workspace = decay("t,y\n1,0\n");
     for (old, new, part) in [
         ("normal(s)", "lognormal(s)", "above zero"),
+        ("data.table", "time.end = -1\ndata.table", "time to run forward"),
         ("'loguniform(0.01, 10)', s", "'choice(1, 2)', s", "a range of values"),
     ] {
         workspace.write("study.toml", DECAY.replace(old, new));
         assert_mentions(&workspace.expect(1, "fit study.toml").messages, &[part]);
     }
+}
+
+#[test]
+fn an_impossible_measurement_is_told_by_its_time() {
+    let workspace = decay("t,y\n1,1\n7,1\n9,1\n");
+    workspace.write("study.toml", DECAY.replace("normal(s)", "lognormal(s)"));
+    assert_mentions(
+        &workspace.expect(3, "likelihood study.toml --set u=-0.5").messages,
+        &["not_finite at t = 7"],
+    );
 }
