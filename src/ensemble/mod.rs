@@ -261,7 +261,7 @@ impl Ensemble {
         self.check_range(&members)?;
         let (started, mut tally, effort) = (Instant::now(), Report::default(), Effort::default());
         let mut deliver = |plain: Results| {
-            let results = self.add_gradients(plain, &effort)?;
+            let results = self.add_gradients(plain, &effort)?.with_noise();
             tally.count(&results);
             sink(results)
         };

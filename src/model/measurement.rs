@@ -141,6 +141,11 @@ impl Noise {
         Ok(Self { measured, scales: whole_program(&scope.graph, &scales), data: scope.graph.data.into() })
     }
 
+    /// The place of each measured value among the `saved` states and outputs.
+    pub fn columns(&self, saved: &[usize]) -> Vec<usize> {
+        self.measured.iter().map(|measured| saved.partition_point(|&place| place < measured.place)).collect()
+    }
+
     /// Which of the measured values an observation is, if its `CMT` names the state or output `of`. If all observations have
     /// the same `CMT`, it `is_alone`.
     pub fn meant_by(&self, of: Option<usize>, is_alone: bool, n_states: usize) -> Option<usize> {

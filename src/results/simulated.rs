@@ -24,6 +24,44 @@ impl Scatter {
 }
 
 impl Results {
+    /// With a simulated measurement in the place of each saved value that has noise, if the study asks for that.
+    pub(crate) fn with_noise(mut self) -> Self {
+        let schema = self.schema.clone();
+        let (Some((columns, noise)), width, n_times) =
+            (&schema.noise, schema.columns.len(), schema.times.len())
+        else {
+            return self;
+        };
+        let evaluator =
+            Evaluator::reading(noise.data.clone(), &noise.scales, &Tolerances::new(0.0, Vec::new()));
+        let scales = evaluator.evaluate(self.outcomes().len() * n_times, |row, input| {
+            let (i, time) = (row / n_times, schema.times[row % n_times]);
+            Some(match input {
+                Input::State(column) => self.solved.states[row * width + column],
+                Input::Elapsed => {
+                    schema.span.elapsed(if time.is_nan() { self.outcomes()[i].time_reached } else { time })
+                }
+                Input::Varied(k) => self.varied[i * schema.varied.len() + k],
+                _ => return None,
+            })
+        });
+        let (first, n_observed) = (self.first, schema.most_observed());
+        let rows =
+            self.solved.states.par_chunks_mut(width.max(1)).zip(scales.par_chunks(columns.len())).enumerate();
+        let add = |(row, (values, scales)): (usize, (&mut [f64], &[f64]))| {
+            for (k, (&column, measured)) in columns.iter().zip(&noise.measured).enumerate() {
+                let u = noise_coordinate(
+                    schema.sweep.seed,
+                    first + (row / n_times) as u64,
+                    n_observed + row % n_times * columns.len() + k,
+                );
+                values[column] = measured.scatter.quantile(values[column], scales[k], u);
+            }
+        };
+        parallel(|| rows.with_min_len(1024).for_each(add));
+        self
+    }
+
     /// For each observation of `some` members here, if the study has noise.
     pub(super) fn simulated(&self, some: Range<usize>) -> Option<Vec<f64>> {
         let (schema, width) = (&self.schema, self.schema.columns.len());

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use super::observed::Observed;
-use crate::model::Span;
+use crate::model::{Noise, Span};
 use crate::sweep::Sweep;
 use crate::table::Values;
 
@@ -35,6 +35,8 @@ pub(crate) struct Schema {
     pub carried_values: Vec<Values>,
     /// `None` without records, or if their observations are not wanted.
     pub observed: Option<Observed>,
+    /// If the saves are to be simulated measurements: the columns that are measured, and their noise.
+    pub noise: Option<(Vec<usize>, Noise)>,
     pub sweep: Sweep,
 }
 
@@ -55,6 +57,7 @@ impl Schema {
             carried: Vec::new(),
             carried_values: Vec::new(),
             observed: None,
+            noise: None,
             sweep,
         }
     }

@@ -59,6 +59,8 @@ pub(super) fn added(study: &Study, setup: Setup, outline: &Outline, purpose: Pur
     let Some(node) = study.field("solver", "gradients") else { return Ok(setup) };
     if setup.options.step.is_some() {
         return Err(node.error("gradients need an adaptive step; remove `step`"));
+    } else if setup.schema.noise.is_some() {
+        return Err(node.error("noisy saves have no gradients; remove `noisy` or `gradients`"));
     } else if purpose == Purpose::Sensitivity {
         return Err(node.error("there are no Sobol indices of gradients; remove `gradients`"));
     }
@@ -112,6 +114,7 @@ fn tangents(study: &Study, setup: &Setup, targets: &[&Variable]) -> Result<Setup
         columns: of_all(&plain.columns),
         measures: of_all(&plain.measures),
         varied: definition.varied.clone(),
+        noise: None,
         sweep: plain.sweep.in_directions(targets.len() as u64, factors),
         ..(**plain).clone()
     };

@@ -16,8 +16,8 @@ use crate::stats::GROUPS;
 use crate::sweep::{DISTRIBUTIONS, Design, Distribution, Factor, Sweep};
 use crate::text::Text;
 
-pub(super) const KEYS: [&str; 9] =
-    ["design", "samples", "seed", "correlation", "table", "label", "carry", "records", "same_draws"];
+pub(super) const KEYS: [&str; 10] =
+    ["design", "samples", "seed", "correlation", "table", "label", "carry", "records", "same_draws", "noisy"];
 const DEFAULT_SAMPLES: u64 = 1024;
 
 pub(super) struct Members {
@@ -26,6 +26,7 @@ pub(super) struct Members {
     pub carried: Vec<TextColumn>,
     pub records: Option<Records>,
     pub sweep: Sweep,
+    pub is_noisy: bool,
 }
 
 pub(super) fn read(
@@ -34,7 +35,7 @@ pub(super) fn read(
     purpose: Purpose,
     warnings: &mut Vec<String>,
 ) -> Result<Members> {
-    let [design, samples, seed, correlation, table, label, carry, records, same_draws] =
+    let [design, samples, seed, correlation, table, label, carry, records, same_draws, noisy] =
         study.fields("sweep", KEYS)?;
     let (variables, carry) = (&Variables::of(outline).with_ids(&study.remarks.renamed), &Carry::read(carry)?);
     let reader = Reader {
@@ -113,7 +114,17 @@ pub(super) fn read(
     }
 
     let n_random = factors.iter().filter(|factor| matches!(factor, Factor::Random(_))).count();
-    let has_draws = n_random > 0 || (records.is_some() && !definition.noise.is_empty());
+    let is_noisy = noisy.map_or(Ok(false), Node::flag)?;
+    match noisy.filter(|_| is_noisy) {
+        Some(node) if definition.noise.is_empty() => {
+            return Err(node.error("noisy saves need a table [noise]"));
+        }
+        Some(node) if purpose == Purpose::Sensitivity => {
+            return Err(node.error("Sobol indices are those of the model; remove `noisy`"));
+        }
+        _ => {}
+    }
+    let has_draws = n_random > 0 || is_noisy || (records.is_some() && !definition.noise.is_empty());
     let n_samples = match samples.map(|samples| samples.whole("samples", 1..=limits::MEMBERS)).transpose()? {
         Some(2..) if !has_draws => {
             return Err(samples
@@ -168,7 +179,7 @@ pub(super) fn read(
             ));
         }
     }
-    Ok(Members { names, labels, carried, records, sweep })
+    Ok(Members { names, labels, carried, records, sweep, is_noisy })
 }
 
 /// The entries of `[vary]`, with one for each name that a pattern matches. A pattern leaves out the table's

@@ -132,6 +132,10 @@ impl Study {
         definition.varied = members.names;
         givens::check_unset(self, &mut definition, &outline)?;
         warnings.extend(givens::without_effect(self, &definition, &outline));
+        let has_covariates = members.records.iter().any(|records| records.covariates().next().is_some());
+        if let Some(noisy) = self.field("sweep", "noisy").filter(|_| members.is_noisy && has_covariates) {
+            return Err(noisy.error("with covariates that change, only observations have noise; see `simulated` in --observations"));
+        }
         members.records.iter().try_for_each(|records| model::add_records(self, &mut definition, records))?;
         let dosed = members.records.iter();
         warnings.extend(dosed.flat_map(|records| records.remarks_on(&self.remarks.concentrations, &outline)));
@@ -142,6 +146,7 @@ impl Study {
         let observed =
             members.records.as_ref().filter(|_| matches!(purpose, Purpose::Everything | Purpose::LastSave));
         let noise = Noise::compile(&definition)?;
+        let noise_of_saves = members.is_noisy.then(|| noise.clone());
         let observed = observed.map(|records| records.observed(&outline, &definition, noise));
         warnings.extend(observed.iter().flat_map(Observed::remark_on_noise));
         if observed
@@ -177,6 +182,7 @@ impl Study {
             carried_values: members.carried.iter().map(|(_, cells)| values_of(cells)).collect(),
             carried: members.carried,
             observed,
+            noise: noise_of_saves.map(|noise| (noise.columns(&definition.columns), noise)),
             sweep: members.sweep,
         };
         let n_to_solve = schema.sweep.n_members;

@@ -128,3 +128,21 @@ fn what_a_check_or_the_noise_lacks_is_named() {
     }
     assert_eq!(workspace.files(), ["records.csv", "study.toml"]);
 }
+
+#[test]
+fn noisy_saves_scatter_about_the_model_alike_in_any_shard() {
+    let workspace = Workspace::of(&scalar_text(
+        "1",
+        0.0,
+        2.0,
+        "outputs = { z = '2*y' }\nnoise.y = 'normal(0.1*y)'\nmeasures.last = 'final(y)'",
+    ));
+    let run = "run study.toml --noisy --samples 4000 --save 'values(1, 2)'";
+    let summary = workspace.expect(0, &format!("{run} --summary - --out whole.csv")).out;
+    assert_close(&csv_reals(&summary, "mean"), &[1.0, 2.0, 2.0, 4.0, 2.0], 0.01);
+    assert_within(&csv_reals(&summary, "std"), &[0.1, 0.2, 0.0, 0.0, 0.0], 0.007);
+    (1..=2).for_each(|part| drop(workspace.expect(0, &format!("{run} --shard {part}/2 --out {part}.shard"))));
+    assert_eq!(workspace.expect(0, "merge 1.shard 2.shard --out -").out, workspace.read("whole.csv"));
+    assert_mentions(&workspace.expect(1, &format!("{run} --gradients y")).messages, &["no gradients"]);
+    assert_mentions(&refusal(&scalar("1", 0.0, 2.0, ""), "noisy=true"), &["[noise]"]);
+}

@@ -22,6 +22,9 @@ pub struct Run {
     /// Give every row and grid point the same draws
     #[arg(long, help_heading = "Members")]
     same_draws: bool,
+    /// Save a simulated measurement in the place of each value under [noise]
+    #[arg(long, help_heading = "Members")]
+    noisy: bool,
     /// A table with a row for each member and a column for each name
     #[arg(long, value_name = "FILE", help_heading = "Members")]
     table: Option<String>,
@@ -41,11 +44,12 @@ pub struct Run {
 impl Run {
     pub fn execute(self, cancel: &Cancel) -> Result<u64> {
         let (mut narrator, mut is_first) = (Narrator::new(cancel), true);
-        let same_draws = self.same_draws.then(|| "true".to_owned());
+        let [same_draws, noisy] = [self.same_draws, self.noisy].map(|flag| flag.then(|| "true".to_owned()));
         let options = [
             ("design", self.design),
             ("table", self.table),
             ("same_draws", same_draws),
+            ("noisy", noisy),
             ("gradients", self.gradients),
         ];
         let study = amended(self.study.load()?, options)?;
