@@ -47,6 +47,7 @@ mod model;
 mod operation;
 mod pattern;
 mod plot;
+mod posterior;
 mod quiet;
 mod results;
 mod run;
@@ -70,8 +71,11 @@ pub use fit::{Fit, FitOptions, Likelihood, Problem};
 pub use formats::PendingFile;
 pub use method::Method;
 pub use plot::{Mark, PlotOptions, Spacing, StabilityPlot};
+pub use posterior::{Posterior, PosteriorOptions};
 pub use results::{Audit, Extremes, Failures, Report, Results, Sensitivity, Summary};
-pub use run::{FitOutputs, LikelihoodOutputs, Outputs, Progress, SensitivityOutputs, Written};
+pub use run::{
+    FitOutputs, LikelihoodOutputs, Outputs, PosteriorOutputs, Progress, SensitivityOutputs, Written,
+};
 pub use setup::Verify;
 pub use solver::{Outcome, Status};
 pub use stability::{Optimum, Scan, ScanReport, Search, Stability};

@@ -43,6 +43,8 @@ pub(crate) const DISTRIBUTIONS: usize = 500;
 pub(crate) const GROUPS: usize = 10_000;
 /// Those of one fit.
 pub(crate) const STARTS: u64 = 1_000_000;
+/// Those that a posterior keeps.
+pub(crate) const DRAWS: u64 = 1_000_000;
 pub(crate) const STEPS: u64 = 100_000_000;
 /// Those that `[settle]` may ask for.
 pub(crate) const CYCLES: u64 = 1_000_000;

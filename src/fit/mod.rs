@@ -4,6 +4,7 @@
 mod descent;
 mod evaluation;
 mod likelihood;
+mod modes;
 mod multistart;
 mod problem;
 mod profiles;
@@ -13,6 +14,7 @@ mod subproblem;
 mod terms;
 
 pub use likelihood::Likelihood;
+pub(crate) use modes::Mode;
 pub(crate) use multistart::{Fitter, Start, sort};
 pub use problem::Problem;
 pub(crate) use profiles::THRESHOLD;

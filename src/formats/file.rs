@@ -117,6 +117,12 @@ impl PendingFile {
         self.warning.as_deref()
     }
 
+    /// With this warning, unless it has one.
+    pub(crate) fn remarking(mut self, remark: Option<String>) -> Self {
+        self.warning = self.warning.take().or(remark);
+        self
+    }
+
     /// Another handle on the file, unless it is a stream.
     pub(super) fn seekable(&self) -> Option<std::io::Result<File>> {
         match self.sink.get_ref() {

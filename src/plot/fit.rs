@@ -41,9 +41,7 @@ impl Fit {
     /// Draws the sorted objectives, the best fit over the data, its residuals and the profiles, to a `.png` or `.svg` file.
     pub fn plot(&self, path: impl AsRef<Path>) -> Result<PendingFile> {
         let (figure, remark) = self.figure();
-        let mut file = figure.write(path.as_ref())?;
-        file.warning = file.warning.take().or(remark);
-        Ok(file)
+        figure.write(path.as_ref()).map(|file| file.remarking(remark))
     }
 
     /// With a warning if some panels are left out.

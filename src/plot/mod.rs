@@ -1,6 +1,7 @@
 //! Plots. Each is drawn once, as SVG, and a PNG is that SVG rendered.
 
 mod contour;
+mod corner;
 mod ensemble;
 mod figure;
 mod fit;

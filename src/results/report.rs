@@ -3,7 +3,7 @@
 use super::Results;
 use crate::device::{Backend, Precision};
 use crate::setup::Verify;
-use crate::solver::Status;
+use crate::solver::{Outcome, Status};
 use crate::text::brief;
 
 /// The account of a run, or of several parts of one.
@@ -209,33 +209,31 @@ impl Report {
         self.check_gradients(results);
         let names = &results.schema.varied;
         for (i, outcome) in results.outcomes().iter().enumerate() {
-            self.members += 1;
-            self.stopped += u64::from(outcome.status == Status::Stopped);
-            self.rescued += u64::from(outcome.rescued);
-            self.stragglers += u64::from(outcome.straggled);
-            self.steps += u64::from(outcome.steps);
-            self.rejected += u64::from(outcome.rejected);
-            self.rhs_evals += u64::from(outcome.rhs_evals);
-            self.verified += u64::from(outcome.error.is_some());
-            if outcome.status == Status::Unverified {
-                self.unverified += 1;
-                self.warn(format!("some members are unverified: {}", outcome.status.advice()));
-            } else if !outcome.status.is_success() {
-                let varied =
-                    names.iter().map(String::as_str).zip(results.varied[i * names.len()..].iter().copied());
-                // JSON, in which reports are kept, has no infinities.
-                let extremes = |(name, x): (&str, f64)| {
-                    let finite = if x.is_nan() { f64::MIN } else { x.clamp(f64::MIN, f64::MAX) };
-                    Extremes { name: name.to_owned(), min: finite, max: finite }
-                };
-                let ranges = [("t", outcome.time_reached)].into_iter().chain(varied).map(extremes).collect();
-                self.add_failures(Failures {
-                    status: outcome.status,
-                    count: 1,
-                    first_member: results.first + i as u64,
-                    ranges,
-                });
-            }
+            self.count_one(results.first + i as u64, outcome, names, &results.varied[i * names.len()..]);
+        }
+    }
+
+    pub(crate) fn count_one(&mut self, member: u64, outcome: &Outcome, names: &[String], values: &[f64]) {
+        self.members += 1;
+        self.stopped += u64::from(outcome.status == Status::Stopped);
+        self.rescued += u64::from(outcome.rescued);
+        self.stragglers += u64::from(outcome.straggled);
+        self.steps += u64::from(outcome.steps);
+        self.rejected += u64::from(outcome.rejected);
+        self.rhs_evals += u64::from(outcome.rhs_evals);
+        self.verified += u64::from(outcome.error.is_some());
+        if outcome.status == Status::Unverified {
+            self.unverified += 1;
+            self.warn(format!("some members are unverified: {}", outcome.status.advice()));
+        } else if !outcome.status.is_success() {
+            let varied = names.iter().map(String::as_str).zip(values.iter().copied());
+            // JSON, in which reports are kept, has no infinities.
+            let extremes = |(name, x): (&str, f64)| {
+                let finite = if x.is_nan() { f64::MIN } else { x.clamp(f64::MIN, f64::MAX) };
+                Extremes { name: name.to_owned(), min: finite, max: finite }
+            };
+            let ranges = [("t", outcome.time_reached)].into_iter().chain(varied).map(extremes).collect();
+            self.add_failures(Failures { status: outcome.status, count: 1, first_member: member, ranges });
         }
     }
 

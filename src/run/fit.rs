@@ -10,14 +10,11 @@ use super::ledger::{Header, Ledger, is_ledger, line};
 use super::merge::shards_among;
 use super::outputs::{beside, boundary};
 use super::shard::EXTENSION;
-use super::sinks::{report_file, table_file};
+use super::sinks::{check_paths, report_file, report_file_with, table_file};
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::fit::{Fit, FitOptions, Fitter, Start, sort, starts_table};
-use crate::formats::{
-    Metadata, PendingFile, TableFile, check_distinct, extension, hold_pipes, is_standard_output,
-};
-use crate::plot::check_extension;
+use crate::formats::{Metadata, PendingFile, extension, is_standard_output};
 use crate::study::Study;
 
 /// The files of a fit. All appear together, or none does.
@@ -40,7 +37,7 @@ pub struct FitOutputs {
     pub checkpoint: Option<PathBuf>,
 }
 
-fn metadata(study: &Study, seed: u64) -> Metadata {
+pub(super) fn metadata(study: &Study, seed: u64) -> Metadata {
     vec![("study", study.as_run().to_string()), ("seed", seed.to_string())]
 }
 
@@ -171,18 +168,8 @@ impl FitOutputs {
         [&self.starts, &self.estimates, &self.profiles, &self.predicted]
     }
 
-    /// Finds a bad path before a long fit. The handles keep named pipes open.
     fn check(&self, inputs: &[PathBuf]) -> Result<Vec<std::fs::File>> {
-        let others = || [&self.plot, &self.report, &self.checkpoint].into_iter().flatten();
-        let paths = || self.tables().into_iter().flatten().chain(others());
-        check_distinct(paths(), inputs)?;
-        let pipes = hold_pipes(paths());
-        self.tables()
-            .into_iter()
-            .flatten()
-            .try_for_each(|path| TableFile::create(path, Vec::new(), 0).map(drop))?;
-        self.plot.iter().try_for_each(|path| check_extension(path))?;
-        others().try_for_each(|path| PendingFile::create(path).map(drop)).map(|()| pipes)
+        check_paths(&self.tables(), &self.plot, &[&self.report, &self.checkpoint], inputs)
     }
 
     /// The starts in `range`, from the checkpoint as far as it has them.
@@ -242,12 +229,13 @@ impl FitOutputs {
         }
         files.extend(self.plot.as_ref().map(|path| fit.plot(path)).transpose()?);
         files.iter().filter_map(PendingFile::warning).for_each(|warning| fit.report.warn(warning.to_owned()));
-        if let Some(path) = &self.report {
-            let mut json = serde_json::json!(fit.report);
-            (json["objective"], json["starts_at_best"], json["study"]) =
-                (fit.objective().into(), fit.n_at_best().into(), study.as_run());
-            files.push(PendingFile::containing(path, format!("{json:#}\n").as_bytes())?);
-        }
+        let more = [("objective", fit.objective().into()), ("starts_at_best", fit.n_at_best().into())];
+        files.extend(
+            self.report
+                .as_ref()
+                .map(|path| report_file_with(path, &fit.report, more, study.as_run()))
+                .transpose()?,
+        );
         cancel.check()?;
         self.commit(files).map(|()| fit)
     }

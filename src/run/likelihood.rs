@@ -2,11 +2,11 @@
 
 use std::path::PathBuf;
 
-use super::sinks::{report_file, table_file};
+use super::sinks::{check_paths, report_file, table_file};
 use crate::cancel::Cancel;
 use crate::error::Result;
 use crate::fit::Likelihood;
-use crate::formats::{PendingFile, TableFile, check_distinct, hold_pipes};
+use crate::formats::PendingFile;
 use crate::study::Study;
 
 /// The files of a likelihood. All appear together, or none does.
@@ -24,15 +24,7 @@ pub struct LikelihoodOutputs {
 impl LikelihoodOutputs {
     /// Runs [`Study::likelihood`] and writes the files.
     pub fn run(&self, study: &Study, cancel: &Cancel, progress: impl FnMut(u64, u64)) -> Result<Likelihood> {
-        let paths = || [&self.table, &self.predicted, &self.report].into_iter().flatten();
-        check_distinct(paths(), &study.files())?;
-        let _pipes = hold_pipes(paths());
-        [&self.table, &self.predicted]
-            .into_iter()
-            .flatten()
-            .try_for_each(|path| TableFile::create(path, Vec::new(), 0).map(drop))?;
-        self.report.iter().try_for_each(|path| PendingFile::create(path).map(drop))?;
-
+        let _pipes = check_paths(&[&self.table, &self.predicted], &None, &[&self.report], &study.files())?;
         let (found, json, mut files) =
             (study.likelihood(self.predicted.is_some(), cancel, progress)?, study.as_run(), Vec::new());
         for (path, table) in [

@@ -8,7 +8,7 @@ use super::outputs::Outputs;
 use super::shard::{self, Header};
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
-use crate::formats::{Metadata, PendingFile, TableFile};
+use crate::formats::{Metadata, PendingFile, TableFile, check_distinct, hold_pipes};
 use crate::limits;
 use crate::plot::check_extension;
 use crate::results::{PredictiveCheck, Report, Results, Summary, quantile_headings};
@@ -36,6 +36,22 @@ pub(super) fn metadata(study: &Study, schema: &Schema) -> Metadata {
     vec![("study", study.as_run().to_string()), ("seed", schema.sweep.seed.to_string())]
 }
 
+/// Finds a bad path before a long run. The handles keep named pipes open.
+pub(super) fn check_paths(
+    tables: &[&Option<PathBuf>],
+    plot: &Option<PathBuf>,
+    others: &[&Option<PathBuf>],
+    inputs: &[PathBuf],
+) -> Result<Vec<std::fs::File>> {
+    let (tables, others) =
+        (|| tables.iter().copied().flatten(), || others.iter().copied().flatten().chain(plot));
+    check_distinct(tables().chain(others()), inputs)?;
+    let pipes = hold_pipes(tables().chain(others()));
+    tables().try_for_each(|path| TableFile::create(path, Vec::new(), 0).map(drop))?;
+    plot.iter().try_for_each(|path| check_extension(path))?;
+    others().try_for_each(|path| PendingFile::create(path).map(drop)).map(|()| pipes)
+}
+
 /// A table that is whole at once.
 pub(super) fn table_file(
     path: &Path,
@@ -49,7 +65,17 @@ pub(super) fn table_file(
 }
 
 pub(super) fn report_file(path: &Path, report: &Report, study: serde_json::Value) -> Result<PendingFile> {
+    report_file_with(path, report, [], study)
+}
+
+pub(super) fn report_file_with<const N: usize>(
+    path: &Path,
+    report: &Report,
+    more: [(&str, serde_json::Value); N],
+    study: serde_json::Value,
+) -> Result<PendingFile> {
     let mut json = serde_json::json!(report);
+    more.into_iter().for_each(|(key, value)| json[key] = value);
     json["study"] = study;
     PendingFile::containing(path, format!("{json:#}\n").as_bytes())
 }

@@ -29,7 +29,7 @@ pub(super) struct Sampler {
 }
 
 /// A generator for one purpose. This one's output is fixed across versions of rand.
-fn keyed(parts: [u64; 3]) -> Xoshiro256PlusPlus {
+pub(crate) fn keyed(parts: [u64; 3]) -> Xoshiro256PlusPlus {
     let key = parts[..2].iter().fold(0, |key, part| Xoshiro256PlusPlus::seed_from_u64(key ^ part).next_u64());
     Xoshiro256PlusPlus::seed_from_u64(key ^ parts[2])
 }

@@ -17,7 +17,7 @@ use crate::limits;
 use crate::threads::parallel;
 pub(crate) use copula::Copula;
 use design::Sampler;
-pub(crate) use design::{Design, noise_coordinate};
+pub(crate) use design::{Design, keyed, noise_coordinate};
 pub(crate) use distribution::{DISTRIBUTIONS, Distribution, normal_quantile};
 pub(crate) use prior::{Law, Prior, Unknown};
 

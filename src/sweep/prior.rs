@@ -103,7 +103,7 @@ impl Prior {
         Self { law, base: None, is_of_value: true }
     }
 
-    fn quantile(&self, u: f64) -> f64 {
+    pub fn quantile(&self, u: f64) -> f64 {
         let x = self.law.quantile(u);
         self.base.map_or(x, |base| libm::exp(base * x))
     }

@@ -346,3 +346,8 @@ impl Workspace {
         finished
     }
 }
+
+pub fn normal(random: &mut impl rand::RngExt) -> f64 {
+    (-2.0 * (1.0 - random.random::<f64>()).ln()).sqrt()
+        * (std::f64::consts::TAU * random.random::<f64>()).cos()
+}

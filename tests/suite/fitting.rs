@@ -2,8 +2,8 @@
 
 use std::fmt::Write;
 
+use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
-use rand::{RngExt, SeedableRng};
 use stiffsweep::{Cancel, Fit, FitOptions, Study};
 
 use crate::common::*;
@@ -30,11 +30,6 @@ fn fit(text: &str, starts: u64) -> Fit {
     with(&Study::from_toml(text).unwrap(), "backend=cpu")
         .fit(&options, &Cancel::default(), |_, _| ())
         .unwrap()
-}
-
-fn normal(random: &mut Xoshiro256PlusPlus) -> f64 {
-    (-2.0 * (1.0 - random.random::<f64>()).ln()).sqrt()
-        * (std::f64::consts::TAU * random.random::<f64>()).cos()
 }
 
 on_both! {

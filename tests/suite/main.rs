@@ -32,6 +32,7 @@ mod papers;
 mod petab;
 mod pitfalls;
 mod plots;
+mod posterior;
 mod records;
 mod result_files;
 mod rhythms;

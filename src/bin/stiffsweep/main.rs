@@ -11,6 +11,7 @@ mod merge;
 mod methods;
 mod optimize;
 mod options;
+mod posterior;
 mod run;
 mod sensitivity;
 mod signals;
@@ -49,6 +50,7 @@ enum Command {
     Sensitivity(sensitivity::Sensitivity),
     Likelihood(likelihood::Likelihood),
     Fit(fit::Fit),
+    Posterior(posterior::Posterior),
     Merge(merge::Merge),
     Stability(stability::Stability),
     Optimize(optimize::Optimize),
@@ -72,6 +74,7 @@ impl Command {
             Self::Sensitivity(sensitivity) => sensitivity.study.model.machine.threads,
             Self::Likelihood(likelihood) => likelihood.model.machine.threads,
             Self::Fit(fit) => fit.model.machine.threads,
+            Self::Posterior(posterior) => posterior.model.machine.threads,
             Self::Kernel(kernel) => kernel.study.model.machine.threads,
             Self::Stability(stability) => stability.machine.threads,
             Self::Optimize(optimize) => optimize.threads,
@@ -86,6 +89,7 @@ impl Command {
             Self::Merge(merge) => return merge.execute(cancel),
             Self::Likelihood(likelihood) => return likelihood.execute(cancel),
             Self::Fit(fit) => return fit.execute(cancel),
+            Self::Posterior(posterior) => return posterior.execute(cancel),
             Self::Init(init) => init.execute(),
             Self::Sensitivity(sensitivity) => sensitivity.execute(cancel),
             Self::Stability(stability) => stability.execute(cancel),
