@@ -4,6 +4,7 @@ mod convert;
 mod fit;
 mod methods;
 mod picture;
+mod posterior;
 mod report;
 mod results;
 mod sensitivity;
@@ -19,6 +20,8 @@ mod _native {
     use crate::fit::{Fit, FitWorker, Problem, likelihood};
     #[pymodule_export]
     use crate::methods::{check_device, devices, method_names, optimize, scan, stability, tableau};
+    #[pymodule_export]
+    use crate::posterior::{Posterior, PosteriorWorker};
     #[pymodule_export]
     use crate::report::{merge_reports, report_messages};
     #[pymodule_export]

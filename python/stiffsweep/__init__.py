@@ -22,6 +22,7 @@ from ._methods import (
     tableau,
 )
 from ._native import AccuracyError, DeviceError, StudyError
+from ._posterior import Posterior
 from ._results import PredictiveCheck, Result
 from ._study import Study
 from ._tables import Observations, Picture, Sensitivity, Summary
@@ -37,6 +38,7 @@ __all__ = [
     "Observations",
     "Optimum",
     "Picture",
+    "Posterior",
     "PredictiveCheck",
     "Problem",
     "Result",

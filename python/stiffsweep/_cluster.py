@@ -43,13 +43,14 @@ def _compiled(make: Callable[[_native.Study], Compiled], study_json: str) -> Com
 
 
 @dataclass(frozen=True)
-class _Fitter:
+class _Maker:
     """Unlike a partial function it equals its copies, so a worker compiles once."""
 
-    plan: tuple[int, int, bool]
+    kind: str
+    plan: tuple[int, int, int]
 
-    def __call__(self, study: _native.Study) -> _native.FitWorker:
-        return _native.FitWorker(study, self.plan)
+    def __call__(self, study: _native.Study) -> Any:
+        return getattr(_native, self.kind)(study, self.plan)
 
 
 def _share(study_json: str) -> str:
@@ -71,7 +72,13 @@ def _sobol_range(study_json: str, first: int, end: int) -> Part:
 
 
 def _fit_range(plan: tuple[int, int, bool], study_json: str, first: int, end: int) -> bytes:
-    return _compiled(_Fitter(plan), study_json).descend(first, end)
+    ended: bytes = _compiled(_Maker("FitWorker", plan), study_json).descend(first, end)
+    return ended
+
+
+def _likelihoods(plan: tuple[int, int, int], study_json: str, part: bytes) -> bytes:
+    found: bytes = _compiled(_Maker("PosteriorWorker", plan), study_json).solve(part)
+    return found
 
 
 def _report(parts: list[Part]) -> str:
@@ -156,3 +163,15 @@ def fit(
     own = _native.FitWorker(study, plan)
     _, futures = _spread(client, study, partial(_fit_range, plan), progress, (plan[0], 1))
     return own.conclude(client.gather(futures), progress)
+
+
+def posterior(client: Any, study: _native.Study, plan: tuple[int, int, int], progress: Callback | None) -> _native.Posterior:
+    shared = client.submit(_share, study.to_json())
+
+    def solve_all(parts: list[bytes], done: int) -> list[bytes]:
+        if progress is not None:
+            progress(done, plan[2])
+        found: list[bytes] = client.gather([client.submit(_likelihoods, plan, shared, part, pure=False) for part in parts])
+        return found
+
+    return _native.Posterior.spread(study, plan, max(sum(client.nthreads().values()), 1), solve_all)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from . import _arguments, _cluster, _native
 from ._feedback import Callback, announce, progress_callback
 from ._fit import Fit, Likelihood, Problem
+from ._posterior import Posterior
 from ._results import QUANTILES, Result, assemble
 from ._tables import Sensitivity, Summary, joined_names
 
@@ -225,6 +226,23 @@ class Study:
                 else _cluster.fit(client, study, plan, callback)
             )
         return Fit(found, announce(found.account()[2]), study)
+
+    def posterior(
+        self,
+        samples: int = 4000,
+        *,
+        seed: int = 0,
+        budget: int = _native.Posterior.BUDGET,
+        set: Fixed | None = None,
+        client: Client | None = None,
+        progress: bool | Callback | None = None,
+        **options: Any,
+    ) -> Posterior:
+        """Draws the values under `estimate` from their posterior, with up to `budget` likelihoods."""
+        study, plan = self._amended(None, set, options).snapshot(), (samples, seed, int(budget))
+        with progress_callback(progress, "likelihoods") as callback:
+            found = _native.Posterior(study, plan, callback) if client is None else _cluster.posterior(client, study, plan, callback)
+        return Posterior(found, announce(found.account()[2]))
 
     def kernel(
         self, language: str = "wgsl", vary: Varied | None = None, *, set: Fixed | None = None, **options: Any

@@ -102,3 +102,26 @@ def test_a_fit_is_the_same_on_a_cluster_and_survives_pickling():
     for table in ("starts", "estimates", "profiles", "predicted"):
         pd.testing.assert_frame_equal(getattr(own, table).to_pandas(), getattr(spread, table).to_pandas())
     assert spread.plot().png == own.plot().png
+
+
+def test_a_posterior_matches_quadrature_and_gives_bands():
+    study = decay("normal(0.1)", k="gamma(2, 0.1)")
+    found, rates = study.posterior(2000), np.linspace(0.2, 0.8, 601)
+    curves = 2 * np.exp(-np.outer(rates, TIMES))
+    density = stats.gamma(2, scale=0.1).pdf(rates) * stats.norm(curves, 0.1).pdf(MEASURED).prod(axis=1)
+    assert found.converged and found.log_evidence == pytest.approx(np.log(1e-3 * density.sum()), abs=0.1)
+    assert found.summary["mean"][0] == pytest.approx(np.average(rates, weights=density), abs=0.004)
+    assert dict(found.to_xarray()["k"].sizes) == {"chain": 4, "draw": 500}
+    plain, noisy = (study.run(table=found, save=[2], noisy=flag)["y"].var() for flag in (False, True))
+    assert plain == pytest.approx(np.cov(curves[:, 2], aweights=density, ddof=0), rel=0.15)
+    assert noisy == pytest.approx(plain + 0.01, rel=0.15)
+    with pytest.warns(stiffsweep.SolverWarning, match="budget"):
+        assert not decay().posterior(budget=1000).converged
+
+
+def test_a_posterior_is_the_same_on_a_cluster_and_survives_pickling():
+    own = decay().posterior(seed=4)
+    with Client(n_workers=2, threads_per_worker=1, processes=False, dashboard_address=None) as client:
+        spread = pickle.loads(pickle.dumps(decay().posterior(seed=4, client=client)))
+    pd.testing.assert_frame_equal(own.to_pandas(), spread.to_pandas())
+    assert spread.log_evidence == own.log_evidence and spread.plot().png == own.plot().png

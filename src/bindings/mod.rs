@@ -3,11 +3,13 @@
 
 mod fit;
 mod pictures;
+mod posterior;
 mod results;
 mod sobol;
 
 pub use fit::{FitWorker, fit_from_bytes, fit_picture, fit_to_bytes, flat};
 pub use pictures::{Picture, Predictive, with_time_course};
+pub use posterior::{PosteriorWorker, posterior_from_bytes, posterior_picture, posterior_to_bytes};
 pub use results::{
     grid, has_numbered_subjects, join, label_heading, labels, snapshot, split, variables, write,
 };
