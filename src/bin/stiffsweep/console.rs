@@ -115,9 +115,8 @@ impl Narrator {
                 ));
                 match &report.audit {
                     Some(audit) if audit.passed && audit.members > 0 => note(format_args!(
-                        "audit of {} member(s): the largest error is {:.2} tolerances{}",
+                        "audit of {} member(s): a more accurate solve confirms them{}",
                         audit.members,
-                        audit.max_error,
                         audit
                             .tightened_by
                             .map_or(String::new(), |factor| format!(", when solved {factor} times tighter"))
