@@ -13,7 +13,7 @@ const MOST_NAMES: usize = 10;
 const MOST_DOTS: usize = 1500;
 const BINS: usize = 30;
 /// In points: a panel's side, the space between two, and the margins on the left and below.
-const SIDE: f64 = 170.0;
+const SIDE: f64 = 240.0;
 const GAP: f64 = 34.0;
 const MARGINS: [f64; 2] = [84.0, 50.0];
 
