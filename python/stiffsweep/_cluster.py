@@ -165,13 +165,17 @@ def fit(
     return own.conclude(client.gather(futures), progress)
 
 
-def posterior(client: Any, study: _native.Study, plan: tuple[int, int, int], progress: Callback | None) -> _native.Posterior:
+def posterior(
+    client: Any, study: _native.Study, plan: tuple[int, int, int], progress: Callback | None
+) -> _native.Posterior:
     shared = client.submit(_share, study.to_json())
 
     def solve_all(parts: list[bytes], done: int) -> list[bytes]:
         if progress is not None:
             progress(done, plan[2])
-        found: list[bytes] = client.gather([client.submit(_likelihoods, plan, shared, part, pure=False) for part in parts])
+        found: list[bytes] = client.gather(
+            [client.submit(_likelihoods, plan, shared, part, pure=False) for part in parts]
+        )
         return found
 
     return _native.Posterior.spread(study, plan, max(sum(client.nthreads().values()), 1), solve_all)

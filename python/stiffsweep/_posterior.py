@@ -18,7 +18,7 @@ REPLICATES = 4
 
 
 class Posterior(Table):
-    """Equally weighted draws, as a column for each estimated name. It serves as `table` or `vary` in `Study.run`.
+    """Equally weighted draws, as a column for each estimated name. It serves as `table` in `Study.run`.
 
     `summary` has each name's mean, standard deviation and quantiles. Unless it has `converged`, independent
     replicates disagree, or tighter solves doubt the likelihood.
@@ -42,7 +42,9 @@ class Posterior(Table):
         import xarray
 
         count = len(next(iter(self.values()))) // REPLICATES
-        chains = {name: values[: count * REPLICATES].reshape(count, REPLICATES).T for name, values in self.items()}
+        chains = {
+            name: values[: count * REPLICATES].reshape(count, REPLICATES).T for name, values in self.items()
+        }
         variables = {name: (("chain", "draw"), values) for name, values in chains.items()}
         return xarray.Dataset(variables, coords={"chain": range(REPLICATES), "draw": range(count)})
 

@@ -241,7 +241,11 @@ class Study:
         """Draws the values under `estimate` from their posterior, with up to `budget` likelihoods."""
         study, plan = self._amended(None, set, options).snapshot(), (samples, seed, int(budget))
         with progress_callback(progress, "likelihoods") as callback:
-            found = _native.Posterior(study, plan, callback) if client is None else _cluster.posterior(client, study, plan, callback)
+            found = (
+                _native.Posterior(study, plan, callback)
+                if client is None
+                else _cluster.posterior(client, study, plan, callback)
+            )
         return Posterior(found, announce(found.account()[2]))
 
     def kernel(
