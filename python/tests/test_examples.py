@@ -30,7 +30,15 @@ def test_the_fit_finds_the_rate_constants():
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/python.md", "docs/clusters.md", "docs/populations.md", "docs/fitting.md"]
+    "page",
+    [
+        "README.md",
+        "docs/python.md",
+        "docs/clusters.md",
+        "docs/recipes/predictive-check.md",
+        "docs/fitting.md",
+        "docs/posteriors.md",
+    ],
 )
 def test_the_documented_code_runs(page, command, tmp_path):
     assert command("init", "study.toml") == 0
