@@ -88,6 +88,9 @@ impl Study {
             self.spread_atol();
             *self.root.at_mut(&["solver", "atol", state], key) = node;
         } else if let Some((table, _)) = tables.iter().find(|(_, keys)| keys.contains(&key)) {
+            if key == "table" && !self.is_option(table, key) {
+                self.replaced_table = self.field(table, key).cloned();
+            }
             *self.root.at_mut(&[table, key], key) = node;
             if key == "table" {
                 self.keep_tables_concentrations();

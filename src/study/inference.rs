@@ -107,6 +107,9 @@ impl Study {
                 key == "records" || (of_table.contains(&key) && !(has_points && key == "table"));
             if is_of_subjects { &mut points } else { &mut subjects }.root.remove("sweep", key);
         }
+        if let Some(table) = &self.replaced_table {
+            *subjects.root.at_mut(&["sweep", "table"], "table") = table.clone();
+        }
         ["records", "doses"].into_iter().for_each(|table| points.root.take(table));
         subjects.root.take("vary");
         subjects.root.remove("solver", "gradients");

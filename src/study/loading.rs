@@ -95,7 +95,14 @@ impl Study {
     }
 
     fn bare(root: Node, warnings: Vec<String>) -> Self {
-        Self { root, imported: Vec::new(), remarks: Default::default(), columns: Vec::new(), warnings }
+        Self {
+            root,
+            imported: Vec::new(),
+            remarks: Default::default(),
+            columns: Vec::new(),
+            replaced_table: None,
+            warnings,
+        }
     }
 
     pub(super) fn of_sbml(source: &Origin, study: Option<&Node>, mut warnings: Vec<String>) -> Result<Self> {

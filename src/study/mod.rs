@@ -56,6 +56,8 @@ pub struct Study {
     remarks: sbml::Remarks,
     /// What `vary_by_member` adds to the member table.
     columns: Vec<(String, Arc<[f64]>)>,
+    /// The study's own member table, if an option has given another. Beside records it may still have the subjects.
+    replaced_table: Option<Node>,
     warnings: Vec<String>,
 }
 
@@ -241,7 +243,10 @@ impl Study {
     /// The document with its options applied. Files are named, not included, but for a table that arrays have joined.
     pub(crate) fn as_run(&self) -> serde_json::Value {
         let mut json = self.root.to_json();
-        if let Some(Ok(setup)) = (!self.columns.is_empty()).then(|| self.interpret(Purpose::Everything)) {
+        let may_be_crossed = self.replaced_table.is_some() && self.field("sweep", "records").is_some();
+        if let Some(Ok(setup)) =
+            (may_be_crossed || !self.columns.is_empty()).then(|| self.interpret(Purpose::Everything))
+        {
             members::include_table(&setup, &mut json);
         }
         json
@@ -286,6 +291,7 @@ impl Study {
         inputs
             .chain(["table", "records"].map(|key| self.field("sweep", key)).into_iter().flatten())
             .chain(self.field("data", "table"))
+            .chain(self.replaced_table.as_ref().filter(|_| self.field("sweep", "records").is_some()))
             .filter_map(|node| Some(node.text().ok()?.path()))
             .chain(self.method_file())
     }

@@ -300,3 +300,27 @@ fn an_impossible_measurement_is_told_by_its_time() {
         &["not_finite at t = 7"],
     );
 }
+
+/// Two subjects whose weights are in a table of their own, and two points.
+fn weighed_subjects() -> Workspace {
+    let workspace = Workspace::of(
+        "parameters = { k = 1, WT = 70 }
+        states = { y = 0 }
+        equations = { y = '-k*y*70/WT' }
+        noise.y = 'normal(0.5)'
+        sweep = { table = 'subjects.csv', records = 'records.csv', carry = ['arm'] }",
+    );
+    workspace.write("subjects.csv", "ID,WT,arm\n1,35,light\n2,140,heavy\n");
+    workspace.write("records.csv", "ID,TIME,AMT,DV\n1,0,10,.\n1,1,.,4\n2,0,10,.\n2,1,.,8\n");
+    workspace.write("points.csv", "k\n0.5\n0.25\n");
+    workspace
+}
+
+#[test]
+fn a_table_of_points_leaves_the_subjects_their_own() {
+    let found = weighed_subjects().expect(0, "likelihood study.toml --table points.csv").out;
+    let exact = |k: f64| {
+        normal_cost(4.0, 10.0 * f64::exp(-2.0 * k), 0.5) + normal_cost(8.0, 10.0 * f64::exp(-0.5 * k), 0.5)
+    };
+    assert_close(&csv_reals(&found, "nllh"), &[0.5, 0.25].map(exact), 1e-4);
+}
