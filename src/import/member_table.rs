@@ -141,6 +141,14 @@ impl<'a> Reader<'a> {
             .find(|label| folded(label) == folded(heading))
     }
 
+    /// Whether the table names its rows. One that cannot be opened is refused when it is read.
+    pub fn has_labels(&self, node: &Node) -> bool {
+        let is_label = |heading: &str| self.as_label(heading).is_some() || is_row_heading(heading);
+        let is_known = |heading: &str| is_label(heading) || self.variables.meant_by(heading).is_some();
+        InputTable::open(node, is_known, &mut Vec::new())
+            .map_or(true, |table| table.headings.iter().any(|heading| is_label(heading)))
+    }
+
     fn uses(&self, table: &InputTable) -> Result<Vec<Use<'a>>> {
         let (mut uses, headings) = (Vec::new(), &table.headings);
         // Beside records, `ID` goes before a column `label`, which is then carried.

@@ -78,11 +78,20 @@ impl PredictiveCheck {
                 limits::MEMORY_BYTES >> 20
             ));
         }
-        let mut series = BTreeMap::<_, Vec<_>>::new();
+        let (mut series, mut subjects) = (BTreeMap::<_, Vec<_>>::new(), std::collections::HashSet::new());
         for member in (0..sweep.n_members).step_by(sweep.n_samples as usize) {
             let (visits, first) =
                 (observed.of_member(sweep, member), observed.count_before(sweep, member) as usize);
             let group = grouping.as_ref().map_or(0, |grouping| grouping.of_member(member));
+            if schema
+                .labels
+                .as_ref()
+                .is_some_and(|(_, ids)| !subjects.insert((group, &ids[sweep.row_of(member)])))
+            {
+                return refuse(
+                    "one row for each subject in each group, and here subjects have several sets of values",
+                );
+            }
             for (k, visit) in visits.iter().enumerate().filter(|(_, visit)| !visit.value.is_nan()) {
                 let Some(column) = visit.measured.and(visit.column) else { continue };
                 let sample =

@@ -44,6 +44,10 @@ pub(super) fn read(
         label: label.map(Node::text).transpose()?,
         has_records: records.is_some(),
     };
+    // Beside records, an option's table with no IDs has points, and each subject gets them all.
+    let points =
+        table.filter(|table| records.is_some() && table.origin.is_option() && !reader.has_labels(table));
+    let table = if points.is_some() { study.replaced_table.as_ref() } else { table };
     let mut rows = match (table, label) {
         (Some(table), _) => reader.read(table, warnings)?,
         (None, Some(label)) if !(records.is_some() && label.text()?.text.eq_ignore_ascii_case("ID")) => {
@@ -65,8 +69,12 @@ pub(super) fn read(
         warnings.push(format!("[{table}] has no effect without `records` under [sweep], or --records"));
     }
     let mut given = study.columns.clone();
+    if let Some(points) = points {
+        let plain = Reader { variables, carry: &Carry::read(None)?, label: None, has_records: false };
+        given.splice(..0, plain.read(points, warnings)?.columns);
+    }
     if let (Some(records), Some(length)) = (&mut records, given.first().map(|(_, column)| column.len()))
-        && length != rows.n_rows
+        && (length != rows.n_rows || points.is_some())
         && given.iter().all(|(_, column)| column.len() == length && length > 0)
     {
         let n_rows = rows.n_rows;
@@ -74,7 +82,7 @@ pub(super) fn read(
             let problem =
                 format!("the arrays crossed with the records are past the limit of {} rows", limits::POINTS);
             return Err(records.origin.error(problem));
-        } else if n_rows > 1 {
+        } else if n_rows > 1 && points.is_none() {
             warnings.push(format!(
                 "the arrays have {length} value(s) and the records are for {n_rows} rows, so each row gets every value"
             ));

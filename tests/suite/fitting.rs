@@ -324,3 +324,24 @@ fn a_table_of_points_leaves_the_subjects_their_own() {
     };
     assert_close(&csv_reals(&found, "nllh"), &[0.5, 0.25].map(exact), 1e-4);
 }
+
+#[test]
+fn each_subject_is_predicted_at_every_point() {
+    let (workspace, run) = (weighed_subjects(), "run study.toml --table points.csv");
+    let found = workspace.expect(0, &format!("{run} --observations -")).out;
+    assert_close(
+        &csv_reals(&found, "y"),
+        &[1.0, 0.5, 0.25, 0.125].map(|rate: f64| 10.0 * f64::exp(-rate)),
+        1e-5,
+    );
+    assert_eq!(csv_texts(&found, "arm"), ["light", "light", "heavy", "heavy"]);
+    workspace.expect(0, &format!("{run} --shard 1/1 --observations all.shard"));
+    assert_eq!(workspace.expect(0, "merge all.shard --observations -").out, found);
+    assert_mentions(
+        &workspace.expect(1, &format!("{run} --samples 50 --predictive-check -")).messages,
+        &["one row for each subject"],
+    );
+    workspace.write("others.csv", "ID,WT,arm\n1,70,a\n2,70,b\n");
+    let replaced = workspace.expect(0, "run study.toml --table others.csv --observations -").out;
+    assert_close(&csv_reals(&replaced, "y"), &[10.0 * f64::exp(-1.0); 2], 1e-5);
+}
