@@ -75,7 +75,15 @@ impl Study {
             data::read(study, &mut inference.definition, &outline, &mut inference.warnings)?,
             study.field("sweep", "records"),
         ) {
-            (Some(measurements), None) => inference.add_table(&measurements, &outline, &free)?,
+            (Some(measurements), None) => {
+                if let Some(name) = measurements.names.iter().find(|name| study.has_set(&name.text)) {
+                    return Err(name.error(format!(
+                        "the data give `{}` a value for each experiment, so it cannot be set too",
+                        name.text
+                    )));
+                }
+                inference.add_table(&measurements, &outline, &free)?
+            }
             (None, Some(_)) => inference.add_records(&of_subjects, &outline, &free)?,
             (Some(_), Some(records)) => {
                 return Err(records.error("with records, `DV` is the data; remove [data] or the records"));

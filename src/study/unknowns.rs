@@ -68,7 +68,7 @@ impl Study {
         Ok(json)
     }
 
-    fn has_set(&self, name: &str) -> bool {
+    pub(super) fn has_set(&self, name: &str) -> bool {
         ["parameters", "states"]
             .iter()
             .any(|table| self.is_option(table, name) || self.is_option(table, family(name)))

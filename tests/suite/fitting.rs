@@ -268,12 +268,13 @@ fn a_run_ignores_what_is_estimated_and_ends_with_the_data() {
 
 #[test]
 fn bad_data_are_refused_with_their_place() {
-    let cases: [(&str, &str, &[&str]); 7] = [
+    let cases: [(&str, &str, &[&str]); 8] = [
         ("t,y\n1,1\n2,high\n", "", &["data.csv:3", "high"]),
         ("t,y\n-1,1\n", "", &["data.csv:2", "before the start"]),
         ("x,y\n1,1\n", "", &["`time` or `t`"]),
         ("t,yy\n1,1\n", "", &["no column for any name under [noise]"]),
         ("t,y,k\n1,1,2\n", "", &["study.toml:7", "`k` a value for each experiment"]),
+        ("t,y,u\n1,1,2\n", "--set u=3", &["`u` a value for each experiment", "set"]),
         ("t,y\n1,\n", "", &["no measurement"]),
         ("t,y\n1,1\n", "--gradients u", &["`u` matches no estimated value"]),
     ];
