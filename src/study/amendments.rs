@@ -195,7 +195,7 @@ impl Study {
     }
 
     /// An option that replaces the last distribution also replaces the file's way of sampling it.
-    fn drop_unused_design(&mut self) {
+    pub(super) fn drop_unused_design(&mut self) {
         if !self
             .entries("vary")
             .is_ok_and(|entries| entries.iter().any(|(_, node)| members::is_distribution(node)))

@@ -23,6 +23,9 @@ impl Study {
         let (definition, outline) = model::read(study, &mut warnings)?;
         let (mut free, unknowns): (Vec<Text>, Vec<_>) = unknowns::read(study, &outline)?.into_iter().unzip();
         let (of_points, of_subjects) = study.apart();
+        if let Some(noisy) = of_points.field("sweep", "noisy") {
+            return Err(noisy.error("`noisy` is for a run; a likelihood has the measurements themselves"));
+        }
         let Members { names, labels, carried, sweep, .. } =
             members::read(&of_points, (&definition, &outline), Purpose::Measures, &mut warnings)?;
         let mut place = |name: &String| {
@@ -105,6 +108,11 @@ impl Study {
     /// The study of the points, and that of the subjects. A table that an option gives has points.
     fn apart(&self) -> (Self, Self) {
         let (mut points, mut subjects) = (self.clone(), self.clone());
+        // What a study says about simulated measurements is for its runs.
+        if !self.is_option("sweep", "noisy") {
+            points.root.remove("sweep", "noisy");
+        }
+        points.drop_unused_design();
         if self.field("sweep", "records").is_none() {
             return (points, subjects);
         }

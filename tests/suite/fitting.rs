@@ -293,6 +293,14 @@ fn bad_data_are_refused_with_their_place() {
 }
 
 #[test]
+fn a_fit_ignores_how_a_run_draws_its_noise() {
+    let workspace = decay("t,y\n1,1.3\n2,0.7\n4,0.3\n");
+    let plain = workspace.expect(0, "fit study.toml --starts 4").out;
+    workspace.write("study.toml", format!("{DECAY}\nsweep = {{ noisy = true, samples = 20 }}"));
+    assert_eq!(workspace.expect(0, "fit study.toml --starts 4").out, plain);
+}
+
+#[test]
 fn an_impossible_measurement_is_told_by_its_time() {
     let workspace = decay("t,y\n1,1\n7,1\n9,1\n");
     workspace.write("study.toml", DECAY.replace("normal(s)", "lognormal(s)"));
