@@ -38,10 +38,13 @@ impl Inference {
     pub(crate) fn by_all_unknowns(mut self) -> Result<Self> {
         if self.unknowns.is_empty() {
             return Err(Error::input(
-                "the study estimates nothing; give a table [estimate], with entries such as k = \"loguniform(0.01, 100)\"",
+                "the study estimates nothing; [estimate] needs an entry such as k = \"loguniform(0.01, 100)\" whose name is not set",
             ));
         } else if !self.members.varied.is_empty() {
-            self.warnings.push("[vary] and the member table have no effect on what is estimated; all else has its written value".to_owned());
+            self.warnings.push(
+                "[vary] has no effect on what is estimated, nor has a member table without records"
+                    .to_owned(),
+            );
         }
         self.targets = (0..self.unknowns.len()).collect();
         Ok(self)

@@ -40,11 +40,13 @@ impl Default for PosteriorOptions {
 impl PosteriorOptions {
     pub(super) fn check(&self) -> Result<()> {
         const LEAST_BUDGET: u64 = 1000;
-        if !(1..=limits::DRAWS).contains(&self.samples) || self.budget < LEAST_BUDGET {
+        if !(1..=limits::DRAWS).contains(&self.samples) {
             return Err(Error::input(format!(
-                "a posterior needs from 1 to the limit of {} samples, and a budget of at least {LEAST_BUDGET}",
+                "a posterior needs from 1 to the limit of {} samples",
                 limits::DRAWS
             )));
+        } else if self.budget < LEAST_BUDGET {
+            return Err(Error::input(format!("a posterior needs a budget of at least {LEAST_BUDGET}")));
         }
         Ok(())
     }

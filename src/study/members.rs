@@ -98,8 +98,9 @@ pub(super) fn read(
         .iter()
         .find(|(name, _)| ["parameters", "states"].iter().any(|table| study.is_option(table, name)))
     {
-        let problem =
-            format!("`{name}` was set to one value, but it is a column of this table, or of the records");
+        let problem = format!(
+            "`{name}` was set to one value, but it is a column of this table, or of the records; remove that column"
+        );
         return Err(source.error(problem));
     }
     let (mut names, mut factors): (Vec<String>, Vec<Factor>) =
@@ -202,10 +203,15 @@ pub(super) fn written_out(entries: &Entries, outline: &Outline, columns: &[Strin
             outline.variables.iter().filter(|variable| matches(&key.text, &variable.name)).collect();
         let is_fold = node.text().is_ok_and(|text| text.text.trim_start().starts_with("fold"));
         let chosen = match matched[..] {
+            [] if key.text.contains('*') => {
+                return Err(
+                    key.error(format!("nothing matches the pattern; {}", variables.unknown(&key.text)))
+                );
+            }
             [] => return Err(key.error(variables.unknown(&key.text))),
             [only] if columns.contains(&only.name) => {
                 return Err(key.error(format!(
-                    "`{}` is also a column of the member table, or of the records",
+                    "`{}` is also a column of the member table, or of the records; remove one of the two",
                     only.name
                 )));
             }
