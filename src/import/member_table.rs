@@ -141,12 +141,8 @@ impl<'a> Reader<'a> {
             .find(|label| folded(label) == folded(heading))
     }
 
-    /// Whether the table names its rows. One that cannot be opened is refused when it is read.
-    pub fn has_labels(&self, node: &Node) -> bool {
-        let is_label = |heading: &str| self.as_label(heading).is_some() || is_row_heading(heading);
-        let is_known = |heading: &str| is_label(heading) || self.variables.meant_by(heading).is_some();
-        InputTable::open(node, is_known, &mut Vec::new())
-            .map_or(true, |table| table.headings.iter().any(|heading| is_label(heading)))
+    pub fn has_labels(&self, table: &InputTable) -> bool {
+        table.headings.iter().any(|heading| self.as_label(heading).is_some() || is_row_heading(heading))
     }
 
     fn uses(&self, table: &InputTable) -> Result<Vec<Use<'a>>> {
@@ -180,10 +176,14 @@ impl<'a> Reader<'a> {
         Ok(uses)
     }
 
-    pub fn read(&self, node: &Node, warnings: &mut Vec<String>) -> Result<MemberTable> {
+    /// A pipe can be opened only once.
+    pub fn open<'n>(&self, node: &'n Node, warnings: &mut Vec<String>) -> Result<InputTable<'n>> {
         let is_known =
             |heading: &str| self.as_label(heading).is_some() || self.variables.meant_by(heading).is_some();
-        let table = InputTable::open(node, is_known, warnings)?;
+        InputTable::open(node, is_known, warnings)
+    }
+
+    pub fn read(&self, table: InputTable, warnings: &mut Vec<String>) -> Result<MemberTable> {
         let (uses, headings) = (self.uses(&table)?, &table.headings);
         let unused = || (0..uses.len()).filter(|&i| uses[i] == Use::Unused);
         if !uses.iter().any(|meant| {

@@ -45,10 +45,13 @@ pub(super) fn read(
         has_records: records.is_some(),
     };
     // Beside records, an option's table with no IDs has points, and each subject gets them all.
-    let points =
-        table.filter(|table| records.is_some() && table.origin.is_option() && !reader.has_labels(table));
-    let table = if points.is_some() { study.replaced_table.as_ref() } else { table };
-    let mut rows = match (table, label) {
+    let may_have_points = records.is_some() && table.is_some_and(|table| table.origin.is_option());
+    let mut opened = table.map(|node| reader.open(node, warnings)).transpose()?;
+    let points = opened.take_if(|table| may_have_points && !reader.has_labels(table));
+    if points.is_some() {
+        opened = study.replaced_table.as_ref().map(|node| reader.open(node, warnings)).transpose()?;
+    }
+    let mut rows = match (opened, label) {
         (Some(table), _) => reader.read(table, warnings)?,
         (None, Some(label)) if !(records.is_some() && label.text()?.text.eq_ignore_ascii_case("ID")) => {
             return Err(label.error("`label` names a column of the member table, and there is none"));
@@ -69,12 +72,13 @@ pub(super) fn read(
         warnings.push(format!("[{table}] has no effect without `records` under [sweep], or --records"));
     }
     let mut given = study.columns.clone();
+    let has_points = points.is_some();
     if let Some(points) = points {
         let plain = Reader { variables, carry: &Carry::read(None)?, label: None, has_records: false };
         given.splice(..0, plain.read(points, warnings)?.columns);
     }
     if let (Some(records), Some(length)) = (&mut records, given.first().map(|(_, column)| column.len()))
-        && (length != rows.n_rows || points.is_some())
+        && (length != rows.n_rows || has_points)
         && given.iter().all(|(_, column)| column.len() == length && length > 0)
     {
         let n_rows = rows.n_rows;
@@ -82,7 +86,7 @@ pub(super) fn read(
             let problem =
                 format!("the arrays crossed with the records are past the limit of {} rows", limits::POINTS);
             return Err(records.origin.error(problem));
-        } else if n_rows > 1 && points.is_none() {
+        } else if n_rows > 1 && !has_points {
             warnings.push(format!(
                 "the arrays have {length} value(s) and the records are for {n_rows} rows, so each row gets every value"
             ));

@@ -243,10 +243,7 @@ impl Study {
     /// The document with its options applied. Files are named, not included, but for a table that arrays have joined.
     pub(crate) fn as_run(&self) -> serde_json::Value {
         let mut json = self.root.to_json();
-        let may_be_crossed = self.replaced_table.is_some() && self.field("sweep", "records").is_some();
-        if let Some(Ok(setup)) =
-            (may_be_crossed || !self.columns.is_empty()).then(|| self.interpret(Purpose::Everything))
-        {
+        if let Some(Ok(setup)) = (!self.columns.is_empty()).then(|| self.interpret(Purpose::Everything)) {
             members::include_table(&setup, &mut json);
         }
         json

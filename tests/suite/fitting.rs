@@ -351,6 +351,9 @@ fn each_subject_is_predicted_at_every_point() {
         &["one row for each subject"],
     );
     workspace.write("others.csv", "ID,WT,arm\n1,70,a\n2,70,b\n");
-    let replaced = workspace.expect(0, "run study.toml --table others.csv --observations -").out;
+    let table = if cfg!(unix) { "/dev/stdin" } else { "others.csv" };
+    let replaced = workspace
+        .shell(&format!("cat others.csv | stiffsweep run study.toml --table {table} --observations -"))
+        .out;
     assert_close(&csv_reals(&replaced, "y"), &[10.0 * f64::exp(-1.0); 2], 1e-5);
 }
