@@ -9,6 +9,7 @@ use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::results::Report;
+use crate::stats::quantile_of_sorted;
 use crate::study::Study;
 use crate::table::{Extent, Table, Values};
 use crate::text::brief;
@@ -194,15 +195,10 @@ impl Posterior {
         let statistics = |k: usize| {
             let mut values = Vec::from_iter(self.column(k));
             values.sort_by(f64::total_cmp);
-            let (count, last) = (values.len() as f64, values.len() - 1);
+            let count = values.len() as f64;
             let mean = values.iter().sum::<f64>() / count;
             let std = (values.iter().map(|x| (x - mean).powi(2)).sum::<f64>() / (count - 1.0)).sqrt();
-            let quantile = |(_, p): (&str, f64)| {
-                let place = p * last as f64;
-                values[place as usize]
-                    + place.fract() * (values[last.min(place as usize + 1)] - values[place as usize])
-            };
-            [mean, std].into_iter().chain(QUANTILES.map(quantile))
+            [mean, std].into_iter().chain(QUANTILES.map(|(_, p)| quantile_of_sorted(&values, p)))
         };
         let mut table = Table::new(self.names.len(), 1);
         table.push(
