@@ -10,7 +10,7 @@ use super::ledger::{Header, Ledger, is_ledger, line};
 use super::merge::shards_among;
 use super::outputs::{beside, boundary};
 use super::shard::EXTENSION;
-use super::sinks::{check_paths, report_file, report_file_with, table_file};
+use super::sinks::{check_paths, commit, report_file, report_file_with, table_file};
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::fit::{Fit, FitOptions, Fitter, Start, sort, starts_table};
@@ -117,7 +117,7 @@ impl FitOutputs {
         );
         files
             .extend(self.report.as_ref().map(|path| report_file(path, &report, study.as_run())).transpose()?);
-        self.commit(files).map(|()| report)
+        commit(files, self.checkpoint.as_deref()).map(|()| report)
     }
 
     /// Whether `parts` are those of a fit, and not of a run.
@@ -237,13 +237,6 @@ impl FitOutputs {
                 .transpose()?,
         );
         cancel.check()?;
-        self.commit(files).map(|()| fit)
-    }
-
-    fn commit(&self, files: Vec<PendingFile>) -> Result<()> {
-        PendingFile::commit_all(files)?;
-        self.checkpoint
-            .iter()
-            .try_for_each(|path| std::fs::remove_file(path).map_err(|error| Error::file(path, error)))
+        commit(files, self.checkpoint.as_deref()).map(|()| fit)
     }
 }

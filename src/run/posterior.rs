@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use super::fit::metadata;
 use super::ledger::line;
 use super::shard::difference;
-use super::sinks::{check_paths, report_file_with, table_file};
+use super::sinks::{check_paths, commit, report_file_with, table_file};
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::formats::PendingFile;
@@ -153,10 +153,6 @@ impl PosteriorOutputs {
                 .transpose()?,
         );
         cancel.check()?;
-        PendingFile::commit_all(files)?;
-        self.checkpoint
-            .iter()
-            .try_for_each(|path| std::fs::remove_file(path).map_err(|error| Error::file(path, error)))?;
-        Ok(posterior)
+        commit(files, self.checkpoint.as_deref()).map(|()| posterior)
     }
 }

@@ -52,6 +52,13 @@ pub(super) fn check_paths(
     others().try_for_each(|path| PendingFile::create(path).map(drop)).map(|()| pipes)
 }
 
+/// The checkpoint goes only once the files are in place.
+pub(super) fn commit(files: Vec<PendingFile>, checkpoint: Option<&Path>) -> Result<()> {
+    PendingFile::commit_all(files)?;
+    checkpoint
+        .map_or(Ok(()), |path| std::fs::remove_file(path).map_err(|error| crate::Error::file(path, error)))
+}
+
 /// A table that is whole at once.
 pub(super) fn table_file(
     path: &Path,
