@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from . import _alignment, _distributions, _native
 
-TABLE_KEYS = ("table", "records", "data")
+TABLE_KEYS = ("table", "points", "records", "data")
 LIST_KEYS = ("atol", "carry", "correlation")
 
 

@@ -33,6 +33,7 @@ pub struct Likelihood {
     pub predicted: Option<Table>,
     /// The run's account.
     pub report: Report,
+    pub(crate) is_amended: bool,
 }
 
 impl Study {
@@ -90,7 +91,12 @@ impl Study {
         }
         report.count(&results);
         let predicted = predicts.then(|| inference.predicted(0..n_members, &predictions));
-        Ok(Likelihood { table: results.measure_table(0..n_members as usize), predicted, report })
+        Ok(Likelihood {
+            table: results.measure_table(0..n_members as usize),
+            predicted,
+            report,
+            is_amended: inference.members.is_amended,
+        })
     }
 }
 

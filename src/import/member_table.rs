@@ -281,6 +281,17 @@ impl MemberTable {
             .for_each(|(_, cells)| *cells = repeated(cells, times));
     }
 
+    /// Refuses arrays that could not be further columns of the points at `source`.
+    pub fn check_fit(&self, arrays: &[(String, Arc<[f64]>)], source: &Node) -> Result<()> {
+        arrays.iter().find(|(_, array)| array.len() != self.n_rows).map_or(Ok(()), |(name, array)| {
+            Err(source.error(format!(
+                "there are {} points, and `{name}` has {} value(s)",
+                self.n_rows,
+                array.len()
+            )))
+        })
+    }
+
     /// Adds columns that were given after the study was read. They replace the table if they are of another length.
     pub fn join(
         &mut self,

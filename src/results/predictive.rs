@@ -1,6 +1,6 @@
 //! The visual predictive check: percentiles of what was observed, beside those of the same study simulated in each draw.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -32,8 +32,10 @@ pub(crate) struct PredictiveCheck {
 struct Sample {
     time: f64,
     value: f64,
-    /// Where its simulation in the first draw is, and how far on that in the next.
-    first: usize,
+    /// For each of its subject's points, where the simulations of the first draw begin.
+    starts: Arc<[usize]>,
+    /// Its place among those, and their number.
+    place: usize,
     stride: usize,
 }
 
@@ -63,7 +65,7 @@ impl PredictiveCheck {
         let is_named = |&axis: &usize| grouping.iter().flat_map(Grouping::axes).any(|named| named == axis);
         if !observed.has_noise() {
             return refuse("a table [noise], which says how measurements scatter");
-        } else if sweep.n_samples < 2 {
+        } else if sweep.n_samples < 2 && schema.points.count < 2 {
             return refuse("`samples`, a few hundred, each of which simulates the whole study");
         } else if sweep.has_same_draws {
             return refuse("subjects with draws of their own; remove `same_draws`");
@@ -78,24 +80,34 @@ impl PredictiveCheck {
                 limits::MEMORY_BYTES >> 20
             ));
         }
-        let (mut series, mut subjects) = (BTreeMap::<_, Vec<_>>::new(), std::collections::HashSet::new());
+        // By group and row of the member table: a member, and the starts.
+        let (mut subjects, mut ids) = (BTreeMap::<_, (u64, Vec<usize>)>::new(), HashMap::new());
         for member in (0..sweep.n_members).step_by(sweep.n_samples as usize) {
-            let (visits, first) =
-                (observed.of_member(sweep, member), observed.count_before(sweep, member) as usize);
-            let group = grouping.as_ref().map_or(0, |grouping| grouping.of_member(member));
+            let (group, row) =
+                (grouping.as_ref().map_or(0, |own| own.of_member(member)), sweep.row_of(member));
+            let subject = row / schema.points.count;
             if schema
                 .labels
                 .as_ref()
-                .is_some_and(|(_, ids)| !subjects.insert((group, &ids[sweep.row_of(member)])))
+                .is_some_and(|own| *ids.entry((group, &own.1[row])).or_insert(subject) != subject)
             {
                 return refuse(
                     "one row for each subject in each group, and here subjects have several sets of values",
                 );
             }
-            for (k, visit) in visits.iter().enumerate().filter(|(_, visit)| !visit.value.is_nan()) {
+            let (_, starts) = subjects.entry([group, subject]).or_insert((member, Vec::new()));
+            starts.push(observed.count_before(sweep, member) as usize);
+        }
+        let mut series = BTreeMap::<_, Vec<_>>::new();
+        for ([group, _], (member, starts)) in subjects {
+            let (visits, starts) = (observed.of_member(sweep, member), Arc::<[usize]>::from(starts));
+            if starts.len() as u64 * sweep.n_samples < 2 {
+                return refuse("many points in each group; remove their columns from `by`");
+            }
+            for (place, visit) in visits.iter().enumerate().filter(|(_, visit)| !visit.value.is_nan()) {
                 let Some(column) = visit.measured.and(visit.column) else { continue };
-                let sample =
-                    Sample { time: visit.time, value: visit.value, first: first + k, stride: visits.len() };
+                let (starts, stride) = (starts.clone(), visits.len());
+                let sample = Sample { time: visit.time, value: visit.value, starts, place, stride };
                 series.entry([column, group]).or_default().push(sample);
             }
         }
@@ -132,14 +144,15 @@ impl PredictiveCheck {
 
     fn bin(&self, samples: &[Sample]) -> Bin {
         let probabilities = PERCENTILES.map(|percent| percent / 100.0);
+        let n_samples = self.schema.sweep.n_samples as usize;
         let of_draw = |draw: usize| {
-            quantiles(
-                samples.iter().map(|sample| self.simulated[sample.first + draw * sample.stride]),
-                probabilities,
-            )
+            let place =
+                |own: &Sample| own.starts[draw / n_samples] + draw % n_samples * own.stride + own.place;
+            quantiles(samples.iter().map(|sample| self.simulated[place(sample)]), probabilities)
         };
-        let draws: Vec<[f64; 3]> =
-            parallel(|| (0..self.schema.sweep.n_samples as usize).into_par_iter().map(of_draw).collect());
+        // Within a group, all subjects have the same points.
+        let n_draws = samples[0].starts.len() * n_samples;
+        let draws: Vec<[f64; 3]> = parallel(|| (0..n_draws).into_par_iter().map(of_draw).collect());
         let observed = quantiles(samples.iter().map(|sample| sample.value), probabilities);
         Bin {
             times: quantiles(samples.iter().map(|sample| sample.time), [0.0, 0.5, 1.0]),

@@ -10,11 +10,11 @@ use super::ledger::{Header, Ledger, is_ledger, line};
 use super::merge::shards_among;
 use super::outputs::{beside, boundary};
 use super::shard::EXTENSION;
-use super::sinks::{check_paths, commit, report_file, report_file_with, table_file};
+use super::sinks::{check_paths, commit, metadata, report_file, report_file_with, table_file};
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::fit::{Fit, FitOptions, Fitter, Start, sort, starts_table};
-use crate::formats::{Metadata, PendingFile, extension, is_standard_output};
+use crate::formats::{PendingFile, extension, is_standard_output};
 use crate::study::Study;
 
 /// The files of a fit. All appear together, or none does.
@@ -35,10 +35,6 @@ pub struct FitOutputs {
     pub report: Option<PathBuf>,
     /// Keeps the starts that have ended here, and resumes from it if it exists. It is removed at the end.
     pub checkpoint: Option<PathBuf>,
-}
-
-pub(super) fn metadata(study: &Study, seed: u64) -> Metadata {
-    vec![("study", study.as_run().to_string()), ("seed", seed.to_string())]
 }
 
 fn check_fit_of(fitter: &Fitter, path: &Path, starts: &[Start]) -> Result<()> {
@@ -111,12 +107,11 @@ impl FitOutputs {
         };
         let header = Header::new(study.for_storage()?, options.seed, options.starts, range);
         let mut files = vec![PendingFile::containing(&shard, &header.file(&starts))?];
-        let own = starts_table(&starts, fitter.problem().names().into_iter());
+        let (own, study) = (starts_table(&starts, fitter.problem().names().into_iter()), study.as_run(false));
         files.extend(
-            table.map(|path| table_file(path, &own, metadata(study, options.seed), cancel)).transpose()?,
+            table.map(|path| table_file(path, &own, metadata(&study, options.seed), cancel)).transpose()?,
         );
-        files
-            .extend(self.report.as_ref().map(|path| report_file(path, &report, study.as_run())).transpose()?);
+        files.extend(self.report.as_ref().map(|path| report_file(path, &report, study)).transpose()?);
         commit(files, self.checkpoint.as_deref()).map(|()| report)
     }
 
@@ -217,13 +212,13 @@ impl FitOutputs {
     }
 
     fn write(&self, mut fit: Fit, study: &Study, seed: u64, cancel: &Cancel) -> Result<Fit> {
-        let mut files = Vec::new();
+        let (mut files, study) = (Vec::new(), study.as_run(false));
         for (path, table) in
             self.tables().into_iter().zip([Fit::starts, Fit::estimates, Fit::profiles, Fit::predicted])
         {
             files.extend(
                 path.as_ref()
-                    .map(|path| table_file(path, &table(&fit), metadata(study, seed), cancel))
+                    .map(|path| table_file(path, &table(&fit), metadata(&study, seed), cancel))
                     .transpose()?,
             );
         }
@@ -231,10 +226,7 @@ impl FitOutputs {
         files.iter().filter_map(PendingFile::warning).for_each(|warning| fit.report.warn(warning.to_owned()));
         let more = [("objective", fit.objective().into()), ("starts_at_best", fit.n_at_best().into())];
         files.extend(
-            self.report
-                .as_ref()
-                .map(|path| report_file_with(path, &fit.report, more, study.as_run()))
-                .transpose()?,
+            self.report.as_ref().map(|path| report_file_with(path, &fit.report, more, study)).transpose()?,
         );
         cancel.check()?;
         commit(files, self.checkpoint.as_deref()).map(|()| fit)

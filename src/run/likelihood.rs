@@ -25,8 +25,8 @@ impl LikelihoodOutputs {
     /// Runs [`Study::likelihood`] and writes the files.
     pub fn run(&self, study: &Study, cancel: &Cancel, progress: impl FnMut(u64, u64)) -> Result<Likelihood> {
         let _pipes = check_paths(&[&self.table, &self.predicted], &None, &[&self.report], &study.files())?;
-        let (found, json, mut files) =
-            (study.likelihood(self.predicted.is_some(), cancel, progress)?, study.as_run(), Vec::new());
+        let found = study.likelihood(self.predicted.is_some(), cancel, progress)?;
+        let (json, mut files) = (study.as_run(found.is_amended), Vec::new());
         for (path, table) in [
             self.table.as_ref().zip(Some(&found.table)),
             self.predicted.as_ref().zip(found.predicted.as_ref()),

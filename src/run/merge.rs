@@ -53,7 +53,7 @@ impl Outputs {
         check_coverage(&order, schema.sweep.n_members, n_parts)?;
 
         let _pipes = hold_pipes(self.paths());
-        let mut sinks = Sinks::open(self, &study, &schema, 0..schema.sweep.n_members, None)?;
+        let mut sinks = Sinks::open(self, &study.as_run(false), &schema, 0..schema.sweep.n_members, None)?;
         let mut report = pour(&order[0].1, &mut sinks, cancel)?;
         for (_, path) in &order[1..] {
             report.merge(pour(path, &mut sinks, cancel)?);

@@ -5,10 +5,9 @@
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use super::fit::metadata;
 use super::ledger::line;
 use super::shard::difference;
-use super::sinks::{check_paths, commit, report_file_with, table_file};
+use super::sinks::{check_paths, commit, metadata, report_file_with, table_file};
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::formats::PendingFile;
@@ -125,13 +124,13 @@ impl PosteriorOutputs {
             Ok(())
         })?;
 
-        let mut files = Vec::new();
+        let (mut files, study) = (Vec::new(), study.as_run(false));
         for (path, table) in
             [&self.draws, &self.summary].into_iter().zip([Posterior::draws, Posterior::summary])
         {
             files.extend(
                 path.as_ref()
-                    .map(|path| table_file(path, &table(&posterior), metadata(study, options.seed), cancel))
+                    .map(|path| table_file(path, &table(&posterior), metadata(&study, options.seed), cancel))
                     .transpose()?,
             );
         }
@@ -149,7 +148,7 @@ impl PosteriorOutputs {
         files.extend(
             self.report
                 .as_ref()
-                .map(|path| report_file_with(path, &posterior.report, more, study.as_run()))
+                .map(|path| report_file_with(path, &posterior.report, more, study))
                 .transpose()?,
         );
         cancel.check()?;

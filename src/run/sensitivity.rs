@@ -27,14 +27,14 @@ impl SensitivityOutputs {
     /// Runs [`Study::sensitivity`] and writes the files.
     pub fn run(&self, study: &Study, cancel: &Cancel, progress: impl FnMut(u64, u64)) -> Result<Sensitivity> {
         let setup = study.interpret(Purpose::Sensitivity)?;
-        let schema = setup.schema.clone();
+        let (schema, json) = (setup.schema.clone(), study.as_run(false));
         let paths = || [&self.indices, &self.plot, &self.report].into_iter().flatten();
         check_distinct(paths(), &study.files())?;
         let _pipes = hold_pipes(paths());
         let open = |n_rows| {
             self.indices
                 .as_ref()
-                .map(|path| TableFile::create(path, metadata(study, &schema), n_rows))
+                .map(|path| TableFile::create(path, metadata(&json, schema.sweep.seed), n_rows))
                 .transpose()
         };
         drop(open(0)?);
@@ -57,10 +57,7 @@ impl SensitivityOutputs {
             .filter_map(PendingFile::warning)
             .for_each(|warning| sensitivity.report.warn(warning.to_owned()));
         files.extend(
-            self.report
-                .as_ref()
-                .map(|path| report_file(path, sensitivity.report(), study.as_run()))
-                .transpose()?,
+            self.report.as_ref().map(|path| report_file(path, sensitivity.report(), json)).transpose()?,
         );
         PendingFile::commit_all(files).map(|()| sensitivity)
     }

@@ -13,7 +13,6 @@ use crate::limits;
 use crate::plot::check_extension;
 use crate::results::{PredictiveCheck, Report, Results, Summary, quantile_headings};
 use crate::setup::Schema;
-use crate::study::Study;
 use crate::table::Table;
 
 type Tabulate = fn(&Results, Range<usize>) -> Table;
@@ -32,8 +31,8 @@ pub(super) struct Sinks<'a> {
     shard: Option<(PendingFile, bool)>,
 }
 
-pub(super) fn metadata(study: &Study, schema: &Schema) -> Metadata {
-    vec![("study", study.as_run().to_string()), ("seed", schema.sweep.seed.to_string())]
+pub(super) fn metadata(study: &serde_json::Value, seed: u64) -> Metadata {
+    vec![("study", study.to_string()), ("seed", seed.to_string())]
 }
 
 /// Finds a bad path before a long run. The handles keep named pipes open.
@@ -91,7 +90,7 @@ impl<'a> Sinks<'a> {
     /// Checks all that could go wrong at the end, too.
     pub fn open(
         outputs: &'a Outputs,
-        study: &Study,
+        study: &serde_json::Value,
         schema: &Arc<Schema>,
         members: Range<u64>,
         shard: Option<(&Path, &Header)>,
@@ -138,7 +137,7 @@ impl<'a> Sinks<'a> {
             let is_table = |path: &&PathBuf| shard.is_none_or(|(shard, _)| shard != *path);
             path.as_ref()
                 .filter(is_table)
-                .map(|path| TableFile::create(path, metadata(study, schema), n_outer))
+                .map(|path| TableFile::create(path, metadata(study, schema.sweep.seed), n_outer))
                 .transpose()
         };
         let wanted: [(_, Tabulate, _); 4] = [
@@ -158,7 +157,7 @@ impl<'a> Sinks<'a> {
         };
         let check = |path: &'a PathBuf| {
             let check = PredictiveCheck::bound_for(path, schema, outputs.by.as_deref())?;
-            Ok::<_, Error>((check, path.as_path(), metadata(study, schema)))
+            Ok::<_, Error>((check, path.as_path(), metadata(study, schema.sweep.seed)))
         };
         Ok(Self {
             check: outputs.predictive_check.as_ref().map(check).transpose()?,
@@ -170,7 +169,7 @@ impl<'a> Sinks<'a> {
             picture: None,
             shard: shard.map(open_shard).transpose()?,
             schema: schema.clone(),
-            study: study.as_run(),
+            study: study.clone(),
             outputs,
             tables,
         })

@@ -53,8 +53,9 @@ impl Outputs {
             .then(|| study.self_contained())
             .transpose()?
             .map(|json| Header::new(json, purpose, members.clone(), self.has_results(), n_parts));
+        let json = study.as_run(schema.is_amended);
         let open =
-            || Sinks::open(self, study, &schema, members.clone(), shard_path.as_deref().zip(header.as_ref()));
+            || Sinks::open(self, &json, &schema, members.clone(), shard_path.as_deref().zip(header.as_ref()));
         let _pipes = hold_pipes(self.paths());
         // A bad path should be found before a long compilation, during which no output should exist.
         drop(open()?);
@@ -99,7 +100,13 @@ impl Outputs {
     pub(crate) fn write(&self, study: &Study, results: &Results) -> Result<()> {
         check_distinct(self.paths(), &study.files())?;
         let _pipes = hold_pipes(self.paths());
-        let mut sinks = Sinks::open(self, study, &results.schema, results.members(), None)?;
+        let mut sinks = Sinks::open(
+            self,
+            &study.as_run(results.schema.is_amended),
+            &results.schema,
+            results.members(),
+            None,
+        )?;
         sinks.add(results)?;
         sinks.commit(&mut Report::default(), &Cancel::default()).map(drop)
     }

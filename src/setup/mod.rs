@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 pub(crate) use inference::{Datum, Experiment, Inference, Source};
 pub(crate) use observed::{LateSubject, Observed, Visit};
-pub(crate) use schema::{Schema, gradient_heading};
+pub(crate) use schema::{Points, Schema, gradient_heading};
 
 use crate::choice::choices;
 use crate::device::Wish;

@@ -38,6 +38,22 @@ pub(crate) struct Schema {
     /// If the saves are to be simulated measurements: the columns that are measured, and their noise.
     pub noise: Option<(Vec<usize>, Noise)>,
     pub sweep: Sweep,
+    pub points: Points,
+    /// Whether options have replaced entries or columns that the study's keys still name.
+    pub is_amended: bool,
+}
+
+/// Each row of the member table is `count` rows of the sweep, which differ in the varied values with these `names`.
+#[derive(Clone)]
+pub(crate) struct Points {
+    pub count: usize,
+    pub names: Vec<String>,
+}
+
+impl Default for Points {
+    fn default() -> Self {
+        Self { count: 1, names: Vec::new() }
+    }
 }
 
 impl Schema {
@@ -59,6 +75,8 @@ impl Schema {
             observed: None,
             noise: None,
             sweep,
+            points: Points::default(),
+            is_amended: false,
         }
     }
 

@@ -6,6 +6,7 @@ use super::{Study, members, model, solver};
 use crate::error::{Error, Result, suggestion};
 use crate::formats::{InputTable, Node, Value, without_unit};
 use crate::method::Method;
+use crate::model::Outline;
 use crate::pattern::{family, matches, without_initial_mark};
 use crate::text::Origin;
 
@@ -92,7 +93,7 @@ impl Study {
                 self.replaced_table = self.field(table, key).cloned();
             }
             *self.root.at_mut(&[table, key], key) = node;
-            if key == "table" {
+            if key == "table" || key == "points" {
                 self.keep_tables_concentrations();
             }
         } else if let Some((_, remedy)) = HABITS.iter().find(|(theirs, _)| theirs.contains(&key)) {
@@ -133,11 +134,14 @@ impl Study {
     /// A table that cannot be opened is refused when the study is interpreted.
     pub(super) fn keep_tables_concentrations(&mut self) {
         let steady = &self.remarks.steady_amounts;
-        let Some(table) = self.field("sweep", "table").filter(|_| !steady.is_empty()) else { return };
+        if steady.is_empty() {
+            return;
+        }
         let names = |heading: &str, species: &str| without_unit(without_initial_mark(heading)) == species;
         let is_known = |heading: &str| steady.iter().any(|kept| names(heading, &kept.species));
-        let headings =
-            InputTable::open(table, is_known, &mut Vec::new()).map_or(Vec::new(), |table| table.headings);
+        let tables = ["table", "points"].into_iter().filter_map(|key| self.field("sweep", key));
+        let opened = tables.filter_map(|table| InputTable::open(table, is_known, &mut Vec::new()).ok());
+        let headings = Vec::from_iter(opened.flat_map(|table| table.headings));
         self.remarks.keep_concentrations(&mut self.root, |species| {
             headings.iter().any(|heading| names(heading, species))
         });
@@ -181,6 +185,23 @@ impl Study {
             self.drop_unused_design();
         }
         Ok(())
+    }
+
+    /// Without the file's entries under `[vary]` that name nothing but these `columns`, if it has any.
+    pub(super) fn yielding_to(&self, columns: &[String], outline: &Outline) -> Result<Option<Self>> {
+        let mut study = None;
+        for entry in
+            self.entries("vary")?.iter().filter(|entry| !columns.is_empty() && !entry.1.origin.is_option())
+        {
+            let named = members::written_out(&vec![entry.clone()], outline, &[])?;
+            if named.iter().all(|(name, _)| columns.contains(&name.text)) {
+                let own = study.get_or_insert_with(|| self.clone());
+                own.root.remove("vary", &entry.0.text);
+                own.drop_correlations(&entry.0.text);
+                own.drop_unused_design();
+            }
+        }
+        Ok(study)
     }
 
     /// What is no longer drawn loses the file's correlations.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::members::{self, Members};
 use super::{Purpose, Study, data, givens, gradients, model, solver, unknowns};
 use crate::error::{Result, suggestion};
-use crate::formats::values_of;
+use crate::formats::{InputTable, Node, folded, values_of};
 use crate::import::measurements::{Given, Measurements};
 use crate::model::{Definition, Giving, Influence, Outline};
 use crate::pattern::family;
@@ -22,15 +22,18 @@ impl Study {
         let (study, mut warnings) = (&self.with_guesses()?, self.warnings.clone());
         let (definition, outline) = model::read(study, &mut warnings)?;
         let (mut free, unknowns): (Vec<Text>, Vec<_>) = unknowns::read(study, &outline)?.into_iter().unzip();
-        let (of_points, of_subjects) = study.apart();
+        let has_points = study.gives_points();
+        let (of_points, of_subjects) = study.apart(has_points);
         if let Some(noisy) = of_points.field("sweep", "noisy") {
             return Err(noisy.error("`noisy` is for a run; a likelihood has the measurements themselves"));
         }
-        let Members { names, labels, carried, sweep, .. } =
+        let Members { names, labels, carried, sweep, is_amended, .. } =
             members::read(&of_points, (&definition, &outline), Purpose::Measures, &mut warnings)?;
         let mut place = |name: &String| {
             free.iter().position(|known| known.text == *name).unwrap_or_else(|| {
-                free.push(Text { text: name.clone(), origin: study.root.origin.clone() });
+                let source =
+                    study.field("vary", name).or(of_points.field("sweep", "table")).unwrap_or(&study.root);
+                free.push(Text { text: name.clone(), origin: source.origin.clone() });
                 free.len() - 1
             })
         };
@@ -47,6 +50,7 @@ impl Study {
             labels,
             carried,
             carried_values,
+            is_amended: is_amended || has_points,
             ..Schema::bare(definition.span, names.iter().map(heading).collect(), sweep)
         };
         let headings = Vec::from_iter(unknowns.iter().map(|unknown| unknown.heading.clone()));
@@ -105,8 +109,21 @@ impl Study {
         Ok(inference)
     }
 
-    /// The study of the points, and that of the subjects. A table that an option gives has points.
-    fn apart(&self) -> (Self, Self) {
+    /// Whether an option's table beside records has points, and not the subjects. A pipe cannot be looked at.
+    fn gives_points(&self) -> bool {
+        let label = self.field("sweep", "label").and_then(|label| label.text().ok());
+        let is_id = |heading: &str| folded(heading) == folded(label.as_ref().map_or("ID", |own| &own.text));
+        let has_ids = |table: &Node| {
+            table.text().ok().is_none_or(|name| name.path().is_file())
+                && InputTable::open(table, is_id, &mut Vec::new())
+                    .is_ok_and(|table| table.headings.iter().any(|heading| is_id(heading)))
+        };
+        let table = self.field("sweep", "table").filter(|table| table.origin.is_option());
+        self.field("sweep", "records").is_some() && table.is_some_and(|table| !has_ids(table))
+    }
+
+    /// The study of the points, and that of the subjects.
+    fn apart(&self, has_points: bool) -> (Self, Self) {
         let (mut points, mut subjects) = (self.clone(), self.clone());
         // What a study says about simulated measurements is for its runs.
         if !self.is_option("sweep", "noisy") {
@@ -117,13 +134,15 @@ impl Study {
             return (points, subjects);
         }
         let of_table = ["table", "label", "carry"];
-        let has_points = self.is_option("sweep", "table");
         for key in members::KEYS {
             let is_of_subjects =
                 key == "records" || (of_table.contains(&key) && !(has_points && key == "table"));
             if is_of_subjects { &mut points } else { &mut subjects }.root.remove("sweep", key);
         }
-        if let Some(table) = &self.replaced_table {
+        if has_points && !self.is_option("sweep", "points") {
+            points.root.remove("sweep", "points");
+        }
+        if let Some(table) = self.replaced_table.as_ref().filter(|_| has_points) {
             *subjects.root.at_mut(&["sweep", "table"], "table") = table.clone();
         }
         ["records", "doses"].into_iter().for_each(|table| points.root.take(table));

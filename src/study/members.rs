@@ -1,23 +1,34 @@
-//! Reads what a study varies: `[vary]`, `[sweep]` and the member table.
+//! Reads what a study varies: its rows, `[vary]`, and the design under `[sweep]`.
 
 use std::collections::HashSet;
 
-use super::correlation;
-use super::{Purpose, Study};
+use super::rows::{self, Rows};
+use super::{Purpose, Study, correlation};
 use crate::error::{Result, suggestion};
 use crate::formats::{Entries, Node, Value};
-use crate::import::member_table::{Carry, MemberTable, Reader, TextColumn, Variables};
-use crate::import::records::{Compartments, Manner, Records};
+use crate::import::member_table::{MemberTable, TextColumn, Variables};
+use crate::import::records::Records;
 use crate::limits;
-use crate::model::{AXES, Constants, Definition, Outline, Variable, axis, axis_remedy, dose_keys};
+use crate::model::{AXES, Constants, Definition, Outline, Variable, axis, axis_remedy};
 use crate::pattern::{matches, without_initial_mark};
-use crate::setup::Setup;
+use crate::setup::Points;
 use crate::stats::GROUPS;
 use crate::sweep::{DISTRIBUTIONS, Design, Distribution, Factor, Sweep};
 use crate::text::Text;
 
-pub(super) const KEYS: [&str; 10] =
-    ["design", "samples", "seed", "correlation", "table", "label", "carry", "records", "same_draws", "noisy"];
+pub(super) const KEYS: [&str; 11] = [
+    "design",
+    "samples",
+    "seed",
+    "correlation",
+    "same_draws",
+    "noisy",
+    "table",
+    "points",
+    "label",
+    "carry",
+    "records",
+];
 const DEFAULT_SAMPLES: u64 = 1024;
 
 pub(super) struct Members {
@@ -27,6 +38,9 @@ pub(super) struct Members {
     pub records: Option<Records>,
     pub sweep: Sweep,
     pub is_noisy: bool,
+    pub points: Points,
+    /// Whether options have replaced entries or columns that the study's keys still name.
+    pub is_amended: bool,
 }
 
 pub(super) fn read(
@@ -35,78 +49,14 @@ pub(super) fn read(
     purpose: Purpose,
     warnings: &mut Vec<String>,
 ) -> Result<Members> {
-    let [design, samples, seed, correlation, table, label, carry, records, same_draws, noisy] =
-        study.fields("sweep", KEYS)?;
-    let (variables, carry) = (&Variables::of(outline).with_ids(&study.remarks.renamed), &Carry::read(carry)?);
-    let reader = Reader {
-        variables,
-        carry,
-        label: label.map(Node::text).transpose()?,
-        has_records: records.is_some(),
-    };
-    // Beside records, an option's table with no IDs has points, and each subject gets them all.
-    let may_have_points = records.is_some() && table.is_some_and(|table| table.origin.is_option());
-    let mut opened = table.map(|node| reader.open(node, warnings)).transpose()?;
-    let points = opened.take_if(|table| may_have_points && !reader.has_labels(table));
-    if points.is_some() {
-        opened = study.replaced_table.as_ref().map(|node| reader.open(node, warnings)).transpose()?;
-    }
-    let mut rows = match (opened, label) {
-        (Some(table), _) => reader.read(table, warnings)?,
-        (None, Some(label)) if !(records.is_some() && label.text()?.text.eq_ignore_ascii_case("ID")) => {
-            return Err(label.error("`label` names a column of the member table, and there is none"));
-        }
-        (None, _) => MemberTable::default(),
-    };
-    let source = table.or(records).unwrap_or(&study.root);
-    let manner = Manner::read(study.root.get("records"))?;
-    let compartments =
-        Compartments::of(outline, &study.remarks, dose_keys(definition, outline.states().count())?);
-    let mut records = records
-        .map(|node| Records::read((node, &manner), &compartments, (variables, carry), &mut rows, warnings))
-        .transpose()?;
-    carry.check_found(&rows, variables, &Vec::from_iter(records.iter().flat_map(Records::covariates)))?;
-    for table in
-        ["records", "doses"].into_iter().filter(|table| records.is_none() && study.root.get(table).is_some())
-    {
-        warnings.push(format!("[{table}] has no effect without `records` under [sweep], or --records"));
-    }
-    let mut given = study.columns.clone();
-    let has_points = points.is_some();
-    if let Some(points) = points {
-        let plain = Reader { variables, carry: &Carry::read(None)?, label: None, has_records: false };
-        given.splice(..0, plain.read(points, warnings)?.columns);
-    }
-    if let (Some(records), Some(length)) = (&mut records, given.first().map(|(_, column)| column.len()))
-        && (length != rows.n_rows || has_points)
-        && given.iter().all(|(_, column)| column.len() == length && length > 0)
-    {
-        let n_rows = rows.n_rows;
-        if n_rows.saturating_mul(length) > limits::POINTS {
-            let problem =
-                format!("the arrays crossed with the records are past the limit of {} rows", limits::POINTS);
-            return Err(records.origin.error(problem));
-        } else if n_rows > 1 && !has_points {
-            warnings.push(format!(
-                "the arrays have {length} value(s) and the records are for {n_rows} rows, so each row gets every value"
-            ));
-        }
-        records.repeat_rows(length);
-        rows.repeat_rows(length);
-        given.iter_mut().for_each(|(_, column)| *column = column.repeat(n_rows).into());
-    }
-    rows.join(&given, variables, warnings)?;
-    records.iter_mut().for_each(|records| records.add_covariates(&mut rows));
-    let MemberTable { n_rows, columns, labels, carried } = rows;
-    if let Some((name, _)) = columns
-        .iter()
-        .find(|(name, _)| ["parameters", "states"].iter().any(|table| study.is_option(table, name)))
-    {
-        let problem = format!(
-            "`{name}` was set to one value, but it is a column of this table, or of the records; remove that column"
-        );
-        return Err(source.error(problem));
-    }
+    study.fields("sweep", KEYS)?;
+    let Rows { table, records, points, given, is_amended } =
+        rows::read(study, (definition, outline), warnings)?;
+    let MemberTable { n_rows, columns, labels, carried } = table;
+    let yielded = study.yielding_to(&given, outline)?;
+    let (study, is_amended) = (yielded.as_ref().unwrap_or(study), is_amended || yielded.is_some());
+    let [design, samples, seed, correlation, same_draws, noisy, table, ..] = study.fields("sweep", KEYS)?;
+    let source = table.or(study.field("sweep", "records")).unwrap_or(&study.root);
     let (mut names, mut factors): (Vec<String>, Vec<Factor>) =
         columns.into_iter().map(|(name, column)| (name, Factor::Column(column))).unzip();
     let mut n_points = 1u64;
@@ -192,7 +142,7 @@ pub(super) fn read(
             ));
         }
     }
-    Ok(Members { names, labels, carried, records, sweep, is_noisy })
+    Ok(Members { names, labels, carried, records, sweep, is_noisy, points, is_amended })
 }
 
 /// The entries of `[vary]`, with one for each name that a pattern matches. A pattern leaves out the table's
@@ -284,28 +234,4 @@ pub(super) fn factor(node: &Node, value: f64) -> Result<Factor> {
             )),
         }
     })
-}
-
-/// Writes the member table into the study's JSON.
-pub(super) fn include_table(setup: &Setup, study: &mut serde_json::Value) {
-    let mut table = serde_json::Map::new();
-    let covariates = || setup.definition.regimens.iter().flat_map(|(_, regimens)| &regimens.covariates);
-    for (k, (name, factor)) in setup.definition.varied.iter().zip(&setup.schema.sweep.factors).enumerate() {
-        if let Factor::Column(column) = factor
-            && covariates().all(|covariate| covariate.0 != k)
-        {
-            table.insert(name.clone(), column[..].into());
-        }
-    }
-    let texts = || setup.schema.labels.iter().chain(&setup.schema.carried);
-    table.extend(texts().map(|(heading, rows)| (heading.clone(), rows[..].into())));
-    if !table.is_empty() {
-        study["sweep"]["table"] = table.into();
-    }
-    // Arrays have replaced the table that these were about.
-    if let Some(sweep) =
-        study.get_mut("sweep").and_then(|sweep| sweep.as_object_mut()).filter(|_| texts().next().is_none())
-    {
-        sweep.retain(|key, _| key != "label" && key != "carry");
-    }
 }

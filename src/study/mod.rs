@@ -11,6 +11,7 @@ mod members;
 mod model;
 mod petab;
 mod points;
+mod rows;
 mod settle;
 mod signals;
 mod solver;
@@ -31,6 +32,7 @@ use crate::method::is_path;
 use crate::model::{Noise, Outline};
 use crate::results::{Sensitivity, Summary};
 use crate::setup::{Observed, Schema, Setup};
+use crate::sweep::Factor;
 use crate::text::Text;
 
 /// What a study is interpreted for.
@@ -70,7 +72,7 @@ impl Study {
             && ["inputs", "sweep", "solver", "data", "petab"]
                 .iter()
                 .all(|table| self.root.get(table).is_none());
-        Ok(if is_bare { self.as_run() } else { self.for_storage()? }.to_string())
+        Ok(if is_bare { self.root.to_json() } else { self.for_storage()? }.to_string())
     }
 
     /// The number of members.
@@ -186,6 +188,8 @@ impl Study {
             observed,
             noise: noise_of_saves.map(|noise| (noise.columns(&definition.columns), noise)),
             sweep: members.sweep,
+            points: members.points,
+            is_amended: members.is_amended,
         };
         let n_to_solve = schema.sweep.n_members;
         let with_own_start = members
@@ -240,22 +244,35 @@ impl Study {
             .collect())
     }
 
-    /// The document with its options applied. Files are named, not included, but for a table that arrays have joined.
-    pub(crate) fn as_run(&self) -> serde_json::Value {
+    /// The document with its options applied. Files are named, unless arrays have joined a table, or options have
+    /// replaced a part of what is estimated or, as `is_amended` says, of the members.
+    pub(crate) fn as_run(&self, is_amended: bool) -> serde_json::Value {
+        // A pipe cannot be read again.
+        if (is_amended || self.may_set_unknowns())
+            && self.named_files().all(|path| path.is_file())
+            && let Ok(json) = self.for_storage()
+        {
+            return json;
+        }
         let mut json = self.root.to_json();
         if let Some(Ok(setup)) = (!self.columns.is_empty()).then(|| self.interpret(Purpose::Everything)) {
-            members::include_table(&setup, &mut json);
+            rows::include_tables(&setup, &mut json);
         }
         json
     }
 
     pub(crate) fn self_contained(&self) -> Result<serde_json::Value> {
-        let ((setup, records), mut study) = (self.interpret_with_records(Purpose::Everything)?, self.clone());
+        let (setup, records) = self.interpret_with_records(Purpose::Everything)?;
+        let is_column = |(_, factor): &(&String, &Factor)| matches!(factor, Factor::Column(_));
+        let varied = setup.definition.varied.iter().zip(&setup.schema.sweep.factors);
+        let columns = Vec::from_iter(varied.filter(is_column).map(|(name, _)| name.clone()));
+        let yielded = setup.schema.is_amended.then(|| self.yielding_to(&columns, &self.outline()?));
+        let mut study = yielded.transpose()?.flatten().unwrap_or_else(|| self.clone());
         if let Some(method) = setup.options.method.as_ref().filter(|_| self.method_file().is_some()) {
             study.method(method)?;
         }
         let mut json = study.root.to_json();
-        members::include_table(&setup, &mut json);
+        rows::include_tables(&setup, &mut json);
         if let Some(records) = records {
             json["sweep"]["records"] = records.to_json(&self.outline()?.columns().collect::<Vec<_>>());
             if let Some(manner) = json.get_mut("records").and_then(|manner| manner.as_object_mut()) {
@@ -286,7 +303,7 @@ impl Study {
     fn named_files(&self) -> impl Iterator<Item = PathBuf> {
         let inputs = self.entries("inputs").into_iter().flatten().filter_map(|(_, input)| input.get("table"));
         inputs
-            .chain(["table", "records"].map(|key| self.field("sweep", key)).into_iter().flatten())
+            .chain(["table", "points", "records"].map(|key| self.field("sweep", key)).into_iter().flatten())
             .chain(self.field("data", "table"))
             .chain(self.replaced_table.as_ref().filter(|_| self.field("sweep", "records").is_some()))
             .filter_map(|node| Some(node.text().ok()?.path()))

@@ -74,6 +74,13 @@ impl Study {
             .any(|table| self.is_option(table, name) || self.is_option(table, family(name)))
     }
 
+    pub(super) fn may_set_unknowns(&self) -> bool {
+        let values =
+            ["parameters", "states"].into_iter().flat_map(|table| self.entries(table).into_iter().flatten());
+        ["estimate", "petab"].iter().any(|table| self.root.get(table).is_some())
+            && values.into_iter().any(|(_, value)| value.origin.is_option())
+    }
+
     /// With the middle of its range for each estimated value that is not written.
     pub(super) fn with_guesses(&self) -> Result<Self> {
         let mut study = self.clone();

@@ -32,6 +32,7 @@ mod papers;
 mod petab;
 mod pitfalls;
 mod plots;
+mod points;
 mod posterior;
 mod records;
 mod result_files;
