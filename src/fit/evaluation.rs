@@ -6,6 +6,7 @@ use rayon::prelude::*;
 
 use super::problem::Problem;
 use super::stage::Solves;
+use super::terms::LastLog;
 use crate::engine::Oversight;
 use crate::error::Result;
 use crate::model::{Input, Observable, Read, Scatter};
@@ -276,11 +277,14 @@ impl Batch<'_> {
         };
         let (mut slopes, mut list) = (Slopes { by_unknown: vec![None; n], touched: Vec::new() }, Vec::new());
         let per_rate = Vec::from_iter(self.points[point][..n].iter().map(|&value| 1.0 / seed(value, 0.0)));
+        let widths = predicted.iter().zip(&self.problem.predictors);
+        let widths = widths.map(|(all, predictor)| all.len() / (n_points * predictor.data.len()).max(1));
+        let mut observables = Vec::from_iter(widths.map(|width| (width, LastLog::default())));
         for (index, (datum, &rank)) in inference.data.iter().zip(&self.problem.ranks).enumerate() {
             let (predictor, all) = (&self.problem.predictors[datum.observable], &predicted[datum.observable]);
-            let width = all.len() / (n_points * predictor.data.len());
-            let found = &all[(place * predictor.data.len() + rank) * width..][..width];
-            let (value, term) = (found[0], predictor.scatter.term(datum.value, [found[0], found[1]]));
+            let (width, log) = &mut observables[datum.observable];
+            let found = &all[(place * predictor.data.len() + rank) * *width..][..*width];
+            let (value, term) = (found[0], predictor.scatter.term(datum.value, [found[0], found[1]], log));
             own.nllh += term.cost;
             if own.outcome.status.is_success() && !own.nllh.is_finite() {
                 (own.outcome.status, own.outcome.time_reached) =

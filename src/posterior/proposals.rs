@@ -33,7 +33,9 @@ fn normal(random: &mut Random) -> f64 {
 /// The logarithm of the sum of the exponentials.
 pub(super) fn log_sum(logarithms: impl Iterator<Item = f64> + Clone) -> f64 {
     let most = logarithms.clone().fold(f64::MIN, f64::max);
-    most + libm::log(logarithms.map(|x| libm::exp(x - most)).sum())
+    // A term that is so far below the largest is lost in the sum.
+    let terms = logarithms.map(|x| if x - most < -60.0 { 0.0 } else { libm::exp(x - most) });
+    most + libm::log(terms.sum())
 }
 
 /// The mean and the covariance of the columns.
@@ -49,7 +51,7 @@ pub(super) fn moments(points: &DMatrix<f64>) -> (DVector<f64>, DMatrix<f64>) {
 struct Component {
     share: f64,
     mean: DVector<f64>,
-    /// The upper triangle that takes an offset from the mean to a standard normal one.
+    /// The lower triangle whose transpose takes an offset from the mean to a standard normal one.
     whitening: DMatrix<f64>,
     /// The logarithm of its determinant.
     height: f64,
@@ -57,7 +59,7 @@ struct Component {
 
 impl Component {
     fn new(mean: DVector<f64>, precision: DMatrix<f64>) -> Option<Self> {
-        let whitening = precision.cholesky()?.unpack().transpose() / WIDENING;
+        let whitening = precision.cholesky()?.unpack() / WIDENING;
         let height: f64 = whitening.diagonal().iter().map(|&x| libm::log(x)).sum();
         height.is_finite().then_some(Self { share: 0.0, mean, whitening, height })
     }
@@ -67,6 +69,8 @@ pub(super) struct Proposals {
     /// The particles as they were when the temperature changed.
     others: DMatrix<f64>,
     components: Vec<Component>,
+    /// The logarithm of each one's part of the density at its mean.
+    peaks: Vec<f64>,
 }
 
 impl Proposals {
@@ -93,21 +97,25 @@ impl Proposals {
         }
         let rest = if components.is_empty() { 1.0 } else { 1.0 - share };
         components.extend(whole.map(|whole| Component { share: rest, ..whole }));
-        Self { others: points.clone(), components }
+        let peaks = components.iter().map(|own| libm::log(own.share) + own.height).collect();
+        Self { others: points.clone(), components, peaks }
     }
 
     /// The logarithm of the mixture's density, but for a constant.
     fn density(&self, point: &[f64]) -> f64 {
-        let of = |component: &Component| {
-            let row = |i: usize| {
-                (i..point.len())
-                    .map(|j| component.whitening[(i, j)] * (point[j] - component.mean[j]))
-                    .sum::<f64>()
-            };
-            libm::log(component.share) + component.height
-                - 0.5 * (0..point.len()).map(|i| row(i).powi(2)).sum::<f64>()
+        let mut offset = point.to_vec();
+        let of = |(component, peak): (&Component, &f64)| {
+            offset
+                .iter_mut()
+                .zip(point.iter().zip(component.mean.as_slice()))
+                .for_each(|(own, (x, mean))| *own = x - mean);
+            let rows = component.whitening.as_slice().chunks_exact(point.len());
+            let whitened = rows
+                .enumerate()
+                .map(|(i, row)| row[i..].iter().zip(&offset[i..]).map(|(a, b)| a * b).sum::<f64>());
+            peak - 0.5 * whitened.map(|x| x * x).sum::<f64>()
         };
-        log_sum(Vec::from_iter(self.components.iter().map(of)).into_iter())
+        log_sum(Vec::from_iter(self.components.iter().zip(&self.peaks).map(of)).iter().copied())
     }
 
     /// A point of the mixture, and the logarithm of the factor that makes up for its not being symmetric.
@@ -120,7 +128,7 @@ impl Proposals {
         let component = self.components.iter().find(is_chosen).or(self.components.last())?;
         let offset = component
             .whitening
-            .solve_upper_triangular(&DVector::from_fn(from.len(), |_, _| normal(random)))?;
+            .tr_solve_lower_triangular(&DVector::from_fn(from.len(), |_, _| normal(random)))?;
         let to = Vec::from((offset + &component.mean).as_slice());
         let correction = self.density(from) - self.density(&to);
         Some((to, correction))

@@ -59,6 +59,8 @@ pub(crate) struct State {
 pub(crate) struct Sampler {
     pub fitter: Arc<Fitter>,
     pub(super) options: PosteriorOptions,
+    /// Those of the unknowns, which take logarithms to work out.
+    ranges: Vec<[f64; 2]>,
     pub state: State,
     /// Its members are the solves.
     pub tally: Report,
@@ -66,14 +68,14 @@ pub(crate) struct Sampler {
 
 impl Unknown {
     /// The logarithm of the prior's density in its coordinate, but for a constant.
-    fn log_prior(&self, coordinate: f64) -> f64 {
-        let (value, [low, high]) = (self.value(coordinate), self.range());
+    fn log_prior(&self, coordinate: f64, [low, high]: [f64; 2]) -> f64 {
+        let value = || Some(self.value(coordinate)).filter(|value| value.is_finite());
         match &self.prior {
-            _ if !(low..=high).contains(&coordinate) || !value.is_finite() => f64::NEG_INFINITY,
+            _ if !(low..=high).contains(&coordinate) => f64::NEG_INFINITY,
             None => 0.0,
-            Some(prior) => {
+            Some(prior) => value().map_or(f64::NEG_INFINITY, |value| {
                 -prior.cost(value)[0] + if prior.is_of_value && self.is_log { coordinate } else { 0.0 }
-            }
+            }),
         }
     }
 
@@ -82,7 +84,8 @@ impl Unknown {
         let ([low, high], mut tries) = (self.range(), 0..MOST_DRAWS);
         let Some(prior) = &self.prior else { return Ok(low + (high - low) * uniform(random)) };
         let found = tries.find_map(|_| {
-            Some(self.coordinate(prior.quantile(uniform(random)))).filter(|&x| self.log_prior(x).is_finite())
+            Some(self.coordinate(prior.quantile(uniform(random))))
+                .filter(|&x| self.log_prior(x, [low, high]).is_finite())
         });
         found.ok_or_else(|| {
             Error::input(format!("the prior of `{}` has next to no mass within its bounds", self.heading))
@@ -95,6 +98,7 @@ impl Sampler {
         options.check()?;
         let fitter = Fitter::new(study, options.seed, options.budget / 100, cancel)?;
         Ok(Self {
+            ranges: fitter.problem().unknowns().iter().map(Unknown::range).collect(),
             fitter: fitter.into(),
             options: options.clone(),
             state: State::default(),
@@ -111,7 +115,12 @@ impl Sampler {
     }
 
     fn log_prior(&self, point: &[f64]) -> f64 {
-        self.unknowns().iter().zip(point).map(|(unknown, &x)| unknown.log_prior(x)).sum()
+        self.unknowns()
+            .iter()
+            .zip(&self.ranges)
+            .zip(point)
+            .map(|((unknown, &range), &x)| unknown.log_prior(x, range))
+            .sum()
     }
 
     fn random(&self, replicate: usize, particle: usize) -> Random {

@@ -173,7 +173,9 @@ impl Unknown {
     /// Its bounds are exact.
     pub fn value(&self, coordinate: f64) -> f64 {
         let value = self.unit * if self.is_log { libm::exp(coordinate) } else { coordinate };
-        let bound = self.bounds.into_iter().find(|&bound| self.coordinate(bound) == coordinate);
+        let is_near = |bound: f64| (value - bound).abs() <= 1e-9 * bound.abs();
+        let bound =
+            self.bounds.into_iter().find(|&bound| is_near(bound) && self.coordinate(bound) == coordinate);
         bound.unwrap_or(value.clamp(self.bounds[0], self.bounds[1]))
     }
 
