@@ -154,14 +154,17 @@ impl Fitter {
 
     /// Sorts the starts, so that the first is one on which two solves agree, if any can be had. Returns its level.
     pub(super) fn verify(&self, starts: &mut [Start]) -> Result<usize> {
-        let mut levels = std::collections::HashMap::new();
+        let (mut levels, verify) =
+            (std::collections::HashMap::new(), self.problem().inference().options.verify);
+        for start in starts.iter_mut().filter(|start| verify == crate::Verify::All && start.found.is_some()) {
+            levels.insert(start.index, self.confirm(start)?);
+        }
         loop {
             sort(starts);
             let best = &mut starts[0];
             if let Some(&level) = levels.get(&best.index) {
                 return Ok(level);
-            } else if best.found.is_none() || self.problem().inference().options.verify == crate::Verify::None
-            {
+            } else if best.found.is_none() || verify == crate::Verify::None {
                 return Ok(USUAL);
             } else if levels.len() == MOST_CANDIDATES {
                 Status::Unverified.name().clone_into(&mut best.status);

@@ -9,6 +9,7 @@ use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::results::Report;
+use crate::setup::Verify;
 use crate::stats::quantile_of_sorted;
 use crate::study::Study;
 use crate::table::{Extent, Table, Values};
@@ -108,19 +109,19 @@ impl Sampler {
         let drawn = |i: usize| {
             &replicates[i % REPLICATES].particles[i / REPLICATES * count / samples.div_ceil(REPLICATES)]
         };
+        let n_checked = match self.fitter.problem().inference().options.verify {
+            Verify::None => 0,
+            Verify::Auto => CHECKED_DRAWS,
+            Verify::All => REPLICATES * count,
+        };
         let checked = Vec::from_iter(
-            (0..CHECKED_DRAWS).map(|i| &replicates[i % REPLICATES].particles[i * count / CHECKED_DRAWS]),
+            (0..n_checked).map(|i| &replicates[i % REPLICATES].particles[i * count / n_checked]),
         );
-        let mut changes = Vec::new();
-        if self.fitter.problem().inference().options.audits {
-            let tighter = self.fitter.likelihoods(
-                &Vec::from_iter(checked.iter().map(|particle| self.values(&particle.point))),
-                true,
-            )?;
-            changes.extend(checked.iter().zip(tighter).map(|(particle, (nllh, _))| nllh - particle.nllh));
-        }
-        let n_off = changes.iter().filter(|change| change.is_nan() || change.abs() > MOST_NLLH_ERROR).count();
-        let is_accurate = n_off <= CHECKED_DRAWS / 16;
+        let values = Vec::from_iter(checked.iter().map(|particle| self.values(&particle.point)));
+        let tighter = self.fitter.likelihoods(&values, true)?;
+        let changes = checked.iter().zip(tighter).map(|(particle, (nllh, _))| nllh - particle.nllh);
+        let n_off = changes.filter(|change| change.is_nan() || change.abs() > MOST_NLLH_ERROR).count();
+        let is_accurate = n_off <= n_checked / 16;
 
         let own = self.fitter.problem().report()?;
         let Report { members, failed, steps, rejected, rhs_evals, failures, .. } = self.tally.clone();
@@ -144,7 +145,8 @@ impl Sampler {
                 format!("independent replicates differ by {gap}% of their draws on `{name}`, {remedy}")
             }),
             (agreement.holds_for_draws() && !agreement.holds()).then(|| format!("independent replicates differ on the evidence, {remedy}")),
-            (!is_accurate).then(|| format!("a tighter solve changes the likelihood of {n_off} of {CHECKED_DRAWS} draws; tighten rtol and atol")),
+            (!is_accurate).then(|| format!("a tighter solve changes the likelihood of {n_off} of {n_checked} draws; tighten rtol and atol")),
+            (samples > REPLICATES * count).then(|| format!("the budget allows only {} particles, so the draws repeat them", REPLICATES * count)),
             (failed > 0).then(|| format!("{}% of all solves failed, and {}% of those drawn from the prior; such points count as impossible", percent(failed, members), percent(n_impossible, n_drawn))),
         ];
         remarks.into_iter().flatten().for_each(|remark| report.warn(remark));

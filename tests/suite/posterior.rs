@@ -140,6 +140,34 @@ fn a_small_budget_is_flagged_and_its_draws_are_written() {
     }
 }
 
+/// A loose solve of ten cycles is out of phase by more than the noise.
+#[test]
+fn verify_chooses_how_many_draws_a_tighter_solve_checks() {
+    let workspace = Workspace::of(&format!(
+        "parameters.a = 1
+        states = {{ x = 'a', v = 0 }}
+        equations = {{ x = 'v', v = '-x' }}
+        noise.x = 'normal(1e-4)'
+        estimate.a = 'uniform(0.5, 2)'
+        solver = {{ method = 'bdf2', rtol = 1e-3 }}
+        data.table = {{ t = [0, 60], x = [1, {}] }}",
+        f64::cos(60.0)
+    ));
+    let messages = |verify: &str| {
+        workspace.expect(3, &format!("posterior study.toml --budget 1000 --verify {verify}")).messages
+    };
+    assert_mentions(&messages("auto"), &["of 32 draws; tighten rtol", "only 200 particles"]);
+    assert_mentions(&messages("all"), &["of 200 draws; tighten rtol"]);
+    assert!(!messages("none").contains("tighten"));
+    let fit = |verify: &str| {
+        let flags = format!("--starts 3 --method rodas5p --rtol 1e-4 --verify {verify} --out -");
+        csv_reals(&workspace.expect(0, &format!("fit study.toml {flags}")).out, "objective")
+    };
+    let best = 2.0 * normal_cost(0.0, 0.0, 1e-4);
+    assert_close(&fit("all"), &[best; 3], 1e-3);
+    assert!(fit("none")[2] > best + 0.02);
+}
+
 /// The data say nothing, so the posterior is the prior where the model can be solved.
 #[test]
 fn failed_solves_are_impossible_and_are_told() {

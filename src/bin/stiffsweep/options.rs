@@ -44,13 +44,13 @@ pub struct ModelOptions {
     /// The longest step [default: a tenth of the span]
     #[arg(long, value_name = "H", help_heading = "Solver")]
     max_step: Option<f64>,
-    /// The most steps for one member [default: 1000000]
+    /// The most steps for one solve [default: 1000000, or in a fit or a posterior 20 times the written point's]
     #[arg(long, value_name = "N", help_heading = "Solver", value_parser = count)]
     max_steps: Option<u64>,
-    /// Confirm members by tighter solves: auto, all or none [default: auto]
+    /// Which members, starts or draws to confirm by tighter solves: auto, all or none [default: auto]
     #[arg(long, value_name = "WHICH", help_heading = "Solver")]
     verify: Option<stiffsweep::Verify>,
-    /// Neither audit a sample of the members nor verify any
+    /// Check nothing against tighter solves
     #[arg(long, help_heading = "Solver")]
     no_audit: bool,
     /// Give a parameter or an initial value one value; may be repeated
