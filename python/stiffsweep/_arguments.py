@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from . import _alignment, _distributions, _native
 
 TABLE_KEYS = ("table", "points", "records", "data")
-LIST_KEYS = ("atol", "carry", "correlation")
+LIST_KEYS = ("atol", "carry", "correlation", "gradients")
 
 
 def _is_pandas(value: Any) -> bool:
@@ -195,6 +195,8 @@ def amend(study: _native.Study, vary: Any, fixed: Any, options: dict[str, Any]) 
         else:
             study.vary_by_member(name, as_column(name, values))
     for name, value in fixed.items():
+        if value is None:
+            raise _native.StudyError(f"`set` gives `{name}` None, and it needs a number")
         if np.ndim(value) > 0 or hasattr(value, "ppf"):
             raise _native.StudyError(
                 f"`set` gives `{name}` one value for all members; for several write vary={{{name!r}: ...}}"

@@ -93,7 +93,7 @@ class Result:
             if elements := [self[element] for element in names if element.startswith(f"{name}[")]:
                 return np.stack(elements, axis=-1)
         heading = self._run.label_heading if self._run else None
-        others: dict[str, Any] = {heading: self.labels} if heading else {}
+        others: dict[str, Any] = {"label": self.labels, heading: self.labels} if heading else {}
         values: Floats = (others | self.carried | scalars)[name]
         return values
 

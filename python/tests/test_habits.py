@@ -95,3 +95,20 @@ def test_a_frozen_distribution_gives_its_own_quantiles(decay, frozen):
 def test_a_distribution_that_we_lack_is_refused(decay, frozen):
     with pytest.raises(stiffsweep.StudyError, match=frozen.dist.name):
         decay.run({"k": frozen})
+
+
+def test_gradients_may_be_a_list(decay):
+    result = decay.run(gradients=["k", "y(0)"], end=1, save=[1])
+    np.testing.assert_allclose(
+        [result["d(y)/d(k)"][0, 0], result["d(y)/d(y(0))"][0, 0]], [-np.exp(-1), np.exp(-1)], rtol=1e-4
+    )
+
+
+def test_the_label_has_the_name_that_frames_give_it(decay):
+    result = decay.run(table={"name": ["a", "b"], "k": [1, 2]}, label="name")
+    assert list(result["label"]) == list(result["name"]) == ["a", "b"]
+
+
+def test_none_is_no_value(decay):
+    with pytest.raises(stiffsweep.StudyError, match="`k` None"):
+        decay.run(set={"k": None})
