@@ -275,3 +275,15 @@ fn a_dose_to_an_sbml_concentration_earns_a_warning() {
         .expect(0, &format!("run {} --records records.csv", in_repository("examples/enzyme.xml").display()));
     assert_mentions(&finished.messages, &["`S` is a concentration", "divide an amount by the size of"]);
 }
+
+#[test]
+fn censored_values_are_not_taken_for_measurements_in_silence() {
+    let study = "states.y = 1\nequations.y = '-y'\nsweep.records = { ID = [1, 1], TIME = [1, 2], DV = [0.4, 0.2], CENS = [0, 1] }\n";
+    assert_mentions(
+        &Workspace::of(study).expect(0, "run study.toml").messages,
+        &["censored `DV` counts as measured"],
+    );
+    let kept = Workspace::of(&format!("{study}records.keep = 'CENS == 0'"))
+        .expect(0, "run study.toml --observations -");
+    assert!(!kept.messages.contains("CENS") && csv_reals(&kept.out, "DV") == [0.4]);
+}

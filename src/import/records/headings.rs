@@ -204,6 +204,13 @@ impl<'a> Columns<'a> {
         let filter = manner.keep.as_ref().map(|condition| Filter::new(condition, &columns)).transpose()?;
         unused.retain(|column| filter.iter().all(|filter| !filter.columns.contains(column)));
         warnings.extend(columns.remark_on_amounts(&unused));
+        let censoring =
+            table.headings.iter().position(|heading| is_named(heading, "CENS") && !is_dropped(heading));
+        if censoring.is_some_and(|column| filter.iter().all(|filter| !filter.columns.contains(&column))) {
+            warnings.push(
+                "`CENS` is not read, so a censored `DV` counts as measured; `keep = \"CENS == 0\"` under [records] leaves such rows out".to_owned(),
+            );
+        }
         warn_of_unused(
             "records",
             unused.iter().map(|&column| &table.headings[column][..]),
