@@ -61,7 +61,10 @@ impl Method {
             l_stable: alpha == Some(90.0) && rho_infinity == 0.0,
             zero_stable,
             rho_infinity,
-            error_constant: tableau.error_constants(self.order())[1],
+            // What is left of a zero by coefficients that were given in 16 digits.
+            error_constant: Some(tableau.error_constants(self.order())[1])
+                .filter(|c| c.abs() > 1e-15)
+                .unwrap_or(0.0),
             transient_growth: transient_growth(&real),
         })
     }

@@ -270,3 +270,9 @@ fn a_studys_spectrum_is_checked_against_the_method() {
         .messages;
     assert_mentions(&messages, &["bdf5 is unstable", "-0.2 ± 2i", "mebdf4 is stable"]);
 }
+
+#[test]
+fn rounded_coefficients_leave_no_error_constant() {
+    let constant = |name: &str| stiffsweep::Method::named(name).unwrap().stability().unwrap().error_constant;
+    assert!(constant("rodas5p") == 0.0 && (constant("radau3").abs() - 1.0 / 7200.0).abs() < 1e-15);
+}
