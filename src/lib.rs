@@ -1,4 +1,4 @@
-//! Integrates thousands to millions of small stiff ODE systems at once, on any GPU or on the CPU.
+//! Integrates thousands to millions of small stiff ODE systems at once, on the CPU or through portable GPU kernels.
 //! A member is right, or it is flagged.
 //!
 //! A [`Study`] is a model and a sweep. Compiling it gives an [`Ensemble`], whose members are solved

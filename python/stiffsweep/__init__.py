@@ -1,4 +1,4 @@
-"""Integrates large ensembles of small stiff ODE systems on any GPU, or on the CPU.
+"""Integrates large ensembles of small stiff ODE systems on the CPU, or through portable GPU kernels.
 
 A member is right, or it is flagged. Start from `Study`.
 """

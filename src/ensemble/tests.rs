@@ -165,7 +165,7 @@ const COSTLY: &str = "states = { x = 1, v = 0 }\nequations = { x = 'v', v = '-x*
 #[test]
 fn auto_never_opens_a_gpu_for_a_small_ensemble() {
     if has_gpu() {
-        assert!(settled(&COSTLY.replace("1e7", "1"), None).reason.contains("1 member(s) are too few"));
+        assert!(settled(&COSTLY.replace("1e7", "1"), None).reason.contains("too few members"));
         let report = settled(&DECAY.replace("50000", "256"), None);
         assert!(
             report.backend == Backend::Cpu && report.reason.contains("less than a GPU takes to start"),

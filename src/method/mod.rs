@@ -180,7 +180,7 @@ impl Method {
             [] => Ok((self.one_step().tableau)()),
             [rung] => Ok(rung.tableau.clone()),
             [first, .., last] => Err(Error::input(format!(
-                "`{}` varies its order; name one of its rungs, {} to {}",
+                "`{}` varies its order; name one of its orders, {} to {}",
                 self.name(),
                 first.name,
                 last.name

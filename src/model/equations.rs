@@ -23,7 +23,9 @@ impl Equations {
         {
             if scope.lacks_dynamics && scope.has_unknown_rate(f) {
                 let name = &states[i].name;
-                return Err(states[i].key.error(format!(
+                let mut written = definition.equations.iter().chain(&definition.constraints);
+                let own = written.find(|(key, _)| family(&key.text) == family(name));
+                return Err(own.map_or(&states[i].key, |(_, text)| text).error(format!(
                     "the equation of `{name}` uses `rate`, which is made from the equations; write that rate out"
                 )));
             } else if rhs[i].replace(f).is_some() {

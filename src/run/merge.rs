@@ -41,10 +41,10 @@ impl Outputs {
         let inputs: Vec<PathBuf> = parts.iter().chain(order.iter().map(|(_, path)| path)).cloned().collect();
         check_distinct(self.paths(), &inputs)?;
         if self.trajectories.is_some() && first.header.purpose != Purpose::Everything {
-            return Err(Error::input("the parts were run without trajectories"));
+            return Err(Error::input("the parts were run without trajectories (--out)"));
         }
         if self.needs_observations() && first.header.purpose == Purpose::Measures {
-            return Err(Error::input("the parts were run without observations"));
+            return Err(Error::input("the parts were run without observations (--observations)"));
         }
         let study = Study::from_json(&first.header.study.to_string())?;
         let setup = study.interpret(first.header.purpose)?;

@@ -15,7 +15,7 @@ fn decay() -> Workspace {
 fn with_no_output_flag_a_digest_is_printed_and_the_choice_explained() {
     let finished = decay().expect(0, "run study.toml --set k=2");
     assert_eq!(finished.out, "name  t  value\ny     1  0.135335\n");
-    assert_mentions(&finished.messages, &["rodas5p on", "in f64 (", "audit of 1"]);
+    assert_mentions(&finished.messages, &["rodas5p on", "in f64 (", "the audit's 1"]);
     assert_mentions(&decay().expect(0, "run study.toml").out, &["count", "mean", "q95"]);
 }
 
@@ -89,7 +89,7 @@ fn it_works_with_no_driver_but_backend_gpu_does_not() {
             "WGPU_BACKEND=vulkan VK_ICD_FILENAMES=/none VK_DRIVER_FILES=/none stiffsweep {arguments}"
         ))
     };
-    assert_mentions(&without("run study.toml").messages, &["on the CPU", "5 member(s) are too few"]);
+    assert_mentions(&without("run study.toml").messages, &["on the CPU", "too few members"]);
     assert_mentions(&without("devices").out, &["CPU back end"]);
     let refused = without("run study.toml --backend gpu");
     assert_eq!(refused.code, 1);

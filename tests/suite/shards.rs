@@ -152,7 +152,7 @@ fn an_interrupted_set_up_resumes_and_counts_in_the_closing_line() {
         "run study.toml --backend cpu --threads 1 --checkpoint progress --out all.csv --report report.json";
     let closing = workspace.expect(0, run).messages;
     let seconds: f64 =
-        closing.split("member(s) in ").nth(1).unwrap().split(' ').next().unwrap().parse().unwrap();
+        closing.split("members in ").nth(1).unwrap().split(' ').next().unwrap().parse().unwrap();
     assert!(seconds + 1e-3 >= workspace.json("report.json")["setup_seconds"].as_f64().unwrap(), "{closing}");
     let undisturbed = workspace.read("all.csv");
 

@@ -69,6 +69,10 @@ pub struct Narrator {
     noun: &'static str,
 }
 
+pub fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
 impl Narrator {
     /// Until the run begins, it shows the solves that the work under `cancel` makes to prepare it.
     pub fn new(cancel: &Cancel) -> Self {
@@ -76,7 +80,7 @@ impl Narrator {
         let stage = move |_: &ProgressState, line: &mut dyn std::fmt::Write| {
             let _ = match cancel.solves_begun() {
                 0 => write!(line, "compiling"),
-                count => write!(line, "trying methods and auditing: {count} solve(s) begun"),
+                count => write!(line, "trying methods and auditing: {} begun", counted(count, "solve")),
             };
         };
         let style = ProgressStyle::with_template("{spinner} {stage}, {elapsed}");
@@ -115,15 +119,15 @@ impl Narrator {
                 ));
                 match &report.audit {
                     Some(audit) if audit.passed && audit.members > 0 => note(format_args!(
-                        "audit of {} member(s): a more accurate solve confirms them{}",
-                        audit.members,
+                        "a more accurate solve confirms the audit's {}{}",
+                        counted(audit.members, "member"),
                         audit
                             .tightened_by
                             .map_or(String::new(), |factor| format!(", when solved {factor} times tighter"))
                     )),
                     Some(audit) if !audit.passed && report.verify == Verify::Auto => note(format_args!(
-                        "the audit doubts some of {} member(s), so all are verified by tighter solves",
-                        audit.members + audit.unconfirmed
+                        "the audit doubts some of its {}, so all are verified by tighter solves",
+                        counted(audit.members + audit.unconfirmed, "member")
                     )),
                     _ => {}
                 }
@@ -150,9 +154,8 @@ impl Narrator {
             .map(|(count, what)| format!(", {count} {what}"))
             .collect();
         note(format_args!(
-            "{} {}(s) in {:.3} s{details}",
-            report.members,
-            self.noun,
+            "{} in {:.3} s{details}",
+            counted(report.members, self.noun),
             self.started.elapsed().as_secs_f64()
         ));
         report.failures.iter().for_each(warn);

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use stiffsweep::{Cancel, FitOptions, FitOutputs, Result};
 
-use crate::console::{Narrator, note};
+use crate::console::{Narrator, counted, note};
 use crate::options::{ModelOptions, amended, count, shard};
 
 #[derive(clap::Args)]
@@ -79,10 +79,10 @@ impl EstimateOptions {
         let fit = fit(&outputs, has_profiles, &narrator)?;
         narrator.conclude(fit.report());
         note(format_args!(
-            "the best objective is {:.4}, reached by {} of {} start(s)",
+            "the best objective is {:.4}, reached by {} of {}",
             fit.objective(),
             fit.n_at_best(),
-            fit.report().members
+            counted(fit.report().members, "start")
         ));
         if wants_digest {
             crate::digest::print_columns(

@@ -31,7 +31,7 @@ const SOME_MEMBERS_FAILED: u8 = 3;
 /// What a shell reports for a process ended by SIGPIPE.
 const BROKEN_PIPE: u8 = 141;
 
-/// Integrates large ensembles of small stiff ODE systems on any GPU, or on the CPU
+/// Integrates large ensembles of small stiff ODE systems on the CPU, or through portable GPU kernels
 #[derive(Parser)]
 #[command(
     name = "stiffsweep",

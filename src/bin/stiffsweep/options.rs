@@ -197,7 +197,7 @@ impl ModelOptions {
 #[derive(Args)]
 #[command(next_help_heading = "Output (.csv, .npz or .parquet; - is CSV on standard output)", group = ArgGroup::new("picture").multiple(true))]
 pub struct OutputOptions {
-    /// Every member's states at every save time
+    /// Every member's states at every save time, or from the parts of a fit its starts
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
     /// Every member's measures
@@ -218,7 +218,7 @@ pub struct OutputOptions {
     /// The summary's quantiles [default: 0.05,0.25,0.5,0.75,0.95]
     #[arg(long, value_name = "P,...", value_delimiter = ',', requires = "summary")]
     quantiles: Vec<f64>,
-    /// Make the summary and the picture for each value of these axes, or columns of the member table
+    /// Make the summary and the picture for each value of these axes, labels, or carried or varied columns
     #[arg(long, value_name = "NAME,...")]
     by: Vec<String>,
     /// A picture, .png or .svg

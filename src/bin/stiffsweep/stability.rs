@@ -2,7 +2,6 @@
 
 use std::path::PathBuf;
 
-use clap::ArgGroup;
 use rayon::prelude::*;
 use stiffsweep::{Cancel, Mark, Method, PendingFile, Result, Scan, StabilityPlot, Study};
 
@@ -12,9 +11,7 @@ use crate::options::MachineOptions;
 /// Analyse methods' linear stability, and scan or draw their regions
 #[derive(clap::Args)]
 #[command(
-    after_help = "Example:\n  stiffsweep stability mebdf8 pmebdf8r fpmebdf8 --re=-4:2 --im=0:5 --plot regions.png",
-    group = ArgGroup::new("scanned").args(["out", "plot"]).multiple(true),
-    group = ArgGroup::new("of_scan").args(["re", "im", "grid", "backend", "device", "precision"]).multiple(true).requires("scanned"),
+    after_help = "Example:\n  stiffsweep stability mebdf8 pmebdf8r fpmebdf8 --re=-4:2 --im=0:5 --plot regions.png"
 )]
 pub struct Stability {
     /// Names or tableau files. A method that varies its order stands for each of its orders
@@ -97,6 +94,10 @@ impl Stability {
         let scans_to_console = self.out.as_ref().is_some_and(|path| path.as_os_str() == "-");
         if self.out.is_some() && methods.len() > 1 {
             usage_error("--out takes one fixed-order method");
+        } else if self.shapes_a_scan() && self.out.is_none() && self.plot.is_none() {
+            usage_error(
+                "the ranges, the grid and the back end are those of a scan; ask for one with --out or --plot",
+            );
         } else if scans_to_console && self.json {
             usage_error("--json and `--out -` would both go to standard output");
         }
@@ -126,6 +127,15 @@ impl Stability {
             (_, true) => Ok(()),
             _ => print(&table(&analyses)),
         }
+    }
+
+    fn shapes_a_scan(&self) -> bool {
+        let MachineOptions { backend, device, precision, .. } = &self.machine;
+        self.re.or(self.im).is_some()
+            || self.grid.is_some()
+            || backend.is_some()
+            || device.is_some()
+            || precision.is_some()
     }
 
     fn scan(&self, methods: &[Method]) -> Result<Scan> {

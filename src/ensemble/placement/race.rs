@@ -53,7 +53,7 @@ impl Race<'_> {
     pub fn forfeit(&self) -> Result<Option<String>> {
         let n_members = self.setup.n_to_solve;
         if n_members < (LEAST_GPU_THREADS / 4) as u64 {
-            return Ok(Some(format!("{n_members} member(s) are too few to keep a GPU busy")));
+            return Ok(Some("too few members to keep a GPU busy".to_owned()));
         }
         let start = START_SECONDS + START_SECONDS_PER_OPERATION * gpu::n_compiled(&self.engine.job) as f64;
         let count = ((n_members / MEMBERS_PER_PILOT) as usize)
@@ -63,7 +63,7 @@ impl Race<'_> {
         match self.time(self.engine, count, &self.cancel.within(start * share)) {
             Ok(seconds) if seconds < start * share => Ok(Some(format!(
                 "about {:.2} s of work, which is less than a GPU takes to start",
-                seconds / share
+                (seconds / share).max(0.01)
             ))),
             Ok(_) | Err(Error::Cancelled) => self.cancel.check().map(|()| None),
             Err(error) => Err(error),

@@ -53,7 +53,8 @@ pub(super) fn check_children(parent: Element) -> Result<()> {
 /// Returns the level.
 pub(super) fn check_root(root: Element) -> Result<u8> {
     if root.tag() != "sbml" {
-        return Err(root.error(format!("this is not SBML: the first element is <{}>", root.tag())));
+        let hint = if root.tag() == "model" { "; the name of a CellML file must end in .cellml" } else { "" };
+        return Err(root.error(format!("this is not SBML: the first element is <{}>{hint}", root.tag())));
     }
     for attribute in root.node.attributes().filter(|attribute| attribute.name() == "required") {
         let Some(uri) = attribute.namespace() else { continue };

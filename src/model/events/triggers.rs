@@ -224,7 +224,7 @@ pub(super) fn check_crossing(scope: &Scope, condition: Id, text: &Text) -> Resul
             Node::Binary(Binary::Equal, a, b)
                 if tests.contains(&id) && (is_continuous[a] || is_continuous[b]) =>
             {
-                return Err(text.error("a moving value is never exactly equal to another; use `<` or `>`"));
+                return Err(text.error("a moving value is never exactly equal to another; use `<` or `>`, or a time such as `t == 5`"));
             }
             node => !node.is_staircase() && node.operands().any(|operand| is_continuous[operand]),
         };

@@ -272,7 +272,10 @@ impl<'a> Parser<'a> {
                 return self.close("(", offset);
             }
             Token::Symbol("[") => {
-                return Err(self.text.error_at(offset, "`[` is for an index; use round brackets"));
+                return Err(self.text.error_at(
+                    offset,
+                    "`[` is for an index; use round brackets, or `values(1, 2)` for a list",
+                ));
             }
             _ => return Err(self.text.error_at(offset, "expected a number, a name or `(`")),
         };
