@@ -187,14 +187,17 @@ impl Study {
         Ok(())
     }
 
-    /// Without the file's entries under `[vary]` that name nothing but these `columns`, if it has any.
+    /// Without the file's entries under `[vary]` that name nothing but these `columns` and what options vary, if it has any.
     pub(super) fn yielding_to(&self, columns: &[String], outline: &Outline) -> Result<Option<Self>> {
         let mut study = None;
         for entry in
             self.entries("vary")?.iter().filter(|entry| !columns.is_empty() && !entry.1.origin.is_option())
         {
             let named = members::written_out(&vec![entry.clone()], outline, &[])?;
-            if named.iter().all(|(name, _)| columns.contains(&name.text)) {
+            if named
+                .iter()
+                .all(|(name, _)| columns.contains(&name.text) || self.is_option("vary", &name.text))
+            {
                 let own = study.get_or_insert_with(|| self.clone());
                 own.root.remove("vary", &entry.0.text);
                 own.drop_correlations(&entry.0.text);

@@ -67,7 +67,7 @@ fn an_error_is_status_1_and_leaves_the_files_alone() {
         ("--plot new.png --show z", "not a saved state"),
         ("--report missing/report.json", "missing/report.json"),
         ("--device nonesuch", "no device matches"),
-        ("--set k=1 --table old.csv", "set to one value"),
+        ("--set k=1 --table old.csv", "nothing of this table is left"),
         ("--report study.toml", "would be overwritten"),
     ];
     for (flags, cause) in cases {
