@@ -33,6 +33,18 @@ pub(super) fn line(value: &impl serde::Serialize) -> Vec<u8> {
     [serde_json::to_vec(value).unwrap_or_default(), vec![b'\n']].concat()
 }
 
+/// The header in a `line`, or what is wrong with its file. `format` is the latest that is known.
+pub(super) fn header_in<T: serde::de::DeserializeOwned>(
+    line: Option<&[u8]>,
+    format: u64,
+) -> std::result::Result<T, &'static str> {
+    let json: serde_json::Value = line.and_then(|line| serde_json::from_slice(line).ok()).unwrap_or_default();
+    if json["format"].as_u64().is_some_and(|own| own > format) {
+        return Err("was written by a later version of stiffsweep");
+    }
+    serde_json::from_value(json).map_err(|_| "is damaged")
+}
+
 pub(super) fn is_ledger(path: &Path) -> bool {
     let mut magic = [0; MAGIC.len()];
     std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut magic)).is_ok() && magic == MAGIC
@@ -65,12 +77,7 @@ impl Ledger {
             bytes.strip_prefix(MAGIC).ok_or_else(|| refuse("is not a shard or checkpoint file of a fit"))?;
         let whole = body.iter().rposition(|&byte| byte == b'\n').map_or(0, |newline| newline + 1);
         let mut lines = body[..whole].split_inclusive(|&byte| byte == b'\n');
-        let json: serde_json::Value =
-            lines.next().and_then(|line| serde_json::from_slice(line).ok()).unwrap_or_default();
-        if json["format"].as_u64().is_some_and(|format| format > FORMAT.into()) {
-            return Err(refuse("was written by a later version of stiffsweep"));
-        }
-        let header: Header = serde_json::from_value(json).map_err(|_| refuse("is damaged"))?;
+        let header: Header = header_in(lines.next(), FORMAT.into()).map_err(refuse)?;
         let mut seen = std::collections::HashSet::new();
         let start = |line| {
             serde_json::from_slice(line)

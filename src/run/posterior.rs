@@ -5,7 +5,7 @@
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use super::ledger::line;
+use super::ledger::{header_in, line};
 use super::shard::difference;
 use super::sinks::{check_paths, commit, metadata, report_file_with, table_file};
 use crate::cancel::Cancel;
@@ -66,14 +66,9 @@ impl Header {
             .and_then(|(body, _)| body.get(MAGIC.len()..))
             .unwrap_or_default()
             .splitn(2, |&byte| byte == b'\n');
-        let json: serde_json::Value =
-            parts.next().and_then(|line| serde_json::from_slice(line).ok()).unwrap_or_default();
-        if json["format"].as_u64().is_some_and(|format| format > FORMAT) {
-            return Err(refuse("was written by a later version of stiffsweep"));
-        }
+        let kept: Self = header_in(parts.next(), FORMAT).map_err(refuse)?;
         let state = parts.next().and_then(|rest| postcard::from_bytes(rest).ok());
-        let (kept, state) =
-            serde_json::from_value::<Self>(json).ok().zip(state).ok_or_else(|| refuse("is damaged"))?;
+        let state = state.ok_or_else(|| refuse("is damaged"))?;
         let table = difference([&kept.study, &self.study]).map(|table| format!("[{table}]"));
         match table.or((kept.options != self.options).then(|| "its samples, seed or budget".to_owned())) {
             Some(difference) => Err(refuse(&format!(
