@@ -33,7 +33,7 @@ fn surveyed_by(setup: &Setup, model: &Model, evaluator: &Evaluator) -> Vec<f64> 
     evaluated(setup, model, evaluator, &spread(setup.schema.sweep.n_members, SURVEYED))
 }
 
-fn evaluated(setup: &Setup, model: &Model, evaluator: &Evaluator, members: &[u64]) -> Vec<f64> {
+pub(super) fn evaluated(setup: &Setup, model: &Model, evaluator: &Evaluator, members: &[u64]) -> Vec<f64> {
     let varied = setup.schema.sweep.values(members.len(), |i| members[i]);
     evaluator.evaluate(members.len(), |member, input| match input {
         Input::Varied(i) => Some(varied[member * model.n_varied + i]),

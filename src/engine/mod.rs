@@ -8,6 +8,7 @@ mod legs;
 mod oversight;
 mod passes;
 pub(crate) mod planning;
+mod roundings;
 mod run_in;
 mod settling;
 mod steady_doses;

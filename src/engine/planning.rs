@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::first_values;
+use super::{first_values, roundings};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::method::scheme::Stepping;
@@ -104,6 +104,11 @@ fn job_with(setup: &Setup, method: &Method, jumps: Jumps, stepping: Stepping) ->
     let model = Arc::new(Model::compile(&setup.definition, jumps)?);
     let mut atol = setup.options.atol.clone().unwrap_or_else(|| first_values::default_atol(setup, &model));
     atol.resize(model.n_states, atol.iter().copied().reduce(f64::min).unwrap_or(first_values::DEFAULT_ATOL));
+    let end = first_values::latest_end(setup, &model);
+    let roundings: Arc<[f64]> = roundings::of(setup, &model, end).into();
+    for (atol, rounding) in atol.iter_mut().zip(&*roundings).filter(|_| setup.options.atol.is_none()) {
+        *atol = atol.max(roundings::MARGIN * rounding).min(first_values::DEFAULT_ATOL);
+    }
     let atol = (0..model.n_states).map(|i| atol[model.origins[i].unwrap_or(i)]).collect();
     let saves = setup
         .schema
@@ -111,10 +116,9 @@ fn job_with(setup: &Setup, method: &Method, jumps: Jumps, stepping: Stepping) ->
         .iter()
         .map(|&t| if t.is_nan() { AT_OWN_END } else { model.span.elapsed(t) })
         .collect();
-    let end = first_values::latest_end(setup, &model);
     let job = Job::new(model, method.scheme(stepping)?, Tolerances::new(setup.options.rtol, atol))?;
     let saved = if setup.options.saves_states { Saved::States } else { Saved::Columns };
-    Ok(Job { saves, saved, n_observed: setup.schema.most_observed(), end, stepping, ..job })
+    Ok(Job { saves, saved, n_observed: setup.schema.most_observed(), end, stepping, roundings, ..job })
 }
 
 pub(crate) fn job(setup: &Setup, method: &Method) -> Result<Job> {

@@ -22,6 +22,22 @@ fn job(setup: &Setup) -> Job {
     planning::job(setup, &planning::method(setup, &mut Vec::new()).unwrap()).unwrap()
 }
 
+#[test]
+fn only_a_rate_that_cancels_has_a_rounding() {
+    for problem in ["rober", "hires", "pollu", "vdpol", "b5", "hodgkin_huxley"] {
+        let text =
+            std::fs::read_to_string(format!("{}/tests/problems/{problem}.toml", env!("CARGO_MANIFEST_DIR")));
+        assert!(job(&setup(&text.unwrap())).roundings.iter().all(|&rounding| rounding == 0.0), "{problem}");
+    }
+    let fed = |feed: &str| {
+        let text = format!(
+            "states = {{ a = 1, b = 1e-20 }}\nequations = {{ a = 0, b = '9*({feed} - b)' }}\ntime.end = 1"
+        );
+        job(&setup(&text)).roundings[1]
+    };
+    assert_eq!(["1 - a", "a", "1e-20*a"].map(fed), [f64::EPSILON, 0.0, 0.0]);
+}
+
 pub(crate) fn job_and_inputs(text: &str) -> (Job, Vec<f64>) {
     let setup = setup(text);
     let n_members = setup.schema.sweep.n_members as usize;

@@ -70,6 +70,8 @@ pub(crate) struct Job {
     pub tolerances: Tolerances,
     /// How many times tighter those are than the ones in which its errors are judged.
     pub tightening: f64,
+    /// By state: an `atol` below this would follow only the rounding of its rate. Mostly 0.
+    pub roundings: Arc<[f64]>,
     /// Zero to have it chosen.
     pub first_step: f64,
     /// With a fixed step, this is it.
@@ -104,6 +106,7 @@ impl Job {
             stepping: Stepping::Adaptive,
             tolerances,
             tightening: 1.0,
+            roundings: vec![0.0; model.n_states].into(),
             first_step: 0.0,
             max_step: if model.own_end.is_some() { f64::MAX } else { LONGEST_STEP * model.span.length() },
             step_share: LONGEST_STEP,
@@ -143,6 +146,7 @@ impl Job {
             model: _,
             elimination: _,
             tightening: _,
+            roundings: _,
             scheme,
             stepping,
             tolerances,

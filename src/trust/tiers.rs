@@ -84,7 +84,9 @@ impl Tier {
                 Way::Shallow => atol / SHALLOW_DEPTH,
                 Way::Strict | Way::Appeal | Way::Retrial => (atol / self.atol).min(self.depth),
             };
-            tight.max(LEAST_ATOL)
+            // What cancels at the start may have vanished by the time that a state regrows.
+            let seeks_regrowth = job.model.may_regrow[i] && self.depth < f64::MAX && way != Way::Modest;
+            tight.max(LEAST_ATOL).max(if seeks_regrowth { 0.0 } else { job.roundings[i].min(atol) })
         };
         let atol = job.tolerances.atol.iter().enumerate().map(atol).collect();
         // These often crawl, and more steps would also delay the verdict that they have stalled.

@@ -227,3 +227,23 @@ fn verification_that_cannot_be_done_is_refused() {
     workspace.expect(0, "run study.toml --no-audit --report report.json");
     assert_eq!(workspace.json("report.json")["verify"], "none");
 }
+
+/// `open` is fed by a share that is 1 less the others, so it is known to 1e-16 and no better.
+#[test]
+fn the_audit_seeks_no_digits_below_a_rates_rounding() {
+    let workspace = Workspace::of(
+        "states = { a = 0.7, b = 0.299999999999999, open = 1e-15 }
+        expressions.rest = '1 - (a + b + open)'
+        equations = { a = 'b*(2 + sin(t)) - a', b = 'a - b*(2 + sin(t)) + rest - 1e-15*b', open = '50*(rest - open)' }
+        time.end = 100",
+    );
+    let found = workspace.expect(0, "run study.toml --backend cpu --out - --report report.json").out;
+    let (report, steps) = (workspace.json("report.json"), |report: &serde_json::Value, key: &str| {
+        report[key].as_u64().unwrap()
+    });
+    assert!(
+        steps(&report, "total_steps") < 5 * steps(&report, "steps") && report["audit"]["passed"] == true,
+        "{report}"
+    );
+    assert_close(&[csv_reals(&found, "a")[0] + csv_reals(&found, "b")[0]], &[1.0], 1e-9);
+}
