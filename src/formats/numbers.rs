@@ -38,8 +38,11 @@ pub(crate) fn written(x: f64) -> String {
 
 impl DecimalMarks {
     pub fn note(&mut self, cell: &str) {
-        self.has_point |= cell.contains('.') && !may_group(cell, '.');
-        self.has_comma |= cell.contains(',') && !may_group(cell, ',');
+        let has = |mark: char| {
+            cell.contains(mark) && !may_group(cell, mark) && cell.contains(|c: char| c.is_ascii_digit())
+        };
+        self.has_point |= has('.');
+        self.has_comma |= has(',');
     }
 
     /// Why the cell cannot be trusted, now that all have been noted. Semicolons between cells are

@@ -84,6 +84,7 @@ fn ambiguous_and_faulty_tables_name_the_cause_and_the_place() {
         ("rate\n#NV\n1\n", &["row 2, column 1", "not a finite number"]),
         ("rate\n1\n####\n", &["row 3, column 1", "not a finite number"]),
         ("rate,Rate\n1,2\n", &["repeats"]),
+        ("rate;μ\n0,5;1\n2;n.d.\n", &["row 3, column 2", "\"n.d.\" is not a finite number"]),
         ("rate,μ\n1,n/a\n", &["row 2, column 2", "\"n/a\" is not a finite number", "members.csv:2:3"]),
         ("rate,μ\n0,5,1,5\n", &["more cells than the header", "semicolons"]),
         ("rate\tμ\n1,500\t2\n", &["decimal or thousands"]),
