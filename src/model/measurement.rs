@@ -119,13 +119,17 @@ impl Scatter {
 }
 
 impl Noise {
-    pub fn compile(definition: &Definition) -> Result<Self> {
+    /// One that is not `is_used` is only checked, and needs no saved columns.
+    pub fn compile(definition: &Definition, is_used: bool) -> Result<Self> {
         if definition.noise.is_empty() {
             return Ok(Self::default());
         }
         let mut scope = reading::read(definition, Jumps::Live)?.0;
         let (Measurable { names, values, measured }, mut scales) =
             (Measurable::read(&mut scope, definition)?, Vec::new());
+        if !is_used {
+            return Ok(Self::default());
+        }
         let saved = Vec::from_iter(definition.columns.iter().map(|&place| scope.graph.node(values[place])));
         for &(Measured { place, .. }, scale, text) in &measured {
             let own = if definition.columns.contains(&place) {

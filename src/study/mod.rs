@@ -149,7 +149,7 @@ impl Study {
             .extend(members.records.iter().filter(|_| looks_between).flat_map(Records::remark_on_occasions));
         let observed =
             members.records.as_ref().filter(|_| matches!(purpose, Purpose::Everything | Purpose::LastSave));
-        let noise = Noise::compile(&definition)?;
+        let noise = Noise::compile(&definition, members.is_noisy || observed.is_some())?;
         let noise_of_saves = members.is_noisy.then(|| noise.clone());
         let observed = observed.map(|records| records.observed(&outline, &definition, noise));
         warnings.extend(observed.iter().flat_map(Observed::remark_on_noise));

@@ -146,3 +146,19 @@ fn noisy_saves_scatter_about_the_model_alike_in_any_shard() {
     assert_mentions(&workspace.expect(1, &format!("{run} --gradients y")).messages, &["no gradients"]);
     assert_mentions(&refusal(&scalar("1", 0.0, 2.0, ""), "noisy=true"), &["[noise]"]);
 }
+
+#[test]
+fn noise_that_is_not_drawn_needs_no_columns() {
+    let workspace = Workspace::of(
+        "states = { y = 1, z = 1 }\nequations = { y = '-y', z = 0 }\nnoise.z = 'normal(1)'\ntime.end = 1",
+    );
+    assert_close(
+        &csv_reals(&workspace.expect(0, "run study.toml --columns y --out -").out, "y"),
+        &[f64::exp(-1.0)],
+        1e-5,
+    );
+    assert_mentions(
+        &workspace.expect(1, "run study.toml --columns y --noisy").messages,
+        &["`columns` leaves out"],
+    );
+}
