@@ -145,7 +145,8 @@ impl Summary {
             entries.extend(self.member_keys());
         }
         if self.schema.sweep.n_members > 1 && along_axes.any(|subject| !self.has_curves(subject.places[0])) {
-            entries.push((Key::Line(stroke(SERIES[0], 1.6)), "median".to_owned()));
+            let median = if self.schema.noise.is_some() { "median, with noise" } else { "median" };
+            entries.push((Key::Line(stroke(SERIES[0], 1.6)), median.to_owned()));
             entries.extend(
                 BANDS
                     .iter()

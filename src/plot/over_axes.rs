@@ -26,6 +26,11 @@ fn unverified_ring(figure: &mut Figure, at: Point) {
     figure.circle(at, 4.5, &stroke(&code(UNVERIFIED), 1.3));
 }
 
+fn hollow_dot(figure: &mut Figure, at: Point, colour: &str) {
+    figure.circle(at, 3.0, &fill("#ffffff", 1.0));
+    figure.circle(at, 3.0, &stroke(colour, 1.3));
+}
+
 fn curve_colour(k: usize, count: usize) -> String {
     /// The palette's first shades are too pale for a line.
     const PALEST: f64 = 0.25;
@@ -65,6 +70,7 @@ impl Summary {
     /// The legend's entries for the panels of `outputs`.
     pub(super) fn keys_over_axes(&self, outputs: &[usize]) -> Vec<(Key, String)> {
         let (mut bands, mut gaps, mut has_unverified) = (BTreeSet::new(), BTreeSet::new(), false);
+        let mut is_partial = false;
         for &output in outputs {
             let Field { cells, is_share } = self.field(output);
             let band = if is_share { "95% interval of a share" } else { "5 to 95% of the members" };
@@ -75,6 +81,7 @@ impl Summary {
                     if cell.has_failures { "failed" } else { self.absence(output) },
                 ));
             }
+            is_partial |= cells.iter().any(|cell| cell.is_partial);
             has_unverified |= cells.iter().any(|cell| cell.has_unverified);
         }
         let (mut entries, mut doubt) = (Vec::new(), Key::Patch(fill(&code(UNVERIFIED), 1.0)));
@@ -86,6 +93,8 @@ impl Summary {
             entries.extend(
                 bands.into_iter().map(|name| (Key::Patch(fill(shade, BAND_OPACITY)), name.to_owned())),
             );
+            let hollow = Key::Symbol(|figure, at| hollow_dot(figure, at, INK));
+            entries.extend(is_partial.then(|| (hollow, "only some members have a value".to_owned())));
             doubt = Key::Symbol(unverified_ring);
         }
         entries.extend(
@@ -155,6 +164,8 @@ fn draw_curve(figure: &mut Figure, panel: &Panel, points: &[(f64, Cell)], colour
         if cell.mean.is_nan() {
             let [x, bottom] = [at[0], panel.bottom_right[1]];
             figure.rectangle([x - 2.5, bottom - 7.0], [x + 2.5, bottom], &fill(&code(gap_colour(cell)), 1.0));
+        } else if cell.is_partial {
+            hollow_dot(figure, at, colour);
         } else if points.len() <= MOST_DOTS {
             figure.circle(at, 2.2, &fill(colour, 1.0));
         }

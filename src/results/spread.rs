@@ -29,6 +29,8 @@ pub(crate) struct Cell {
     pub band: Option<[f64; 2]>,
     pub has_failures: bool,
     pub has_unverified: bool,
+    /// Whether the mean is of only some of its members.
+    pub is_partial: bool,
 }
 
 /// All the cells of one value, by cohort and grid point.
@@ -145,13 +147,16 @@ impl Summary {
     /// Unless its chart is histograms.
     pub(crate) fn field(&self, output: usize) -> Field {
         let (outputs, Spread { sketches, tallies }) = (self.schema.scalar_outputs(), &self.spread);
-        let cell = |(place, (mean, band)): (usize, (f64, Option<[f64; 2]>))| {
+        let sweep = &self.schema.sweep;
+        let cell = |(place, (mean, band, is_partial)): (usize, (f64, Option<[f64; 2]>, bool))| {
             let failed = self.plot_data.by_point.get(place).map_or(0, |counts| counts[1]);
             let [failed, unverified] = tallies.get(place).copied().unwrap_or([failed, 0]);
-            Cell { mean, band, has_failures: failed > 0, has_unverified: unverified > 0 }
+            Cell { mean, band, has_failures: failed > 0, has_unverified: unverified > 0, is_partial }
         };
         if sketches.is_empty() {
-            let means = self.means(output).map(|mean| (mean, None));
+            let n_each = (sweep.n_members / sweep.members_per_row * sweep.members_per_point) as f64;
+            let means =
+                self.sums(output).map(|&[sum, count]| (sum / count, None, 0.0 < count && count < n_each));
             return Field { cells: means.enumerate().map(cell).collect(), is_share: false };
         }
         let all = Vec::from_iter(
@@ -169,6 +174,16 @@ impl Summary {
                 has_draws.then(|| [0.05, 0.95].map(|probability| ranked.quantile(probability))),
             ),
         };
-        Field { cells: all.iter().map(statistics).enumerate().map(cell).collect(), is_share }
+        let grouping = self.grouping();
+        let mut n_rows = vec![0; grouping.as_ref().map_or(1, |grouping| grouping.n_cohorts())];
+        match &grouping {
+            Some(grouping) => grouping.cohort_of.iter().for_each(|&cohort| n_rows[cohort] += 1),
+            None => n_rows[0] = sweep.n_members / sweep.members_per_row,
+        }
+        let of_place = |(place, ranked): (usize, &Ranked)| {
+            let ((mean, band), n_rows) = (statistics(ranked), n_rows[place * n_rows.len() / all.len()]);
+            cell((place, (mean, band, (1..n_rows * sweep.members_per_point).contains(&ranked.moments.count))))
+        };
+        Field { cells: all.iter().enumerate().map(of_place).collect(), is_share }
     }
 }

@@ -269,15 +269,10 @@ impl Summary {
         !self.state.maps.is_empty()
     }
 
-    /// A scalar output's mean at each point of the sweep's one or two axes, the last fastest.
-    pub(super) fn means(&self, output: usize) -> impl Iterator<Item = f64> {
+    /// A scalar output's sum and count at each point of the sweep's one or two axes, the last fastest.
+    pub(super) fn sums(&self, output: usize) -> impl Iterator<Item = &[f64; 2]> {
         let scalars = self.schema.scalar_outputs();
-        self.state
-            .maps
-            .iter()
-            .skip(output - scalars.start)
-            .step_by(scalars.len())
-            .map(|[sum, count]| sum / count)
+        self.state.maps.iter().skip(output - scalars.start).step_by(scalars.len())
     }
 }
 

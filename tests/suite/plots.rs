@@ -211,3 +211,19 @@ fn characters_that_the_font_lacks_earn_a_warning() {
         [true, false, false]
     );
 }
+
+#[test]
+fn a_mean_of_only_some_members_is_marked() {
+    let workspace = Workspace::of(
+        "parameters.k = 1
+        states.y = 1
+        equations.y = '-k*y'
+        time.end = 1
+        vary = { k = 'linspace(0.5, 1, 9)', y = 'uniform(0.6, 1)' }
+        sweep.samples = 20
+        measures = { some = 'first_time(y < 0.5)', all = 'final(y)' }",
+    );
+    assert_shows(&workspace, "run study.toml --show some", &["only some members have a value"]);
+    assert_shows(&workspace, "run study.toml --show all", &["5 to 95% of the members"]);
+    assert!(!workspace.read("picture.svg").contains("only some"));
+}
