@@ -29,6 +29,10 @@ fn measured_dot(figure: &mut Figure, at: Point) {
     figure.circle(at, 2.4, &fill(INK, 0.7));
 }
 
+fn predicted_mark(figure: &mut Figure, [x, y]: Point, colour: &str) {
+    figure.line(&[[x - 4.5, y], [x + 4.5, y]], &stroke(colour, 1.6));
+}
+
 fn panel([top_left, bottom_right]: Corners, x: Scale, y: Scale) -> Panel {
     Panel { top_left, bottom_right, x: x.padded(0.04), y: y.padded(0.05) }
 }
@@ -55,7 +59,7 @@ impl Fit {
         let n_profiles = self.profiles.len().min(MOST_PANELS - 2 - n_observables);
         let mut entries = vec![
             (Key::Symbol(measured_dot), "measured".to_owned()),
-            (Key::Line(stroke(INK, 1.4)), "best fit".to_owned()),
+            (Key::Symbol(|figure, at| predicted_mark(figure, at, INK)), "best fit at that time".to_owned()),
         ];
         entries.extend((n_profiles > 0).then(|| (Key::Line(dashed()), "95% threshold".to_owned())));
         if (2..=SERIES.len()).contains(&inference.experiments.len()) {
@@ -137,14 +141,13 @@ impl Fit {
                 for &i in series.iter().step_by(own.len().div_ceil(4000)) {
                     figure.circle(panel.at([self.time_of(i, last), data[i].value]), 2.4, &fill(colour, 0.7));
                 }
-                let mut line =
+                // The model is known only at these times, and may do anything between them.
+                let line =
                     panel.along(series.iter().map(|&i| [self.time_of(i, last), self.predictions[i][0]]));
-                if let [x, y] = line[0]
-                    && line.iter().all(|point| point[0] == x)
-                {
-                    line = vec![[x - 6.0, y], [x + 6.0, y]];
-                }
-                figure.line(&line, &stroke(colour, 1.4));
+                figure.line(&line, &(stroke(colour, 0.8) + r#" stroke-dasharray="1.5 2.5""#));
+                line.iter()
+                    .step_by(own.len().div_ceil(4000))
+                    .for_each(|&at| predicted_mark(figure, at, colour));
             }
         });
         panel.frame(figure, "", ["t", &self.inference.observables[observable]]);

@@ -14,7 +14,8 @@ use crate::text::Text;
 /// The names under `[noise]`, written out.
 pub(super) fn measured(definition: &Definition, outline: &Outline) -> Result<Vec<(String, Scatter)>> {
     let names = Vec::from_iter(outline.columns());
-    let noise = Noise::compile(&Definition { columns: (0..names.len()).collect(), ..definition.clone() }, true)?;
+    let noise =
+        Noise::compile(&Definition { columns: (0..names.len()).collect(), ..definition.clone() }, true)?;
     Ok(noise.measured.iter().map(|measured| (names[measured.place].to_owned(), measured.scatter)).collect())
 }
 
