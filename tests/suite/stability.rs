@@ -276,3 +276,13 @@ fn rounded_coefficients_leave_no_error_constant() {
     let constant = |name: &str| stiffsweep::Method::named(name).unwrap().stability().unwrap().error_constant;
     assert!(constant("rodas5p") == 0.0 && (constant("radau3").abs() - 1.0 / 7200.0).abs() < 1e-15);
 }
+
+#[test]
+fn a_step_too_long_for_a_growing_mode_is_told() {
+    let workspace = Workspace::of("states = { y = 1, z = 1 }\nequations = { y = 'y', z = '-100*z' }");
+    let messages = |step: &str| {
+        workspace.expect(0, &format!("stability bdf2 --study study.toml --end 2 --step {step}")).messages
+    };
+    assert_mentions(&messages("2"), &["growing mode, with Re hλ = 2", "is stable at every"]);
+    assert!(!messages("0.5").contains("growing"));
+}

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use stiffsweep::{Cancel, Mark, Method, PendingFile, Result, Scan, StabilityPlot, Study};
 
 use crate::console::{aligned, note, print, short, usage_error, warn};
-use crate::options::MachineOptions;
+use crate::options::{MachineOptions, amended};
 
 /// Analyse methods' linear stability, and scan or draw their regions
 #[derive(clap::Args)]
@@ -50,9 +50,15 @@ pub struct Stability {
     /// The step h for --study
     #[arg(long, value_name = "H", requires = "study", value_parser = positive)]
     step: Option<f64>,
+    /// The end time for --study
+    #[arg(long, value_name = "T", requires = "study", allow_hyphen_values = true)]
+    end: Option<String>,
     #[command(flatten)]
     pub machine: MachineOptions,
 }
+
+/// The Re hλ beyond which a growing mode outruns the step.
+const LONGEST_GROWTH: f64 = 1.0;
 
 type Parsed<T> = std::result::Result<T, &'static str>;
 
@@ -153,9 +159,17 @@ impl Stability {
     /// The study's hλ. Says for each method whether it damps those that should decay.
     fn spectrum(&self, methods: &[Method], cancel: &Cancel) -> Result<Vec<[f64; 2]>> {
         let (Some(path), Some(h)) = (&self.study, self.step) else { return Ok(Vec::new()) };
+        let study = amended(Study::load(path)?, [("end", self.end.clone())])?;
         let points: Vec<[f64; 2]> =
-            Study::load(path)?.spectrum(cancel)?.iter().map(|lambda| lambda.map(|part| h * part)).collect();
+            study.spectrum(cancel)?.iter().map(|lambda| lambda.map(|part| h * part)).collect();
         let decaying: Vec<[f64; 2]> = points.iter().copied().filter(|z| z[0] <= 0.0).collect();
+        let growth = points.iter().map(|z| z[0]).fold(0.0, f64::max);
+        if growth > LONGEST_GROWTH {
+            warn(format_args!(
+                "the model also has a growing mode, with Re hλ = {}; a step of {h} is too long to follow it, whatever the method",
+                short(growth)
+            ));
+        }
         for method in methods {
             let radii = method.spectral_radii(&decaying)?;
             match radii.iter().zip(&decaying).max_by(|a, b| a.0.total_cmp(b.0)) {
