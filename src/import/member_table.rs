@@ -82,31 +82,23 @@ impl Carry {
         }
     }
 
-    /// `covariates` are the parameters that the records have besides.
-    pub fn check_found(
+    /// The first name that none of the `tables` has. `covariates` are the parameters that the records have besides.
+    pub fn missing(
         &self,
-        table: &MemberTable,
+        tables: &[&MemberTable],
         variables: &Variables,
         covariates: &[&String],
-    ) -> Result<()> {
-        let Self::Named(names) = self else { return Ok(()) };
+    ) -> Option<&Text> {
+        let Self::Named(names) = self else { return None };
         let is_found = |name: &&Text| {
-            table
-                .labels
-                .iter()
-                .chain(&table.carried)
-                .any(|(heading, _)| folded(heading) == folded(&name.text))
-                || table
-                    .columns
-                    .iter()
-                    .map(|(column, _)| column)
+            let mut texts = tables.iter().flat_map(|table| table.labels.iter().chain(&table.carried));
+            let columns = tables.iter().flat_map(|table| &table.columns).map(|(column, _)| column);
+            texts.any(|(heading, _)| folded(heading) == folded(&name.text))
+                || columns
                     .chain(covariates.iter().copied())
                     .any(|column| Some(&column[..]) == variables.meant_by(&name.text))
         };
-        names
-            .iter()
-            .find(|name| !is_found(name))
-            .map_or(Ok(()), |name| Err(name.error(format!("there is no column `{}` to carry", name.text))))
+        names.iter().find(|name| !is_found(name))
     }
 }
 
@@ -141,8 +133,13 @@ impl<'a> Reader<'a> {
             .find(|label| folded(label) == folded(heading))
     }
 
-    pub fn has_labels(&self, table: &InputTable) -> bool {
-        table.headings.iter().any(|heading| self.as_label(heading).is_some() || is_row_heading(heading))
+    /// Bare names of rows are IDs, unless the table has what is `estimated`, as thinned draws do.
+    pub fn has_subjects(&self, table: &InputTable, estimated: &[String]) -> bool {
+        let headings = || table.headings.iter();
+        let has_draws = headings()
+            .filter_map(|heading| self.variables.meant_by(heading))
+            .any(|name| estimated.iter().any(|own| own == name));
+        headings().any(|heading| self.as_label(heading).is_some() || (is_row_heading(heading) && !has_draws))
     }
 
     fn uses(&self, table: &InputTable) -> Result<Vec<Use<'a>>> {
@@ -285,7 +282,7 @@ impl MemberTable {
     pub fn check_fit(&self, arrays: &[(String, Arc<[f64]>)], source: &Node) -> Result<()> {
         arrays.iter().find(|(_, array)| array.len() != self.n_rows).map_or(Ok(()), |(name, array)| {
             Err(source.error(format!(
-                "there are {} points, and `{name}` has {} value(s)",
+                "there are {} points, and `{name}` has {} value(s); to give each point all of them, write \"values(...)\"",
                 self.n_rows,
                 array.len()
             )))
@@ -310,7 +307,7 @@ impl MemberTable {
             )));
         } else if ![0, n_rows].contains(&self.n_rows) {
             warnings.push(format!(
-                "the arrays have {n_rows} value(s) and the study's table has {} row(s), so they replace it, and none of its columns is used",
+                "the arrays have {n_rows} value(s) and the study's table has {} row(s), so they replace it, and none of its columns is used; to give each row all of them, write \"values(...)\"",
                 self.n_rows
             ));
             *self = Self::default();

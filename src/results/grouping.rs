@@ -79,8 +79,9 @@ impl Key {
         let mut known = Self::candidates(schema);
         let exact =
             known.iter().position(|key| key.name == wanted || without_initial_mark(&key.name) == wanted);
-        let Some(found) = exact.or_else(|| known.iter().position(|key| folded(&key.name) == folded(wanted)))
-        else {
+        let alike = || known.iter().position(|key| folded(&key.name) == folded(wanted));
+        let label = (wanted == "label" && schema.labels.is_some()).then(|| known.len() - 1);
+        let Some(found) = exact.or_else(alike).or(label) else {
             let hint = suggestion(wanted, known.iter().map(|key| &key.name[..]));
             return Err(Error::input(format!(
                 "`{wanted}` is not an axis, or a column that the model uses or that `carry` names{hint}"

@@ -200,8 +200,7 @@ impl Results {
                 table.push_interleaved(&headings.claim_all(&schema.columns), Extent::Outer, values);
                 if let Some(simulated) = self.simulated(some.clone()) {
                     table.push(&headings.claim("simulated"), Extent::Outer, Values::Reals(simulated));
-                    let draws =
-                        members.iter().map(|&i| (self.first + i as u64) % schema.sweep.members_per_point);
+                    let draws = members.iter().map(|&i| schema.draw_of(self.first + i as u64));
                     table.push(&headings.claim("draw"), Extent::Outer, Values::Counts(draws.collect()));
                 }
                 for (heading, values) in

@@ -80,6 +80,13 @@ impl Schema {
         }
     }
 
+    /// Counts a subject's samples, through all its points.
+    pub fn draw_of(&self, member: u64) -> u64 {
+        let (point, per_point) =
+            (self.sweep.row_of(member) % self.points.count, self.sweep.members_per_point);
+        point as u64 * per_point + member % per_point
+    }
+
     pub fn values_per_member(&self) -> usize {
         self.times.len() * self.columns.len()
     }

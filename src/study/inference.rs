@@ -284,6 +284,7 @@ impl Inference {
         let new =
             Vec::from_iter(setup.warnings.into_iter().filter(|warning| !self.warnings.contains(warning)));
         self.warnings.extend(new);
+        Arc::make_mut(&mut self.members).is_amended |= schema.is_amended;
         self.definition = setup.definition;
         let (shared, measured) = (self.add_free(free)?, data::measured(&self.definition, outline)?);
         let (n_rows, width) = (observed.by_row.len(), schema.sweep.width());

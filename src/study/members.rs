@@ -79,6 +79,9 @@ pub(super) fn read(
     let n_random = factors.iter().filter(|factor| matches!(factor, Factor::Random(_))).count();
     let is_noisy = noisy.map_or(Ok(false), Node::flag)?;
     match noisy.filter(|_| is_noisy) {
+        Some(node) if study.root.get("petab").is_some() => {
+            return Err(node.error("a run knows nothing of a PEtab problem's observables; `likelihood --predicted` gives them, with their noise"));
+        }
         Some(node) if definition.noise.is_empty() => {
             return Err(node.error("noisy saves need a table [noise]"));
         }

@@ -146,6 +146,12 @@ fn columns(study: &Study, outline: &Outline) -> Result<Vec<usize>> {
     let patterns = split(&lists.iter().map(|list| Ok(list.text()?.text)).collect::<Result<Vec<_>>>()?);
     if let Some(pattern) = patterns.iter().find(|pattern| !names.iter().any(|name| matches(pattern, name))) {
         let hint = suggestion(pattern, names.iter().copied());
+        let is_expression = study.field("expressions", pattern).is_some();
+        let hint = if is_expression {
+            format!("; to save that expression, add {pattern} = \"{pattern}\" under [outputs]")
+        } else {
+            hint
+        };
         return Err(node.error(format!("`{pattern}` matches no state or output{hint}")));
     } else if patterns.is_empty() {
         return Err(node.error("the list is empty; to save nothing, give `save` an empty list"));
@@ -191,7 +197,7 @@ pub(super) fn save_times(
     let is_outside = |t: f64| span.elapsed(t) < 0.0 || (!has_own_end && span.elapsed(t) > span.length());
     if let Some(&t) = times.iter().find(|&&t| is_outside(t)) {
         return Err(node.error(format!(
-            "the save time {t} lies outside the span from {} to {}",
+            "the save time {t} lies outside the span from {} to {}; `end` (--end) sets the span",
             brief(span.start),
             brief(span.end)
         )));

@@ -12,6 +12,9 @@ use crate::model::{Definition, Outline, dose_keys};
 use crate::setup::{Points, Setup};
 use crate::sweep::Factor;
 
+/// The heading that the points' labels get.
+const POINT: &str = "point";
+
 type Columns = Vec<(String, Arc<[f64]>)>;
 
 pub(super) struct Rows {
@@ -29,7 +32,7 @@ pub(super) fn read(
     (definition, outline): (&Definition, &Outline),
     warnings: &mut Vec<String>,
 ) -> Result<Rows> {
-    let [table, mut points, label, carry, records] =
+    let [mut table, mut points, label, carry, records] =
         ["table", "points", "label", "carry", "records"].map(|key| study.field("sweep", key));
     let (variables, carry) = (&Variables::of(outline).with_ids(&study.remarks.renamed), &Carry::read(carry)?);
     let reader = Reader {
@@ -40,17 +43,19 @@ pub(super) fn read(
     };
     let is_option = |node: Option<&Node>| node.is_some_and(|node| node.origin.is_option());
     let mut opened = table.map(|node| reader.open(node, warnings)).transpose()?;
-    // Beside records, an option's table with no IDs stands for the points.
-    let stand_in = opened.take_if(|own| records.is_some() && is_option(table) && !reader.has_labels(own));
+    // Beside records, an option's table stands for the points unless it has the subjects.
+    let estimated = study.estimated_names(outline);
+    let stand_in =
+        opened.take_if(|own| records.is_some() && is_option(table) && !reader.has_subjects(own, &estimated));
     let mut is_amended = stand_in.is_some();
-    let plain = Reader { variables, carry: &Carry::read(None)?, label: None, has_records: false };
+    let plain = Reader { variables, carry, label: None, has_records: false };
     let of_points = match (stand_in, points) {
         (Some(_), Some(node)) if is_option(points) => {
             return Err(node.error("`table` has no IDs, so it has the points already; remove one of the two"));
         }
         (Some(own), _) => {
-            opened = study.replaced_table.as_ref().map(|node| reader.open(node, warnings)).transpose()?;
-            points = table;
+            (points, table) = (table, study.replaced_table.as_ref());
+            opened = table.map(|node| reader.open(node, warnings)).transpose()?;
             Some(own)
         }
         (None, _) => points.map(|node| plain.open(node, warnings)).transpose()?,
@@ -63,35 +68,47 @@ pub(super) fn read(
         (None, _) => MemberTable::default(),
     };
     let mut of_points = of_points.map(|own| plain.read(own, warnings)).transpose()?.unwrap_or_default();
-    let tables = [(is_option(table) && !is_amended, &rows), (is_option(points), &of_points)];
+    of_points.carried.splice(..0, of_points.labels.take().map(|(_, cells)| (POINT.to_owned(), cells)));
+    let tables = [(is_option(table), &rows), (is_option(points), &of_points)];
     let given = tables.iter().filter(|own| own.0).flat_map(|own| names_of(&own.1.columns)).collect();
 
     let manner = Manner::read(study.root.get("records"))?;
     let compartments =
         Compartments::of(outline, &study.remarks, dose_keys(definition, outline.states().count())?);
     let source = table.or(records).unwrap_or(&study.root);
+    // What the file carries may have gone with a table that an option has replaced.
+    let may_lack = !is_option(study.field("sweep", "carry")) && (is_option(table) || is_option(records));
     let mut records = records
         .map(|node| Records::read((node, &manner), &compartments, (variables, carry), &mut rows, warnings))
         .transpose()?;
-    carry.check_found(&rows, variables, &Vec::from_iter(records.iter().flat_map(Records::covariates)))?;
+    let covariates = Vec::from_iter(records.iter().flat_map(Records::covariates));
+    match carry.missing(&[&rows, &of_points], variables, &covariates) {
+        Some(name) if may_lack => {
+            warnings.push(format!("there is no column `{}` to carry", name.text));
+            is_amended = true;
+        }
+        Some(name) => return Err(name.error(format!("there is no column `{}` to carry", name.text))),
+        None => {}
+    }
     for table in
         ["records", "doses"].into_iter().filter(|table| records.is_none() && study.root.get(table).is_some())
     {
         warnings.push(format!("[{table}] has no effect without `records` under [sweep], or --records"));
     }
 
-    // What is known of subjects is data, which no option replaces.
-    let of_members = records.is_none().then_some((&mut rows, table));
-    for (own, node) in [(&mut of_points, points)].into_iter().chain(of_members) {
-        is_amended |= node.map_or(Ok(false), |node| drop_replaced(study, own, node))?;
-    }
+    is_amended |= points.map_or(Ok(false), |node| drop_replaced(study, &mut of_points, node))?;
+    is_amended |= match &mut records {
+        Some(records) => {
+            let n_dropped = rows.columns.extract_if(.., |(name, _)| study.replaces(name)).count();
+            records.drop_covariates(|name| study.replaces(name)) || n_dropped > 0
+        }
+        None => drop_replaced(study, &mut rows, source)?,
+    };
     let points = match points.filter(|_| of_points.n_rows > 0) {
         Some(node) => {
             of_points.check_fit(&study.columns, node)?;
             of_points.join(&study.columns, variables, warnings)?;
-            cross(&mut rows, &mut records, of_points.n_rows, node)?;
-            rows.join(&repeated(&of_points.columns, rows.n_rows), variables, warnings)?;
-            Points { count: of_points.n_rows, names: names_of(&of_points.columns) }
+            add_points(of_points, (&mut rows, &mut records), node)?
         }
         None => {
             add_arrays(&study.columns, (&mut rows, &mut records), variables, (source, warnings))?;
@@ -99,21 +116,15 @@ pub(super) fn read(
         }
     };
     records.iter_mut().for_each(|records| records.add_covariates(&mut rows));
-    if let Some((name, _)) = rows.columns.iter().find(|(name, _)| study.has_set(name)) {
-        let problem = if study.columns.iter().any(|own| own.0 == *name) {
-            "it has an array too; remove one of the two"
-        } else {
-            "each subject has its own, in the member table or the records; remove that column"
-        };
-        return Err(source.error(format!("`{name}` was set to one value, but {problem}")));
+    if let Some((name, _)) = study.columns.iter().find(|(name, _)| study.has_set(name)) {
+        return Err(source.error(format!("`{name}` was set to one value, but it has an array too")));
     }
     Ok(Rows { table: rows, records, points, given, is_amended })
 }
 
 /// Takes out the columns that options give other values, and says whether there were any.
 fn drop_replaced(study: &Study, table: &mut MemberTable, source: &Node) -> Result<bool> {
-    let is_replaced = |name: &str| study.has_set(name) || study.is_option("vary", name);
-    let Some((name, _)) = table.columns.extract_if(.., |(name, _)| is_replaced(name)).last() else {
+    let Some((name, _)) = table.columns.extract_if(.., |(name, _)| study.replaces(name)).last() else {
         return Ok(false);
     };
     if table.columns.is_empty() && source.origin.is_option() {
@@ -122,6 +133,36 @@ fn drop_replaced(study: &Study, table: &mut MemberTable, source: &Node) -> Resul
         *table = MemberTable::default();
     }
     Ok(true)
+}
+
+fn add_points(
+    points: MemberTable,
+    (rows, records): (&mut MemberTable, &mut Option<Records>),
+    source: &Node,
+) -> Result<Points> {
+    let headings = |table: &MemberTable| {
+        Vec::from_iter(
+            names_of(&table.columns).into_iter().chain(table.carried.iter().map(|own| own.0.clone())),
+        )
+    };
+    let (names, taken) = (headings(&points), headings(rows));
+    if let Some(name) =
+        taken.iter().chain(records.iter().flat_map(Records::covariates)).find(|name| names.contains(name))
+    {
+        return Err(source.error(format!(
+            "`{name}` is a column of these points, and also of the member table or the records; remove one of the two"
+        )));
+    }
+    cross(rows, records, points.n_rows, source)?;
+    rows.columns.extend(repeated(&points.columns, rows.n_rows));
+    let n_rows = rows.n_rows;
+    rows.carried.extend(
+        points
+            .carried
+            .into_iter()
+            .map(|(heading, cells)| (heading, cells.into_iter().cycle().take(n_rows).collect())),
+    );
+    Ok(Points { count: points.n_rows, names })
 }
 
 fn names_of(columns: &Columns) -> Vec<String> {
@@ -184,9 +225,15 @@ pub(super) fn include_tables(setup: &Setup, study: &mut serde_json::Value) {
         }
     }
     let texts = || schema.labels.iter().chain(&schema.carried);
-    table.extend(
-        texts().map(|(heading, rows)| (heading.clone(), rows.iter().step_by(count).cloned().collect())),
-    );
+    for (heading, cells) in texts() {
+        match &heading[..] {
+            own if !schema.points.names.contains(heading) => {
+                table.insert(own.to_owned(), cells.iter().step_by(count).cloned().collect())
+            }
+            POINT => points.insert("label".to_owned(), cells[..count].into()),
+            own => points.insert(own.to_owned(), cells[..count].into()),
+        };
+    }
     for (key, columns) in [("table", table), ("points", points)] {
         if !columns.is_empty() {
             study["sweep"][key] = columns.into();

@@ -74,6 +74,16 @@ impl Study {
             .any(|table| self.is_option(table, name) || self.is_option(table, family(name)))
     }
 
+    /// Whether an option gives the name its values.
+    pub(super) fn replaces(&self, name: &str) -> bool {
+        self.has_set(name) || self.is_option("vary", name)
+    }
+
+    /// A fault under `[estimate]` is left for a fit to tell.
+    pub(super) fn estimated_names(&self, outline: &Outline) -> Vec<String> {
+        entries(self, outline).into_iter().flatten().map(|(name, _)| name.text).collect()
+    }
+
     pub(super) fn may_set_unknowns(&self) -> bool {
         let values =
             ["parameters", "states"].into_iter().flat_map(|table| self.entries(table).into_iter().flatten());

@@ -111,9 +111,15 @@ fn flags_replace_columns_and_entries() {
 fn every_row_gets_every_point() {
     let subjects = weighed_subjects();
     assert_close(&reproduced(&subjects, "--table points.csv"), &decayed(10.0, [1.0, 0.5, 0.25, 0.125]), 1e-5);
+    assert_close(
+        &reproduced(&subjects, "--table points.csv --set WT=70"),
+        &decayed(10.0, [0.5, 0.25, 0.5, 0.25]),
+        1e-5,
+    );
+    subjects.write("both.csv", "k,WT\n1,70\n");
     assert_mentions(
-        &subjects.expect(1, "run study.toml --set WT=70").messages,
-        &["each subject has its own"],
+        &subjects.expect(1, "run study.toml --table both.csv").messages,
+        &["`WT` is a column of these points"],
     );
     let plain = Workspace::of(
         "parameters = { a = 1, b = 1 }\nstates.y = 1\nequations.y = '-a*b*y'\ntime.end = 1
@@ -140,4 +146,33 @@ fn a_predictive_check_simulates_the_study_at_each_point() {
         assert_close(&median_row, &[5.0, 50.0, 95.0], bound);
     }
     assert_mentions(&workspace.expect(1, &format!("{run} --by k")).messages, &["many points in each group"]);
+}
+
+#[test]
+fn thinned_draws_keep_their_names_and_predict_a_new_regimen() {
+    let workspace = Workspace::of(
+        "parameters = { k = 1, WT = 70 }
+        states.y = 0
+        equations.y = '-k*y*70/WT'
+        noise.y = 'normal(0.5)'
+        estimate.k = 'uniform(0, 2)'
+        sweep = { records = { ID = [1, 1], TIME = [0, 1], AMT = [5, 0], WT = [35, 70], arm = ['a', 'a'] }, carry = ['arm'] }",
+    );
+    // As pandas writes a frame that has been sorted.
+    workspace.write("draws.csv", ",k\n7,0.5\n1,0.25\n");
+    workspace.write("new.csv", "ID,TIME,AMT\n9,0,10\n9,1,0\n");
+    assert_close(
+        &reproduced(&workspace, "--table draws.csv --set WT=140"),
+        &decayed(5.0, [0.25, 0.125]),
+        1e-5,
+    );
+    assert_close(
+        &reproduced(&workspace, "--table draws.csv --records new.csv"),
+        &decayed(10.0, [0.5, 0.25]),
+        1e-5,
+    );
+    let found = workspace.expect(0, "run study.toml --table draws.csv --records new.csv --samples 2 --observations - --by label --summary s.csv");
+    assert_eq!(csv_texts(&found.out, "point"), ["7", "7", "1", "1"]);
+    assert_eq!(csv_texts(&found.out, "draw"), ["0", "1", "2", "3"]);
+    assert_mentions(&found.messages, &["no column `arm` to carry"]);
 }

@@ -174,6 +174,11 @@ impl Records {
         self.covariates.iter().map(|(name, _)| name)
     }
 
+    /// Says whether there were any.
+    pub(crate) fn drop_covariates(&mut self, is_dropped: impl Fn(&str) -> bool) -> bool {
+        self.covariates.extract_if(.., |(name, _)| is_dropped(name)).count() > 0
+    }
+
     /// Follows [`MemberTable::repeat_rows`].
     pub(crate) fn repeat_rows(&mut self, times: usize) {
         self.subject_of_row = repeated(&self.subject_of_row, times);
