@@ -37,6 +37,8 @@ const TIERS: [Tier; 6] = [
 pub(super) const DEEP: usize = 2;
 /// Errors are squared after division by the tolerance.
 const LEAST_ATOL: f64 = 1e-150;
+/// Even at a rate's rounding a solve is this much tighter, or it could not judge the run.
+const LEAST_ATOL_DIVISOR: f64 = 10.0;
 /// The divisors of the `atol` of a state that may regrow, in a shallow solve and in a modest one.
 const SHALLOW_DEPTH: f64 = 1e12;
 const MODEST_DEPTH: f64 = 1e4;
@@ -86,7 +88,11 @@ impl Tier {
             };
             // What cancels at the start may have vanished by the time that a state regrows.
             let seeks_regrowth = job.model.may_regrow[i] && self.depth < f64::MAX && way != Way::Modest;
-            tight.max(LEAST_ATOL).max(if seeks_regrowth { 0.0 } else { job.roundings[i].min(atol) })
+            tight.max(LEAST_ATOL).max(if seeks_regrowth {
+                0.0
+            } else {
+                job.roundings[i].min(atol / LEAST_ATOL_DIVISOR)
+            })
         };
         let atol = job.tolerances.atol.iter().enumerate().map(atol).collect();
         // These often crawl, and more steps would also delay the verdict that they have stalled.

@@ -237,7 +237,8 @@ fn the_audit_seeks_no_digits_below_a_rates_rounding() {
         equations = { a = 'b*(2 + sin(t)) - a', b = 'a - b*(2 + sin(t)) + rest - 1e-15*b', open = '50*(rest - open)' }
         time.end = 100",
     );
-    let found = workspace.expect(0, "run study.toml --backend cpu --out - --report report.json").out;
+    let found =
+        workspace.expect(0, "run study.toml --backend cpu --columns a,b --out - --report report.json").out;
     let (report, steps) = (workspace.json("report.json"), |report: &serde_json::Value, key: &str| {
         report[key].as_u64().unwrap()
     });
