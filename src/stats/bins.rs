@@ -6,9 +6,10 @@ use std::ops::Range;
 const MOST_BINS: usize = 12;
 /// Times about which many samples cluster are a bin each, up to so many.
 const MOST_TIMES: usize = 24;
-/// The count that a bin aims at, and the least for a time of its own.
+/// The count that a bin aims at, the least that it may have, and the least for a planned time of its own.
 const USUAL_COUNT: usize = 20;
 const LEAST_COUNT: usize = 5;
+const LEAST_CLUSTER: usize = 3;
 
 /// Interpolated as NumPy does. NaN if there are no values.
 pub(crate) fn quantile_of_sorted(values: &[f64], probability: f64) -> f64 {
@@ -29,7 +30,7 @@ fn between_clusters(times: &[f64]) -> Option<Vec<usize>> {
         let bounds = [&[0], &cuts[..], &[times.len()]].concat();
         bounds.windows(2).all(|ends| {
             let mut beside = ends.iter().filter(|&&cut| 0 < cut && cut < times.len());
-            ends[1] - ends[0] >= LEAST_COUNT
+            ends[1] - ends[0] >= LEAST_CLUSTER
                 && beside.all(|&cut| gap(cut) > times[ends[1] - 1] - times[ends[0]])
         })
     };
