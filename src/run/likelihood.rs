@@ -26,7 +26,7 @@ impl LikelihoodOutputs {
     pub fn run(&self, study: &Study, cancel: &Cancel, progress: impl FnMut(u64, u64)) -> Result<Likelihood> {
         let _pipes = check_paths(&[&self.table, &self.predicted], &None, &[&self.report], &study.files())?;
         let found = study.likelihood(self.predicted.is_some(), cancel, progress)?;
-        let (json, mut files) = (study.as_run(found.is_amended), Vec::new());
+        let (json, mut files) = (study.clone().with_points().as_run(found.is_amended), Vec::new());
         for (path, table) in [
             self.table.as_ref().zip(Some(&found.table)),
             self.predicted.as_ref().zip(found.predicted.as_ref()),

@@ -225,7 +225,8 @@ impl Study {
             .is_ok_and(|entries| entries.iter().any(|(_, node)| members::is_distribution(node)))
         {
             for key in ["samples", "design", "seed", "same_draws"] {
-                if !self.is_option("sweep", key) {
+                let may_serve_noise = key == "seed" && self.root.get("noise").is_some();
+                if !self.is_option("sweep", key) && !may_serve_noise {
                     self.root.remove("sweep", key);
                 }
             }

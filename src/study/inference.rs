@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::members::{self, Members};
-use super::{Purpose, Study, data, givens, gradients, model, solver, unknowns};
+use super::{Purpose, Study, data, givens, gradients, model, rows, solver, unknowns};
 use crate::error::{Result, suggestion};
 use crate::formats::{InputTable, Node, folded, values_of};
 use crate::import::measurements::{Given, Measurements};
@@ -19,11 +19,10 @@ type Free<'a> = &'a [Text];
 
 impl Study {
     pub(crate) fn inference(&self) -> Result<Inference> {
-        let (study, mut warnings) = (&self.with_guesses()?, self.warnings.clone());
+        let (study, mut warnings) = (&self.with_guesses()?.with_points(), self.warnings.clone());
         let (definition, outline) = model::read(study, &mut warnings)?;
         let (mut free, unknowns): (Vec<Text>, Vec<_>) = unknowns::read(study, &outline)?.into_iter().unzip();
-        let has_points = study.gives_points();
-        let (of_points, of_subjects) = study.apart(has_points);
+        let (of_points, of_subjects) = study.apart();
         if let Some(noisy) = of_points.field("sweep", "noisy") {
             return Err(noisy.error("`noisy` is for a run; a likelihood has the measurements themselves"));
         }
@@ -50,7 +49,7 @@ impl Study {
             labels,
             carried,
             carried_values,
-            is_amended: is_amended || has_points,
+            is_amended: is_amended || study.is_option("sweep", "points"),
             ..Schema::bare(definition.span, names.iter().map(heading).collect(), sweep)
         };
         let headings = Vec::from_iter(unknowns.iter().map(|unknown| unknown.heading.clone()));
@@ -119,11 +118,25 @@ impl Study {
                     .is_ok_and(|table| table.headings.iter().any(|heading| is_id(heading)))
         };
         let table = self.field("sweep", "table").filter(|table| table.origin.is_option());
-        self.field("sweep", "records").is_some() && table.is_some_and(|table| !has_ids(table))
+        self.field("sweep", "records").is_some()
+            && !self.is_option("sweep", "points")
+            && table.is_some_and(|table| !has_ids(table))
+    }
+
+    /// With such a table under `points`, and the study's own back in its place.
+    pub(crate) fn with_points(mut self) -> Self {
+        if let Some(points) = self.field("sweep", "table").filter(|_| self.gives_points()).cloned() {
+            *self.root.at_mut(&["sweep", "points"], "points") = points;
+            self.root.remove("sweep", "table");
+            if let Some(table) = self.replaced_table.take() {
+                *self.root.at_mut(&["sweep", "table"], "table") = table;
+            }
+        }
+        self
     }
 
     /// The study of the points, and that of the subjects.
-    fn apart(&self, has_points: bool) -> (Self, Self) {
+    fn apart(&self) -> (Self, Self) {
         let (mut points, mut subjects) = (self.clone(), self.clone());
         // What a study says about simulated measurements is for its runs.
         if !self.is_option("sweep", "noisy") {
@@ -133,18 +146,15 @@ impl Study {
         if self.field("sweep", "records").is_none() {
             return (points, subjects);
         }
-        let of_table = ["table", "label", "carry"];
-        for key in members::KEYS {
-            let is_of_subjects =
-                key == "records" || (of_table.contains(&key) && !(has_points && key == "table"));
+        for key in members::KEYS.into_iter().filter(|&key| key != "carry") {
+            let is_of_subjects = ["records", "table", "label"].contains(&key);
             if is_of_subjects { &mut points } else { &mut subjects }.root.remove("sweep", key);
         }
-        if has_points && !self.is_option("sweep", "points") {
+        if let Some(own) = self.field("sweep", "points") {
             points.root.remove("sweep", "points");
+            *points.root.at_mut(&["sweep", "table"], "table") = own.clone();
         }
-        if let Some(table) = self.replaced_table.as_ref().filter(|_| has_points) {
-            *subjects.root.at_mut(&["sweep", "table"], "table") = table.clone();
-        }
+        (points.is_half, subjects.is_half) = (true, self.field("sweep", "points").is_some());
         ["records", "doses"].into_iter().for_each(|table| points.root.take(table));
         subjects.root.take("vary");
         subjects.root.remove("solver", "gradients");
@@ -277,6 +287,9 @@ impl Inference {
         let (setup, records) = subjects.interpret_with_records(Purpose::Everything)?;
         let (schema, origin) =
             (&setup.schema, records.map_or(subjects.root.origin.clone(), |records| records.origin));
+        if !schema.points.names.is_empty() {
+            return Err(origin.error(rows::POINTS_TWICE));
+        }
         let observed =
             schema.observed.as_ref().filter(|observed| observed.has_values && observed.has_noise());
         let observed = observed

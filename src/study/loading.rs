@@ -101,6 +101,7 @@ impl Study {
             remarks: Default::default(),
             columns: Vec::new(),
             replaced_table: None,
+            is_half: false,
             warnings,
         }
     }

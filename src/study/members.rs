@@ -104,7 +104,9 @@ pub(super) fn read(
             DEFAULT_SAMPLES
         }
     };
-    if (n_random == 0 && design.is_some()) || (!has_draws && seed.is_some()) {
+    if (n_random == 0 && design.is_some())
+        || (!has_draws && seed.is_some_and(|seed| seed.origin.is_option() || definition.noise.is_empty()))
+    {
         warnings
             .push("the seed and the design have no effect, because [vary] has no distribution".to_owned());
     }

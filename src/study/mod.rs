@@ -60,6 +60,8 @@ pub struct Study {
     columns: Vec<(String, Arc<[f64]>)>,
     /// The study's own member table, if an option has given another. Beside records it may still have the subjects.
     replaced_table: Option<Node>,
+    /// Whether it is only the points or only the subjects of a likelihood, and so lacks some carried columns.
+    is_half: bool,
     warnings: Vec<String>,
 }
 

@@ -15,6 +15,8 @@ use crate::sweep::Factor;
 /// The heading that the points' labels get.
 const POINT: &str = "point";
 
+pub(super) const POINTS_TWICE: &str = "`table` has no IDs, so it stands for `points`; remove one of the two";
+
 type Columns = Vec<(String, Arc<[f64]>)>;
 
 pub(super) struct Rows {
@@ -51,7 +53,7 @@ pub(super) fn read(
     let plain = Reader { variables, carry, label: None, has_records: false };
     let of_points = match (stand_in, points) {
         (Some(_), Some(node)) if is_option(points) => {
-            return Err(node.error("`table` has no IDs, so it has the points already; remove one of the two"));
+            return Err(node.error(POINTS_TWICE));
         }
         (Some(own), _) => {
             (points, table) = (table, study.replaced_table.as_ref());
@@ -77,12 +79,13 @@ pub(super) fn read(
         Compartments::of(outline, &study.remarks, dose_keys(definition, outline.states().count())?);
     let source = table.or(records).unwrap_or(&study.root);
     // What the file carries may have gone with a table that an option has replaced.
-    let may_lack = !is_option(study.field("sweep", "carry")) && (is_option(table) || is_option(records));
+    let may_lack =
+        !is_option(study.field("sweep", "carry")) && [table, points, records].into_iter().any(is_option);
     let mut records = records
         .map(|node| Records::read((node, &manner), &compartments, (variables, carry), &mut rows, warnings))
         .transpose()?;
     let covariates = Vec::from_iter(records.iter().flat_map(Records::covariates));
-    match carry.missing(&[&rows, &of_points], variables, &covariates) {
+    match carry.missing(&[&rows, &of_points], variables, &covariates).filter(|_| !study.is_half) {
         Some(name) if may_lack => {
             warnings.push(format!("there is no column `{}` to carry", name.text));
             is_amended = true;
@@ -152,6 +155,10 @@ fn add_points(
         return Err(source.error(format!(
             "`{name}` is a column of these points, and also of the member table or the records; remove one of the two"
         )));
+    }
+    if names.iter().filter(|name| *name == POINT).count() > 1 {
+        return Err(source
+            .error(format!("the points' labels are headed `{POINT}`, so rename the column of that name")));
     }
     cross(rows, records, points.n_rows, source)?;
     rows.columns.extend(repeated(&points.columns, rows.n_rows));
@@ -243,7 +250,9 @@ pub(super) fn include_tables(setup: &Setup, study: &mut serde_json::Value) {
     }
     if let Some(sweep) = study.get_mut("sweep").and_then(|sweep| sweep.as_object_mut()) {
         // Arrays or options have replaced the columns that these were about.
-        sweep.retain(|key, _| texts().next().is_some() || (key != "label" && key != "carry"));
+        sweep.retain(|key, _| {
+            (key != "label" || schema.labels.is_some()) && (key != "carry" || texts().next().is_some())
+        });
         sweep
             .get_mut("carry")
             .filter(|_| schema.is_amended)

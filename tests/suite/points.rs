@@ -176,3 +176,41 @@ fn thinned_draws_keep_their_names_and_predict_a_new_regimen() {
     assert_eq!(csv_texts(&found.out, "draw"), ["0", "1", "2", "3"]);
     assert_mentions(&found.messages, &["no column `arm` to carry"]);
 }
+
+#[test]
+fn labels_and_carried_columns_of_points_survive_storage() {
+    let subjects = weighed_subjects();
+    subjects.write("named.csv", "label,k,chain\n1,0.5,a\n2,0.25,b\n");
+    let found =
+        subjects.expect(0, "likelihood study.toml --table named.csv --out - --report report.json").out;
+    let stored = Study::from_json(&subjects.json("report.json")["study"].to_string()).unwrap();
+    let again = stored.likelihood(false, &Default::default(), |_, _| ()).unwrap();
+    assert_close(&reals(&again.table, "nllh"), &csv_reals(&found, "nllh"), 1e-9);
+    subjects.write(
+        "study.toml",
+        subjects.read("study.toml").replace("['arm']", "['arm', 'chain'], points = 'named.csv'"),
+    );
+    assert_eq!(csv_texts(&subjects.expect(0, "likelihood study.toml").out, "chain"), ["a", "b"]);
+    assert_eq!(reproduced(&subjects, "--table points.csv").len(), 4);
+
+    let plain = Workspace::of(
+        "parameters = { a = 1, b = 1 }\nstates.y = 1\nequations.y = '-a*b*y'\ntime.end = 1
+        sweep = { table = { name = ['x'], a = [1] }, label = 'name', points = { label = ['p', 'q'], b = [1, 2] } }",
+    );
+    assert_close(&reproduced(&plain, "--set a=2"), &decayed(1.0, [2.0, 4.0]), 1e-5);
+}
+
+#[test]
+fn the_files_seed_outlives_its_distributions_for_the_noise() {
+    let values = |seed: &str, flags: &str| {
+        let workspace = Workspace::of(&format!(
+            "states.y = 1\nequations.y = 0\ntime.end = 1\nnoise.y = 'normal(1)'\nvary.y = 'fold(2)'\nsweep.seed = {seed}"
+        ));
+        workspace.write("draws.csv", "y\n1\n2\n");
+        let finished = workspace.expect(0, &format!("run study.toml --table draws.csv --out - {flags}"));
+        assert!(!finished.messages.contains("warning"), "{}", finished.messages);
+        csv_reals(&finished.out, "y")
+    };
+    assert_eq!(values("7", "--noisy"), values("0", "--noisy --seed 7"));
+    assert_eq!(values("7", ""), [1.0, 2.0]);
+}
